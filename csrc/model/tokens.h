@@ -1,0 +1,32 @@
+/* Cuts the text of a model file into tokens, passing over comments and the decoration that
+ * R, MATLAB and NumPy print around a matrix. */
+#ifndef PHC_TOKENS_H
+#define PHC_TOKENS_H
+
+#include "model/job.h"
+
+typedef enum phc_token_type {
+    PHC_TOKEN_NUMBER,
+    PHC_TOKEN_WORD,
+    PHC_TOKEN_OPEN,
+    PHC_TOKEN_CLOSE,
+    PHC_TOKEN_SEMICOLON,
+    PHC_TOKEN_NEWLINE,
+    PHC_TOKEN_END
+} phc_token_type;
+
+typedef struct phc_token {
+    phc_token_type type;
+    size_t line;
+    double number;
+    char word[32]; /* in lower case, cut to fit */
+} phc_token;
+
+typedef struct phc_scanner {
+    const char *at, *end;
+    size_t line;
+} phc_scanner;
+
+phc_status phc_next_token(phc_scanner *scanner, phc_token *token, phc_error *error);
+
+#endif

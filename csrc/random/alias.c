@@ -1,0 +1,30 @@
+#include "random/alias.h"
+
+#include <stdlib.h>
+
+/* Vose's construction. A light column keeps its own weight untouched, so a rare outcome has
+ * its probability to full relative accuracy. */
+phc_status phc_alias_build(phc_alias *columns, size_t count, phc_error *error) {
+    uint32_t *pending = malloc(count * sizeof *pending);
+    if (!pending)
+        return phc_out_of_memory(error);
+    double total = 0;
+    for (size_t i = 0; i < count; i++)
+        total += columns[i].keep;
+    /* Light columns stack up from the front of `pending`, heavy ones from the back. */
+    size_t light = 0, heavy = count;
+    for (size_t i = 0; i < count; i++) {
+        columns[i].keep = columns[i].keep / total * (double)count;
+        columns[i].outcome[1] = columns[i].outcome[0];
+        pending[columns[i].keep < 1 ? light++ : --heavy] = (uint32_t)i;
+    }
+    while (light && heavy < count) {
+        phc_alias *taker = &columns[pending[--light]], *giver = &columns[pending[heavy]];
+        taker->outcome[1] = giver->outcome[0];
+        giver->keep -= 1 - taker->keep;
+        if (giver->keep < 1)
+            pending[light++] = pending[heavy++];
+    }
+    free(pending);
+    return PHC_OK;
+}

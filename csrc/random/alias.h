@@ -1,0 +1,24 @@
+/* Walker's alias method: a discrete choice in constant time. */
+#ifndef PHC_ALIAS_H
+#define PHC_ALIAS_H
+
+#include "model/job.h"
+
+/* A column is picked uniformly. It yields outcome[0] with probability `keep`, else outcome[1]. */
+typedef struct phc_alias {
+    double keep;
+    uint32_t outcome[2];
+} phc_alias;
+
+/* On entry each column holds a weight in `keep` and its outcome in outcome[0]. The weights
+ * must have a positive sum. */
+phc_status phc_alias_build(phc_alias *columns, size_t count, phc_error *error);
+
+/* One uniform in [0, 1) picks the column and tosses its coin. */
+static inline uint32_t phc_alias_pick(const phc_alias *columns, uint32_t count, double u) {
+    double scaled = u * count;
+    int32_t index = (int32_t)scaled;
+    return columns[index].outcome[scaled - index >= columns[index].keep];
+}
+
+#endif

@@ -1,0 +1,54 @@
+/* Where a sampler takes its uniforms: the host's callback or the built-in generator. */
+#ifndef PHC_SOURCE_H
+#define PHC_SOURCE_H
+
+#include <math.h>
+#include <stdbool.h>
+
+#include "random/generator.h"
+
+typedef struct phc_source {
+    phc_uniform_fn host; /* NULL selects `rng` */
+    void *state;
+    phc_rng rng;
+    bool broken; /* the host gave no uniform: loops must end, and it is not called again */
+} phc_source;
+
+/* A uniform in [2^-64, 1), so that its logarithm is finite and u * n is below n. */
+static inline double phc_uniform(phc_source *source) {
+    if (!source->host)
+        return phc_word_to_uniform(phc_rng_word(&source->rng));
+    double u = source->broken ? NAN : source->host(source->state);
+    if (u >= 0x1p-64 && u < 1)
+        return u;
+    if (u >= 0 && u <= 1)
+        return u == 1 ? 1 - 0x1p-53 : 0x1p-64;
+    source->broken = true;
+    return 0.5;
+}
+
+/* True with probability p. A small p is decided in stages, so that it keeps its relative
+ * accuracy when the host's uniforms have only 32 bits. */
+static inline bool phc_coin(phc_source *source, double p) {
+    for (; p < 0x1p-12 && p > 0; p *= 0x1p12)
+        if (phc_uniform(source) >= 0x1p-12)
+            return false;
+    return phc_uniform(source) < p;
+}
+
+/* A standard Erlang variate by one logarithm of a product of uniforms. The product would
+ * underflow after some 700 factors, so powers of two are moved out of it on the way. */
+static inline double phc_erlang(phc_source *source, uint64_t shape) {
+    const double log_of_2_to_900 = 900 * 0.693147180559945309417;
+    double product = 1, moved = 0;
+    for (; shape && !source->broken; shape--) {
+        product *= phc_uniform(source);
+        if (product < 0x1p-900) {
+            product *= 0x1p900;
+            moved++;
+        }
+    }
+    return moved * log_of_2_to_900 - log(product);
+}
+
+#endif

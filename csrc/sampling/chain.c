@@ -1,0 +1,126 @@
+/* The procedures Monocyclic (here fe_diagonal), SimplePlay and SimpleCount of Reinecke, Wolter,
+ * Bodrog and Telek. They serve models whose path is fixed by its first phase, but for loops
+ * round a feedback-Erlang block. Each is a sum of Erlang variates, one for each block:
+ *
+ *   simple_play   every phase is a block of its own
+ *   simple_count  every path is a single block without feedback
+ *   fe_diagonal   blocks are as long as they can be, and may feed back
+ *
+ * A block leads to one later phase or to absorption, so a mixture of chains is covered too.
+ */
+#include <stdlib.h>
+
+#include "sampling/walk.h"
+
+/* The rest of the block, for a path that enters it at a given phase. */
+typedef struct stretch {
+    double mean_stay;
+    double loop_scale; /* 1 / log(feedback); 0 without feedback */
+    uint32_t length;   /* phases up to the end of the block */
+    uint32_t loop;     /* phases in one more round */
+    uint32_t next;     /* `order` is absorption */
+} stretch;
+
+typedef struct chain {
+    uint32_t order;
+    phc_entry entry;
+    stretch stretches[];
+} chain;
+
+static void release(void *data) {
+    chain *c = data;
+    free(c->entry.columns);
+    free(c);
+}
+
+static double draw(const void *data, phc_source *source) {
+    const chain *c = data;
+    double clock = 0;
+    for (uint32_t i = phc_entry_pick(&c->entry, source); i < c->order; i = c->stretches[i].next) {
+        const stretch *s = &c->stretches[i];
+        uint64_t shape = s->length;
+        if (s->loop)
+            shape += s->loop * (uint64_t)(log(phc_uniform(source)) * s->loop_scale);
+        clock += s->mean_stay * phc_erlang(source, shape);
+    }
+    return clock;
+}
+
+static phc_status unsuited(const phc_plan *plan, size_t phase, const char *fault,
+                           phc_error *error) {
+    const char *need = plan->method == PHC_FE_DIAGONAL   ? "chains of feedback-Erlang blocks"
+                       : plan->method == PHC_SIMPLE_PLAY ? "a bidiagonal model"
+                                                         : "a hyper-Erlang model";
+    return phc_fail(
+        error, PHC_BAD_STRUCTURE,
+        "'%s' needs %s, but phase %zu %s; the method 'table' suits any phase-type model",
+        phc_method_name(plan->method), need, phase, fault);
+}
+
+/* Phase i alone, taken as the end of a block. */
+static phc_status read_phase(const phc_plan *plan, size_t i, stretch *s, phc_error *error) {
+    const phc_model *model = plan->model;
+    *s = (stretch){.mean_stay = 1 / model->rate[i], .length = 1, .next = (uint32_t)model->order};
+    double onward = model->exit[i], back = 0;
+    for (size_t k = model->start[i]; k < model->start[i + 1]; k++) {
+        size_t j = model->column[k];
+        if (j < i && plan->method != PHC_FE_DIAGONAL)
+            return unsuited(plan, i, "leads back to an earlier phase", error);
+        if ((j < i ? back : onward) > 0)
+            return unsuited(plan, i, "has a choice of successors", error);
+        if (j < i) {
+            back = model->value[k];
+            s->loop = (uint32_t)(i - j + 1);
+        } else {
+            onward = model->value[k];
+            s->next = (uint32_t)j;
+        }
+    }
+    if (s->loop)
+        s->loop_scale = -1 / log1p(onward / back);
+    return PHC_OK;
+}
+
+/* Works backwards, so that each phase can join the block of its successor. */
+static phc_status find_blocks(const phc_plan *plan, chain *c, phc_error *error) {
+    const phc_model *model = plan->model;
+    size_t inside = 0; /* phases still to come of the feedback block being read */
+    for (size_t i = c->order; i-- > 0;) {
+        if (!model->reachable[i])
+            continue;
+        stretch *s = &c->stretches[i];
+        PHC_TRY(read_phase(plan, i, s, error));
+        const stretch *after = s->next < c->order ? &c->stretches[s->next] : NULL;
+        bool same_rate = after && !s->loop && model->rate[s->next] == model->rate[i];
+        if (inside && !(same_rate && s->next == i + 1))
+            return unsuited(plan, i, "lies in a loop that is not an Erlang block", error);
+        if (plan->method == PHC_SIMPLE_COUNT && after && !same_rate)
+            return unsuited(plan, i, "leads to a phase with another rate", error);
+        bool joins = inside || (same_rate && !after->loop && plan->method != PHC_SIMPLE_PLAY);
+        inside = inside ? inside - 1 : s->loop ? s->loop - 1 : 0;
+        if (joins) {
+            *s = *after;
+            s->length++;
+        }
+    }
+    return PHC_OK;
+}
+
+static phc_status build(phc_plan *plan, phc_job *job) {
+    const phc_model *model = plan->model;
+    chain *c = calloc(1, sizeof *c + model->order * sizeof(stretch));
+    if (!c)
+        return phc_out_of_memory(job->error);
+    plan->data = c;
+    plan->release = release;
+    plan->draw = draw;
+    plan->cost = plan->means.steps + 1;
+    c->order = (uint32_t)model->order;
+    PHC_TRY(find_blocks(plan, c, job->error));
+    PHC_TRY(phc_check_steps(plan, job->error));
+    return phc_entry_init(&c->entry, model->alpha, model->order, model->mass_at_zero, job->error);
+}
+
+phc_status phc_build_fe_diagonal(phc_plan *plan, phc_job *job) { return build(plan, job); }
+phc_status phc_build_simple_play(phc_plan *plan, phc_job *job) { return build(plan, job); }
+phc_status phc_build_simple_count(phc_plan *plan, phc_job *job) { return build(plan, job); }

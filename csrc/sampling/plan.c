@@ -1,0 +1,171 @@
+#include "sampling/plan.h"
+
+#include <stdlib.h>
+
+#include "density/curve.h"
+
+static const struct {
+    const char *name;
+    phc_builder *build;
+} METHODS[] = {
+    [PHC_AUTO] = {"auto", NULL},
+    [PHC_TABLE] = {"table", phc_build_table},
+    [PHC_PLAY] = {"play", phc_build_play},
+    [PHC_COUNT] = {"count", phc_build_count},
+    [PHC_FE_DIAGONAL] = {"fe_diagonal", phc_build_fe_diagonal},
+    [PHC_SIMPLE_PLAY] = {"simple_play", phc_build_simple_play},
+    [PHC_SIMPLE_COUNT] = {"simple_count", phc_build_simple_count},
+};
+#define METHOD_COUNT (sizeof METHODS / sizeof *METHODS)
+
+const char *phc_method_name(phc_method method) {
+    return (size_t)method < METHOD_COUNT ? METHODS[method].name : NULL;
+}
+
+phc_status phc_method_from_name(const char *name, phc_method *method) {
+    for (size_t m = 0; name && method && m < METHOD_COUNT; m++)
+        if (strcmp(name, METHODS[m].name) == 0) {
+            *method = (phc_method)m;
+            return PHC_OK;
+        }
+    return PHC_BAD_ARGUMENT;
+}
+
+bool phc_use_avx2(void) {
+#if PHC_HAS_AVX2_KERNELS
+    const char *wanted = getenv("PHC_KERNEL");
+    return !(wanted && strcmp(wanted, "portable") == 0) && __builtin_cpu_supports("avx2");
+#else
+    return false;
+#endif
+}
+
+double phc_plan_draw_host(const phc_plan *plan, phc_uniform_fn uniform, void *state) {
+    phc_source source = {.host = uniform, .state = state};
+    double x = plan->draw(plan->data, &source);
+    return source.broken ? NAN : x;
+}
+
+static void fill_by_drawing(const phc_plan *plan, const uint64_t key[2], uint64_t block,
+                            double *out) {
+    phc_source source = {.rng = phc_rng_for(key, block, 0)};
+    for (size_t i = 0; i < plan->block_size; i++)
+        out[i] = plan->draw(plan->data, &source);
+}
+
+/* Long enough to hide the keying of the generator, short enough that one variate is prompt. */
+static size_t block_size_for(double cost) {
+    size_t size = 256;
+    while (size > 1 && (double)size * cost > 2048)
+        size /= 2;
+    return size;
+}
+
+static phc_status prepare(phc_plan *plan, const phc_model *model, phc_job *job) {
+    if (model->kind != PHC_PHASE_TYPE)
+        return phc_fail(job->error, PHC_BAD_STRUCTURE, "'%s' needs a phase-type model",
+                        METHODS[plan->method].name);
+    PHC_TRY(phc_model_copy(model, &plan->model, job->error));
+    PHC_TRY(phc_model_means(model, job, &plan->means));
+    PHC_TRY(METHODS[plan->method].build(plan, job));
+    if (plan->block_size == 0)
+        plan->block_size = block_size_for(plan->cost);
+    return PHC_OK;
+}
+
+phc_status phc_plan_build(const phc_model *model, phc_method method, phc_job *job,
+                          phc_plan **result) {
+    if (result)
+        *result = NULL;
+    if (!model || !result || !phc_method_name(method))
+        return phc_fail(job->error, PHC_BAD_ARGUMENT, "a pointer is null, or the method unknown");
+    phc_plan *plan = malloc(sizeof *plan);
+    if (!plan)
+        return phc_out_of_memory(job->error);
+    *plan = (phc_plan){.method = method == PHC_AUTO ? PHC_TABLE : method,
+                       .draw_host = phc_plan_draw_host,
+                       .fill_block = fill_by_drawing,
+                       .kernel = "portable"};
+    phc_status status = prepare(plan, model, job);
+    if (status == PHC_OK)
+        *result = plan;
+    else
+        phc_plan_free(plan);
+    return status;
+}
+
+phc_status phc_plan_from_model(const phc_model *model, phc_method method, phc_plan **plan,
+                               phc_error *error) {
+    return phc_plan_build(model, method, &(phc_job){.error = error}, plan);
+}
+
+/* Finishes a shorthand: `status` is that of making `model`, which is freed here. */
+static phc_status consume(phc_status status, phc_model *model, phc_method method, phc_plan **plan) {
+    if (plan)
+        *plan = NULL;
+    if (status == PHC_OK)
+        status = phc_plan_from_model(model, method, plan, NULL);
+    phc_model_free(model);
+    return status;
+}
+
+phc_status phc_plan_new(size_t order, const double *alpha, const double *A, phc_method method,
+                        phc_plan **plan) {
+    phc_model *model;
+    phc_status status = phc_model_new(PHC_PHASE_TYPE, order, alpha, A, 0, &model, NULL);
+    return consume(status, model, method, plan);
+}
+
+phc_status phc_plan_load(const char *path, phc_method method, phc_plan **plan) {
+    phc_model *model;
+    phc_status status = phc_model_load(path, &model, NULL);
+    return consume(status, model, method, plan);
+}
+
+void phc_plan_free(phc_plan *plan) {
+    if (!plan)
+        return;
+    if (plan->data)
+        plan->release(plan->data);
+    phc_model_free(plan->model);
+    free(plan);
+}
+
+phc_method phc_plan_method(const phc_plan *plan) { return plan->method; }
+
+const char *phc_plan_kernel(const phc_plan *plan) { return plan->kernel; }
+
+double phc_plan_mean(const phc_plan *plan) { return plan ? plan->means.time : NAN; }
+
+phc_status phc_plan_cdf(const phc_plan *plan, const double *x, size_t count, double *out) {
+    if (!plan || (count && (!x || !out)))
+        return PHC_BAD_ARGUMENT;
+    phc_curve *curve;
+    PHC_TRY(phc_curve_new(plan->model, &curve, NULL));
+    phc_status status = phc_curve_values(curve, PHC_QUERY_CDF, x, count, &(phc_job){0}, out);
+    phc_curve_free(curve);
+    return status;
+}
+
+double phc_draw(const phc_plan *plan, phc_uniform_fn uniform, void *state) {
+    return plan && uniform ? plan->draw_host(plan, uniform, state) : NAN;
+}
+
+void phc_fill(const phc_plan *plan, phc_stream *stream, double *out, size_t count) {
+    size_t size = plan->block_size;
+    while (count) {
+        uint64_t block = stream->position / size;
+        size_t skip = (size_t)(stream->position % size);
+        size_t taken = size - skip < count ? size - skip : count;
+        if (taken == size) {
+            plan->fill_block(plan, stream->key, block, out);
+        } else {
+            double whole[PHC_MAX_BLOCK];
+            plan->fill_block(plan, stream->key, block, whole);
+            memcpy(out, whole + skip, taken * sizeof *out);
+        }
+        stream->position += taken;
+        out += taken;
+        count -= taken;
+    }
+}

@@ -1,0 +1,50 @@
+/* What a sampling method provides, and the plan that holds its result. To add a method, write
+ * a `phc_builder`, name it in phc.h, and list it in plan.c. */
+#ifndef PHC_PLAN_H
+#define PHC_PLAN_H
+
+#include "model/solve.h"
+#include "random/source.h"
+
+/* The most variates in a block. */
+enum { PHC_MAX_BLOCK = 2048 };
+
+struct phc_plan {
+    /* Set before the builder runs. */
+    phc_method method;
+    phc_model *model;
+    phc_means means;
+
+    /* Set by the builder; `data` and `release` first, since they also clean up after failure. */
+    void *data;
+    void (*release)(void *data);
+    double (*draw)(const void *data, phc_source *source);
+    double cost; /* of a variate, roughly in uniforms: it sizes blocks and polls */
+
+    /* The builder may replace these. The defaults call `draw`. */
+    double (*draw_host)(const phc_plan *plan, phc_uniform_fn uniform, void *state);
+    void (*fill_block)(const phc_plan *plan, const uint64_t key[2], uint64_t block, double *out);
+    size_t block_size;
+    const char *kernel;
+};
+
+typedef phc_status phc_builder(phc_plan *plan, phc_job *job);
+
+phc_builder phc_build_table, phc_build_play, phc_build_count, phc_build_fe_diagonal,
+    phc_build_simple_play, phc_build_simple_count;
+
+phc_status phc_plan_build(const phc_model *model, phc_method method, phc_job *job, phc_plan **plan);
+
+/* The default `draw_host`. */
+double phc_plan_draw_host(const phc_plan *plan, phc_uniform_fn uniform, void *state);
+
+#if defined(__x86_64__) && defined(__GNUC__)
+#define PHC_HAS_AVX2_KERNELS 1
+#else
+#define PHC_HAS_AVX2_KERNELS 0
+#endif
+
+/* Whether this processor has AVX2 and PHC_KERNEL does not forbid it. */
+bool phc_use_avx2(void);
+
+#endif

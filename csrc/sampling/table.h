@@ -1,0 +1,62 @@
+/* The method `table`. The area under the density is cut into
+ *
+ *   rectangles  of mass 1 / PHC_SLOTS each, which lie under a proven lower bound;
+ *   wedges      between a rectangle, or the axis, and the density;
+ *   the tail    past `end`, where the chain is restarted from its phases at that time;
+ *   the head    before `start`, which holds less than 2^-70 and is taken as flat;
+ *   the zeros   that do not fill a whole slot.
+ *
+ * One word picks a slot and a place in it. The slots without a rectangle have together just
+ * the mass of all the rest, and lead to the slow path, which draws from the rest by rejection.
+ *
+ *   table_build.c  cuts the pieces      table_draw.c  draws      table_avx2.c  draws faster
+ */
+#ifndef PHC_TABLE_H
+#define PHC_TABLE_H
+
+#include "density/panel.h"
+#include "sampling/walk.h"
+
+/* 4,096 edges fill a 32 kB first-level cache, and leave 52 bits for the place in a slot. */
+enum { PHC_SLOTS = 4096, PHC_LANES = 4 };
+
+/* The first outcomes of the slow path's choice; wedge w is PHC_FIRST_WEDGE + w. */
+enum { PHC_HEAD, PHC_ZERO, PHC_TAIL, PHC_FIRST_WEDGE };
+
+/* Over [left, left + width], the density less `floor` lies under the line from hat_left to
+ * hat_right, and less than `slack` under it. */
+typedef struct phc_wedge {
+    double left, width;
+    double hat_left, hat_right, slack;
+    double floor;
+    size_t panel;
+} phc_wedge;
+
+typedef struct phc_table {
+    /* Slot i spans edges[i] to |edges[i + 1]|. A sign bit on edges[i] marks it as slow. */
+    double edges[PHC_SLOTS + 1];
+    double start, end;
+    double weights[PHC_FIRST_WEDGE]; /* the masses of the head, the zeros and the tail */
+    phc_panel *panels;               /* the log-density from start to end */
+    phc_wedge *wedges;
+    size_t panel_count, wedge_count;
+    phc_alias *choice;
+    phc_walk *tail;
+} phc_table;
+
+/* phc_build_table, with the tail cut off at about the given mass. */
+phc_status phc_table_build(phc_plan *plan, double tail_mass, phc_job *job);
+
+/* Sets the plan's drawing functions. */
+void phc_table_install(phc_plan *plan);
+
+double phc_table_slow(const phc_table *table, phc_source *source);
+
+/* In a block, variate i takes its word from lane i % PHC_LANES. */
+void phc_table_fill_avx2(const phc_plan *plan, const uint64_t key[2], uint64_t block, double *out);
+
+/* Draws, in order and on a lane of their own, the variates whose bits are set in `slow`. */
+void phc_table_finish_block(const phc_table *table, const uint64_t key[2], uint64_t block,
+                            const uint64_t *slow, double *out);
+
+#endif

@@ -1,0 +1,152 @@
+/* The procedures Play and Count of Reinecke, Wolter, Bodrog and Telek, "On the Cost of
+ * Generating PH-distributed Random Numbers". Count is due to Neuts and Pagano.
+ *
+ * Both take one uniform for the first phase and two for each phase visited, even where a phase
+ * has only one successor, so their cost is the paper's 2 n* + 1.
+ */
+#include "sampling/walk.h"
+
+#include <stdlib.h>
+
+/* About a tenth of a second a variate, so that Ctrl-C is still prompt. */
+#define MOST_MEAN_STEPS 1e7
+
+typedef struct phase {
+    double mean_stay;
+    uint32_t first, count; /* its columns in `choices` */
+} phase;
+
+struct phc_walk {
+    uint32_t order;
+    uint32_t most_steps; /* ends a walk that a stuck source would keep in a cycle */
+    phc_entry entry;
+    phase *phases;
+    phc_alias *choices;
+};
+
+phc_status phc_entry_init(phc_entry *entry, const double *alpha, size_t order, double mass_at_zero,
+                          phc_error *error) {
+    entry->count = 0;
+    entry->columns = malloc((order + 1) * sizeof *entry->columns);
+    if (!entry->columns)
+        return phc_out_of_memory(error);
+    for (uint32_t i = 0; i <= order; i++) {
+        double weight = i < order ? alpha[i] : mass_at_zero;
+        if (weight > 0)
+            entry->columns[entry->count++] = (phc_alias){weight, {i, i}};
+    }
+    return phc_alias_build(entry->columns, entry->count, error);
+}
+
+phc_status phc_check_steps(const phc_plan *plan, phc_error *error) {
+    if (plan->means.worst_steps <= MOST_MEAN_STEPS)
+        return PHC_OK;
+    return phc_fail(error, PHC_TOO_LARGE,
+                    "'%s' would take %.3g steps a variate from this model's worst phase, and the "
+                    "limit is %.0e; use the method 'table', which takes constant time",
+                    phc_method_name(plan->method), plan->means.worst_steps, MOST_MEAN_STEPS);
+}
+
+static phc_status add_choices(phc_walk *walk, const phc_model *model, phc_error *error) {
+    uint32_t used = 0, n = walk->order;
+    for (size_t i = 0; i < n; i++) {
+        if (!model->reachable[i])
+            continue;
+        uint32_t first = used;
+        for (size_t k = model->start[i]; k < model->start[i + 1]; k++)
+            walk->choices[used++] = (phc_alias){model->value[k], {model->column[k], 0}};
+        if (model->exit[i] > 0)
+            walk->choices[used++] = (phc_alias){model->exit[i], {n, 0}};
+        walk->phases[i] = (phase){1 / model->rate[i], first, used - first};
+        PHC_TRY(phc_alias_build(walk->choices + first, used - first, error));
+    }
+    return PHC_OK;
+}
+
+phc_status phc_walk_new(const phc_plan *plan, const double *alpha, double mass_at_zero,
+                        phc_walk **result, phc_error *error) {
+    const phc_model *model = plan->model;
+    size_t n = model->order;
+    phc_walk *walk = *result = calloc(1, sizeof *walk);
+    if (!walk)
+        return phc_out_of_memory(error);
+    walk->order = (uint32_t)n;
+    /* By Markov's inequality, each e * worst_steps end the walk with probability 1 - 1/e or
+     * more. A sound source therefore reaches this bound with probability under 1e-20. */
+    walk->most_steps = (uint32_t)fmin(128 * plan->means.worst_steps + 128, UINT32_MAX);
+    walk->phases = calloc(n, sizeof *walk->phases);
+    walk->choices = calloc(model->start[n] + n, sizeof *walk->choices);
+    phc_status status =
+        walk->phases && walk->choices ? add_choices(walk, model, error) : phc_out_of_memory(error);
+    if (status == PHC_OK)
+        status = phc_entry_init(&walk->entry, alpha, n, mass_at_zero, error);
+    if (status != PHC_OK) {
+        phc_walk_free(walk);
+        *result = NULL;
+    }
+    return status;
+}
+
+void phc_walk_free(void *data) {
+    phc_walk *walk = data;
+    if (!walk)
+        return;
+    free(walk->entry.columns);
+    free(walk->phases);
+    free(walk->choices);
+    free(walk);
+}
+
+static inline uint32_t next_phase(const phc_walk *walk, uint32_t i, phc_source *source) {
+    const phase *p = &walk->phases[i];
+    double u = phc_uniform(source);
+    if (p->count == 1)
+        return walk->choices[p->first].outcome[0];
+    return phc_alias_pick(walk->choices + p->first, p->count, u);
+}
+
+double phc_walk_play(const void *data, phc_source *source) {
+    const phc_walk *walk = data;
+    double clock = 0;
+    uint32_t i = phc_entry_pick(&walk->entry, source);
+    for (uint32_t left = walk->most_steps; i < walk->order && left && !source->broken; left--) {
+        double mean_stay = walk->phases[i].mean_stay;
+        i = next_phase(walk, i, source);
+        clock -= mean_stay * log(phc_uniform(source));
+    }
+    return clock;
+}
+
+static double count(const void *data, phc_source *source) {
+    const phc_walk *walk = data;
+    uint32_t visits[PHC_MAX_ORDER], seen = 0;
+    uint16_t visited[PHC_MAX_ORDER + 1];
+    memset(visits, 0, walk->order * sizeof *visits);
+    uint32_t i = phc_entry_pick(&walk->entry, source);
+    for (uint32_t left = walk->most_steps; i < walk->order && left && !source->broken; left--) {
+        visited[seen] = (uint16_t)i;
+        seen += visits[i]++ == 0;
+        i = next_phase(walk, i, source);
+    }
+    double clock = 0;
+    for (uint32_t k = 0; k < seen; k++)
+        clock += walk->phases[visited[k]].mean_stay * phc_erlang(source, visits[visited[k]]);
+    return clock;
+}
+
+phc_status phc_build_play(phc_plan *plan, phc_job *job) {
+    phc_walk *walk;
+    PHC_TRY(phc_check_steps(plan, job->error));
+    PHC_TRY(phc_walk_new(plan, plan->model->alpha, plan->model->mass_at_zero, &walk, job->error));
+    plan->data = walk;
+    plan->release = phc_walk_free;
+    plan->draw = phc_walk_play;
+    plan->cost = 2 * plan->means.steps + 1;
+    return PHC_OK;
+}
+
+phc_status phc_build_count(phc_plan *plan, phc_job *job) {
+    PHC_TRY(phc_build_play(plan, job));
+    plan->draw = count;
+    return PHC_OK;
+}
