@@ -1,0 +1,1 @@
+"""Thin Cython over the C kernels: buffers, the GIL, callbacks, status codes to exceptions."""

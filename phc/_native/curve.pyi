@@ -1,0 +1,11 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from phc._native.model import Model
+
+class Curve:
+    def __init__(self, model: Model) -> None: ...
+    def values(self, query: str, x: NDArray[np.float64]) -> NDArray[np.float64]: ...
+    def quantiles(
+        self, p: NDArray[np.float64], mean: float, upper: bool
+    ) -> NDArray[np.float64]: ...

@@ -1,0 +1,60 @@
+"""The density, the tails and the quantiles of a phase-type model."""
+
+from phc._native.job cimport Job
+from phc._native.kernels cimport *
+from phc._native.model cimport Model
+
+import threading
+
+import numpy as np
+
+cdef extern from "density/curve.h" nogil:
+    ctypedef struct phc_curve
+    ctypedef enum phc_query:
+        PHC_QUERY_PDF
+
+    phc_status phc_curve_new(const phc_model *, phc_curve **, phc_error *)
+    void phc_curve_free(phc_curve *)
+    phc_status phc_curve_values(phc_curve *, phc_query, const double *, size_t, phc_job *,
+                                double *)
+    phc_status phc_curve_quantiles(phc_curve *, const phc_model *, double, bint, const double *,
+                                   size_t, phc_job *, double *)
+
+cdef tuple QUERIES = ("pdf", "cdf", "sf", "logpdf", "logcdf", "logsf")
+
+
+cdef class Curve:
+    cdef phc_curve *c
+    cdef Model model
+    cdef object lock  # a curve grows as it is used
+
+    def __cinit__(self, Model model not None):
+        cdef Job job = Job()
+        self.model = model
+        self.lock = threading.Lock()
+        job.check(phc_curve_new(model.c, &self.c, &job.error))
+
+    def __dealloc__(self):
+        phc_curve_free(self.c)
+
+    def values(self, str query, const double[::1] x):
+        cdef phc_query code = <phc_query><int>QUERIES.index(query)
+        cdef Job job = Job()
+        result = np.empty(x.shape[0])
+        cdef double[::1] out = result
+        with self.lock:
+            with nogil:
+                status = phc_curve_values(self.c, code, &x[0], x.shape[0], &job.c, &out[0])
+        job.check(status)
+        return result
+
+    def quantiles(self, const double[::1] p, double mean, bint upper):
+        cdef Job job = Job()
+        result = np.empty(p.shape[0])
+        cdef double[::1] out = result
+        with self.lock:
+            with nogil:
+                status = phc_curve_quantiles(self.c, self.model.c, mean, upper, &p[0], p.shape[0],
+                                             &job.c, &out[0])
+        job.check(status)
+        return result

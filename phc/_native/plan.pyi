@@ -1,0 +1,26 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from phc._native.model import Model
+
+METHODS: tuple[str, ...]
+
+def use_avx2() -> bool: ...
+def child_key(key: tuple[int, int], index: int) -> tuple[int, int]: ...
+
+class Plan:
+    def __init__(self, model: Model, method: str) -> None: ...
+    @property
+    def method(self) -> str: ...
+    @property
+    def kernel(self) -> str: ...
+    @property
+    def cost(self) -> float:
+        """Of one variate, roughly in uniforms."""
+    @property
+    def block_size(self) -> int: ...
+    @property
+    def address(self) -> int:
+        """Of the C `phc_plan`, valid while this object lives."""
+    def fill(self, key: tuple[int, int], position: int, out: NDArray[np.float64]) -> None:
+        """Write a stream's variates from `position` on, without the GIL."""

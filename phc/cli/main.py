@@ -1,0 +1,86 @@
+"""Finds the commands, runs one, and turns every expected failure into one line."""
+
+import argparse
+import importlib
+import os
+import pkgutil
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from phc._version import __version__
+from phc.cli import commands
+from phc.errors import PhcError
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {one_line(message)} (see '{self.prog} --help')\n")
+
+
+def one_line(message: object) -> str:
+    """Users' text may hold line ends or terminal controls."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(message))
+
+
+def build_parser() -> Parser:
+    parser = Parser(prog="phc", description="Phase-type distributions.", allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"phc {__version__}")
+    choices = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for found in pkgutil.iter_modules(commands.__path__):
+        module = importlib.import_module(f"{commands.__name__}.{found.name}")
+        about = module.__doc__ or ""
+        command = choices.add_parser(
+            found.name,
+            help=about.partition("\n")[0],
+            description=about,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,  # a later flag could make a shortened one ambiguous
+        )
+        module.configure(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"phc: warning: {one_line(message)}", file=sys.stderr)
+
+
+def describe(error: BaseException) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return "out of memory" if isinstance(error, MemoryError) else str(error)
+
+
+def abandon_output() -> None:
+    """Keeps Python from flushing a standard output that has already failed."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Returns 0 for success, 1 for bad input and 130 after Ctrl-C; a bad option exits with 2."""
+    if argv is None and threading.current_thread() is threading.main_thread():
+        # Unwind on `kill` too, so that no draft of an output file is left.
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        arguments = build_parser().parse_args(argv)
+        with warnings.catch_warnings():
+            warnings.showwarning = show_warning
+            arguments.run(arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        abandon_output()
+    except KeyboardInterrupt:
+        print("phc: interrupted", file=sys.stderr)
+        return 130
+    except (PhcError, OSError, MemoryError) as error:
+        abandon_output()
+        print(f"phc: error: {one_line(describe(error))}", file=sys.stderr)
+        return 1
+    return 0

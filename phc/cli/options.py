@@ -1,0 +1,36 @@
+"""Arguments that several commands share."""
+
+import argparse
+from collections.abc import Callable
+from decimal import Decimal, InvalidOperation
+
+
+def whole_number(least: int, most: int = 2**63) -> Callable[[str], int]:
+    """An argument type that also reads 1e9 and 1_000_000, exactly."""
+
+    def parse(text: str) -> int:
+        try:
+            number = Decimal(text)
+            if least <= number <= most and number == number.to_integral_value():
+                return int(number)
+        except InvalidOperation:
+            pass
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a whole number from {least} to {most:.3g}"
+        )
+
+    return parse
+
+
+def add_model(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", help="a model file, JSON or text")
+
+
+def add_seed(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--seed", type=whole_number(0, 2**128), help="makes the run repeatable; default: random"
+    )
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="report as JSON")

@@ -1,0 +1,30 @@
+"""Prints reports, for people or as JSON."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from phc.io.model_json import notes_as_json
+
+
+def print_json(report: Mapping[str, Any]) -> None:
+    """Strict JSON: NaN and infinities become null."""
+    print(json.dumps(json.loads(notes_as_json(report)), indent=2))
+
+
+def cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    if isinstance(value, int) and not isinstance(value, bool):
+        return f"{value:,}"
+    text = "-" if value is None else str(value)
+    return text if text.isprintable() else repr(text)
+
+
+def print_table(rows: Iterable[Sequence[object]]) -> None:
+    """Left-aligned columns, two spaces apart."""
+    cells = [[cell(value) for value in row] for row in rows]
+    columns = max(map(len, cells), default=0)
+    widths = [max(len(row[k]) for row in cells if k < len(row)) for k in range(columns)]
+    for row in cells:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())

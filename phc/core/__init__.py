@@ -1,0 +1,1 @@
+"""Functions on plain arrays: checking, evaluation and construction. Not public."""

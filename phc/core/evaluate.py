@@ -1,0 +1,89 @@
+"""The functions of a phase-type model, on flat arrays."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phc._native.curve import Curve
+from phc._native.model import Factors, Model
+from phc.core.checks import Array
+from phc.core.representation import reachable_part
+
+
+class Evaluator:
+    """Prepares each kind of answer when it is first asked for, and keeps it."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+
+    @cached_property
+    def curve(self) -> Curve:
+        return Curve(self.model)
+
+    @cached_property
+    def factors(self) -> Factors:
+        return Factors(self.model)
+
+    @cached_property
+    def mean(self) -> float:
+        return self.model.means()[0]
+
+    def values(self, query: str, x: Array) -> Array:
+        """`query` is pdf, cdf or sf, with or without log before it."""
+        return self.curve.values(query, x)
+
+    def hazard(self, x: Array) -> Array:
+        """Far out, the two logarithms are large and their difference loses its digits.
+
+        The hazard there is taken as the slope of logsf, which changes very slowly.
+        """
+        logsf = self.values("logsf", x)
+        with np.errstate(invalid="ignore", over="ignore", under="ignore"):
+            result = np.exp(self.values("logpdf", x) - logsf)
+            far = (logsf < -1e6) & (logsf > -np.inf)
+            before, after = x[far] * (1 - 2.0**-14), x[far] * (1 + 2.0**-14)
+            fall = self.values("logsf", before) - self.values("logsf", after)
+            result[far] = fall / (after - before)
+        return result
+
+    def quantiles(self, p: Array, *, upper: bool) -> Array:
+        return self.curve.quantiles(p, self.mean, upper)
+
+    def moments(self, highest: int) -> Array:
+        """k! alpha (-A)^-k 1, for k from 0 to `highest`."""
+        alpha, vector = self.model.alpha(), np.ones(self.model.order)
+        fractions, exponents = np.ones(highest + 1), np.zeros(highest + 1, dtype=np.intc)
+        for k in range(1, highest + 1):
+            vector = k * self.factors.solve(vector)
+            # The moments of a fast model underflow before they grow again.
+            shift = math.frexp(vector.max())[1]
+            vector = np.ldexp(vector, -shift)
+            fractions[k], exponents[k] = alpha @ vector, exponents[k - 1] + shift
+        with np.errstate(over="ignore", under="ignore"):
+            return np.ldexp(fractions, exponents)
+
+    def laplace(self, s: Array) -> Array:
+        """Infinite where s is so negative that the integral diverges."""
+        alpha, exit_rates = self.model.alpha(), self.model.exit_rates()
+        starts = alpha > 0
+
+        def positive_part(shift: float) -> float:
+            if not math.isfinite(shift):
+                return 0.0 if shift > 0 or not starts.any() else abs(shift)
+            return float(alpha[starts] @ Factors(self.model, shift).solve(exit_rates)[starts])
+
+        return self.model.mass_at_zero + np.array([positive_part(shift) for shift in s.tolist()])
+
+    def complex_laplace(self, s: NDArray[np.complex128]) -> NDArray[np.complex128]:
+        """NaN where the integral diverges."""
+        alpha, A, exit_rates, mass_at_zero = reachable_part(self.model)
+        result = np.full(s.shape, complex(np.nan, np.nan))
+        converges = np.isfinite(s)
+        left = converges & (s.real < 0)
+        converges[left] = np.isfinite(self.laplace(s.real[left]))
+        identity = np.eye(len(alpha))
+        for i in np.flatnonzero(converges):
+            result[i] = mass_at_zero + alpha @ np.linalg.solve(s[i] * identity - A, exit_rates)
+        return result

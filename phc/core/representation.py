@@ -1,0 +1,62 @@
+"""Checks (alpha, A). The rules on the values live in C, so that C programs meet the same ones."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from phc._native.model import Model
+from phc.core.checks import Array, as_array, as_number, as_vector
+from phc.core.limits import require_order
+from phc.errors import ModelError
+
+
+class Representation(NamedTuple):
+    """A checked model as plain arrays."""
+
+    alpha: Array
+    A: Array
+    exit_rates: Array
+    mass_at_zero: float
+
+
+def checked_model(alpha: Any, A: Any, mass_at_zero: Any = 0.0, *, signed: bool = False) -> Model:
+    alpha = as_vector(alpha, "alpha")
+    n = len(alpha)
+    require_order(max((n, *getattr(A, "shape", ()))))
+    A = as_array(A, "A", ModelError)
+    if A.size == 1 and A.ndim < 2:
+        A = A.reshape(1, 1)
+    if A.shape == (n + 1, n + 1) and not A.any(axis=1).all():
+        raise ModelError(
+            f"A is {n + 1} by {n + 1} with a row of zeros, so it looks like the full generator "
+            "with its absorbing state; drop that row and column, as in A[:-1, :-1]"
+        )
+    if A.shape != (n, n):
+        raise ModelError(f"A has shape {A.shape}; alpha has {n} entries, so A must be {n} by {n}")
+    mass_at_zero = as_number(mass_at_zero, "mass_at_zero", ModelError)
+    return Model(alpha, np.ascontiguousarray(A), mass_at_zero, signed)
+
+
+def frozen(array: Array) -> Array:
+    """A copy on immutable memory: not even `setflags` makes it writable."""
+    return np.frombuffer(array.tobytes()).reshape(array.shape)
+
+
+def representation_of(model: Model) -> Representation:
+    return Representation(
+        frozen(model.alpha()),
+        frozen(model.matrix()),
+        frozen(model.exit_rates()),
+        model.mass_at_zero,
+    )
+
+
+def reachable_part(model: Model) -> Representation:
+    """The representation without the phases that alpha never leads to, which may be traps."""
+    keep = model.reachable()
+    return Representation(
+        model.alpha()[keep],
+        model.matrix()[np.ix_(keep, keep)],
+        model.exit_rates()[keep],
+        model.mass_at_zero,
+    )

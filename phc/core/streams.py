@@ -1,0 +1,79 @@
+"""Reads the arguments `rng` and `source`."""
+
+import ctypes
+import numbers
+import sys
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.random import BitGenerator, Generator, RandomState, SeedSequence
+
+from phc._native.source import Source
+from phc.errors import InputError
+
+Key: TypeAlias = tuple[int, int]
+Seed: TypeAlias = (
+    int | np.integer | Sequence[int] | SeedSequence | BitGenerator | Generator | RandomState | None
+)
+
+SIGNATURE = "double (void *)"
+
+
+def stream_key(rng: Seed) -> Key:
+    """The built-in generator's key. A NumPy generator is advanced, so each key is new."""
+    if isinstance(rng, BitGenerator):
+        rng = Generator(rng)
+    if isinstance(rng, Generator):
+        words = rng.integers(2**64, size=2, dtype=np.uint64)
+    elif isinstance(rng, RandomState):
+        words = rng.randint(2**64, size=2, dtype=np.uint64)
+    else:
+        words = seed_sequence(rng).generate_state(2, np.uint64)  # type: ignore[assignment]
+    return int(words[0]), int(words[1])
+
+
+def seed_sequence(seed: Any) -> SeedSequence:
+    if isinstance(seed, SeedSequence):
+        return seed
+    parts = seed if isinstance(seed, list | tuple | np.ndarray) else [seed]
+    if seed is None or all(isinstance(n, numbers.Integral) and int(n) >= 0 for n in parts):
+        return SeedSequence(seed)
+    raise InputError(
+        f"rng is {seed!r}; it must be None, a whole number from 0 up, a SeedSequence or a "
+        "NumPy Generator. To draw on another generator's uniforms, pass it as source"
+    )
+
+
+def pointer_source(function: Any, owner: Any) -> Source:
+    arguments = tuple(function.argtypes or ())
+    if function.restype is not ctypes.c_double or arguments not in ((), (ctypes.c_void_p,)):
+        raise InputError(
+            f"the C source must have the signature {SIGNATURE}; set its restype to ctypes.c_double"
+        )
+    address = ctypes.cast(function, ctypes.c_void_p).value
+    if not address:
+        raise InputError("the C source is a null pointer")
+    return Source.from_address(owner, address, 0)
+
+
+def host_source(source: Any) -> Source:
+    """A NumPy generator, a C function or a Python callable, as a callback for the kernels."""
+    if isinstance(source, Generator):
+        source = source.bit_generator
+    if isinstance(source, BitGenerator):
+        return Source.from_bit_generator(source)
+    scipy = sys.modules.get("scipy")  # if it is not loaded, this is no object of SciPy's
+    if scipy is not None and isinstance(source, scipy.LowLevelCallable):
+        if source.signature != SIGNATURE:
+            raise InputError(f"the C source has the signature {source.signature}, not {SIGNATURE}")
+        return Source.from_capsule(source, tuple.__getitem__(source, 0))
+    function = getattr(source, "ctypes", source)  # a Numba cfunc holds its pointer there
+    if isinstance(function, ctypes._CFuncPtr):  # type: ignore[attr-defined]
+        return pointer_source(function, source)
+    if callable(source):
+        return Source.from_callable(source)
+    raise InputError(
+        f"source is {source!r}; it must be a NumPy bit generator, a function such as "
+        "random.random, or a C function pointer. A seed belongs in rng"
+    )

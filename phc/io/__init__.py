@@ -1,0 +1,1 @@
+"""Files. The public functions are in the `phc` namespace."""
