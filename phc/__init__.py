@@ -38,6 +38,7 @@ from phc.families import (
     mixture,
 )
 from phc.io.models import load, load_notes, save
+from phc.matrix_exponential import MatrixExponential
 from phc.sampler import Sampler
 
 __all__ = [
@@ -45,6 +46,7 @@ __all__ = [
     "FormatError",
     "InputError",
     "LimitError",
+    "MatrixExponential",
     "ModelError",
     "PhaseType",
     "PhcError",

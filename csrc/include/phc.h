@@ -76,20 +76,24 @@ PHC_API void phc_model_free(phc_model *model);
 typedef struct phc_plan phc_plan;
 
 typedef enum phc_method {
-    PHC_AUTO = 0,        /* PHC_TABLE for a phase-type model */
-    PHC_TABLE = 1,       /* any phase-type model; constant time */
-    PHC_PLAY = 2,        /* any phase-type model; walks the chain */
-    PHC_COUNT = 3,       /* likewise, with one logarithm for each phase visited */
-    PHC_FE_DIAGONAL = 4, /* chains of feedback-Erlang blocks */
-    PHC_SIMPLE_PLAY = 5, /* bidiagonal */
-    PHC_SIMPLE_COUNT = 6 /* hyper-Erlang */
+    PHC_AUTO = 0,         /* PHC_TABLE for a phase-type model, else PHC_INVERSION */
+    PHC_TABLE = 1,        /* any phase-type model; constant time */
+    PHC_PLAY = 2,         /* any phase-type model; walks the chain */
+    PHC_COUNT = 3,        /* likewise, with one logarithm for each phase visited */
+    PHC_FE_DIAGONAL = 4,  /* chains of feedback-Erlang blocks */
+    PHC_SIMPLE_PLAY = 5,  /* bidiagonal */
+    PHC_SIMPLE_COUNT = 6, /* hyper-Erlang */
+    PHC_INVERSION = 7,    /* any model; one uniform a variate, and increasing in it */
+    PHC_REJECTION = 8     /* any model; made for a Markovian A with a signed alpha */
 } phc_method;
 
 /* The name of a method, such as "simple_play"; NULL if there is no such method. */
 PHC_API const char *phc_method_name(phc_method method);
 PHC_API phc_status phc_method_from_name(const char *name, phc_method *method);
 
-/* The plan keeps no reference to the model. On failure *plan is NULL. */
+/* The plan keeps no reference to the model. On failure *plan is NULL. This is where a
+ * matrix-exponential model is refused, with PHC_BAD_MODEL, if its density turns negative or
+ * does not decay; the message says where. */
 PHC_API phc_status phc_plan_from_model(const phc_model *model, phc_method method, phc_plan **plan,
                                        phc_error *error);
 
@@ -112,6 +116,12 @@ PHC_API double phc_plan_mean(const phc_plan *plan);
 
 /* out[i] = P(X <= x[i]). Each call allocates and prepares afresh: pass many points at once. */
 PHC_API phc_status phc_plan_cdf(const phc_plan *plan, const double *x, size_t count, double *out);
+
+/* out[i] = the variate that a PHC_INVERSION plan makes of the uniform u[i]: for antithetic pairs
+ * and quasi-random points. It is finite at 0 and 1, and NaN outside [0, 1]. `out` may be `u`.
+ * Allocates nothing. A plan for another method gives PHC_BAD_STRUCTURE. */
+PHC_API phc_status phc_plan_invert(const phc_plan *plan, const double *u, size_t count,
+                                   double *out);
 
 /* Drawing on the host's uniforms -------------------------------------------------------- */
 

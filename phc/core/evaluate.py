@@ -87,3 +87,31 @@ class Evaluator:
         for i in np.flatnonzero(converges):
             result[i] = mass_at_zero + alpha @ np.linalg.solve(s[i] * identity - A, exit_rates)
         return result
+
+
+class SignedEvaluator(Evaluator):
+    """The same for a matrix-exponential model."""
+
+    @cached_property
+    def mean(self) -> float:
+        return float(self.moments(1)[1])
+
+    def values(self, query: str, x: Array) -> Array:
+        from scipy.linalg import expm
+
+        alpha, A, exit_rates, _ = reachable_part(self.model)
+        column = exit_rates if query.endswith("pdf") else np.ones(len(A))
+        inside = (x >= 0) & (x < np.inf)
+        result = np.where(np.isnan(x), np.nan, 1.0 * ((x < 0) & (not query.endswith("pdf"))))
+        result[inside] = [max(alpha @ expm(A * t) @ column, 0) for t in x[inside]]
+        result = 1 - result if query.endswith("cdf") else result
+        with np.errstate(divide="ignore"):
+            return np.log(result) if query.startswith("log") else result
+
+    def moments(self, highest: int) -> Array:
+        alpha, A, _, _ = reachable_part(self.model)
+        result, vector = np.ones(highest + 1), np.ones(len(A))
+        for k in range(1, highest + 1):
+            vector = k * np.linalg.solve(-A, vector)
+            result[k] = alpha @ vector
+        return result
