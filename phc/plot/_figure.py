@@ -1,0 +1,79 @@
+"""Makes figures without pyplot, and saves them whole or not at all."""
+
+import contextlib
+import os
+import warnings
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from phc.errors import InputError, PhcError
+from phc.io.atomic import PathLike, as_path, atomic_write
+from phc.io.outputs import require_writable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMATS = ("png", "svg", "pdf", "eps", "ps", "jpg", "jpeg", "tif", "tiff", "webp")
+DOTS_PER_INCH = 110
+# Without their dates, the same picture gives the same bytes.
+UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+
+
+class MissingMatplotlibError(PhcError, ImportError):
+    """A picture was asked for, and Matplotlib is not installed."""
+
+
+def require_matplotlib() -> None:
+    try:
+        import matplotlib.figure  # noqa: F401
+    except ImportError:
+        raise MissingMatplotlibError(
+            "pictures need Matplotlib, the extra 'plot'; run 'pip install matplotlib'"
+        ) from None
+
+
+def format_of(path: PathLike) -> str:
+    name = as_path(path)
+    suffix = os.path.splitext(name)[1][1:].lower()
+    if suffix not in FORMATS:
+        raise InputError(f"{name}: a picture's name must end in .{', .'.join(FORMATS)}")
+    return suffix
+
+
+def require_picture(path: PathLike) -> None:
+    """Raise now whatever would keep a picture from being saved to `path` later."""
+    format_of(path)
+    require_writable(path)
+    require_matplotlib()
+
+
+def new_figure(width: float, height: float) -> "Figure":
+    """A figure of this size in inches, which needs no display and which pyplot does not hold."""
+    require_matplotlib()
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def plain(text: object, most: int = 80) -> str:
+    """Users' text as a label: no formula between dollar signs, no controls, no endless line."""
+    shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
+    if len(shown) > most:
+        shown = shown[: most // 2] + "\N{HORIZONTAL ELLIPSIS}" + shown[1 - most // 2 :]
+    return shown.replace("$", r"\$")
+
+
+@contextlib.contextmanager
+def any_script() -> Iterator[None]:
+    """A letter that the font lacks is drawn as a box, which needs no warning as well."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from|Matplotlib currently does not")
+        yield
+
+
+def save(figure: "Figure", path: PathLike) -> None:
+    """Write a figure in the format that the name's ending gives, whole or not at all."""
+    form = format_of(path)
+    extra = {"metadata": UNDATED[form]} if form in UNDATED else {}
+    with any_script(), atomic_write(path) as file:
+        figure.savefig(file, format=form, dpi=DOTS_PER_INCH, **extra)  # type: ignore[arg-type]
