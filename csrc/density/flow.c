@@ -100,17 +100,30 @@ static phc_status add_part(phc_part *part, phc_function function, int tier, cons
     return PHC_OK;
 }
 
+static phc_status tier_logs(phc_flow *flow, phc_function function, int tier, const double *times,
+                            size_t count, phc_job *job, double *logs, double *log_trusted) {
+    double log_loss = -INFINITY;
+    for (size_t i = 0; i < count; i++)
+        logs[i] = -INFINITY;
+    for (size_t p = 0; p < flow->count; p++)
+        PHC_TRY(add_part(&flow->parts[p], function, tier, times, count, job, logs, &log_loss));
+    *log_trusted = log_loss - LOG_ROUNDING;
+    return PHC_OK;
+}
+
+phc_status phc_flow_quick_logs(phc_flow *flow, phc_function function, const double *times,
+                               size_t count, phc_job *job, double *logs, double *log_trusted) {
+    return tier_logs(flow, function, 0, times, count, job, logs, log_trusted);
+}
+
 phc_status phc_flow_logs(phc_flow *flow, phc_function function, const double *times, size_t count,
                          double log_cut, phc_job *job, double *logs) {
     for (int tier = 0; tier < PHC_TIERS; tier++) {
-        double log_loss = -INFINITY, least = INFINITY;
-        for (size_t i = 0; i < count; i++)
-            logs[i] = -INFINITY;
-        for (size_t p = 0; p < flow->count; p++)
-            PHC_TRY(add_part(&flow->parts[p], function, tier, times, count, job, logs, &log_loss));
+        double log_trusted, least = INFINITY;
+        PHC_TRY(tier_logs(flow, function, tier, times, count, job, logs, &log_trusted));
         for (size_t i = 0; i < count; i++)
             least = fmin(least, logs[i]);
-        if (log_loss <= fmax(least, log_cut) + LOG_ROUNDING)
+        if (fmax(least, log_cut) >= log_trusted)
             break;
     }
     return PHC_OK;

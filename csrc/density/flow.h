@@ -19,6 +19,10 @@ void phc_flow_free(phc_flow *flow);
 phc_status phc_flow_logs(phc_flow *flow, phc_function function, const double *times, size_t count,
                          double log_cut, phc_job *job, double *logs);
 
+/* The same by the cheapest means. Only values from *log_trusted up are accurate. */
+phc_status phc_flow_quick_logs(phc_flow *flow, phc_function function, const double *times,
+                               size_t count, phc_job *job, double *logs, double *log_trusted);
+
 /* The distribution of the phase at time t, given survival until then; one entry a phase. */
 phc_status phc_flow_phases(phc_flow *flow, double t, phc_job *job, double *phases);
 

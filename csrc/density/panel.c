@@ -39,6 +39,14 @@ static double tolerance(double size, int depth) {
     return (2e-14 + 4 * DBL_EPSILON * size) * (1 << eased);
 }
 
+static void find_range(const double *logs, double *least, double *most) {
+    *least = *most = logs[0];
+    for (int i = 1; i < NODES; i++) {
+        *least = logs[i] < *least ? logs[i] : *least;
+        *most = logs[i] > *most ? logs[i] : *most;
+    }
+}
+
 phc_status phc_panel_fit(phc_flow *flow, phc_function function, double left, double width,
                          int depth, double log_cut, phc_job *job, phc_panel *panel) {
     *panel = (phc_panel){.middle = left + width / 2,
@@ -46,17 +54,23 @@ phc_status phc_panel_fit(phc_flow *flow, phc_function function, double left, dou
                          .left = left,
                          .right = left + width,
                          .function = function};
-    double times[NODES], logs[NODES], least = INFINITY, most = -INFINITY;
+    double times[NODES], logs[NODES], least, most, log_trusted;
     if (function == PHC_CDF) {
         PHC_TRY(phc_flow_logs(flow, PHC_CDF, &panel->middle, 1, 0, job, logs));
         panel->function = logs[0] < log(0.5) ? PHC_CDF : PHC_SF;
     }
     for (int i = 0; i < NODES; i++)
         times[i] = left + width / GRID * NODE[i];
-    PHC_TRY(phc_flow_logs(flow, panel->function, times, NODES, log_cut, job, logs));
-    for (int i = 0; i < NODES; i++) {
-        least = logs[i] < least ? logs[i] : least;
-        most = logs[i] > most ? logs[i] : most;
+    PHC_TRY(phc_flow_quick_logs(flow, panel->function, times, NODES, job, logs, &log_trusted));
+    find_range(logs, &least, &most);
+    if (fmax(least, log_cut) < log_trusted) {
+        /* Deep values are dear. Halve first, so that only points among them pay for them. */
+        if (most > log_trusted + 30 && depth < 6) {
+            panel->state = PHC_PANEL_TOO_WIDE;
+            return PHC_OK;
+        }
+        PHC_TRY(phc_flow_logs(flow, panel->function, times, NODES, log_cut, job, logs));
+        find_range(logs, &least, &most);
     }
     double size = fmax(fabs(least), fabs(most));
     /* A tail near 1 would leave its complement without digits. */

@@ -6,10 +6,12 @@
 /* Rounding in P compounds over the series' terms; this many keep it near 1e-11 at worst. */
 #define MOST_TERMS 131072.0
 
-/* Where the two engines cost the same, for the thousand or so points that a curve needs. */
-static double break_even(double n, double entries) {
+/* Where the two engines cost the same, for the thousand or so points that a curve needs. If
+ * the slowest phase alone outlasts that, the ladder is built anyway, and may as well do all. */
+static double break_even(double n, double entries, double stiffness) {
     double ladder = 5 * n * n * n + 3000 * n * n, each_term = entries + 3000;
-    return fmin(fmax(ladder / each_term, 8), MOST_TERMS);
+    double reach = fmin(fmax(ladder / each_term, 8), MOST_TERMS);
+    return 20 * stiffness > reach ? fmin(reach, 8 + n) : reach;
 }
 
 static phc_status uniformise(phc_part *part, const phc_model *model, const uint32_t *local,
@@ -17,8 +19,10 @@ static phc_status uniformise(phc_part *part, const phc_model *model, const uint3
     size_t n = part->order;
     phc_vector *row = &part->spare;
     bool finite = true; /* equal rates and forward moves only: the series ends after n terms */
+    double slowest = part->q;
     for (size_t i = 0; i < n; i++) {
         size_t phase = part->phases[i];
+        slowest = fmin(slowest, model->rate[phase]);
         phc_vector_clear(row);
         finite = finite && model->rate[phase] == part->q;
         phc_vector_set(row, i, wide_from((part->q - model->rate[phase]) / part->q));
@@ -33,7 +37,8 @@ static phc_status uniformise(phc_part *part, const phc_model *model, const uint3
     phc_vector_clear(row);
     phc_vector_set(row, n, WIDE_ONE);
     PHC_TRY(phc_matrix_append(&part->P, row, error));
-    part->series_reach = finite ? INFINITY : break_even((double)n, (double)part->P.rows[n].value);
+    double entries = (double)part->P.rows[n].value;
+    part->series_reach = finite ? INFINITY : break_even((double)n, entries, part->q / slowest);
     return PHC_OK;
 }
 

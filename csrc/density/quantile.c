@@ -23,7 +23,7 @@ static phc_status invert(phc_curve *curve, bool upper, double target, double x, 
         /* The upper tail's logarithm is nearly linear in x, and the lower one's in log x. */
         double move = shortfall * exp(log_tail - log_pdf - log(x));
         double next = upper ? x + x * move : x * exp(move);
-        if (fabs(move) < 4 * DBL_EPSILON) {
+        if (fabs(move) < 4 * DBL_EPSILON || next == x) {
             x = next;
             break;
         }
@@ -35,7 +35,7 @@ static phc_status invert(phc_curve *curve, bool upper, double target, double x, 
         else if (!(next > low && next < high) || fabs(move) > last_move / 2)
             next = sqrt(low) * sqrt(high);
         if (!(next > low && next < high)) {
-            x = x == DBL_TRUE_MIN && shortfall < 0 ? 0 : x;
+            x = x == DBL_TRUE_MIN && move < log(0.5) ? 0 : x;
             break;
         }
         last_move = fabs(next / x - 1);

@@ -27,6 +27,7 @@ typedef struct reader {
     bool alpha_labelled; /* then alpha may be a column, or wrap, until the label of A */
     size_t rows, width;  /* of A: complete rows, and the length of the first */
     size_t row_line, first_row_line;
+    bool has_digit_commas;
     int depth, row_depth; /* open brackets now, and where the row began */
 } reader;
 
@@ -128,6 +129,30 @@ static phc_status read_word(reader *r, const phc_token *token) {
     return PHC_OK;
 }
 
+/* Inside brackets it ends a row, as in MATLAB. Outside, it parts numbers, as in a spreadsheet's
+ * export; a comma between digits is then a decimal comma, and must not part them too. */
+static phc_status read_semicolon(reader *r, const phc_token *token) {
+    if (r->depth > 0)
+        return end_row(r);
+    if (phc_at_number(r->scanner) && r->has_digit_commas)
+        return phc_fail(r->error, PHC_BAD_FILE,
+                        "line %zu: semicolons part the numbers, so their commas seem to be decimal "
+                        "commas; write decimal points, or put rows that end in ; inside [ ]",
+                        token->line);
+    return PHC_OK;
+}
+
+static bool has_digit_commas(const char *text, size_t length) {
+    bool comment = false;
+    for (size_t i = 0; i + 1 < length; i++) {
+        comment = text[i] == '#' || (comment && text[i] != '\n' && text[i] != '\r');
+        if (!comment && i > 0 && text[i] == ',' && phc_is_digit(text[i - 1]) &&
+            phc_is_digit(text[i + 1]))
+            return true;
+    }
+    return false;
+}
+
 static phc_status read_tokens(reader *r) {
     for (;;) {
         phc_token token;
@@ -140,12 +165,17 @@ static phc_status read_tokens(reader *r) {
             r->depth -= r->depth > 0;
             PHC_TRY(end_row(r));
             break;
-        case PHC_TOKEN_SEMICOLON: PHC_TRY(end_row(r)); break;
+        case PHC_TOKEN_SEMICOLON: PHC_TRY(read_semicolon(r, &token)); break;
         case PHC_TOKEN_NEWLINE:
             if (line_ends_row(r))
                 PHC_TRY(end_row(r));
             break;
-        case PHC_TOKEN_END: return end_row(r);
+        case PHC_TOKEN_END:
+            if (r->depth > 0)
+                return phc_fail(r->error, PHC_BAD_FILE,
+                                "line %zu: the file ends inside brackets; is it cut short?",
+                                token.line);
+            return end_row(r);
         }
     }
 }
@@ -177,6 +207,7 @@ phc_status phc_model_parse(const char *text, size_t length, phc_model **model, p
                         MOST_BYTES / 1000000);
     reader r = {.scanner = {text, text + length, 1}, .error = error, .kind = PHC_PHASE_TYPE};
     r.target = &r.alpha;
+    r.has_digit_commas = has_digit_commas(text, length);
     phc_status status = read_tokens(&r);
     if (status == PHC_OK)
         status = check_shape(&r);

@@ -1,15 +1,12 @@
 #include "model/tokens.h"
 
 #include <math.h>
-#include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #define MOST_DIGITS 400
 
-/* <ctype.h> follows the locale, and a model file must not. */
-static bool is_digit(int c) { return c >= '0' && c <= '9'; }
 static bool is_letter(int c) { return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z'); }
 
 static int peek(const phc_scanner *s) { return s->at < s->end ? (unsigned char)*s->at : -1; }
@@ -35,11 +32,11 @@ static bool take_minus(phc_scanner *s) {
     return take(s, "-") || take(s, "\xE2\x88\x92") || take(s, "\xE2\x80\x93");
 }
 
-static bool at_number(phc_scanner s) {
+bool phc_at_number(phc_scanner s) {
     if (!take_minus(&s))
         take(&s, "+");
     take(&s, ".");
-    return is_digit(peek(&s));
+    return phc_is_digit(peek(&s));
 }
 
 /* R's column heading "[,2]", or its row label "[2,]" or "[2]" with a number after it. */
@@ -48,15 +45,15 @@ static bool take_r_label(phc_scanner *scanner) {
     if (!take(&s, "["))
         return false;
     bool heading = take(&s, ",");
-    if (!is_digit(peek(&s)))
+    if (!phc_is_digit(peek(&s)))
         return false;
-    while (is_digit(peek(&s)))
+    while (phc_is_digit(peek(&s)))
         s.at++;
     if (!take(&s, "]") && !take(&s, ",]"))
         return false;
     while (take_space(&s)) {
     }
-    if (!heading && !at_number(s))
+    if (!heading && !phc_at_number(s))
         return false;
     *scanner = s;
     return true;
@@ -101,10 +98,10 @@ static bool take_exponent(phc_scanner *s, long *exponent) {
     bool negative = take_minus(s);
     if (!negative)
         take(s, "+");
-    if (!is_digit(peek(s)))
+    if (!phc_is_digit(peek(s)))
         return false;
     long size = 0;
-    for (; is_digit(peek(s)); s->at++)
+    for (; phc_is_digit(peek(s)); s->at++)
         if (size < 100000)
             size = 10 * size + (peek(s) - '0');
     *exponent += negative ? -size : size;
@@ -122,7 +119,7 @@ static phc_status read_number(phc_scanner *s, double *number, phc_error *error) 
     if (!negative)
         take(s, "+");
     while (count < MOST_DIGITS) {
-        if (is_digit(peek(s))) {
+        if (phc_is_digit(peek(s))) {
             zero = zero && peek(s) == '0';
             digits[count++] = *s->at++;
             exponent -= fraction;
@@ -132,7 +129,7 @@ static phc_status read_number(phc_scanner *s, double *number, phc_error *error) 
             fraction = true;
         }
     }
-    if (!take_exponent(s, &exponent) || at_number(*s) || is_letter(peek(s)) || peek(s) == '.' ||
+    if (!take_exponent(s, &exponent) || phc_at_number(*s) || is_letter(peek(s)) || peek(s) == '.' ||
         peek(s) == '%' || peek(s) == '/' || peek(s) == '_')
         return unreadable(s, from, error);
     *number = 0;
@@ -149,7 +146,7 @@ static phc_status read_number(phc_scanner *s, double *number, phc_error *error) 
 
 static void read_word(phc_scanner *s, phc_token *token) {
     size_t length = 0;
-    for (int c = peek(s); is_letter(c) || is_digit(c) || c == '_' || c == '.'; c = peek(s)) {
+    for (int c = peek(s); is_letter(c) || phc_is_digit(c) || c == '_' || c == '.'; c = peek(s)) {
         if (length + 1 < sizeof token->word)
             token->word[length++] = (char)(is_letter(c) ? c | 0x20 : c);
         s->at++;
@@ -162,7 +159,7 @@ phc_status phc_next_token(phc_scanner *s, phc_token *token, phc_error *error) {
     while (take_filler(s)) {
     }
     token->line = s->line;
-    if (at_number(*s)) {
+    if (phc_at_number(*s)) {
         token->type = PHC_TOKEN_NUMBER;
         return read_number(s, &token->number, error);
     }

@@ -3,6 +3,8 @@
 #ifndef PHC_TOKENS_H
 #define PHC_TOKENS_H
 
+#include <stdbool.h>
+
 #include "model/job.h"
 
 typedef enum phc_token_type {
@@ -26,6 +28,12 @@ typedef struct phc_scanner {
     const char *at, *end;
     size_t line;
 } phc_scanner;
+
+/* <ctype.h> follows the locale, and a model file must not. */
+static inline bool phc_is_digit(int c) { return c >= '0' && c <= '9'; }
+
+/* Whether a number starts just here. */
+bool phc_at_number(phc_scanner scanner);
 
 phc_status phc_next_token(phc_scanner *scanner, phc_token *token, phc_error *error);
 

@@ -1,0 +1,124 @@
+import json
+import os
+import pty
+import resource
+import signal
+import subprocess
+import sys
+import termios
+import time
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from tests.support import MODELS, PHC, assert_one_line_error, environment, example_model, run_phc
+
+MODEL = MODELS / "ethernet10.json"
+D = example_model("ethernet10")
+
+
+def start(*arguments, **options):
+    options.setdefault("stderr", subprocess.PIPE)
+    return subprocess.Popen([*PHC, "sample", MODEL, *arguments], env=environment(), **options)
+
+
+def test_text_reads_back_to_the_same_bits():
+    result = run_phc("sample", MODEL, "-n", "4e4", "--seed", 1, "--method", "play")
+    assert result.stderr == ""
+    values = [float(line) for line in result.stdout.splitlines()]
+    assert_array_equal(values, D.rvs(40_000, rng=1, method="play"))
+
+
+@pytest.mark.parametrize(
+    ("name", "read"), [("x.txt", np.loadtxt), ("x.npy", np.load), ("x.raw", np.fromfile)]
+)
+def test_files(tmp_path, name, read):
+    result = run_phc(
+        "sample", MODEL, "-n", 70_001, "--seed", 2, "--threads", 2, "-o", tmp_path / name
+    )
+    assert (result.returncode, result.stdout) == (0, "")
+    assert_array_equal(read(tmp_path / name), D.rvs(70_001, rng=2))
+
+
+def test_summary():
+    result = run_phc("sample", MODEL, "-n", "1e5", "--seed", 3, "--summary", "--json")
+    report, values = json.loads(result.stdout), D.rvs(100_000, rng=3)
+    truth = [values.mean(), np.mean(values**2), np.mean(values**3), values.std()]
+    assert [pair["sample"] for pair in report["moments"].values()] == pytest.approx(truth, rel=1e-9)
+    assert report["moments"]["mean"]["model"] == D.mean()
+    assert (report["method"], report["kernel"]) == ("table", D.sampler().kernel)
+    assert "ns a variate" in run_phc("sample", MODEL, "--summary").stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["absent.json"], "absent.json: No such file"),
+        ([MODELS], "Is a directory"),
+        ([__file__], "line 1"),
+        ([MODEL, "-n", "1.5"], "'1.5' is not a whole number"),
+        ([MODEL, "-n", "nan"], "'nan' is not a whole number"),
+        ([MODEL, "-n", "1e999999999"], "not a whole number"),
+        ([MODEL, "--method", "fast"], "invalid choice"),
+        ([MODEL, "--json"], "--summary"),
+        ([MODEL, "-o", "/no/such/folder/x"], "/no/such/folder/x: No such file"),
+        ([MODEL, "-o", "/dev/full"], "No space left"),
+    ],
+)
+def test_bad_input(arguments, words):
+    assert_one_line_error(run_phc("sample", *arguments), words)
+
+
+def test_a_closed_pipe_ends_it_quietly():
+    with start("-n", "1e12", stdout=subprocess.PIPE) as process:
+        assert float(process.stdout.readline()) > 0
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 0)
+
+
+def test_a_full_disk_leaves_the_old_file(tmp_path):
+    def limit_files():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
+
+    (tmp_path / "x.npy").write_text("old")
+    result = run_phc("sample", MODEL, "-n", "1e6", "-o", tmp_path / "x.npy", preexec_fn=limit_files)
+    assert_one_line_error(result, "x.npy: File too large")
+    assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [("x.npy", "old")]
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_in_mid_write_leaves_the_old_file(tmp_path, number):
+    def listen():  # a shell starts background jobs with Ctrl-C ignored
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    (tmp_path / "x.txt").write_text("old")
+    with start("-n", "1e8", "-o", tmp_path / "x.txt", preexec_fn=listen) as process:
+        while process.poll() is None and not any(p.stat().st_size for p in tmp_path.glob(".*")):
+            time.sleep(0.01)
+        process.send_signal(number)
+        assert b"Traceback" not in process.stderr.read()
+        assert process.wait() == 128 + number
+    assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [("x.txt", "old")]
+
+
+def test_progress_on_a_terminal():
+    ours, theirs = pty.openpty()
+    termios.tcsetwinsize(theirs, (24, 80))
+    with start("-n", "1e11", "--summary", stderr=theirs) as process:
+        os.close(theirs)
+        shown = b""
+        while b"/100G" not in shown:
+            shown += os.read(ours, 1000)
+        process.terminate()
+    os.close(ours)
+    assert b"%|" in shown
+
+
+def test_help_loads_no_heavy_library():
+    command = [sys.executable, "-X", "importtime", "-m", "phc", "--help"]
+    result = subprocess.run(command, capture_output=True, text=True, env=environment(), check=True)
+    assert "sample" in result.stdout
+    assert "numpy" in result.stderr
+    imported = {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
+    assert not imported & {"scipy", "matplotlib"}

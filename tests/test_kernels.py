@@ -1,0 +1,23 @@
+"""The C tests, under AddressSanitizer, LeakSanitizer and UBSan."""
+
+import subprocess
+
+import pytest
+
+from tests.support import environment
+from tests.support.c_build import CSRC, Builder
+
+
+@pytest.fixture(scope="module")
+def builder(tmp_path_factory):
+    return Builder(tmp_path_factory.mktemp("sanitized"))
+
+
+@pytest.mark.parametrize("source", sorted(CSRC.glob("tests/test_*.c")), ids=lambda path: path.stem)
+def test_c_program(builder, source):
+    program = builder.program(source)
+    for kernel in "", "portable":
+        result = subprocess.run(
+            program, capture_output=True, text=True, env=environment(PHC_KERNEL=kernel), timeout=300
+        )
+        assert result.returncode == 0, result.stderr
