@@ -1,0 +1,94 @@
+"""Weighted values, in the data's own unit, and the bins that make a search cheap."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from phc.core.checks import Array
+
+# Searches branch on small differences. Dropping the last bits, which depend on the time unit,
+# makes the same data in any unit take the same path.
+KEPT_BITS = 32
+
+
+def steadied(values: Array) -> Array:
+    fractions, exponents = np.frexp(values)
+    return np.ldexp(np.rint(np.ldexp(fractions, KEPT_BITS)), exponents - KEPT_BITS)
+
+
+def table_of(x: Array, weights: Array) -> Array:
+    return np.array([x, np.log(x), weights])
+
+
+def merged(table: Array, width: float) -> Array:
+    """Joins the sorted columns whose logarithms share a cell of this width."""
+    if not table.size:
+        return table
+    cells = np.floor(table[1] / width + 0.381966)  # an odd offset, since 1 is often a value
+    starts = np.append(0, np.flatnonzero(np.diff(cells)) + 1)
+    weights = np.add.reduceat(table[2], starts)
+    means = [np.add.reduceat(row * table[2], starts) / weights for row in table[:2]]
+    return np.array([*means, weights])
+
+
+@dataclass(frozen=True)
+class Points:
+    """`table` has the rows mean, mean logarithm and weight, and a column for each value or bin.
+
+    The first `observed` columns are sorted, and so are the rest, which are right-censored.
+    """
+
+    table: Array
+    observed: int
+
+    @staticmethod
+    def of(observed: Array, censored: Array | None = None) -> "Points":
+        table = observed if censored is None else np.hstack([observed, censored])
+        logs = np.ldexp(np.rint(np.ldexp(table[1], KEPT_BITS)), -KEPT_BITS)
+        return Points(np.array([steadied(table[0]), logs, steadied(table[2])]), observed.shape[1])
+
+    @property
+    def x(self) -> Array:
+        return self.table[0]
+
+    @property
+    def log_x(self) -> Array:
+        return self.table[1]
+
+    @property
+    def weights(self) -> Array:
+        return self.table[2]
+
+    @property
+    def parts(self) -> tuple[Array, Array]:
+        """The observed columns and the censored ones."""
+        return self.table[:, : self.observed], self.table[:, self.observed :]
+
+    @cached_property
+    def total(self) -> float:
+        return float(self.weights.sum())
+
+    @cached_property
+    def pooled(self) -> Array:
+        """All columns in one sorted table, as if none were censored. It serves first guesses."""
+        return self.table[:, np.argsort(self.x, kind="stable")]
+
+    @cached_property
+    def log_spread(self) -> float:
+        """The standard deviation of the logarithms."""
+        centred = self.log_x - np.average(self.log_x, weights=self.weights)
+        return float(np.sqrt(np.average(centred**2, weights=self.weights)))
+
+    def quantiles(self, levels: Array) -> Array:
+        x, _, weights = self.pooled
+        return np.interp(levels * self.total, np.cumsum(weights) - weights / 2, x)
+
+    def binned(self, width: float, most: int) -> "Points":
+        """Bins of this relative width, or wider ones if there would be more than `most`."""
+        observed, censored = self.parts
+        while (bins := merged(observed, width)).shape[1] > most:
+            width *= 1.25
+        while (tails := merged(censored, width)).shape[1] > most // 6:  # each costs far more
+            width *= 1.25
+        return Points.of(bins, tails)
