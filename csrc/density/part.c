@@ -3,8 +3,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Rounding in P compounds over the series' terms; this many keep it near 1e-11 at worst. */
-#define MOST_TERMS 131072.0
+/* Rounding in P compounds over the series' terms; this many keep it under 1e-12. Past them a
+ * long sparse chain's ladder is also the faster engine, since its rungs are banded. */
+#define MOST_TERMS 8192.0
 
 /* Where the two engines cost the same, for the thousand or so points that a curve needs. If
  * the slowest phase alone outlasts that, the ladder is built anyway, and may as well do all. */

@@ -1,0 +1,83 @@
+"""Other libraries' samplers, given the same representation."""
+
+import shutil
+import subprocess
+import tempfile
+import time
+import warnings
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+from scipy.stats import sampling
+
+import phc
+from bench._timing import race
+
+ACTUAR = """
+suppressMessages(library(actuar))
+arguments <- commandArgs(TRUE)
+rows <- as.matrix(read.table(arguments[1]))
+alpha <- rows[1, ]; A <- rows[-1, , drop = FALSE]; n <- as.integer(arguments[2])
+cat(min(replicate(3, system.time(x <- rphtype(n, alpha, A))[["elapsed"]])) / n,
+    mean(rphtype(n, alpha, A)))
+"""
+
+
+def mean_steps(d: phc.PhaseType) -> float:
+    return float(d.alpha @ np.linalg.solve(d.A, d.A.diagonal()))
+
+
+def actuar_seconds(d: phc.PhaseType) -> float | None:
+    """Per variate of R's actuar::rphtype; None without R or the package."""
+    if not shutil.which("Rscript"):
+        return None
+    count = int(3e6 / mean_steps(d) / (1 + d.order / 40))
+    with tempfile.TemporaryDirectory() as folder:
+        model, script = Path(folder, "model.txt"), Path(folder, "time.R")
+        np.savetxt(model, np.vstack([d.alpha, d.A]))
+        script.write_text(ACTUAR)
+        result = subprocess.run(["Rscript", script, model, str(count)], capture_output=True)
+    if result.returncode:
+        return None
+    seconds, mean = map(float, result.stdout.split())
+    if abs(mean - d.mean()) > 6 * d.std() / count**0.5:
+        raise RuntimeError(f"actuar drew from another distribution, of mean {mean}")
+    return seconds
+
+
+def ciw_seconds(d: phc.PhaseType) -> float | None:
+    """Per variate of Ciw's PhaseType; None without Ciw."""
+    try:
+        import ciw
+    except ImportError:
+        return None
+    full = np.zeros((d.order + 1, d.order + 1))
+    full[:-1] = np.column_stack([d.A, d.exit_rates])
+    # Ciw asks that the probabilities sum to exactly 1 as it adds them.
+    alpha = np.round(d.alpha * 2**40) / 2**40
+    alpha[alpha.argmax()] += 1 - alpha.sum()
+    theirs = ciw.dists.PhaseType([*alpha.tolist(), 0.0], full.tolist())
+    count = max(10, int(2e5 / mean_steps(d) / (d.order + 5)))
+    return race(lambda: [theirs.sample() for _ in range(count)], rounds=2)[0] / count
+
+
+def scipy_inversion(d: phc.PhaseType) -> tuple[Any, float]:
+    """SciPy's NumericalInversePolynomial on an expm density, and the seconds of its set-up.
+
+    It gets the mean as a hint of where the mass lies. The first item is None if it gives up.
+    """
+    alpha, A, exit_rates = d.alpha, d.A, d.exit_rates
+    density = SimpleNamespace(pdf=lambda x: max(alpha @ linalg.expm(A * x) @ exit_rates, 0.0))
+    start = time.perf_counter()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            inversion = sampling.NumericalInversePolynomial(
+                density, center=d.mean(), domain=(0, np.inf), random_state=np.random.default_rng(1)
+            )
+        except sampling.UNURANError:
+            inversion = None
+    return inversion, time.perf_counter() - start
