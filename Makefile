@@ -3,7 +3,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-NATIVE = $(wildcard csrc/*/*.[ch] phc/_native/*.pyx phc/_native/*.pxd) setup.py
+NATIVE = $(shell find csrc -type f) $(wildcard phc/_native/*.pyx phc/_native/*.pxd) setup.py
 KERNELS = $(filter-out csrc/adapters/% csrc/tests/%,$(wildcard csrc/*/*.c))
 C_FILES = $(shell find csrc examples bench tests -name '*.[ch]' -o -name '*.cc' -o -name '*.hpp')
 WARNINGS = -Wall -Wextra -Wpedantic -Wshadow -Wstrict-prototypes -Werror
@@ -36,7 +36,7 @@ bench: $(VENV)/has-bench build
 	$(BIN)/python -m bench
 
 clean:
-	rm -rf build dist $(VENV) *.egg-info phc/_native/*.so
+	rm -rf build dist $(VENV) *.egg-info phc/_native/*.so phc/_libphc
 
 $(VENV)/has-tools:
 	$(PYTHON) -m venv $(VENV)

@@ -3,6 +3,10 @@
  * A model is a checked (alpha, A). A plan is a model prepared for one sampling method.
  * Both are immutable and may be shared between threads. The library has no global state,
  * never prints or exits, and allocates nothing while it draws.
+ *
+ *     cc app.c $(phc config --cflags --libs)
+ *
+ * This header is valid C11 and C++; phc.hpp wraps it for C++.
  */
 #ifndef PHC_H
 #define PHC_H
@@ -19,6 +23,11 @@
 #ifdef __cplusplus
 extern "C" {
 #endif
+
+/* The release that this header belongs to. Within a major version, later ones only add. */
+#define PHC_VERSION_MAJOR 1
+#define PHC_VERSION_MINOR 0
+#define PHC_VERSION_PATCH 0
 
 /* The most phases that a model may have. */
 #define PHC_MAX_ORDER 5000

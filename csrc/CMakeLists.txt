@@ -1,0 +1,57 @@
+# libphc alone, shared and static, with no Python:
+#
+#   cmake -S csrc -B build/c && cmake --build build/c && cmake --install build/c --prefix PREFIX
+#
+# Afterwards use `pkg-config phc`, or find_package(phc) and the target phc::phc or phc::static.
+cmake_minimum_required(VERSION 3.16)
+
+file(READ include/phc.h header)
+foreach(part MAJOR MINOR PATCH)
+  string(REGEX MATCH "#define PHC_VERSION_${part} ([0-9]+)" unused "${header}")
+  list(APPEND version ${CMAKE_MATCH_1})
+endforeach()
+list(JOIN version "." version)
+project(phc VERSION ${version} DESCRIPTION "Exact variates of phase-type distributions" LANGUAGES C)
+
+include(CMakePackageConfigHelpers)
+include(GNUInstallDirs)
+
+if(NOT CMAKE_BUILD_TYPE AND CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR)
+  set(CMAKE_BUILD_TYPE Release)
+endif()
+
+# setup.py lists the same folders and flags.
+file(GLOB sources CONFIGURE_DEPENDS density/*.c model/*.c random/*.c sampling/*.c)
+add_library(phc_objects OBJECT ${sources})
+target_include_directories(phc_objects PRIVATE . include)
+# A fused multiply-add rounds once, so it would make the variates depend on the processor.
+target_compile_options(phc_objects PRIVATE -ffp-contract=off -fno-math-errno)
+set_target_properties(phc_objects PROPERTIES
+  C_STANDARD 11 C_EXTENSIONS OFF C_VISIBILITY_PRESET hidden POSITION_INDEPENDENT_CODE ON)
+
+function(phc_library target kind public_name)
+  add_library(${target} ${kind} $<TARGET_OBJECTS:phc_objects>)
+  add_library(phc::${public_name} ALIAS ${target})
+  set_target_properties(${target} PROPERTIES OUTPUT_NAME phc EXPORT_NAME ${public_name})
+  target_link_libraries(${target} PUBLIC m)
+  target_include_directories(${target} INTERFACE
+    $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+  install(TARGETS ${target} EXPORT phc)
+endfunction()
+
+phc_library(phc_shared SHARED phc)
+phc_library(phc_static STATIC static)
+set_target_properties(phc_shared PROPERTIES
+  VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+
+install(FILES include/phc.h include/phc.hpp TYPE INCLUDE)
+
+set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/phc)
+install(EXPORT phc FILE phcConfig.cmake NAMESPACE phc:: DESTINATION ${package_dir})
+write_basic_package_version_file(phcConfigVersion.cmake COMPATIBILITY SameMajorVersion)
+install(FILES ${PROJECT_BINARY_DIR}/phcConfigVersion.cmake DESTINATION ${package_dir})
+
+# The paths are relative to the file itself, so that it holds under any --prefix.
+file(RELATIVE_PATH to_headers ${CMAKE_INSTALL_FULL_LIBDIR} ${CMAKE_INSTALL_FULL_INCLUDEDIR})
+configure_file(phc.pc.in phc.pc @ONLY)
+install(FILES ${PROJECT_BINARY_DIR}/phc.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)

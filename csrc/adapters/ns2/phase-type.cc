@@ -1,0 +1,137 @@
+// RandomVariable/PhaseType for ns-2.
+//
+//     load ./libphcns.so
+//     set rv [new RandomVariable/PhaseType ?file? ?method?]
+//     $rv load file ?method?      reads a text model file
+//     $rv parse text ?method?     reads the same format from a string
+//     $rv set scale_ 0.001        multiplies every variate
+//     $rv use-rng $rng; $rv value; $rv avg; $rv cdf x; $rv method
+#include <cmath>
+#include <cstdio>
+#include <cstdlib>
+#include <phc.hpp>
+
+#include <tools/ranvar.h>
+
+namespace {
+
+class PhaseTypeRandomVariable : public RandomVariable {
+  public:
+    PhaseTypeRandomVariable() { bind("scale_", &scale_); }
+
+    // C++ callers, such as an error model, have no way to take an error.
+    double value() override {
+        stop_unless_ready();
+        return scale_ * phc_draw(model_->plan(), uniform, rng_);
+    }
+    double avg() override {
+        stop_unless_ready();
+        return scale_ * model_->mean();
+    }
+
+    int command(int argc, const char *const *argv) override {
+        try {
+            return argc > 1 && run(argv[1], argc - 2, argv + 2)
+                       ? TCL_OK
+                       : RandomVariable::command(argc, argv);
+        } catch (const std::exception &error) {
+            Tcl::instance().result(Tcl_ObjPrintf("RandomVariable/PhaseType: %s", error.what()));
+            return TCL_ERROR;
+        }
+    }
+
+  private:
+    std::unique_ptr<phc::distribution> model_;
+    double scale_ = 1;
+
+    static double uniform(void *rng) { return static_cast<RNG *>(rng)->uniform_double(); }
+
+    bool ready() const { return model_ && scale_ > 0 && scale_ < HUGE_VAL; }
+
+    std::string complaint() const {
+        if (!model_)
+            return "there is no model yet; give one with load or parse";
+        char text[80];
+        snprintf(text, sizeof text, "scale_ is %g; it must be positive and finite", scale_);
+        return text;
+    }
+
+    void stop_unless_ready() const {
+        if (!ready()) {
+            fprintf(stderr, "RandomVariable/PhaseType: %s\n", complaint().c_str());
+            exit(1);
+        }
+    }
+
+    // Returns false for a command that is not ours. A failure leaves the variable as it was.
+    bool run(const std::string &name, int count, const char *const *arguments) {
+        Tcl &tcl = Tcl::instance();
+        if (name == "load" || name == "parse") {
+            if (count != 1 && count != 2)
+                throw std::invalid_argument(name + " takes the model and, if you like, a method");
+            phc_method method = count == 2 ? phc::method_from_name(arguments[1]) : PHC_AUTO;
+            auto read = name == "load" ? phc::distribution::load : phc::distribution::parse;
+            model_.reset(new phc::distribution(read(arguments[0], method)));
+            return true;
+        }
+        if (name == "use-rng" && count == 1) {
+            // ns-2's own command would take any object for a generator, or keep a null pointer.
+            RNG *rng = dynamic_cast<RNG *>(TclObject::lookup(arguments[0]));
+            if (!rng)
+                throw std::invalid_argument(std::string("no such RNG ") + arguments[0]);
+            rng_ = rng;
+            return true;
+        }
+        bool query = name == "cdf"
+                         ? count == 1
+                         : count == 0 && (name == "value" || name == "avg" || name == "method");
+        if (!query)
+            return false;
+        if (!ready())
+            throw std::invalid_argument(complaint());
+        if (name == "method") {
+            tcl.result(Tcl_NewStringObj(phc_method_name(model_->method()), -1));
+        } else if (name == "cdf") {
+            double x;
+            if (Tcl_GetDouble(nullptr, arguments[0], &x) != TCL_OK)
+                throw std::invalid_argument(std::string("x is '") + arguments[0] +
+                                            "', not a number");
+            tcl.result(Tcl_NewDoubleObj(model_->cdf(x / scale_)));
+        } else {
+            // All the digits, where ns-2's own variables print seven.
+            tcl.result(Tcl_NewDoubleObj(name == "value" ? value() : avg()));
+        }
+        return true;
+    }
+};
+
+class PhaseTypeClass : public TclClass {
+  public:
+    PhaseTypeClass() : TclClass("RandomVariable/PhaseType") {}
+    TclObject *create(int, const char *const *) override { return new PhaseTypeRandomVariable; }
+    // ns binds the classes that it knows at start-up, long before this one is loaded.
+    void install() { bind(); }
+};
+
+// Left to OTcl's `unknown`, a command would lose its message, and take several times as long.
+const char *const SET_UP = R"tcl(
+    RandomVariable/PhaseType set scale_ 1.0
+    RandomVariable/PhaseType instproc init args {
+        $self next
+        if {[llength $args]} { $self cmd load {*}$args }
+    }
+    apply {{} {
+        foreach name {load parse use-rng value avg cdf method} {
+            RandomVariable/PhaseType instproc $name args "\$self cmd $name {*}\$args"
+        }
+    }}
+)tcl";
+
+} // namespace
+
+// Tcl's `load` derives this name from that of the file, libphcns.so.
+extern "C" int Phcns_Init(Tcl_Interp *interp) {
+    static PhaseTypeClass *const registered = new PhaseTypeClass;
+    registered->install();
+    return Tcl_Eval(interp, SET_UP);
+}
