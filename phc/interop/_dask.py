@@ -1,0 +1,96 @@
+"""Variates as a lazy Dask array. Entry k, in C order, is variate k of one stream, so a chunk can
+be made anywhere, and made again after its worker has died."""
+
+import copy
+import math
+from typing import Any
+
+import dask.array
+import numpy as np
+from dask.base import tokenize
+from dask.delayed import delayed
+
+from phc.core.checks import Array, Size, as_shape
+from phc.core.limits import empty_array
+from phc.errors import InputError, LimitError
+from phc.sampler import Sampler
+
+# Dask lists every chunk, at some kilobytes each. Its default chunks reach this count at 1.7e13.
+MOST_CHUNKS = 10**6
+MOST_VARIATES = 10**13
+# How many variates are drawn at once where only some of them belong to the chunk.
+BATCH = 1 << 16
+
+
+def lazy_variates(sampler: Sampler, size: Size, chunks: Any) -> Any:
+    shape = as_shape(size)
+    if math.prod(n or 1 for n in shape) > MOST_VARIATES:
+        raise LimitError(
+            f"size is {size}; the limit is {MOST_VARIATES:.0e} variates. Make several arrays, "
+            "each with a seed from SeedSequence.spawn"
+        )
+    layout = normalized(chunks, shape)
+    token = tokenize(sampler.__getstate__(), layout)
+    if not shape:
+        return dask.array.from_array(np.array(sampler()))
+    return dask.array.map_blocks(
+        make_chunk,
+        # One node of the graph: a worker receives the model, and builds its plan, once.
+        delayed(sampler, name=f"phc-sampler-{token}", traverse=False),
+        chunks=layout,
+        meta=np.empty((0,) * len(shape)),
+        dtype=np.float64,
+        name=f"phc-variates-{token}",
+    )
+
+
+def normalized(chunks: Any, shape: tuple[int, ...]) -> tuple[tuple[int, ...], ...]:
+    def require_few(count: float) -> None:
+        if count > MOST_CHUNKS:
+            raise LimitError(
+                f"there would be {count:,.0f} chunks; the limit is {MOST_CHUNKS:,}. Enlarge them"
+            )
+
+    # Dask would fill the memory with the list before it could be counted.
+    if isinstance(chunks, dict):
+        lengths = [chunks.get(axis) for axis in range(len(shape))]
+    else:
+        lengths = list(chunks) if isinstance(chunks, tuple | list) else [chunks] * len(shape)
+    if len(lengths) == len(shape):
+        pairs = zip(shape, lengths, strict=True)
+        require_few(
+            math.prod(n / k for n, k in pairs if isinstance(k, int | float | np.integer) and k >= 1)
+        )
+    try:
+        layout = dask.array.core.normalize_chunks(chunks, shape, dtype=np.float64)
+    except (ValueError, TypeError, ZeroDivisionError) as error:
+        raise InputError(f"chunks is {chunks!r}, which does not suit {shape}: {error}") from None
+    if any(min(sizes) < 0 or sum(sizes) != n for sizes, n in zip(layout, shape, strict=True)):
+        raise InputError(f"chunks is {chunks!r}; it must cut {shape} into positive lengths")
+    require_few(math.prod(map(len, layout)))
+    return layout
+
+
+def make_chunk(sampler: Sampler, block_info: Any = None) -> Array:
+    place = block_info[None]
+    out = empty_array(place["chunk-shape"], "one chunk", "make the chunks smaller")
+    if out.size:
+        cuts = [slice(*ends) for ends in place["array-location"]]
+        fill(copy.copy(sampler), out, 0, place["shape"], cuts)  # threads share the original
+    return out
+
+
+def fill(sampler: Sampler, out: Array, first: int, shape: Any, cuts: list[slice]) -> None:
+    """Writes the part `cuts` of the array of `shape` that starts at variate `first`."""
+    row = math.prod(shape[1:])
+    sampler.position = first = first + cuts[0].start * row
+    if out.shape[1:] == tuple(shape[1:]):
+        sampler.fill(out)
+    elif row <= sampler._plan.block_size:  # skipping would save nothing within a block
+        step = BATCH // row
+        for start in range(0, len(out), step):
+            part = out[start : start + step]
+            part[...] = sampler.sample((len(part), *shape[1:]))[:, *cuts[1:]]
+    else:
+        for i, part in enumerate(out):
+            fill(sampler, part, first + i * row, shape[1:], cuts[1:])

@@ -1,0 +1,135 @@
+"""A plan as a Numba type, so that compiled code calls libphc's `phc_draw` directly.
+
+The plan is a value at run time: one compiled function, which may be cached, serves every model.
+"""
+
+import ctypes
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import binding, ir
+from numba import extending, types
+from numba.core import cgutils, imputils
+
+from phc._base import Distribution
+from phc.core import libphc
+from phc.errors import InputError
+
+
+class NumbaSampler:
+    """Pass it to a compiled function, or use it there as a global. It holds no random state."""
+
+    def __init__(self, distribution: Distribution, method: str) -> None:
+        self._distribution = distribution
+        self._plan = distribution._plan_for(method)
+        self._address = self._plan.address
+
+    def draw(self, generator: np.random.Generator | None = None) -> float:
+        """One variate, on a NumPy Generator or else on `np.random.random`. In compiled code the
+        latter is Numba's own generator, of which each thread has one."""
+        if generator is not None and not isinstance(generator, np.random.Generator):
+            raise InputError(f"generator is {generator!r}; it must be a NumPy Generator")
+        source = generator or np.random.random
+        return self._distribution.sampler(self._plan.method, source=source)()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._distribution, self._plan.method)
+
+    def __repr__(self) -> str:
+        return f"to_numba({self._distribution!r}, method={self._plan.method!r})"
+
+
+class SamplerType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="phc.NumbaSampler")
+
+
+SAMPLER = SamplerType()
+NumbaSampler._numba_type_ = SAMPLER  # type: ignore[attr-defined]
+
+# Compiled code that has a sampler as a constant may outlive every name for it.
+_constants: set[NumbaSampler] = set()
+
+
+@extending.register_model(SamplerType)
+class SamplerModel(extending.models.StructModel):
+    def __init__(self, manager: Any, kind: SamplerType) -> None:
+        # `keeper` holds a reference to `owner`, for a sampler that is stored in a jitclass.
+        keeper = types.MemInfoPointer(types.voidptr)
+        members = [("plan", types.voidptr), ("owner", types.pyobject), ("keeper", keeper)]
+        super().__init__(manager, kind, members)
+
+
+@extending.unbox(SamplerType)
+def unbox(kind: SamplerType, owner: Any, c: Any) -> Any:
+    value = cgutils.create_struct_proxy(kind)(c.context, c.builder)
+    address = c.pyapi.object_getattr_string(owner, "_address")
+    value.plan = c.pyapi.long_as_voidptr(address)
+    c.pyapi.decref(address)
+    value.owner = owner
+    value.keeper = c.pyapi.nrt_meminfo_new_from_pyobject(value.plan, owner)
+    return extending.NativeValue(value._getvalue())
+
+
+@extending.box(SamplerType)
+def box(kind: SamplerType, native: Any, c: Any) -> Any:
+    owner = cgutils.create_struct_proxy(kind)(c.context, c.builder, value=native).owner
+    c.pyapi.incref(owner)
+    c.context.nrt.decref(c.builder, kind, native)
+    return owner
+
+
+@imputils.lower_constant(SamplerType)
+def constant(context: Any, builder: Any, kind: SamplerType, sampler: NumbaSampler) -> Any:
+    _constants.add(sampler)
+    value = cgutils.create_struct_proxy(kind)(context, builder)
+    # Marked as addresses, which keeps Numba from caching this function on disk.
+    value.plan = context.add_dynamic_addr(builder, sampler._address, "a phc plan")
+    owner = context.add_dynamic_addr(builder, id(sampler), "a phc sampler")
+    value.owner = builder.bitcast(owner, value.owner.type)
+    return value._getvalue()
+
+
+@numba.cfunc(types.float64(types.voidptr))
+def numba_uniform(_: Any) -> float:
+    return np.random.random()  # noqa: NPY002
+
+
+# Called by name, so that cached code finds them in a later process.
+_library = ctypes.CDLL(str(libphc.folder("lib") / libphc.SHARED_NAME))
+binding.add_symbol("phc_draw", ctypes.cast(_library.phc_draw, ctypes.c_void_p).value)
+binding.add_symbol("phc_numba_uniform", numba_uniform.address)
+
+
+def declare(builder: Any, name: str, pointers: int) -> Any:
+    signature = ir.FunctionType(ir.DoubleType(), [cgutils.voidptr_t] * pointers)
+    return cgutils.get_or_insert_function(builder.module, signature, name)
+
+
+@extending.intrinsic
+def call_phc_draw(_: Any, sampler: Any, generator: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def fields(kind: Any, value: Any) -> Any:
+            return cgutils.create_struct_proxy(kind)(context, builder, value=value)
+
+        if isinstance(generator, types.NumPyRandomGeneratorType):
+            held = fields(generator, arguments[1]).bit_generator
+            bits = fields(types.NumPyRandomBitGeneratorType("bit_generator"), held)
+            uniform = builder.inttoptr(bits.fnptr_next_double, cgutils.voidptr_t)
+            state = builder.inttoptr(bits.state, cgutils.voidptr_t)
+        else:
+            uniform = builder.bitcast(declare(builder, "phc_numba_uniform", 1), cgutils.voidptr_t)
+            state = cgutils.voidptr_t(None)
+        plan = fields(sampler, arguments[0]).plan
+        return builder.call(declare(builder, "phc_draw", 3), [plan, uniform, state])
+
+    return types.float64(sampler, generator), generate
+
+
+@extending.overload_method(SamplerType, "draw")
+def draw(sampler: Any, generator: Any = None) -> Any:
+    accepted = types.NumPyRandomGeneratorType | types.NoneType | types.Omitted
+    if generator is not None and not isinstance(generator, accepted):
+        raise numba.TypingError(f"generator is {generator}; it must be a NumPy Generator")
+    return lambda sampler, generator=None: call_phc_draw(sampler, generator)
