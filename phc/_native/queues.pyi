@@ -1,0 +1,22 @@
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phc._native.plan import Plan
+
+def invert_in_place(P: NDArray[np.float64], exits: NDArray[np.float64] | None) -> bool:
+    """See phc_visits in csrc/queues/visits.h."""
+
+def run_tandem(
+    sources: tuple[Plan | NDArray[np.float64], ...],
+    keys: Sequence[tuple[int, int]],
+    servers: Sequence[int],
+    rooms: Sequence[int | None],
+    batch_ends: NDArray[np.uint64],
+    record: NDArray[np.float64] | None,
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """`elapsed` and `tallies` of csrc/queues/tandem.h. The first source gives the arrivals.
+
+    The two rows of `record` receive each job's waiting and response time.
+    """

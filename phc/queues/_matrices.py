@@ -1,0 +1,101 @@
+"""Linear algebra on non-negative matrices, without subtraction, in steps that Ctrl-C can stop."""
+
+from graphlib import TopologicalSorter
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phc._native.queues import invert_in_place
+from phc.core.checks import Array
+from phc.errors import AccuracyError
+
+Indices: TypeAlias = NDArray[np.intp]
+
+# Up to this order the plain C loop beats a split into matrix products.
+SMALL = 48
+# Multiplications in one call of BLAS, which no signal can stop: about a tenth of a second.
+LONGEST_CALL = 2**30
+
+
+def product(A: Array, B: Array) -> Array:
+    if len(A) * B.size <= LONGEST_CALL:
+        return A @ B
+    result = np.empty((len(A), B.shape[1]))
+    rows = max(16, LONGEST_CALL // B.size)
+    for first in range(0, len(A), rows):
+        np.matmul(A[first : first + rows], B, out=result[first : first + rows])
+    return result
+
+
+def off_diagonal(A: Array) -> Array:
+    moves = A.copy()
+    np.fill_diagonal(moves, 0)
+    return moves
+
+
+def with_diagonal(moves: Array, exits: Array) -> Array:
+    """The sub-generator with these rates. A move from a state to itself changes nothing."""
+    A = off_diagonal(moves)
+    np.fill_diagonal(A, -(A.sum(axis=1) + exits))
+    return A
+
+
+def visits(P: Array, exits: Array | None = None) -> Array:
+    """The mean time in each state, or number of visits to it, before the chain leaves them all.
+
+    P holds the rates or probabilities of moving, and `exits` those of leaving; the diagonal is
+    ignored, and every entry of the result is right to rounding. Without `exits` this is the sum
+    of all powers of P.
+    """
+    if len(P) <= SMALL:
+        result = P.copy()
+        if not invert_in_place(result, None if exits is None else exits.copy()):
+            raise AccuracyError(
+                "some states are left so rarely that their probabilities are beyond the range of "
+                "a double; use a load further from 1, or models with fewer phases"
+            )
+        return result
+    half = len(P) // 2
+    onward, back = P[:half, half:], P[half:, :half]
+    first = visits(P[:half, :half], None if exits is None else exits[:half] + onward.sum(axis=1))
+    onward, back = product(first, onward), product(back, first)
+    second = visits(
+        P[half:, half:] + product(P[half:, :half], onward),
+        None if exits is None else exits[half:] + back @ exits[:half],
+    )
+    result = np.empty(P.shape)
+    result[half:, half:] = second
+    result[:half, half:] = product(onward, second)
+    result[half:, :half] = product(second, back)
+    result[:half, :half] = first + product(result[:half, half:], back)
+    return result
+
+
+def classes(P: Array) -> list[tuple[Indices, bool]]:
+    """The communicating classes, each after those it leads to, and whether each is closed."""
+    from scipy.sparse import csr_matrix
+    from scipy.sparse.csgraph import connected_components
+
+    count, labels = connected_components(csr_matrix(P > 0), connection="strong")
+    members = [np.flatnonzero(labels == label) for label in range(count)]
+    leads_to = {
+        label: set(labels[(P[states] > 0).any(axis=0)].tolist()) - {label}
+        for label, states in enumerate(members)
+    }
+    order = TopologicalSorter(leads_to).static_order()
+    return [(members[label], not leads_to[label]) for label in order]
+
+
+def stationary_vectors(P: Array) -> list[Array]:
+    """One for each closed class of the chain with these rates. The diagonal is ignored."""
+    vectors = []
+    for states, closed in classes(P):
+        if closed:
+            first, rest = states[0], states[1:]
+            vector = np.zeros(len(P))
+            vector[first] = 1
+            if len(rest):
+                vector[rest] = P[first, rest] @ visits(P[np.ix_(rest, rest)], P[rest, first])
+            vectors.append(vector / vector.sum())
+    return vectors
