@@ -76,6 +76,7 @@ _LAZY_NAMES = {
     "fit": "phc.fitting",
     "fit_density": "phc.fitting",
     "fit_moments": "phc.fitting",
+    "load_network": "phc.io.networks",
     "read_samples": "phc.io.samples",
 }
 
