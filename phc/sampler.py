@@ -7,14 +7,15 @@ from collections.abc import Iterator
 from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from phc._native.cursor import Cursor
 from phc._native.plan import Plan, child_key
 from phc._native.source import Source
-from phc.core.checks import Array, Size, as_count, as_shape
+from phc.core.checks import Array, Size, as_array, as_count, as_shape
 from phc.core.limits import empty_array
 from phc.core.streams import Key, Seed, host_source, stream_key
-from phc.errors import InputError
+from phc.errors import InputError, StructureError
 
 __all__ = ["Sampler"]
 
@@ -107,6 +108,27 @@ class Sampler(Cursor):
             self._fill_flat(part, threads)
             array.flat[start : start + len(part)] = part
         return out
+
+    def invert(self, u: ArrayLike) -> Any:
+        """The variates that the method "inversion" makes of these uniforms, in their shape.
+
+        For antithetic pairs and quasi-random points. The result never falls as `u` rises, and is
+        finite at 0 and 1. The sampler's own stream does not move.
+        """
+        if self.method != "inversion":
+            raise StructureError(
+                f"this sampler's method is {self.method!r}; only d.sampler('inversion') can invert"
+            )
+        uniforms = as_array(u, "u")
+        out = empty_array(uniforms.shape, "these variates", "invert them a part at a time")
+        flat, flat_out = np.require(uniforms, requirements=["C", "A"]).reshape(-1), out.reshape(-1)
+        for start in range(0, flat.size, _UNIFORMS_A_CHUNK):
+            part = slice(start, start + _UNIFORMS_A_CHUNK)
+            if not self._plan.invert(flat[part], flat_out[part]):
+                first = start + int(np.isnan(flat_out[part]).argmax())
+                place = [int(i) for i in np.unravel_index(first, out.shape)] if out.ndim else ""
+                raise InputError(f"u{place} is {flat[first]}; a uniform must lie between 0 and 1")
+        return out[()]
 
     def spawn(self, n: int) -> list[Self]:
         """`n` samplers with streams independent of this one, of each other and of earlier ones."""

@@ -3,18 +3,22 @@
 #include <stdlib.h>
 
 #include "density/curve.h"
+#include "signed/signed.h"
 
 static const struct {
     const char *name;
     phc_builder *build;
+    bool any_signs;
 } METHODS[] = {
-    [PHC_AUTO] = {"auto", NULL},
-    [PHC_TABLE] = {"table", phc_build_table},
-    [PHC_PLAY] = {"play", phc_build_play},
-    [PHC_COUNT] = {"count", phc_build_count},
-    [PHC_FE_DIAGONAL] = {"fe_diagonal", phc_build_fe_diagonal},
-    [PHC_SIMPLE_PLAY] = {"simple_play", phc_build_simple_play},
-    [PHC_SIMPLE_COUNT] = {"simple_count", phc_build_simple_count},
+    [PHC_AUTO] = {"auto", NULL, true},
+    [PHC_TABLE] = {"table", phc_build_table, false},
+    [PHC_PLAY] = {"play", phc_build_play, false},
+    [PHC_COUNT] = {"count", phc_build_count, false},
+    [PHC_FE_DIAGONAL] = {"fe_diagonal", phc_build_fe_diagonal, false},
+    [PHC_SIMPLE_PLAY] = {"simple_play", phc_build_simple_play, false},
+    [PHC_SIMPLE_COUNT] = {"simple_count", phc_build_simple_count, false},
+    [PHC_INVERSION] = {"inversion", phc_build_inversion, false},
+    [PHC_REJECTION] = {"rejection", phc_build_rejection, false},
 };
 #define METHOD_COUNT (sizeof METHODS / sizeof *METHODS)
 
@@ -61,12 +65,28 @@ static size_t block_size_for(double cost) {
     return size;
 }
 
-static phc_status prepare(phc_plan *plan, const phc_model *model, phc_job *job) {
-    if (model->kind != PHC_PHASE_TYPE)
-        return phc_fail(job->error, PHC_BAD_STRUCTURE, "'%s' needs a phase-type model",
+static phc_status adopt_signed(phc_plan *plan, const phc_model *model, phc_job *job) {
+    double moments[2];
+    if (!METHODS[plan->method].any_signs)
+        return phc_fail(job->error, PHC_BAD_STRUCTURE,
+                        "'%s' needs a phase-type model, but this one has negative entries in "
+                        "alpha, off the diagonal of A or in the exit rates; use the method "
+                        "'inversion' or 'rejection'",
                         METHODS[plan->method].name);
-    PHC_TRY(phc_model_copy(model, &plan->model, job->error));
-    PHC_TRY(phc_model_means(model, job, &plan->means));
+    PHC_TRY(phc_signed_check(model, job));
+    PHC_TRY(phc_signed_moments(model, 1, job, moments));
+    plan->means.time = moments[1];
+    return phc_model_copy(model, &plan->model, job->error);
+}
+
+static phc_status prepare(phc_plan *plan, const phc_model *model, phc_job *job) {
+    if (model->kind == PHC_PHASE_TYPE)
+        PHC_TRY(phc_model_copy(model, &plan->model, job->error));
+    else
+        PHC_TRY(
+            phc_as_phase_type(model, model->alpha, model->mass_at_zero, &plan->model, job->error));
+    PHC_TRY(plan->model ? phc_model_means(plan->model, job, &plan->means)
+                        : adopt_signed(plan, model, job));
     PHC_TRY(METHODS[plan->method].build(plan, job));
     if (plan->block_size == 0)
         plan->block_size = block_size_for(plan->cost);
@@ -82,7 +102,9 @@ phc_status phc_plan_build(const phc_model *model, phc_method method, phc_job *jo
     phc_plan *plan = malloc(sizeof *plan);
     if (!plan)
         return phc_out_of_memory(job->error);
-    *plan = (phc_plan){.method = method == PHC_AUTO ? PHC_TABLE : method,
+    if (method == PHC_AUTO)
+        method = model->kind == PHC_PHASE_TYPE ? PHC_TABLE : PHC_INVERSION;
+    *plan = (phc_plan){.method = method,
                        .draw_host = phc_plan_draw_host,
                        .fill_block = fill_by_drawing,
                        .kernel = "portable"};

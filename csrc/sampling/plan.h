@@ -12,8 +12,8 @@ enum { PHC_MAX_BLOCK = 2048 };
 struct phc_plan {
     /* Set before the builder runs. */
     phc_method method;
-    phc_model *model;
-    phc_means means;
+    phc_model *model; /* of the phase-type kind, if its signs allow */
+    phc_means means;  /* only `time` for the other kind */
 
     /* Set by the builder; `data` and `release` first, since they also clean up after failure. */
     void *data;
@@ -31,7 +31,7 @@ struct phc_plan {
 typedef phc_status phc_builder(phc_plan *plan, phc_job *job);
 
 phc_builder phc_build_table, phc_build_play, phc_build_count, phc_build_fe_diagonal,
-    phc_build_simple_play, phc_build_simple_count;
+    phc_build_simple_play, phc_build_simple_count, phc_build_inversion, phc_build_rejection;
 
 phc_status phc_plan_build(const phc_model *model, phc_method method, phc_job *job, phc_plan **plan);
 

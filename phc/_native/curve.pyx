@@ -1,4 +1,4 @@
-"""The density, the tails and the quantiles of a phase-type model."""
+"""The density, the tails and the quantiles of a model, and what free signs need besides."""
 
 from phc._native.job cimport Job
 from phc._native.kernels cimport *
@@ -19,6 +19,12 @@ cdef extern from "density/curve.h" nogil:
                                 double *)
     phc_status phc_curve_quantiles(phc_curve *, const phc_model *, double, bint, const double *,
                                    size_t, phc_job *, double *)
+
+cdef extern from "signed/signed.h" nogil:
+    phc_status phc_as_phase_type(const phc_model *, const double *, double, phc_model **,
+                                 phc_error *)
+    phc_status phc_signed_check(const phc_model *, phc_job *)
+    phc_status phc_signed_moments(const phc_model *, size_t, phc_job *, double *)
 
 cdef tuple QUERIES = ("pdf", "cdf", "sf", "logpdf", "logcdf", "logsf")
 
@@ -58,3 +64,27 @@ cdef class Curve:
                                              &job.c, &out[0])
         job.check(status)
         return result
+
+
+def as_phase_type(Model model not None):
+    cdef Model twin = Model.__new__(Model)
+    cdef Job job = Job()
+    job.check(phc_as_phase_type(model.c, model.c.alpha, model.c.mass_at_zero, &twin.c, &job.error))
+    return twin if twin.c != NULL else None
+
+
+def check_signed(Model model not None):
+    cdef Job job = Job()
+    with nogil:
+        status = phc_signed_check(model.c, &job.c)
+    job.check(status)
+
+
+def signed_moments(Model model not None, size_t highest):
+    cdef Job job = Job()
+    result = np.empty(highest + 1)
+    cdef double[::1] out = result
+    with nogil:
+        status = phc_signed_moments(model.c, highest, &job.c, &out[0])
+    job.check(status)
+    return result

@@ -24,3 +24,5 @@ class Plan:
         """Of the C `phc_plan`, valid while this object lives."""
     def fill(self, key: tuple[int, int], position: int, out: NDArray[np.float64]) -> None:
         """Write a stream's variates from `position` on, without the GIL."""
+    def invert(self, u: NDArray[np.float64], out: NDArray[np.float64]) -> bool:
+        """Write the variates of these uniforms; false if one of them lay outside [0, 1]."""

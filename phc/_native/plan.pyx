@@ -13,6 +13,12 @@ cdef extern from "sampling/plan.h" nogil:
     bint phc_use_avx2()
     phc_stream phc_stream_spawn(const phc_stream *, uint64_t)
 
+cdef extern from "sampling/inversion.h" nogil:
+    const phc_method PHC_INVERSION
+
+    ctypedef struct phc_inversion:
+        bint (*invert)(const phc_inversion *, const double *, size_t, double *) noexcept nogil
+
 
 cdef tuple method_names():
     names = []
@@ -72,3 +78,12 @@ cdef class Plan:
         stream.position = position
         with nogil:
             phc_fill(self.c, &stream, &out[0], out.shape[0])
+
+    def invert(self, const double[::1] u not None, double[::1] out not None):
+        if self.c.method != PHC_INVERSION or u.shape[0] != out.shape[0]:
+            raise ValueError("this needs a plan for inversion, and arrays of one length")
+        cdef const phc_inversion *table = <const phc_inversion *>self.c.data
+        cdef bint sound
+        with nogil:
+            sound = table.invert(table, &u[0], u.shape[0], &out[0])
+        return sound
