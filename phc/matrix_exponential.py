@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from phc._base import Distribution
 from phc.core import closure
 from phc.core.checks import as_positive
-from phc.core.evaluate import SignedEvaluator
+from phc.core.evaluate import evaluator_for
 from phc.core.representation import checked_model
 from phc.errors import ModelError
 
@@ -35,7 +35,7 @@ class MatrixExponential(Distribution):
 
     def __init__(self, alpha: ArrayLike, A: ArrayLike, mass_at_zero: float = 0.0) -> None:
         model = checked_model(alpha, A, mass_at_zero, signed=True)
-        self._adopt(model, SignedEvaluator(model))
+        self._adopt(model, evaluator_for(model))
 
     def __mul__(self, factor: float) -> "MatrixExponential":
         if not isinstance(factor, numbers.Real):

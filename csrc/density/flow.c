@@ -2,12 +2,15 @@
 
 #include <stdlib.h>
 
+#include "signed/signed.h"
+
 /* What a ladder drops must be this far, in logarithm, below the value: about 2^-52. */
 #define LOG_ROUNDING (-36.0)
 
 struct phc_flow {
     size_t order, count;
     phc_part *parts;
+    phc_powers *powers; /* in place of the parts, where signs are free */
 };
 
 static uint32_t find_root(uint32_t *parent, uint32_t i) {
@@ -19,6 +22,8 @@ static uint32_t find_root(uint32_t *parent, uint32_t i) {
 /* `scratch` has room for three indices a phase. */
 static phc_status split(phc_flow *flow, const phc_model *model, uint32_t *scratch,
                         phc_error *error) {
+    if (model->kind == PHC_MATRIX_EXPONENTIAL)
+        return phc_powers_new(model, &flow->powers, error);
     uint32_t n = (uint32_t)model->order, *parent = scratch, *phases = scratch + n;
     uint32_t *local = phases + n;
     for (uint32_t i = 0; i < n; i++)
@@ -72,6 +77,7 @@ void phc_flow_free(phc_flow *flow) {
     for (size_t p = 0; p < flow->count; p++)
         phc_part_free(&flow->parts[p]);
     free(flow->parts);
+    phc_powers_free(flow->powers);
     free(flow);
 }
 
@@ -102,7 +108,9 @@ static phc_status add_part(phc_part *part, phc_function function, int tier, cons
 
 static phc_status tier_logs(phc_flow *flow, phc_function function, int tier, const double *times,
                             size_t count, phc_job *job, double *logs, double *log_trusted) {
-    double log_loss = -INFINITY;
+    double log_loss = *log_trusted = -INFINITY;
+    if (flow->powers)
+        return phc_powers_logs(flow->powers, function, times, count, job, logs);
     for (size_t i = 0; i < count; i++)
         logs[i] = -INFINITY;
     for (size_t p = 0; p < flow->count; p++)

@@ -17,8 +17,8 @@ static const struct {
     [PHC_FE_DIAGONAL] = {"fe_diagonal", phc_build_fe_diagonal, false},
     [PHC_SIMPLE_PLAY] = {"simple_play", phc_build_simple_play, false},
     [PHC_SIMPLE_COUNT] = {"simple_count", phc_build_simple_count, false},
-    [PHC_INVERSION] = {"inversion", phc_build_inversion, false},
-    [PHC_REJECTION] = {"rejection", phc_build_rejection, false},
+    [PHC_INVERSION] = {"inversion", phc_build_inversion, true},
+    [PHC_REJECTION] = {"rejection", phc_build_rejection, true},
 };
 #define METHOD_COUNT (sizeof METHODS / sizeof *METHODS)
 

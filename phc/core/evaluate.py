@@ -1,12 +1,13 @@
-"""The functions of a phase-type model, on flat arrays."""
+"""The functions of a model, on flat arrays."""
 
+import contextlib
 import math
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phc._native.curve import Curve
+from phc._native.curve import Curve, as_phase_type, check_signed, signed_moments
 from phc._native.model import Factors, Model
 from phc.core.checks import Array
 from phc.core.representation import reachable_part
@@ -90,28 +91,37 @@ class Evaluator:
 
 
 class SignedEvaluator(Evaluator):
-    """The same for a matrix-exponential model."""
+    """The same for a model with free signs. It refuses one that is no distribution."""
+
+    def __init__(self, model: Model) -> None:
+        check_signed(model)
+        super().__init__(model)
 
     @cached_property
     def mean(self) -> float:
         return float(self.moments(1)[1])
 
-    def values(self, query: str, x: Array) -> Array:
-        from scipy.linalg import expm
-
-        alpha, A, exit_rates, _ = reachable_part(self.model)
-        column = exit_rates if query.endswith("pdf") else np.ones(len(A))
-        inside = (x >= 0) & (x < np.inf)
-        result = np.where(np.isnan(x), np.nan, 1.0 * ((x < 0) & (not query.endswith("pdf"))))
-        result[inside] = [max(alpha @ expm(A * t) @ column, 0) for t in x[inside]]
-        result = 1 - result if query.endswith("cdf") else result
-        with np.errstate(divide="ignore"):
-            return np.log(result) if query.startswith("log") else result
+    @cached_property
+    def abscissa(self) -> float:
+        """The Laplace transform converges to the right of this."""
+        return min(float(np.linalg.eigvals(reachable_part(self.model).A).real.max()), -5e-324)
 
     def moments(self, highest: int) -> Array:
-        alpha, A, _, _ = reachable_part(self.model)
-        result, vector = np.ones(highest + 1), np.ones(len(A))
-        for k in range(1, highest + 1):
-            vector = k * np.linalg.solve(-A, vector)
-            result[k] = alpha @ vector
+        return signed_moments(self.model, highest)
+
+    def laplace(self, s: Array) -> Array:
+        alpha, A, exit_rates, mass_at_zero = reachable_part(self.model)
+        result = np.where(np.isnan(s), np.nan, np.where(s > 0, mass_at_zero, np.inf))
+        identity = np.eye(len(alpha))
+        for i in np.flatnonzero((s > self.abscissa) & (s < np.inf)):
+            # Singular only at the abscissa itself, which is known to rounding.
+            with contextlib.suppress(np.linalg.LinAlgError):
+                part = float(alpha @ np.linalg.solve(s[i] * identity - A, exit_rates))
+                result[i] = mass_at_zero + max(part, 0.0) if s[i] >= 0 or part > 0 else np.inf
         return result
+
+
+def evaluator_for(model: Model) -> Evaluator:
+    """Of a matrix-exponential model, which may have the signs of a phase-type one."""
+    twin = as_phase_type(model)
+    return SignedEvaluator(model) if twin is None else Evaluator(twin)
