@@ -37,3 +37,24 @@ def decode(data: bytes) -> str:
     if "\0" in text:
         raise FormatError("the file is binary, not text")
     return text
+
+
+# Windows' code pages for Europe, the Middle East and East Asia, and those of DOS and old Macs.
+CODE_PAGES = (
+    *(f"cp{number}" for number in range(1250, 1259)),
+    *("cp874", "cp932", "gbk", "cp949", "cp950", "cp850", "cp866", "mac_roman"),
+)
+STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
+
+
+def legible(text: str) -> str:
+    """Text that was read as UTF-8 with surrogate escapes, its stray bytes as Windows-1252."""
+    return text if text.isascii() else text.translate(STRAY_BYTES)
+
+
+def readings(text: str) -> list[str]:
+    """What such text may say. No file marks its code page, but a name sought in it can tell."""
+    if text.isascii():
+        return [text]
+    data = text.encode("utf-8", "surrogateescape")
+    return [legible(text), *(data.decode(page, "replace") for page in CODE_PAGES)]

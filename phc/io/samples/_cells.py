@@ -1,0 +1,206 @@
+"""What one cell may say: a number, a length of time, a point in time, or nothing."""
+
+import datetime
+import functools
+import re
+import unicodedata
+from decimal import Decimal
+from typing import NamedTuple
+
+from phc.io.encoding import legible
+
+MISSING = frozenset(
+    {"", "na", "n/a", "n.a.", "<na>", "nan", "+nan", "-nan", "nat", "null", "none", "nil"}
+    | {"missing", "-", "--", "---", "\N{EM DASH}", ".", "?", "\\n"}
+)
+SHEET_ERROR = re.compile(
+    r"#(n/a|nv|(div/0|value|ref|num|null|wert|zahl|bezug|valeur|spill|calc)!|name\?)", re.I
+)
+SECONDS_IN = {
+    name: Decimal(seconds)
+    for names, seconds in {
+        "ps": "1e-12",
+        "ns nsec": "1e-9",
+        "us \N{GREEK SMALL LETTER MU}s usec microseconds": "1e-6",
+        "ms msec millisecond milliseconds": "1e-3",
+        "s sec secs second seconds": "1",
+        "min mins minute minutes": "60",
+        "h hr hrs hour hours": "3600",
+        "d day days": "86400",
+    }.items()
+    for name in names.split()
+}
+OTHER_UNITS = frozenset("% $ € £ ¥ m b kb mb gb bytes weeks months years".split())  # noqa: SIM905
+SUMMARY = re.compile(
+    r"((grand |sub-?)?totals?|sum|summe|gesamt|somme|mean|average|avg|mittelwert|median|count"
+    r"|min(imum)?|max(imum)?|st\.?d\.? ?(de?v|ev)?|sd) ?:?",
+    re.I,
+)
+LOOKALIKES = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{RIGHT SINGLE QUOTATION MARK}", "--'")
+
+# Fortran writes D or Q for E, and drops the letter from an exponent of three digits.
+NUMBER = re.compile(
+    r"(?P<before>[$€£¥]?) ?(?P<sign>[+-]?)(?P<digits>[.,]?\d(?:[\d.,' ]*[\d.,])?)"
+    r"(?:[edq](?P<power>[+-]?\d{1,5})|(?<=\d)(?P<bare>[+-][123]\d\d))?"
+    r" ?(?P<after>[%$€£¥]|[^\W\d_]{1,12})?",
+    re.I,
+)
+DIGITS = {
+    mark: re.compile(
+        rf"(\d*|[1-9]\d{{0,2}}([{group}' ])\d{{3}}(?:\2\d{{3}})*|[1-9]\d?(?:,\d\d)+,\d{{3}})"
+        rf"(?:[{mark}](\d*))?"
+    )
+    for mark, group in (".,", ",.")
+}
+CLOCK = re.compile(r"(?:(\d{1,9}) days?,? )?(\d{1,9}):([0-5]\d):([0-5]\d)(?:[.,](\d+))?")
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+DATE = re.compile(
+    r"(?P<y>\d{4})[-/.](?P<m>\d\d?)[-/.](?P<d>\d\d?)"
+    r"|(?P<first>\d\d?)(?P<mark>[-/.])(?P<second>\d\d?)(?P=mark)(?P<year>\d{4})"
+    r"|(?:[a-z]{3},? )?(?:(?P<day>\d\d?)[-/ ](?P<name>[a-z]{3,9})[-/ ]"
+    r"|(?P<name2>[a-z]{3,9}) (?P<day2>\d\d?),? )(?P<year2>\d{4})",
+    re.I,
+)
+TIME_OF_DAY = re.compile(
+    r"(\d\d?):([0-5]\d)(?::([0-5]\d|60)(?:[.,](\d+))?)? ?([ap]m)?"
+    r" ?(z|utc|gmt)?(?:([+-])(\d\d):?(\d\d)?)?",
+    re.I,
+)
+
+
+class Number(NamedTuple):
+    text: str  # as float() reads it
+    unit: str
+    grouped: bool  # by the other of point and comma
+
+
+class Moment(NamedTuple):
+    seconds: Decimal
+    kind: str  # moments of different kinds cannot be compared
+
+
+def tidy(cell: str) -> str:
+    """Without padding, a trailing comment, full-width digits or a typographic minus."""
+    if not cell.isascii():
+        cell = legible(cell)
+        if not re.search("[²³¹¼-¾\u2070-\u209f\u2150-\u215f]", cell):  # 10³ is not 103
+            cell = unicodedata.normalize("NFKC", cell).translate(LOOKALIKES)
+    cell = cell.strip(" \t\0\f")
+    if "#" in cell:
+        cell = re.split(r"\s#", cell, maxsplit=1)[0].rstrip()
+    return cell[1:-1] if len(cell) > 1 and cell[0] == cell[-1] == "'" else cell
+
+
+def is_missing(text: str, extra: frozenset[str] = frozenset()) -> bool:
+    lower = text.casefold()
+    return lower in MISSING or lower in extra or SHEET_ERROR.fullmatch(text) is not None
+
+
+def is_unit(text: str) -> bool:
+    return text.lower() in SECONDS_IN or text.lower() in OTHER_UNITS
+
+
+def number(text: str, mark: str) -> Number | None:
+    """The number in a tidy cell, if `mark` is the decimal mark and any groups are sound."""
+    found = NUMBER.fullmatch(text)
+    digits = found and DIGITS[mark].fullmatch(found["digits"])
+    if not found or not digits or (found["before"] and found["after"]):
+        return None
+    whole, fraction = digits[1], digits[3]
+    if mark in whole or (found["bare"] and not fraction):
+        return None
+    power = found["power"] or found["bare"] or "0"
+    plain = whole if whole.isdigit() else re.sub(r"\D", "", whole)
+    return Number(
+        f"{found['sign']}{plain}.{fraction or 0}e{power}",
+        found["before"] or found["after"] or "",
+        "," in whole or "." in whole,
+    )
+
+
+def clock_seconds(text: str) -> str | None:
+    """A length of time such as 1:02:03.5, or pandas' "2 days 01:02:03.5"."""
+    found = CLOCK.fullmatch(text)
+    if not found:
+        return None
+    days, hours, minutes, seconds = (int(part or 0) for part in found.groups()[:4])
+    return f"{((days * 24 + hours) * 60 + minutes) * 60 + seconds}.{found[5] or 0}"
+
+
+@functools.lru_cache(maxsize=256)
+def day_number(date: str, day_first: bool) -> int | None:
+    found = DATE.fullmatch(date)
+    assert found
+    if found["y"]:
+        year, month, day = int(found["y"]), int(found["m"]), int(found["d"])
+    elif found["year"]:
+        year, month, day = int(found["year"]), int(found["first"]), int(found["second"])
+        if day_first or found["mark"] == ".":
+            month, day = day, month
+    else:
+        name = (found["name"] or found["name2"])[:3].lower()
+        month = MONTHS.index(name) + 1 if name in MONTHS else 0
+        year, day = int(found["year2"]), int(found["day"] or found["day2"])
+    try:
+        return datetime.date(year, month, day).toordinal()
+    except ValueError:
+        return None
+
+
+def moment(text: str, day_first: bool) -> Moment | None:
+    """A date, a time of day or both, in seconds from a fixed day."""
+    text = text.strip("[]")
+    days: int | None = 0
+    if date := DATE.match(text):
+        days = day_number(date[0], day_first)
+        text = re.sub(r"^(?:[Tt:_]|,? +)", "", text[date.end() :]) or "0:00"
+    time = TIME_OF_DAY.fullmatch(text)
+    if days is None or not time or not (date or time[3]):
+        return None
+    hours = int(time[1])
+    if hours > (12 if time[5] else 23):
+        return None
+    if time[5]:
+        hours = hours % 12 + 12 * (time[5].lower() == "pm")
+    offset = int(f"{time[7]}1") * (60 * int(time[8]) + int(time[9] or 0)) if time[7] else 0
+    seconds = ((days * 24 + hours) * 60 + int(time[2]) - offset) * 60 + int(time[3] or 0)
+    kind = "a date" if date else "a time of day"
+    return Moment(
+        seconds + Decimal(f"0.{time[4] or 0}"),
+        f"{kind} with a time zone" if time[6] or time[7] else kind,
+    )
+
+
+def formatted(text: str, form: str) -> Moment | None:
+    """A point in time in a form of `strptime`."""
+    text = text.strip()
+    if "%d" in form and not re.search("%[yYG]", form):
+        text, form = text + " 2000", form + " %Y"  # a leap year has every day
+    try:
+        when = datetime.datetime.strptime(text, form)
+    except (ValueError, re.error):
+        return None
+    since = when.replace(tzinfo=None) - datetime.datetime.min
+    since -= when.utcoffset() or datetime.timedelta()
+    seconds = Decimal(since // datetime.timedelta(microseconds=1)).scaleb(-6)
+    return Moment(seconds, "a date" if re.search("%[djcx]", form) else "a time of day")
+
+
+def is_summary(cell: str) -> bool:
+    """Whether this is the label of a spreadsheet's row of totals."""
+    return SUMMARY.fullmatch(cell.strip()) is not None
+
+
+def kind_of(cell: str, extra: frozenset[str] = frozenset()) -> str:
+    """One of "missing", "number", "time" and "text", whatever the file's conventions."""
+    text = tidy(cell)
+    if is_missing(text, extra):
+        return "missing"
+    found = number(text, ".") or number(text, ",")
+    if found and (not found.unit or is_unit(found.unit)):
+        return "number"
+    if text.lstrip("+-").lower() in ("inf", "infinity"):
+        return "number"
+    if CLOCK.fullmatch(text) or moment(text, True) or moment(text, False):
+        return "time"
+    return "time" if re.fullmatch(r"\d+:\d\d([.,]\d+)?", text) else "text"
