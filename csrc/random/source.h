@@ -7,6 +7,16 @@
 
 #include "random/generator.h"
 
+#if defined(__GNUC__)
+#define PHC_INLINE static inline __attribute__((always_inline))
+#else
+#define PHC_INLINE static inline
+#endif
+
+/* A product of uniforms would underflow after some 700 factors. Whenever it falls below this,
+ * this is divided out of it. */
+#define PHC_LEAST_PRODUCT 0x1p-900
+
 typedef struct phc_source {
     phc_uniform_fn host; /* NULL selects `rng` */
     void *state;
@@ -15,7 +25,7 @@ typedef struct phc_source {
 } phc_source;
 
 /* A uniform in [2^-64, 1), so that its logarithm is finite and u * n is below n. */
-static inline double phc_uniform(phc_source *source) {
+PHC_INLINE double phc_uniform(phc_source *source) {
     if (!source->host)
         return phc_word_to_uniform(phc_rng_word(&source->rng));
     double u = source->broken ? NAN : source->host(source->state);
@@ -36,19 +46,17 @@ static inline bool phc_coin(phc_source *source, double p) {
     return phc_uniform(source) < p;
 }
 
-/* A standard Erlang variate by one logarithm of a product of uniforms. The product would
- * underflow after some 700 factors, so powers of two are moved out of it on the way. */
+/* A standard Erlang variate, by one logarithm of a product of uniforms. */
 static inline double phc_erlang(phc_source *source, uint64_t shape) {
-    const double log_of_2_to_900 = 900 * 0.693147180559945309417;
     double product = 1, moved = 0;
     for (; shape && !source->broken; shape--) {
         product *= phc_uniform(source);
-        if (product < 0x1p-900) {
-            product *= 0x1p900;
+        if (product < PHC_LEAST_PRODUCT) {
+            product /= PHC_LEAST_PRODUCT;
             moved++;
         }
     }
-    return moved * log_of_2_to_900 - log(product);
+    return -moved * log(PHC_LEAST_PRODUCT) - log(product);
 }
 
 #endif

@@ -97,7 +97,7 @@ void phc_walk_free(void *data) {
     free(walk);
 }
 
-static inline uint32_t next_phase(const phc_walk *walk, uint32_t i, phc_source *source) {
+PHC_INLINE uint32_t next_phase(const phc_walk *walk, uint32_t i, phc_source *source) {
     const phase *p = &walk->phases[i];
     double u = phc_uniform(source);
     if (p->count == 1)
@@ -105,8 +105,7 @@ static inline uint32_t next_phase(const phc_walk *walk, uint32_t i, phc_source *
     return phc_alias_pick(walk->choices + p->first, p->count, u);
 }
 
-double phc_walk_play(const void *data, phc_source *source) {
-    const phc_walk *walk = data;
+PHC_INLINE double play(const phc_walk *walk, phc_source *source) {
     double clock = 0;
     uint32_t i = phc_entry_pick(&walk->entry, source);
     for (uint32_t left = walk->most_steps; i < walk->order && left && !source->broken; left--) {
@@ -117,21 +116,39 @@ double phc_walk_play(const void *data, phc_source *source) {
     return clock;
 }
 
-static double count(const void *data, phc_source *source) {
-    const phc_walk *walk = data;
-    uint32_t visits[PHC_MAX_ORDER], seen = 0;
+/* A phase's Erlang variate is the logarithm of a product with one uniform for each visit.
+ * Multiplying them in during the walk, in place of counting, hides their cost in its latency. */
+PHC_INLINE double count(const phc_walk *walk, phc_source *source) {
+    double products[PHC_MAX_ORDER], clock = 0;
     uint16_t visited[PHC_MAX_ORDER + 1];
-    memset(visits, 0, walk->order * sizeof *visits);
-    uint32_t i = phc_entry_pick(&walk->entry, source);
+    uint32_t seen = 0, i = phc_entry_pick(&walk->entry, source);
+    for (uint32_t k = 0; k < walk->order; k += 4)
+        products[k] = products[k + 1] = products[k + 2] = products[k + 3] = 1;
     for (uint32_t left = walk->most_steps; i < walk->order && left && !source->broken; left--) {
         visited[seen] = (uint16_t)i;
-        seen += visits[i]++ == 0;
+        seen += products[i] >= 1;
+        products[i] *= phc_uniform(source);
+        if (products[i] < PHC_LEAST_PRODUCT) {
+            products[i] /= PHC_LEAST_PRODUCT;
+            clock -= walk->phases[i].mean_stay * log(PHC_LEAST_PRODUCT);
+        }
         i = next_phase(walk, i, source);
     }
-    double clock = 0;
     for (uint32_t k = 0; k < seen; k++)
-        clock += walk->phases[visited[k]].mean_stay * phc_erlang(source, visits[visited[k]]);
+        clock -= walk->phases[visited[k]].mean_stay * log(products[visited[k]]);
     return clock;
+}
+_Static_assert(PHC_MAX_ORDER % 4 == 0 && PHC_MAX_ORDER < UINT16_MAX, "count's arrays must fit");
+
+double phc_walk_play(const void *walk, phc_source *source) { return play(walk, source); }
+
+static double draw_count(const void *walk, phc_source *source) { return count(walk, source); }
+
+/* With the source in plain view, the generator stays in registers and the host's path goes. */
+static void fill(const phc_plan *plan, const uint64_t key[2], uint64_t block, double *out) {
+    phc_source source = {.rng = phc_rng_for(key, block, 0)};
+    for (size_t i = 0; i < plan->block_size; i++)
+        out[i] = plan->method == PHC_PLAY ? play(plan->data, &source) : count(plan->data, &source);
 }
 
 phc_status phc_build_play(phc_plan *plan, phc_job *job) {
@@ -141,12 +158,13 @@ phc_status phc_build_play(phc_plan *plan, phc_job *job) {
     plan->data = walk;
     plan->release = phc_walk_free;
     plan->draw = phc_walk_play;
+    plan->fill_block = fill;
     plan->cost = 2 * plan->means.steps + 1;
     return PHC_OK;
 }
 
 phc_status phc_build_count(phc_plan *plan, phc_job *job) {
     PHC_TRY(phc_build_play(plan, job));
-    plan->draw = count;
+    plan->draw = draw_count;
     return PHC_OK;
 }

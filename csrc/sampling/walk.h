@@ -14,7 +14,7 @@ typedef struct phc_entry {
 phc_status phc_entry_init(phc_entry *entry, const double *alpha, size_t order, double mass_at_zero,
                           phc_error *error);
 
-static inline uint32_t phc_entry_pick(const phc_entry *entry, phc_source *source) {
+PHC_INLINE uint32_t phc_entry_pick(const phc_entry *entry, phc_source *source) {
     return phc_alias_pick(entry->columns, entry->count, phc_uniform(source));
 }
 
