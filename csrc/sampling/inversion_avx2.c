@@ -10,19 +10,21 @@ enum { BATCH = 64 };
 
 typedef struct batch {
     _Alignas(32) double u[BATCH], s[BATCH];
-    uint64_t offsets[BATCH]; /* of the cells, in bytes */
+    const double *cells[BATCH];
 } batch;
 
 /* What is not a probability lands in the first cell, which is always searched. */
-PHC_AVX2 static inline void locate(batch *b, size_t i, __m256d u) {
+PHC_AVX2 static inline void locate(const phc_inversion *table, batch *b, size_t i, __m256d u) {
     __m256d v = _mm256_min_pd(u, _mm256_sub_pd(_mm256_set1_pd(1), u));
     v = _mm256_max_pd(v, _mm256_set1_pd(phc_cell_start(0)));
     __m256i leading = _mm256_srli_epi64(_mm256_castpd_si256(v), PHC_CELL_SHIFT);
-    __m256i index = _mm256_sub_epi64(leading, _mm256_set1_epi64x(PHC_FIRST_CELL));
+    uintptr_t base = (uintptr_t)table->cells - PHC_FIRST_CELL * sizeof *table->cells;
     __m256i upper = _mm256_castpd_si256(_mm256_cmp_pd(u, _mm256_set1_pd(0.5), _CMP_GT_OQ));
-    __m256i offsets = _mm256_slli_epi64(_mm256_sub_epi64(_mm256_add_epi64(index, index), upper), 6);
+    __m256i offsets =
+        _mm256_slli_epi64(_mm256_sub_epi64(_mm256_add_epi64(leading, leading), upper), 6);
     __m256d start = _mm256_castsi256_pd(_mm256_slli_epi64(leading, PHC_CELL_SHIFT));
-    _mm256_store_si256((void *)&b->offsets[i], offsets);
+    _mm256_store_si256((void *)&b->cells[i],
+                       _mm256_add_epi64(offsets, _mm256_set1_epi64x((long long)base)));
     _mm256_store_pd(&b->s[i], _mm256_sub_pd(v, start));
     _mm256_store_pd(&b->u[i], u);
 }
@@ -41,24 +43,31 @@ PHC_AVX2 static inline __m256d plus_product(__m256d a, __m256d b, __m256d c) {
     return _mm256_add_pd(a, _mm256_mul_pd(b, c));
 }
 
+PHC_AVX2 static inline __m256d four_values(const batch *b, size_t i) {
+    __m256d c[8], s = _mm256_load_pd(&b->s[i]), s2 = _mm256_mul_pd(s, s);
+    for (int k = 0; k < 8; k += 2)
+        load_two(&b->cells[i], k, c);
+    __m256d low = plus_product(plus_product(c[1], s, c[2]), s2, plus_product(c[3], s, c[4]));
+    __m256d high = plus_product(plus_product(c[5], s, c[6]), s2, c[7]);
+    return plus_product(c[0], s, plus_product(low, _mm256_mul_pd(s2, s2), high));
+}
+
 PHC_AVX2 static inline bool finish(const phc_inversion *table, batch *b, double *out) {
-    const char *base = (const char *)table->cells;
+    __m256d searched = _mm256_setzero_pd();
+    __asm__("" : "+m"(b->cells)); /* keeps the compiler from extracting them from registers */
+    for (size_t i = 0; i < BATCH; i += 8) {
+        __m256d first = four_values(b, i), second = four_values(b, i + 4);
+        _mm_prefetch((const char *)((uintptr_t)(out + i) + 4096), _MM_HINT_T1);
+        _mm256_storeu_pd(out + i, first);
+        _mm256_storeu_pd(out + i + 4, second);
+        searched = _mm256_or_pd(searched, _mm256_cmp_pd(first, second, _CMP_UNORD_Q));
+    }
+    if (!_mm256_movemask_pd(searched))
+        return true;
     uint64_t marks = 0;
-    __asm__("" : "+m"(b->offsets)); /* keeps the compiler from extracting them from registers */
     for (size_t i = 0; i < BATCH; i += 4) {
-        const double *cells[4];
-        __m256d c[8], s = _mm256_load_pd(&b->s[i]), s2 = _mm256_mul_pd(s, s);
-        if (i % 8 == 0)
-            _mm_prefetch((const char *)((uintptr_t)(out + i) + 4096), _MM_HINT_T1);
-        for (size_t k = 0; k < 4; k++)
-            cells[k] = (const void *)(base + b->offsets[i + k]);
-        for (int k = 0; k < 8; k += 2)
-            load_two(cells, k, c);
-        __m256d low = plus_product(plus_product(c[1], s, c[2]), s2, plus_product(c[3], s, c[4]));
-        __m256d high = plus_product(plus_product(c[5], s, c[6]), s2, c[7]);
-        _mm256_storeu_pd(out + i,
-                         plus_product(c[0], s, plus_product(low, _mm256_mul_pd(s2, s2), high)));
-        marks |= (uint64_t)_mm256_movemask_pd(_mm256_cmp_pd(c[0], c[0], _CMP_UNORD_Q)) << i;
+        __m256d x = _mm256_loadu_pd(out + i);
+        marks |= (uint64_t)_mm256_movemask_pd(_mm256_cmp_pd(x, x, _CMP_UNORD_Q)) << i;
     }
     bool sound = true;
     for (; marks; marks &= marks - 1) {
@@ -76,7 +85,7 @@ PHC_AVX2 bool phc_invert_avx2(const phc_inversion *table, const double *u, size_
     for (; count - done >= BATCH; done += BATCH) {
         batch b;
         for (size_t i = 0; i < BATCH; i += 4)
-            locate(&b, i, _mm256_loadu_pd(u + done + i));
+            locate(table, &b, i, _mm256_loadu_pd(u + done + i));
         sound &= finish(table, &b, out + done);
     }
     for (; done < count; done++) {
@@ -88,13 +97,14 @@ PHC_AVX2 bool phc_invert_avx2(const phc_inversion *table, const double *u, size_
 
 PHC_AVX2 void phc_inversion_fill_avx2(const phc_plan *plan, const uint64_t key[2], uint64_t block,
                                       double *out) {
+    const phc_inversion *table = plan->data;
     const __m256d nearly_one = _mm256_set1_pd(1 - 0x1p-53);
     phc_rng4 rng = phc_rng4_for(key, block);
     for (size_t done = 0; done < PHC_MAX_BLOCK; done += BATCH) {
         batch b;
         for (size_t i = 0; i < BATCH; i += 4)
-            locate(&b, i, _mm256_sub_pd(phc_words_to_1_2(phc_rng4_words(&rng)), nearly_one));
-        finish(plan->data, &b, out + done);
+            locate(table, &b, i, _mm256_sub_pd(phc_words_to_1_2(phc_rng4_words(&rng)), nearly_one));
+        finish(table, &b, out + done);
     }
 }
 #endif

@@ -57,7 +57,7 @@ static phc_status fit(builder *b, knot from, knot to, phc_cell *cell, bool *fits
     double x[DEGREE + 1], s[DEGREE + 1], found[DEGREE], *c = cell->c, bends = 0;
     *cell = (phc_cell){{from.x, to.x - from.x}};
     *fits = width <= allowed || from.x == to.x;
-    if (*fits)
+    if (*fits || width > 0x1p43 * allowed) /* the grid of phc_piece_value would be too coarse */
         return PHC_OK;
     for (int i = 0; i <= DEGREE; i++) {
         x[i] = i < DEGREE ? from.x + b->nodes[i] * (to.x - from.x) : to.x;

@@ -113,28 +113,36 @@ static phc_status judge(scan *s, const point *good, point *bad) {
                     low * tick, dip);
 }
 
+/* The least value on [0, 1] of the cubic with these values and slopes at the ends. */
+static double cubic_minimum(const double *left, const double *right) {
+    double rise = right[0] - left[0];
+    double c1 = left[1], c2 = 3 * rise - 2 * c1 - right[1], c3 = c1 + right[1] - 2 * rise;
+    double root = sqrt(fmax(c2 * c2 - 3 * c1 * c3, 0)), least = fmin(left[0], right[0]);
+    double s = c2 > 0 ? -c1 / (c2 + root) : (root - c2) / (3 * c3);
+    return s > 0 && s < 1 ? fmin(least, left[0] + s * (c1 + s * (c2 + s * c3))) : least;
+}
+
 /* Whether the three points show the whole step. The second derivative betrays a wave whose
  * period divides the step. */
 static bool settles(const point *a, const point *middle, const point *b) {
     const point *points[3] = {a, middle, b};
     double half = (b->ticks - a->ticks) / 2, f[3][3], exponent = -INFINITY;
-    double size = 0, noise = 0, slight = INFINITY, low = INFINITY;
+    double size = 0, noise = 0, slight = INFINITY;
     bool forgiven = false;
     for (int i = 0; i < 3; i++)
-        exponent = fmax(exponent, points[i]->f.exponent);
+        exponent = fmax(exponent, points[i]->f.exponent + ilogb(points[i]->f.sizes[0] + 1));
     for (int i = 0; i < 3; i++) {
         const phc_slopes *at = &points[i]->f;
-        double span = 1;
+        double unit = in_units(1, at, exponent), span = unit, dip = slight_dip(points[i]);
         for (int d = 0; d < 3; d++, span *= half) {
-            f[i][d] = in_units(at->values[d], at, exponent) * span;
-            noise += 0x1p-100 * in_units(at->sizes[d], at, exponent) * span;
+            f[i][d] = at->values[d] * span;
+            noise += 0x1p-100 * at->sizes[d] * span;
         }
         size = fmax(size, fabs(f[i][0]));
-        slight = fmin(slight, in_units(slight_dip(points[i]), at, exponent));
-        forgiven |= -at->values[0] > slight_dip(points[i]);
-        /* A cubic lies above the least of its Bezier points. */
-        low = fmin(low, f[i][0] + fmin(i < 2 ? fmin(f[i][1], 0) : 0, i ? -f[i][1] : 0) / 3);
+        slight = fmin(slight, dip * unit);
+        forgiven |= -at->values[0] > dip;
     }
+    double low = fmin(cubic_minimum(f[0], f[1]), cubic_minimum(f[1], f[2]));
     double error = fabs((f[0][0] + f[2][0]) / 2 + (f[0][1] - f[2][1]) / 4 - f[1][0]) +
                    fabs(0.75 * (f[2][0] - f[0][0]) - (f[0][1] + f[2][1]) / 4 - f[1][1]) +
                    fabs((f[2][1] - f[0][1]) / 2 - f[1][2]) / 4;
