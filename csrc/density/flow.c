@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "signed/signed.h"
+#include "density/signed.h"
 
 /* What a ladder drops must be this far, in logarithm, below the value: about 2^-52. */
 #define LOG_ROUNDING (-36.0)

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "density/curve.h"
-#include "signed/signed.h"
+#include "density/signed.h"
 
 static const struct {
     const char *name;

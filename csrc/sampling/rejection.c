@@ -9,9 +9,9 @@
 #include <stdlib.h>
 
 #include "density/curve.h"
+#include "density/signed.h"
 #include "sampling/polynomial.h"
 #include "sampling/walk.h"
-#include "signed/signed.h"
 
 enum { DEGREE = 12, MOST_STRIPS = 1000000 };
 #define TOLERANCE 1e-11 /* of a strip's polynomial, against its greatest value */

@@ -20,7 +20,7 @@ cdef extern from "density/curve.h" nogil:
     phc_status phc_curve_quantiles(phc_curve *, const phc_model *, double, bint, const double *,
                                    size_t, phc_job *, double *)
 
-cdef extern from "signed/signed.h" nogil:
+cdef extern from "density/signed.h" nogil:
     phc_status phc_as_phase_type(const phc_model *, const double *, double, phc_model **,
                                  phc_error *)
     phc_status phc_signed_check(const phc_model *, phc_job *)

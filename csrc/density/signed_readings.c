@@ -1,7 +1,7 @@
 /* Within a tick, the density is a power series whose terms are the state times the columns.
  * Their rounding errors are the same throughout the tick, so even a value that has lost most
  * of its digits to cancellation is smooth there, and a panel fits it. */
-#include "signed/powers.h"
+#include "density/signed_powers.h"
 
 /* Past this, the logarithm of any function is linear in time to a part in 1e10. */
 #define LOG_LINEAR (-1e13)

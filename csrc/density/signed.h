@@ -1,10 +1,10 @@
 /* Matrix-exponential models, whose signs are free.
  *
- *   powers.c      exp(A t), by squaring in 106 bits
- *   readings.c    the density and the tails at a given time
- *   positivity.c  whether the model is a distribution at all
- *   moments.c     its moments
- *   markovian.c   whether it is a phase-type model after all, and needs none of this
+ *   signed_powers.c      exp(A t), by squaring in 106 bits
+ *   signed_readings.c    the density and the tails at a given time
+ *   signed_positivity.c  whether the model is a distribution at all
+ *   signed_moments.c     its moments
+ *   signed_markovian.c   whether it is a phase-type model after all, and needs none of this
  *
  * The functions are those of the numbers as given. Where the rounding of those numbers has
  * left a value just under zero, it is 0.

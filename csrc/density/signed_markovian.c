@@ -1,7 +1,7 @@
 /* Recognises a phase-type model among the matrix-exponential ones. */
 #include <stdlib.h>
 
-#include "signed/signed.h"
+#include "density/signed.h"
 
 static bool signs_are_markovian(const phc_model *model, const double *alpha) {
     for (size_t i = 0; i < model->order; i++) {

@@ -8,7 +8,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "signed/powers.h"
+#include "density/signed_powers.h"
 
 /* Stable rungs come before this if the rates span no more than 1e20. */
 enum { LAST_STABLE_RUNG = 72, SHAKES = 3, MOST_STEPS = 2000000 };

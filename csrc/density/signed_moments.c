@@ -1,5 +1,5 @@
 /* E[X^k] = k! alpha (-A)^-k 1, by Gaussian elimination in 106 bits. */
-#include "signed/powers.h"
+#include "density/signed_powers.h"
 
 static void swap(pair *a, pair *b) {
     pair kept = *a;

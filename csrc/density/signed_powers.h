@@ -3,11 +3,11 @@
  * Time is cut into ticks so short that a Taylor series crosses one. Rung j carries a state
  * across 2^j ticks. Vectors and matrices share out one exponent, so no tail underflows.
  */
-#ifndef PHC_POWERS_H
-#define PHC_POWERS_H
+#ifndef PHC_SIGNED_POWERS_H
+#define PHC_SIGNED_POWERS_H
 
-#include "signed/pair.h"
-#include "signed/signed.h"
+#include "density/pair.h"
+#include "density/signed.h"
 
 #define PHC_LN2 0.693147180559945309417
 

@@ -1,4 +1,4 @@
-#include "signed/powers.h"
+#include "density/signed_powers.h"
 
 #include <stdlib.h>
 #include <string.h>
