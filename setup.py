@@ -20,7 +20,7 @@ INCLUDES = ["csrc", "csrc/include"]
 # A fused multiply-add rounds once, so it would make the variates depend on the processor.
 FLAGS = ["-std=c11", "-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden"]
 # What phc.h needs. csrc/CMakeLists.txt lists the same folders and flags.
-LIBRARY_FOLDERS = {"density", "model", "random", "sampling"}
+LIBRARY_FOLDERS = {"density", "model", "random", "sampling", "signed"}
 BUNDLE = Path("phc", "_libphc")
 
 
@@ -64,7 +64,7 @@ class BuildWithKernels(build_ext):
         if sys.platform == "darwin":
             name, flags = "libphc.dylib", ["-dynamiclib", "-install_name", "@rpath/libphc.dylib"]
         else:
-            name, flags = "libphc.so", ["-shared", "-Wl,-soname,libphc.so"]
+            name, flags = "libphc.so", ["-shared", "-Wl,-soname,libphc.so,--no-undefined"]
         flags += shlex.split(os.environ.get("LDFLAGS", ""))
         target = str(bundle / "lib" / name)
         subprocess.run(
