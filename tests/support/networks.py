@@ -1,0 +1,123 @@
+"""Random automata networks, a plain interpreter of them, and a test of fit."""
+
+import itertools
+import math
+
+import numpy as np
+from scipy import stats
+
+from phc.san import Count, Event, Function, Network
+
+
+def random_move(rng, size):
+    kind = rng.integers(5)
+    if kind == 0:
+        return int(rng.choice([-1, 1]))
+    if kind == 1:
+        return dict(enumerate(rng.permutation(size).tolist()))
+    sources = rng.permutation(size)[: rng.integers(1, size + 1)].tolist()
+    if kind == 2:
+        return {s: dict(enumerate(rng.dirichlet(np.ones(size)).tolist())) for s in sources}
+    return {s: int(rng.integers(size)) for s in sources}
+
+
+def random_event(rng, name, sizes):
+    order = [str(a) for a in rng.permutation(list(sizes))]
+    movers = order[: rng.choice([1, 1, 2])]
+    moves = {a: random_move(rng, sizes[a]) for a in movers}
+    clip = [a for a, move in moves.items() if isinstance(move, int) and rng.random() < 0.3]
+    when, scale, kind = None, None, rng.integers(8)
+    if kind == 0 and order[-1] not in movers:
+        when = {order[-1]: int(rng.integers(sizes[order[-1]]))}
+    elif kind == 1:
+        scale = {order[0]: rng.choice([0.5, 1, 3], sizes[order[0]]).tolist()}
+    elif kind == 2:
+        when = Count(dict.fromkeys(order, 0), min=1)
+    elif kind == 3:
+        table = rng.choice([0, 0.5, 2], (sizes[order[0]], sizes[order[1]]))
+        table[0, 0] = 1
+        scale = Function(order[:2], lambda a, b: table[a, b])
+    return Event(name, rng.uniform(0.3, 3), moves, when=when, scale=scale, clip=clip)
+
+
+def random_parts(seed):
+    rng = np.random.default_rng(seed)
+    sizes = {f"a{i}": int(rng.integers(2, 5)) for i in range(rng.integers(2, 4))}
+    return sizes, [random_event(rng, f"e{i}", sizes) for i in range(rng.integers(2, 8))]
+
+
+def factor_at(part, state):
+    if part is None:
+        return 1.0
+    if isinstance(part, Count):
+        return float(sum(state[a] == s for a, s in part.of.items()) >= part.min)
+    if isinstance(part, Function):
+        return part.function(*(state[a] for a in part.automata))
+    return math.prod(v[state[a]] if isinstance(v, list) else state[a] == v for a, v in part.items())
+
+
+def outcomes_at(event, state, sizes):
+    """Reads the events of `random_parts` as the manual describes them."""
+    options = []
+    for a, now in state.items():
+        move = event.moves.get(a, 0)
+        if isinstance(move, int):
+            to = min(max(now + move, 0), sizes[a] - 1)
+            options.append({to: 1.0} if to == now + move or a in event.clip else {})
+        else:
+            to = move.get(now, {})
+            options.append(to if isinstance(to, dict) else {to: 1.0})
+    rate = event.rate * factor_at(event.when, state) * factor_at(event.scale, state)
+    for choice in itertools.product(*(option.items() for option in options)):
+        yield tuple(to for to, _ in choice), rate * math.prod(p for _, p in choice)
+
+
+def plain_chain(start, moves_from):
+    """The sorted reachable states and the dense generator, given the (state, rate) moves."""
+    rates, pending = {}, [start]
+    while pending:
+        if (state := pending.pop()) not in rates:
+            rates[state] = [(to, r) for to, r in moves_from(state) if r > 0 and to != state]
+            pending += [to for to, _ in rates[state]]
+    place = {state: i for i, state in enumerate(sorted(rates))}
+    Q = np.zeros((len(place), len(place)))
+    for state, moves in rates.items():
+        for to, rate in moves:
+            Q[place[state], place[to]] += rate
+    return np.array(list(place)), Q - np.diag(Q.sum(axis=1))
+
+
+def interpreted(sizes, events):
+    def moves_from(state):
+        named = dict(zip(sizes, state, strict=True))
+        return [move for event in events for move in outcomes_at(event, named, sizes)]
+
+    return plain_chain((0,) * len(sizes), moves_from)
+
+
+def limit_of(Q, start=0):
+    """A row of a high power of the uniformised chain."""
+    P = np.eye(len(Q)) + Q / (2 * (np.abs(Q).max() or 1))
+    for _ in range(60):
+        P = P @ P
+        P /= P.sum(axis=1, keepdims=True)
+    return P[start]
+
+
+def fit_of(net: Network, samples, pi=None):
+    """The p-value of a chi-square test against `stationary()`, with rare states pooled."""
+    sizes = [len(states) for states in net.states.values()]
+    listed, drawn = (np.ravel_multi_index(rows.T, sizes) for rows in (net.reachable(), samples))
+    assert np.isin(drawn, listed).all()
+    counts = np.bincount(np.searchsorted(listed, drawn), minlength=len(listed))
+    expected = len(samples) * (net.stationary() if pi is None else pi)
+    assert not counts[expected == 0].any()
+    order = np.argsort(expected)
+    starts = [0]
+    for i, total in enumerate(ends := np.cumsum(expected[order])):
+        if total - (ends[starts[-1] - 1] if starts[-1] else 0) >= 10:
+            starts.append(i + 1)
+    if len(starts) < 3:
+        return 1.0
+    pooled = (np.add.reduceat(values[order], starts[:-1]) for values in (counts, expected))
+    return stats.chisquare(*pooled).pvalue
