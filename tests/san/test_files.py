@@ -1,0 +1,155 @@
+"""Networks in TOML, and the command."""
+
+import csv
+import json
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import phc
+from phc.cli.commands import san as command
+from phc.cli.main import main
+from phc.san import METHODS, Count, Event, Network
+from tests.support import MODELS, ROOT, assert_one_line_error, run_phc
+
+WORKSHOP = ROOT / "examples" / "workshop.toml"
+VERSION_1 = """\
+format = "phc-network"
+version = 1
+[automata]
+queue = { min = 0, max = 3 }
+spare = 2
+"café" = ["shut", "open"]
+[initial]
+"café" = "open"
+[[events]]
+name = "come"
+rate = 2
+moves = { queue = 2, spare = { 0 = 1, 1 = { 0 = 0.25, 1 = 0.75 } } }
+clip = ["queue"]
+when = { "café" = { not = "shut" } }
+[[events]]
+name = "go"
+rate = 1.5
+moves = { queue = -1 }
+scale = { queue = { 3 = 2 } }
+count = { of = { spare = 1, "café" = "open" }, factors = [1, 2, 4] }
+[[events]]
+name = "door"
+rate = 0.5
+moves = { "café" = { shut = "open", open = "shut" } }
+count = [{ of = { spare = 1, queue = [2, 3] }, max = 1 }]
+[rewards.cost]
+values = { queue = [0, 1, 2, 3], spare = { 1 = 10 } }
+when = { "café" = "open" }
+"""
+
+
+def loaded(tmp_path, text, encoding="utf-8"):
+    (tmp_path / "net.toml").write_bytes(text.encode(encoding))
+    return phc.load_network(tmp_path / "net.toml")
+
+
+def report(capsys, *arguments):
+    assert main(["san", *map(str, arguments), "--json"]) == 0
+    return json.loads(capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_version_1_means_what_python_does(tmp_path, encoding, line_end):
+    net = loaded(tmp_path, VERSION_1.replace("\n", line_end), encoding)
+    come = {"queue": {0: 2, 1: 3, 2: 3, 3: 3}, "spare": {0: 1, 1: {0: 0.25, 1: 0.75}}}
+    helped = Count({"spare": 1, "café": "open"}, factors=[1, 2, 4])
+    quiet = Count({"spare": 1, "queue": [2, 3]}, max=1)
+    events = [
+        Event("come", 2, come, when={"café": "open"}),
+        Event("go", 1.5, {"queue": -1}, scale=[{"queue": [1, 1, 1, 2]}, helped]),
+        Event("door", 0.5, {"café": {"shut": "open", "open": "shut"}}, when=quiet),
+    ]
+    twin = Network({"queue": 4, "spare": 2, "café": ["shut", "open"]}, events)
+    assert net.states == twin.states
+    assert net.initial.tolist() == [0, 0, 1]
+    assert_allclose(net.generator().toarray(), twin.generator().toarray())
+    assert net.reward("cost", [[2, 1, 1], [2, 1, 0]]).tolist() == [12, 0]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("version = 1", "version = 2", "version 2.*upgrade"),
+        ("phc-network", "other", "format is 'other'"),
+        ("rate = 1.5", "rate = 1,5", "line 17.*with a point"),
+        ('"go"', "\u201cgo\u201d", "straight quotes"),
+        ("rate = 1.5", "rat = 1.5", "event 'go'.*did you mean 'rate'"),
+        ("rate = 1.5", "", "event 'go': it has no rate"),
+        ("rate = 1.5", "rate = \"__import__('os')\"", "event 'go': its rate is"),
+        ("rate = 1.5", "rate = 2020-01-01", "event 'go': its rate is"),
+        ("rate = 1.5", "rate = " + "[" * 5000, "nested|not TOML"),
+        ("queue = -1", "line = -1", "event 'go': there is no automaton 'line'"),
+        ('name = "go"', "", "event number 2 has no name"),
+        ('name = "go"', 'name = "come"', "event 'come': two events"),
+        ("[initial]", "[inital]", "did you mean 'initial'"),
+        ("max = 1 }", "most = 1 }", "event 'door': there is no key 'most'"),
+        (VERSION_1, "", r"no \[automata\]"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_a_bad_file(tmp_path, old, new, words):
+    with pytest.raises(phc.InputError, match=f"net.toml: .*({words})"):
+        loaded(tmp_path, VERSION_1.replace(old, new))
+
+
+def test_the_report_agrees_with_the_library(capsys, tmp_path):
+    found = report(capsys, WORKSHOP, "-n", 500, "--seed", 4, "--solve", "-o", tmp_path / "s.npy")
+    net = phc.load_network(WORKSHOP)
+    assert_array_equal(np.load(tmp_path / "s.npy"), net.sample(500, 4))
+    lost = found["rewards"]["order_lost"]
+    assert lost["low"] == net.estimate(500, 4).rewards["order_lost"].low
+    assert lost["exact"] == pytest.approx(net.stationary()[net.reachable()[:, 0] == 8].sum())
+    assert lost == pytest.approx(found["marginals"]["orders"]["8"])
+    assert found["reachable"] == len(net.reachable())
+    assert 0 < found["coupling_events"]["mean"] < found["coupling_events"]["max"]
+    assert command.METHODS == METHODS
+
+
+def test_ready_models(capsys):
+    assert report(capsys, "--philosophers", 8, "--solve", "-n", 10)["extremal"] == 43
+    service = MODELS / "hypererlang5.json"
+    found = report(capsys, "--tandem", 2, 3, "--arrival", 0.2, "--service", 1, service, "-n", 10)
+    assert list(found["marginals"]) == ["queue1", "queue2", "phase2"]
+
+
+def test_names_stay_text_in_a_spreadsheet(tmp_path, capsys):
+    text = 'automata."=x" = ["a,b", "@c"]\nevents.e = { rate = 1, moves."=x" = 1 }'
+    (tmp_path / "n.toml").write_text(text)
+    assert main(["san", str(tmp_path / "n.toml"), "-n", "2", "-o", str(tmp_path / "s.csv")]) == 0
+    assert "coupling time" in capsys.readouterr().out
+    rows = list(csv.reader((tmp_path / "s.csv").read_text().splitlines()))
+    assert rows == [["'=x"], ["'@c"], ["'@c"]]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ([], "required"),
+        (["missing.toml"], "missing.toml"),
+        ([MODELS / "cyclic3.json"], "not TOML"),
+        (["--tandem", 3], "--arrival"),
+        (["--philosophers", 3, "--blocking"], "--tandem"),
+        (["--philosophers", 3, "--confidence", 95], "0.95"),
+        (["--philosophers", 9, "--max-events", 20, "-o", "s.csv"], "budget of 20 events"),
+        (["--philosophers", 3, "--method", "monotone"], "not proven"),
+    ],
+)
+def test_a_bad_command_leaves_nothing(arguments, words, tmp_path):
+    assert_one_line_error(run_phc("san", *arguments, cwd=tmp_path), words)
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_model_is_not_overwritten(tmp_path):
+    path = tmp_path / "net.toml"
+    path.write_text(VERSION_1, "utf-8")
+    assert_one_line_error(run_phc("san", path, "-o", path), "net.toml")
+    assert path.read_text("utf-8") == VERSION_1
