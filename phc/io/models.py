@@ -10,7 +10,7 @@ from phc.io import model_json, model_text
 from phc.io.atomic import PathLike, as_path, atomic_write
 from phc.io.encoding import decode
 
-MOST_BYTES = 700_000_000  # a full matrix of the greatest order, at 28 bytes a number
+MOST_BYTES = 650_000_000  # a full matrix of the greatest order, at 26 bytes a number
 CHUNK = 1 << 20
 
 
