@@ -5,6 +5,7 @@ import numbers
 from numpy.typing import ArrayLike
 
 from phc._base import Distribution
+from phc._native.plan import Plan
 from phc.core import closure
 from phc.core.checks import as_positive
 from phc.core.evaluate import evaluator_for
@@ -36,6 +37,12 @@ class MatrixExponential(Distribution):
     def __init__(self, alpha: ArrayLike, A: ArrayLike, mass_at_zero: float = 0.0) -> None:
         model = checked_model(alpha, A, mass_at_zero, signed=True)
         self._adopt(model, evaluator_for(model))
+
+    def _new_plan(self, method: str) -> Plan:
+        if method not in ("auto", "inversion", "rejection"):
+            return super()._new_plan(method)
+        method = "inversion" if method == "auto" else method
+        return Plan(self._evaluator.model, method, admitted=True)
 
     def __mul__(self, factor: float) -> "MatrixExponential":
         if not isinstance(factor, numbers.Real):

@@ -167,7 +167,7 @@ static phc_status follow(scan *s) {
         if (steps == MOST_STEPS && a->f.log_norm > LOG_NEEDED)
             return phc_fail(s->job->error, PHC_TOO_LARGE,
                             "the density oscillates too fast to be checked: %d steps reach only "
-                            "x = %.6g; the limit is some 50,000 waves",
+                            "x = %.6g; the limit is some 30,000 waves",
                             MOST_STEPS, a->ticks * s->powers->tick);
         if (a->ticks + step >= ldexp(1, PHC_RUNGS - 1))
             break;

@@ -150,8 +150,12 @@ static phc_status add_cell(builder *b, const knot *knots, size_t index) {
     phc_cell *cell = &b->table->cells[index][b->upper];
     knot from = knots[index], to = knots[index + 1];
     size_t first = b->table->piece_count;
-    if (index == 0)
-        PHC_TRY(add_line(b, (knot){0, b->upper ? from.x : 0}, from));
+    if (index == 0) {
+        knot least = {0, b->upper ? from.x : 0},
+             flat = {b->upper ? 0 : fmin(b->zero, from.v), least.x};
+        PHC_TRY(add_line(b, least, flat));
+        PHC_TRY(add_line(b, flat, from));
+    }
     PHC_TRY(add_stretch(b, from, to));
     size_t count = b->table->piece_count - first;
     if (count > 1 || b->table->starts[first] != from.v) {
@@ -169,9 +173,12 @@ static phc_status add_cell(builder *b, const knot *knots, size_t index) {
 static phc_status add_side(builder *b, double median) {
     const phc_model *model = b->plan->model;
     knot knots[PHC_CELLS];
-    b->zero = !b->upper                 ? model->mass_at_zero
-              : model->mass_at_zero > 0 ? fmin(1 - model->mass_at_zero, model->positive_mass)
-                                        : 1;
+    /* A piece holds its start but not its end, and u = mass_at_zero must give 0. */
+    if (model->mass_at_zero == 0)
+        b->zero = b->upper ? 1 : 0;
+    else
+        b->zero = b->upper ? fmin(1 - model->mass_at_zero, model->positive_mass)
+                           : nextafter(model->mass_at_zero, 1);
     knots[PHC_CELLS - 1] = (knot){0.5, median};
     for (size_t i = PHC_CELLS - 1; i-- > 0;) {
         double v = i ? phc_cell_start(i) : LEAST_TAIL, x = 0, inner = knots[i + 1].x;

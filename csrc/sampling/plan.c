@@ -65,7 +65,7 @@ static size_t block_size_for(double cost) {
     return size;
 }
 
-static phc_status adopt_signed(phc_plan *plan, const phc_model *model, phc_job *job) {
+static phc_status signed_means(phc_plan *plan, phc_job *job) {
     double moments[2];
     if (!METHODS[plan->method].any_signs)
         return phc_fail(job->error, PHC_BAD_STRUCTURE,
@@ -73,28 +73,24 @@ static phc_status adopt_signed(phc_plan *plan, const phc_model *model, phc_job *
                         "alpha, off the diagonal of A or in the exit rates; use the method "
                         "'inversion' or 'rejection'",
                         METHODS[plan->method].name);
-    PHC_TRY(phc_signed_check(model, job));
-    PHC_TRY(phc_signed_moments(model, 1, job, moments));
+    PHC_TRY(phc_signed_moments(plan->model, 1, job, moments));
     plan->means.time = moments[1];
-    return phc_model_copy(model, &plan->model, job->error);
+    return PHC_OK;
 }
 
-static phc_status prepare(phc_plan *plan, const phc_model *model, phc_job *job) {
-    if (model->kind == PHC_PHASE_TYPE)
-        PHC_TRY(phc_model_copy(model, &plan->model, job->error));
-    else
-        PHC_TRY(
-            phc_as_phase_type(model, model->alpha, model->mass_at_zero, &plan->model, job->error));
-    PHC_TRY(plan->model ? phc_model_means(plan->model, job, &plan->means)
-                        : adopt_signed(plan, model, job));
+static phc_status prepare(phc_plan *plan, const phc_model *model, bool admitted, phc_job *job) {
+    PHC_TRY(admitted ? phc_model_copy(model, &plan->model, job->error)
+                     : phc_model_admit(model, job, &plan->model));
+    PHC_TRY(plan->model->kind == PHC_PHASE_TYPE ? phc_model_means(plan->model, job, &plan->means)
+                                                : signed_means(plan, job));
     PHC_TRY(METHODS[plan->method].build(plan, job));
     if (plan->block_size == 0)
         plan->block_size = block_size_for(plan->cost);
     return PHC_OK;
 }
 
-phc_status phc_plan_build(const phc_model *model, phc_method method, phc_job *job,
-                          phc_plan **result) {
+static phc_status build(const phc_model *model, bool admitted, phc_method method, phc_job *job,
+                        phc_plan **result) {
     if (result)
         *result = NULL;
     if (!model || !result || !phc_method_name(method))
@@ -108,12 +104,22 @@ phc_status phc_plan_build(const phc_model *model, phc_method method, phc_job *jo
                        .draw_host = phc_plan_draw_host,
                        .fill_block = fill_by_drawing,
                        .kernel = "portable"};
-    phc_status status = prepare(plan, model, job);
+    phc_status status = prepare(plan, model, admitted, job);
     if (status == PHC_OK)
         *result = plan;
     else
         phc_plan_free(plan);
     return status;
+}
+
+phc_status phc_plan_build(const phc_model *model, phc_method method, phc_job *job,
+                          phc_plan **plan) {
+    return build(model, false, method, job, plan);
+}
+
+phc_status phc_plan_build_admitted(const phc_model *model, phc_method method, phc_job *job,
+                                   phc_plan **plan) {
+    return build(model, true, method, job, plan);
 }
 
 phc_status phc_plan_from_model(const phc_model *model, phc_method method, phc_plan **plan,

@@ -35,6 +35,10 @@ phc_builder phc_build_table, phc_build_play, phc_build_count, phc_build_fe_diago
 
 phc_status phc_plan_build(const phc_model *model, phc_method method, phc_job *job, phc_plan **plan);
 
+/* The same for a model from phc_model_admit, which is not checked again. */
+phc_status phc_plan_build_admitted(const phc_model *model, phc_method method, phc_job *job,
+                                   phc_plan **plan);
+
 /* The default `draw_host`. */
 double phc_plan_draw_host(const phc_plan *plan, phc_uniform_fn uniform, void *state);
 

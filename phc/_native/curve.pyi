@@ -10,10 +10,10 @@ class Curve:
         self, p: NDArray[np.float64], mean: float, upper: bool
     ) -> NDArray[np.float64]: ...
 
-def as_phase_type(model: Model) -> Model | None:
-    """The same model as a phase-type one, if its signs allow."""
+def admit(model: Model) -> Model:
+    """A copy that is fit for a curve, and phase-type if the signs allow.
 
-def check_signed(model: Model) -> None:
-    """Raise unless the density decays and is nowhere negative."""
+    Raises unless the density decays and is nowhere negative.
+    """
 
 def signed_moments(model: Model, highest: int) -> NDArray[np.float64]: ...

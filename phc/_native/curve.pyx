@@ -21,9 +21,7 @@ cdef extern from "density/curve.h" nogil:
                                    size_t, phc_job *, double *)
 
 cdef extern from "density/signed.h" nogil:
-    phc_status phc_as_phase_type(const phc_model *, const double *, double, phc_model **,
-                                 phc_error *)
-    phc_status phc_signed_check(const phc_model *, phc_job *)
+    phc_status phc_model_admit(const phc_model *, phc_job *, phc_model **)
     phc_status phc_signed_moments(const phc_model *, size_t, phc_job *, double *)
 
 cdef tuple QUERIES = ("pdf", "cdf", "sf", "logpdf", "logcdf", "logsf")
@@ -66,18 +64,13 @@ cdef class Curve:
         return result
 
 
-def as_phase_type(Model model not None):
-    cdef Model twin = Model.__new__(Model)
-    cdef Job job = Job()
-    job.check(phc_as_phase_type(model.c, model.c.alpha, model.c.mass_at_zero, &twin.c, &job.error))
-    return twin if twin.c != NULL else None
-
-
-def check_signed(Model model not None):
+def admit(Model model not None):
+    cdef Model admitted = Model.__new__(Model)
     cdef Job job = Job()
     with nogil:
-        status = phc_signed_check(model.c, &job.c)
+        status = phc_model_admit(model.c, &job.c, &admitted.c)
     job.check(status)
+    return admitted
 
 
 def signed_moments(Model model not None, size_t highest):

@@ -9,6 +9,7 @@ from phc._native.model cimport Model
 cdef extern from "sampling/plan.h" nogil:
     const char *phc_method_name(phc_method)
     phc_status phc_plan_build(const phc_model *, phc_method, phc_job *, phc_plan **)
+    phc_status phc_plan_build_admitted(const phc_model *, phc_method, phc_job *, phc_plan **)
     void phc_plan_free(phc_plan *)
     bint phc_use_avx2()
     phc_stream phc_stream_spawn(const phc_stream *, uint64_t)
@@ -42,11 +43,14 @@ def child_key(key, uint64_t index):
 
 
 cdef class Plan:
-    def __cinit__(self, Model model not None, str method):
+    def __cinit__(self, Model model not None, str method, bint admitted=False):
         cdef phc_method code = <phc_method><int>METHODS.index(method)
         cdef Job job = Job()
         with nogil:
-            status = phc_plan_build(model.c, code, &job.c, &self.c)
+            if admitted:
+                status = phc_plan_build_admitted(model.c, code, &job.c, &self.c)
+            else:
+                status = phc_plan_build(model.c, code, &job.c, &self.c)
         job.check(status)
 
     def __dealloc__(self):

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from phc._native.curve import Curve, as_phase_type, check_signed, signed_moments
+from phc._native.curve import Curve, admit, signed_moments
 from phc._native.model import Factors, Model
 from phc.core.checks import Array
 from phc.core.representation import reachable_part
@@ -91,11 +91,7 @@ class Evaluator:
 
 
 class SignedEvaluator(Evaluator):
-    """The same for a model with free signs. It refuses one that is no distribution."""
-
-    def __init__(self, model: Model) -> None:
-        check_signed(model)
-        super().__init__(model)
+    """The same for a model with free signs."""
 
     @cached_property
     def mean(self) -> float:
@@ -122,6 +118,6 @@ class SignedEvaluator(Evaluator):
 
 
 def evaluator_for(model: Model) -> Evaluator:
-    """Of a matrix-exponential model, which may have the signs of a phase-type one."""
-    twin = as_phase_type(model)
-    return SignedEvaluator(model) if twin is None else Evaluator(twin)
+    """Of a matrix-exponential model. One that is no distribution is refused here."""
+    admitted = admit(model)
+    return SignedEvaluator(admitted) if admitted.signed else Evaluator(admitted)
