@@ -13,6 +13,8 @@ if importlib.util.find_spec("phc._native.model") is None:
         "Python in another folder."
     )
 
+from phc import forms
+from phc._conversions import similarity
 from phc._version import __version__
 from phc.distribution import PhaseType
 from phc.errors import (
@@ -58,6 +60,7 @@ __all__ = [
     "erlang",
     "exponential",
     "fe_diagonal",
+    "forms",
     "hyper_erlang",
     "hyperexponential",
     "hypoexponential",
@@ -67,6 +70,7 @@ __all__ = [
     "minimum",
     "mixture",
     "save",
+    "similarity",
 ]
 
 # These need SciPy or Matplotlib, which take long to import, so they load on first use.

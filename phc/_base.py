@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, Self, overload
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +17,18 @@ from phc.core.streams import Seed
 from phc.errors import InputError, LimitError
 from phc.sampler import Sampler
 
+if TYPE_CHECKING:
+    from phc.distribution import PhaseType
+    from phc.forms import Cost
+
 HIGHEST_MOMENT = 10_000
+
+
+def conversions() -> ModuleType:
+    """Imported late, since it builds instances of this module's subclasses."""
+    from phc import _conversions
+
+    return _conversions
 
 
 def pointwise(function: Callable[[Any], Any], x: Any) -> Any:
@@ -31,7 +43,7 @@ class Distribution:
     and NaN as scipy.stats does.
     """
 
-    __slots__ = ("__weakref__", "_arrays", "_evaluator", "_model", "_plans")
+    __slots__ = ("__weakref__", "_arrays", "_evaluator", "_model", "_plans", "_played")
     __array_ufunc__ = None  # so that a NumPy number times a distribution scales it
 
     def _adopt(self, model: Model, evaluator: Evaluator) -> None:
@@ -39,6 +51,7 @@ class Distribution:
         self._evaluator = evaluator
         self._arrays: Representation = representation_of(model)
         self._plans: dict[tuple[str, bool], Plan] = {}
+        self._played: dict[str, Distribution] = {}
 
     @property
     def alpha(self) -> Array:
@@ -183,7 +196,70 @@ class Distribution:
         return self._plans[key]
 
     def _new_plan(self, method: str) -> Plan:
-        return Plan(self._model, method)
+        return Plan(self._played_by(method)._model, method)
+
+    def _played_by(self, method: str) -> "Distribution":
+        """This model, or the form of it that the method needs."""
+        if method in self._played:
+            return self._played[method]
+        played: Distribution = conversions().played_by(self, method)
+        if played is not self:
+            self._played[method] = played
+        return played
+
+    def cost(self, method: str = "play") -> "Cost":
+        """The steps, uniforms and logarithms of one variate: their means and worst cases.
+
+        If the method must convert the model, the cost is that of the converted form.
+        """
+        return conversions().cost(self, method)
+
+    def transform(self, B: ArrayLike) -> Any:
+        """The representation (alpha B, B^-1 A B), for an invertible B whose rows sum to 1.
+
+        It is a `PhaseType` if it is Markovian, and otherwise a `MatrixExponential`.
+        """
+        return conversions().transform(self, B)
+
+    def minimal(self) -> Any:
+        """A representation of the least order: this one, if there is no smaller.
+
+        It is a `PhaseType` if the one found is Markovian, and otherwise a `MatrixExponential`.
+        """
+        return conversions().minimal(self)
+
+    def to_cf1(self) -> "PhaseType":
+        """The canonical form CF-1: one chain, with rates that never decrease.
+
+        Raises `StructureError` if the distribution has complex eigenvalues.
+        """
+        return conversions().to_cf1(self)
+
+    def to_monocyclic(self) -> "PhaseType":
+        """One chain of feedback-Erlang blocks, with added phases if alpha needs them.
+
+        Raises `StructureError` if the distribution has no phase-type form.
+        """
+        return conversions().to_monocyclic(self)
+
+    def to_hyper_erlang(self) -> "PhaseType":
+        """The mixture of Erlang distributions that this model hides, or `StructureError`."""
+        return conversions().to_hyper_erlang(self)
+
+    def to_hyperexponential(self) -> "PhaseType":
+        """The mixture of exponentials that this model hides, or `StructureError`."""
+        return conversions().to_hyperexponential(self)
+
+    def optimize(
+        self, objective: str = "steps", search: str = "auto", *, max_order: int | None = None
+    ) -> "PhaseType":
+        """The same distribution, cheaper to play, and never dearer.
+
+        `objective` is "steps" or "logs". `search` is "reverse", "bubble_sort", "find_markovian",
+        "exhaustive", "paths", or "auto" for the best of those that the model's size allows. The
+        result has at most `max_order` phases: by default 250, or this model's order if larger.
+        """
+        return conversions().optimize(self, objective, search, max_order)
 
     def __eq__(self, other: object) -> bool:
         """Whether the two representations are the same, number for number."""

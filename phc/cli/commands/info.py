@@ -1,10 +1,16 @@
-"""Describe a model: its structure, moments and quantiles."""
+"""Describe a model: its structure, moments and quantiles, and the cost of each sampling method."""
 
 import argparse
+import dataclasses
 import json
 
+from phc._base import Distribution
+from phc._conversions import quick_cost
+from phc._native.plan import METHODS
 from phc.cli import options
 from phc.cli.report import print_json, print_table
+from phc.errors import PhcError
+from phc.forms import Cost
 from phc.io.model_kinds import kind_of
 from phc.io.models import load, load_notes
 
@@ -14,6 +20,26 @@ QUANTILES = (0.01, 0.5, 0.99, 0.999)
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_model(parser)
     options.add_json(parser)
+
+
+def cost_or_reason(d: Distribution, method: str) -> Cost | str:
+    try:
+        return quick_cost(d, method)
+    except PhcError as error:
+        return str(error)
+
+
+def print_costs(costs: dict[str, Cost | str]) -> None:
+    header = ("method", "steps", "uniforms", "logs", "blocks", "worst uniforms", "worst logs")
+    rows: list[tuple[object, ...]] = [(*header, "plays")]
+    for method, cost in costs.items():
+        if isinstance(cost, str):
+            rows.append((method, *[None] * (len(header) - 1), "not available"))
+            continue
+        values = [getattr(cost, name.replace(" ", "_")) for name in header[1:]]
+        played = f"a form of order {cost.order:,}" if cost.converted else "the model as given"
+        rows.append((method, *(x if x == x else None for x in values), played))
+    print_table(rows)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -29,12 +55,19 @@ def run(arguments: argparse.Namespace) -> None:
     }
     quantiles = dict(zip(QUANTILES, d.ppf(QUANTILES).tolist(), strict=True))
     notes = load_notes(arguments.model)
+    costs = {method: cost_or_reason(d, method) for method in METHODS if method != "auto"}
     if arguments.json:
-        print_json({**facts, "quantiles": quantiles, "notes": notes})
+        fields = {
+            method: {"error": cost} if isinstance(cost, str) else dataclasses.asdict(cost)
+            for method, cost in costs.items()
+        }
+        print_json({**facts, "quantiles": quantiles, "costs": fields, "notes": notes})
         return
     rows = [(name.replace("_", " "), value) for name, value in facts.items()]
     rows += [(f"{100 * q:g}% quantile", x) for q, x in quantiles.items()]
     print_table(rows)
+    print()
+    print_costs(costs)
     if notes:
         print()
         print_table(

@@ -1,0 +1,37 @@
+"""Find a representation of the same distribution that is cheaper to play.
+
+With -o it prints the cost before and after; without, the model goes to standard output, as JSON.
+The method 'fe_diagonal' plays the result. The default method, 'table', takes the same time
+whatever the representation.
+
+    phc optimize model.json -o cheap.json
+    phc optimize model.json --objective logs --max-order 20 -o cheap.json
+"""
+
+import argparse
+
+from phc.cli import options, rewrite
+from phc.forms._mixture import DEFAULT_MAX_ORDER, OBJECTIVES
+from phc.forms._search import SEARCHES
+from phc.io.models import load
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_model(parser)
+    parser.add_argument("--objective", choices=OBJECTIVES, default="steps", help="default: steps")
+    parser.add_argument("--search", choices=SEARCHES, default="auto", help="default: auto")
+    parser.add_argument(
+        "--max-order",
+        type=options.whole_number(1),
+        metavar="N",
+        help=f"the most phases; default: {DEFAULT_MAX_ORDER}, or the model's order if larger",
+    )
+    rewrite.add_output(parser)
+    options.add_json(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    rewrite.require_output(arguments)
+    d = load(arguments.model)
+    result = d.optimize(arguments.objective, arguments.search, max_order=arguments.max_order)
+    rewrite.deliver(arguments, d, result)

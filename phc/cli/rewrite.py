@@ -1,0 +1,49 @@
+"""What the commands that turn one model file into another share."""
+
+import argparse
+import sys
+
+from phc._base import Distribution
+from phc._conversions import cdf_gap, price
+from phc.cli.report import print_json, print_table
+from phc.distribution import PhaseType
+from phc.io import model_json
+from phc.io.model_kinds import kind_of
+from phc.io.models import load_notes, save
+from phc.io.outputs import require_distinct, require_writable
+
+
+def add_output(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o", "--output", metavar="FILE", default="-", help="write here; default: standard output"
+    )
+
+
+def require_output(arguments: argparse.Namespace) -> None:
+    if arguments.output != "-":
+        require_distinct(model=arguments.model, output=arguments.output)
+        require_writable(arguments.output)
+
+
+def summary(d: Distribution) -> dict[str, object]:
+    costs = {
+        objective: price(d, objective) if isinstance(d, PhaseType) else None
+        for objective in ("steps", "logs")
+    }
+    return {"kind": kind_of(d), "family": getattr(d, "family", None), "order": d.order, **costs}
+
+
+def deliver(arguments: argparse.Namespace, d: Distribution, result: Distribution) -> None:
+    """Write the result with the model's notes, and compare the two if there is room to."""
+    notes = load_notes(arguments.model)
+    if arguments.output == "-":
+        sys.stdout.write(model_json.dumps(result, notes))
+        return
+    before, after = summary(d), summary(result)
+    gap = 0.0 if result == d else cdf_gap(d, result)
+    save(result, arguments.output, notes)
+    if arguments.json:
+        print_json({"before": before, "after": after, "cdf_gap": gap, "output": arguments.output})
+        return
+    rows = [(name, before[name], after[name]) for name in before]
+    print_table([("", "before", "after"), *rows, ("CDF gap", "", f"{gap:.1g}")])
