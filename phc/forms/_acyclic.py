@@ -126,7 +126,9 @@ def hyper_erlang(chain: Chain) -> Branches | None:
             f"the model has {chain.order:,} phases; a hidden hyper-Erlang form is sought up to "
             f"{MOST_PHASES_TO_RECOGNISE:,}"
         )
-    columns, names = erlang_columns(chain.rates)
+    # Rates that only rounding has parted belong to one branch.
+    firsts = np.append(True, np.diff(chain.rates) > 1e-11 * chain.rates[1:])
+    columns, names = erlang_columns(chain.rates[firsts][np.cumsum(firsts) - 1])
     # First trust the digits of even the least weight; then allow that small ones are noise.
     for floor in 1e-280, 1e-12, 1.0:
         scale = np.maximum(chain.alpha, floor)

@@ -99,6 +99,6 @@ def cost(model: Model, method: str) -> Cost:
 def counted_cost(method: str, uniforms: float, order: int) -> Cost:
     """Of a method that does not follow the chain, from a count of its uniforms."""
     if method == "inversion":
-        return Cost(method, 0.0, uniforms, 0.0, 0.0, 0.0, uniforms, 1.0, 0.0, order)
+        return Cost(method, 0.0, uniforms, 0.0, 0.0, 0.0, uniforms, 0.0, 0.0, order)
     work = 0.0 if method == "table" else math.nan
     return Cost(method, work, uniforms, work, work, *(math.inf,) * 4, order)  # type: ignore[call-arg]

@@ -106,7 +106,7 @@ def packed(weights: Array, paths: Sequence[Path]) -> PathMixture:
         result = []
         for blocks, skipped in paths:
             pinned = blocks[0] if skipped else None
-            ranked = sorted(blocks, key=lambda block: (block != pinned, rank[block], block))  # noqa: B023
+            ranked = sorted(blocks, key=lambda block: (block != pinned, rank[block], block))
             result.append(Path(tuple(ranked), skipped))
         return PathMixture(tuple(weights.tolist()), tuple(result))
 
@@ -214,7 +214,7 @@ class Basis:
     def decode(self, codes: Codes) -> list[Path]:
         paths = []
         for *counts, entered, skipped in codes.tolist():
-            kinds = sorted(range(len(counts)), key=lambda j: j != entered)  # noqa: B023
+            kinds = sorted(range(len(counts)), key=lambda j: j != entered)
             blocks = tuple(self.kinds[j] for j in kinds for _ in range(counts[j]))
             paths.append(Path(blocks, skipped))
         return paths

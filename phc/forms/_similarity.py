@@ -40,7 +40,7 @@ def checked_matrix(B: Any, n: int) -> Array:
 
 
 def transformed(model: Representation, B: Any) -> Representation:
-    """An entry that is no larger than its rounding error becomes 0, so that signs can be trusted."""
+    """An entry no larger than its rounding error becomes 0, so that signs can be trusted."""
     B = checked_matrix(B, len(model.alpha))
     try:
         inverse = np.linalg.inv(B)
