@@ -11,7 +11,7 @@ from phc.core.checks import Array, as_array, as_count, require_each
 from phc.distribution import PhaseType
 from phc.errors import InputError, LimitError
 from phc.queues._levels import LevelDistribution
-from phc.queues._matrices import product
+from phc.queues._matrices import product, visits
 from phc.queues._queue import SIMULATE, Queue, require_feasible, spoken
 from phc.queues._waiting import phase_type
 
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 OVERFLOW = 1e-14
 NEGLIGIBLE = 1e-18
 FIRST_LEVELS = 32
+# Each stage ends this many times later than the last. One that changes so little is the last.
+STAGE, SETTLED = 3, 1e-13
 MOST_LEVELS = 100_000
 # In operations of a dense matrix product: a sparse one's for each entry, and a call from Python.
 SPARSE_COST, CALL_COST = 50, 5e5
@@ -88,7 +90,7 @@ def advance(chain: "Chain", state: Array, time: float) -> Array:
     squarings = max(math.ceil(math.log2(steps)), 0)
     stepping = (steps + 9 * math.sqrt(steps) + 30) * (SPARSE_COST * backward.nnz + CALL_COST)
     squaring = 2.0 * size**3 * squarings + 30.0 * SPARSE_COST * backward.nnz * size
-    what = f"time {time:g} is {steps:.3g} steps of a chain with {size:,} states"
+    what = f"the time asked for is over {steps:.3g} steps of a chain with {size:,} states"
     advice = "ask for an earlier time, or use phc.queues.solve or phc.queues.simulate"
     dense = squaring < stepping
     require_feasible(what, 32 * size**2 * dense, min(stepping, squaring), advice)
@@ -102,34 +104,53 @@ def advance(chain: "Chain", state: Array, time: float) -> Array:
     return leap @ state
 
 
-def distributions(queue: Queue, times: Array, initial: int) -> list[LevelDistribution]:
-    """At increasing times. The chain grows whenever too much probability passes its top."""
-    from phc.queues._chain import build_chain
+class Evolution:
+    """The state of a queue, on a chain that grows whenever too much probability passes its top."""
 
-    def chain_to(top: int) -> "Chain":
-        top = min(top, queue.capacity or top)
-        if top > MOST_LEVELS:
-            raise LimitError(
-                f"the queue may grow to {spoken(top)} jobs; the limit is {MOST_LEVELS:,}. Ask for "
-                "an earlier time, or use phc.queues.simulate"
-            )
-        return build_chain(queue, top, initial, NEGLIGIBLE)
+    def __init__(self, queue: Queue, initial: int) -> None:
+        self.queue, self.initial, self.room = queue, initial, FIRST_LEVELS
+        self.now, self.settled = 0.0, False
+        self.chain = self.new_chain()
+        self.state = self.chain.start
+        models = queue.arrival, queue.service
+        # A state that has not changed for this long is not just waiting for a slow phase to end.
+        self.slowest = max(visits(d.A, d.exit_rates).sum(axis=1).max() for d in models)
 
-    room = FIRST_LEVELS
-    chain = chain_to(initial + room)
-    state, now, results = chain.start, 0.0, []
-    for time in times.tolist():
-        while (later := advance(chain, state, time - now))[-1] > OVERFLOW:
-            room += room // 2
-            chain = chain_to(initial + room)
-            # The states of the lower levels keep their numbers.
-            known, state = state[:-1], np.zeros(len(chain.start)) if now else chain.start
-            if now:
-                state[: len(known)] = known
-        state, now = later, time
-        levels = np.add.reduceat(state, chain.firsts)[:-1]
-        results.append(LevelDistribution(levels / levels.sum()))
-    return results
+    def new_chain(self) -> "Chain":
+        from phc.queues._chain import build_chain
+
+        top = self.initial + self.room
+        top = min(top, self.queue.capacity or top)
+        require_levels(top)
+        return build_chain(self.queue, top, self.initial, NEGLIGIBLE)
+
+    def grow(self) -> None:
+        self.room += self.room // 2
+        self.chain, known = self.new_chain(), self.state[:-1]
+        self.state = self.chain.start
+        if self.now:  # the states of the lower levels keep their numbers
+            self.state = np.append(known, np.zeros(len(self.state) - len(known)))
+
+    def at(self, time: float) -> LevelDistribution:
+        """Goes on in ever longer stages, so that little is done twice or after the steady state."""
+        while self.now < time and not self.settled:
+            until = min(time, max(STAGE * self.now, self.slowest))
+            while (later := advance(self.chain, self.state, until - self.now))[-1] > OVERFLOW:
+                self.grow()
+            long = until >= STAGE * max(self.now, self.slowest)
+            self.settled = long and abs(later - self.state).sum() <= SETTLED
+            # What has overflowed is negligible, and must not count against the next stage.
+            self.state, self.now = np.append(later[:-1], 0), until
+        levels = np.add.reduceat(self.state, self.chain.firsts)[:-1]
+        return LevelDistribution(levels / levels.sum())
+
+
+def require_levels(top: float) -> None:
+    if top > MOST_LEVELS:
+        raise LimitError(
+            f"the queue may grow to {spoken(int(min(top, 1e300)))} jobs; the limit is "
+            f"{MOST_LEVELS:,}. Ask for an earlier time, or use phc.queues.simulate"
+        )
 
 
 @overload
@@ -177,6 +198,9 @@ def jobs_at(
     rule = "a time must be finite and not negative; phc.queues.solve gives the steady state"
     require_each(times, (times >= 0) & (times < np.inf), "time", rule, InputError)
     distinct, places = np.unique(times, return_inverse=True)
+    growth = max(1 / arrival.mean() - queue.servers / service.mean(), 0)
+    require_levels(min(growth * float(times.max(initial=0)), queue.capacity or math.inf))
     with np.errstate(under="ignore"):
-        results = distributions(queue, distinct, initial)
+        evolution = Evolution(queue, initial)
+        results = [evolution.at(t) for t in distinct.tolist()]
     return [results[place] for place in places] if given.ndim else results[0]

@@ -79,7 +79,7 @@ def bounded_waiting(queue: Queue, found: Array, delayed: Array, prompt: float) -
     servers, no_service = queue.busy_servers(queue.servers), queue.service.mass_at_zero
     # A departure moves a job up by one place, and by one more for each service time of 0.
     skips = no_service ** np.arange(places)
-    moves, restart = np.zeros((places, size, places, size)), servers.finish @ servers.start
+    moves, restart = np.zeros((places, size, places, size)), product(servers.finish, servers.start)
     for j in range(places):
         moves[j, :, j] = servers.moves
         moves[j, :, :j] = restart[:, None, :] * skips[:j][::-1, None]
