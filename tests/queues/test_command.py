@@ -1,0 +1,110 @@
+import json
+import math
+
+import pytest
+from numpy.testing import assert_allclose
+
+import phc
+from phc.cli.main import main
+from phc.queues import simulate, solve
+from tests.support import MODELS, assert_one_line_error, run_phc
+
+RATES = ["--arrival-rate", "1", "--service-rate", "2"]
+
+
+@pytest.fixture
+def queue(capsys):
+    def call(*arguments):
+        try:
+            status = main(["queue", *map(str, arguments)])
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return call
+
+
+def test_rates(queue):
+    report = json.loads(queue(*RATES, "--json")[1])
+    assert (report["load"], report["capacity"]) == (0.5, None)
+    assert report["mean_jobs"] == pytest.approx(1)
+    assert report["quantiles"]["jobs"]["0.99"] == 6
+    assert report["quantiles"]["response_time"]["0.9"] == pytest.approx(math.log(10))
+    assert "mean waiting time     0.5\n" in queue(*RATES)[1]
+
+
+def test_model_files(queue, tmp_path):
+    phc.save(phc.erlang(2, 2), tmp_path / "a.json")
+    phc.save(phc.hyperexponential([0.3, 0.7], [0.25, 1]), tmp_path / "s.txt")
+    files = "--arrival", tmp_path / "a.json", "--service", tmp_path / "s.txt"
+    report = json.loads(queue(*files, "--servers", 3, "--json")[1])
+    assert report["mean_jobs"] == pytest.approx(2.607744602, rel=1e-9)
+
+
+def test_simulation(queue):
+    arguments = *RATES, "--capacity", 2, "--simulate", "1e5", "--seed", 1
+    report = json.loads(queue(*arguments, "--json")[1])
+    assert report["blocking_probability"]["value"] == pytest.approx(1 / 7, rel=0.03)
+    assert queue(*arguments) == queue(*arguments)
+    assert "too short" in queue(*RATES, "--simulate", 10)[1]
+
+
+def test_transient_measures(queue):
+    assert json.loads(queue(*RATES, "--reach", 3, "--json")[1])["mean_time"] == pytest.approx(11)
+    report = json.loads(queue(*RATES, "--at", 0.5, "--capacity", 1, "--json")[1])
+    assert report["mean_jobs"] == pytest.approx((1 - math.exp(-1.5)) / 3)
+
+
+@pytest.mark.parametrize("more", [[], ["--simulate", 999], ["--capacity", 1]])
+def test_plot(queue, tmp_path, more):
+    pytest.importorskip("matplotlib")
+    phc.save(phc.erlang(2, 3), model := tmp_path / r"$\nonsense$.json")
+    arguments = "--arrival-rate", 1, "--service", model, "--plot", tmp_path / "q.png"
+    assert queue(*arguments, *more)[::2] == (0, "")
+    assert (tmp_path / "q.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_figure_shows_the_solution():
+    pytest.importorskip("matplotlib")
+    from phc.plot._queue import queue
+
+    models = phc.exponential(1), phc.exponential(2)
+    jobs, times = queue(solve(*models)).axes
+    assert_allclose([bar.get_height() for bar in jobs.patches[:3]], [1 / 2, 1 / 4, 1 / 8])
+    t, beyond = times.lines[0].get_data()
+    assert_allclose(beyond, math.e**-t)
+    with pytest.raises(phc.InputError, match="record=True"):
+        queue(simulate(*models, jobs=10))
+
+
+def test_an_overloaded_queue_gets_its_load():
+    result = run_phc("queue", "--arrival-rate", 0.05, "--service", MODELS / "cyclic3.json")
+    assert_one_line_error(result, "overloaded", "1.39077")
+
+
+@pytest.mark.filterwarnings("default")
+def test_means_stay_when_the_waiting_time_has_too_many_phases(queue):
+    status, out, err = queue("--arrival-rate", 1, "--service-rate", 1, "--capacity", 6000)
+    assert (status, "3000" in out, "5,999 phases" in err) == (0, True, True)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (RATES[:2], "--service"),
+        (["--arrival-rate", "-1", *RATES[2:]], "not a rate"),
+        (["--arrival-rate", "nan", *RATES[2:]], "not a rate"),
+        (["--arrival", "0.5", *RATES[2:]], "use --arrival-rate"),
+        (["--arrival", "absent.json", *RATES[2:]], "absent.json"),
+        ([*RATES, "--servers", 3, "--capacity", 2], "waiting places"),
+        ([*RATES, "--seed", 1], "--simulate"),
+        ([*RATES, "--reach", 9, "--capacity", 2], "--capacity is 2"),
+        ([*RATES, "--at", 1, "--plot", "q.png"], "steady state"),
+        ([*RATES, "--plot", "q.doc"], ".png"),
+        ([*RATES[:2], "--service", MODELS / "dense20.json", "--servers", 99], "--simulate"),
+    ],
+)
+def test_bad_input_gets_one_line(queue, arguments, words):
+    status, out, err = queue(*arguments)
+    assert (status > 0, out, len(err.splitlines())) == (True, "", 1)
+    assert words in err

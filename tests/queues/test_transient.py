@@ -1,0 +1,100 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.linalg import expm
+from scipy.special import ive
+
+import phc
+from phc.queues import jobs_at, solve, time_to_reach
+from tests.queues.reference import ZEROS, PlainQueue, small_models, with_mean
+from tests.support import example_model
+
+ONE = phc.exponential(1)
+
+
+@pytest.mark.parametrize("load", [0.5, 1, 3])
+def test_mean_time_of_m_m_1_to_reach(load):
+    """From k jobs to k + 1 takes (1 + 1/load + ... + 1/load^k) / load."""
+    steps = np.cumsum(load ** -np.arange(60.0)) / load
+    arrival = phc.exponential(load)
+    assert time_to_reach(arrival, ONE, 60).mean() == pytest.approx(steps.sum(), rel=1e-11)
+    later = time_to_reach(arrival, ONE, 60, initial=58)
+    assert later.mean() == pytest.approx(steps[58:].sum(), rel=1e-11)
+
+
+def test_the_first_job_comes_after_one_gap(model):
+    x = model.ppf([0.1, 0.9])
+    assert_allclose(time_to_reach(model, ONE, 1).cdf(x), [0.1, 0.9], rtol=1e-9)
+
+
+@pytest.mark.parametrize("zeros", ZEROS)
+@pytest.mark.parametrize(
+    ("servers", "jobs", "initial"), [(1, 1, 0), (1, 5, 2), (3, 2, 0), (3, 6, 4)]
+)
+def test_time_to_reach_against_the_plain_chain(zeros, servers, jobs, initial):
+    arrival, service = small_models(zeros, 0.8, servers)
+    plain = PlainQueue(arrival, service, servers, max(jobs, servers), initial)
+    below = plain.jobs < jobs
+    d = time_to_reach(arrival, service, jobs, servers=servers, initial=initial)
+    assert isinstance(d, phc.PhaseType)
+    for t in 0, 0.5, 8:
+        left = plain.start[below] @ expm(plain.Q[np.ix_(below, below)] * t)
+        assert d.sf(t) == pytest.approx(left.sum(), rel=1e-9)
+
+
+@pytest.mark.parametrize("zeros", ZEROS)
+@pytest.mark.parametrize(
+    ("servers", "capacity", "initial"), [(1, 1, 0), (1, 5, 5), (3, 3, 1), (3, 6, 4)]
+)
+def test_jobs_at_against_the_plain_chain(zeros, servers, capacity, initial):
+    arrival, service = small_models(zeros, 1.2, servers)
+    plain, times = PlainQueue(arrival, service, servers, capacity, initial), [3, 0, 0.01, 300, 3]
+    found = jobs_at(arrival, service, times, servers=servers, capacity=capacity, initial=initial)
+    for t, jobs in zip(times, found, strict=True):
+        expected = plain.levels(plain.start @ expm(plain.Q * t))
+        assert_allclose(jobs.pmf(range(capacity + 1)), expected, atol=1e-12, rtol=0)
+
+
+@pytest.mark.parametrize("load", [0.9, 2.0])
+def test_m_m_1_against_bessel_functions(load):
+    times, k = [1, 50, 100], np.arange(600)
+    for t, jobs in zip(times, jobs_at(phc.exponential(load), ONE, times), strict=True):
+        scaled = ive(np.arange(1500), 2 * t * load**0.5) * np.exp(-t * (1 - load**0.5) ** 2)
+        tails = np.cumsum((scaled * load ** (-np.arange(1500) / 2))[::-1])[::-1]
+        expected = load ** (k / 2) * (scaled[k] + scaled[k + 1] / load**0.5)
+        expected += (1 - load) * load**k * tails[k + 2]
+        assert_allclose(jobs.pmf(k), expected, atol=1e-12, rtol=0)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+def test_a_stiff_queue_reaches_its_steady_state(unit):
+    service = unit * example_model("stiff4")
+    arrival = with_mean(phc.erlang(2, 1), 2 * service.mean())
+    late = jobs_at(arrival, service, 1e9 * unit, capacity=10)
+    steady = solve(arrival, service, capacity=10)
+    assert_allclose(late.pmf(range(11)), steady.jobs_pmf(range(11)), atol=1e-12, rtol=0)
+
+
+def test_an_unbounded_queue_reaches_its_steady_state():
+    arrival, service = small_models((0.2, 0.2), 0.4, 1)
+    late, steady = jobs_at(arrival, service, 1e6), solve(arrival, service)
+    assert_allclose(late.pmf(range(99)), steady.jobs_pmf(range(99)), atol=1e-12, rtol=0)
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: time_to_reach(ONE, ONE, 0), "jobs is 0"),
+        (lambda: time_to_reach(ONE, ONE, 3, initial=3), "jobs must be the greater"),
+        (lambda: time_to_reach(ONE, phc.erlang(9, 9), 10**9), "8,999,999,992 phases"),
+        (lambda: jobs_at(ONE, ONE, -1), "is -1"),
+        (lambda: jobs_at(ONE, ONE, [1, np.inf]), r"time\[1\] is inf.*solve"),
+        (lambda: jobs_at(ONE, ONE, 1, capacity=2, initial=3), "initial is 3"),
+        (lambda: jobs_at(ONE, ONE, 1, initial=10**9), "simulate"),
+        (lambda: jobs_at(ONE, ONE / 0.5, 1e12), "simulate"),
+        (lambda: jobs_at(ONE, phc.erlang(20, 1), 1, servers=30), "states.*simulate"),
+    ],
+)
+def test_refusals(call, words):
+    with pytest.raises(phc.InputError, match=words):
+        call()
