@@ -38,6 +38,11 @@ def with_shapes(theta: Array, shapes: NDArray[np.int64] | Array) -> Array:
     return np.array([theta[0], theta[1], np.log(shapes)])
 
 
+def parameter_count(theta: Array) -> int:
+    """Probabilities and rates, and each length that is not the plain 1."""
+    return 2 * theta.shape[1] - 1 + int((shapes_of(theta) > 1).sum())
+
+
 def long_branches(theta: Array) -> Mask:
     return shapes_of(theta) >= LONG
 

@@ -1,160 +1,18 @@
-"""`fit`: checks the options, runs a method, and measures its model on the data."""
+"""`fit`: checks the arguments, runs a method, and measures its model on the data."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from phc.core.checks import (
-    as_count,
-    as_number,
-    as_positive,
-    as_vector,
-    require_choice,
-    require_each,
-)
+from phc.core.checks import as_count, as_number, require_choice
 from phc.core.limits import require_order
 from phc.core.streams import Seed
 from phc.errors import InputError
-from phc.fitting import _hyper_erlang, _split
-from phc.fitting._hyper_erlang import DEFAULT_MAX_ORDER
-from phc.fitting._points import Points, steadied
-from phc.fitting._result import FitResult, structure_of
+from phc.fitting._methods import METHODS, RUNNERS, Task, own_options
+from phc.fitting._result import NOT_CONVERGED, FitResult, structure_of
 from phc.fitting._rounding import Rounding
 from phc.fitting._sample import Sample, checked_sample
-from phc.fitting._search import Fitted, Search, searching
-
-# The options that belong to some methods only.
-OWN_OPTIONS = {
-    "auto": (),
-    "moments": ("moments", "nearest"),
-    "hyper_erlang": ("shapes",),
-    "cf1": (),
-    "coxian": (),
-    "general": (),
-    "distance": ("distance", "tail"),
-    "monocyclic": ("distance", "blocks"),
-    "segment": ("max_cv", "segment_model", "refine"),
-    "cluster": ("peaks", "clusters", "refine"),
-}
-METHODS = tuple(OWN_OPTIONS)
-DEFAULT_MAX_CV = 0.5
-
-
-@dataclass(frozen=True)
-class Task:
-    sample: Sample
-    method: str
-    order: int | None
-    options: dict[str, Any]
-    rounding: Rounding | None
-    search: Search
-
-    def guarded(self, run: Callable[[Points], Fitted]) -> Fitted:
-        """Fits the values as they are, and again over their cells if the model follows the grid."""
-        fitted = run(self.sample.points)
-        if self.rounding is None or not self.rounding.is_followed_by(fitted.dist):
-            return fitted
-        return self.noting_cells(run(self.rounding.spread()))
-
-    def over_cells(self, run: Callable[[Points], Fitted]) -> Fitted:
-        return self.noting_cells(
-            run(self.rounding.spread() if self.rounding else self.sample.points)
-        )
-
-    def noting_cells(self, fitted: Fitted) -> Fitted:
-        if self.rounding is None:
-            return fitted
-        width = self.rounding.typical_width * self.sample.unit
-        note = (
-            f"The values look rounded, to about {width:.3g}, so each was taken as an interval "
-            "and ties grow no spikes."
-        )
-        return fitted._replace(notes=(*fitted.notes, note))
-
-    def refine(self) -> bool:
-        refine = bool(self.options.get("refine", True))
-        if not refine:
-            self.require_uncensored("refine=False")
-        return refine
-
-    def require_uncensored(self, what: str) -> None:
-        if len(self.sample.censored.values):
-            raise InputError(
-                f"{what} cannot take censored values, since it does not use the likelihood; "
-                "use a method such as 'auto', 'hyper_erlang' or 'coxian'"
-            )
-
-
-def lengths(value: Any, name: str, order: int | None) -> list[int]:
-    """The phases of each branch or block."""
-    entries = as_vector(value, name, InputError)
-    counts = [as_count(entry, f"{name}[{i}]") for i, entry in enumerate(entries)]
-    require_order(sum(counts))
-    if order not in (None, sum(counts)):
-        raise InputError(f"{name} sums to {sum(counts)}, but order is {order}; leave order out")
-    return counts
-
-
-def run_auto(task: Task) -> Fitted:
-    return run_hyper_erlang(task)
-
-
-def run_hyper_erlang(task: Task) -> Fitted:
-    order, search = task.order, task.search
-    if "shapes" in task.options:
-        shapes = np.array(lengths(task.options["shapes"], "shapes", order))
-        _split.require_room(len(shapes), "shapes", int(shapes.sum()), "give fewer")
-        return task.guarded(lambda points: _hyper_erlang.with_given_shapes(points, shapes, search))
-    if order is not None:
-        return task.guarded(lambda points: _hyper_erlang.of_order(points, order, search))
-    climb, _ = _hyper_erlang.by_bic(task.sample.points, DEFAULT_MAX_ORDER, search, task.rounding)
-    return task.noting_cells(_hyper_erlang.open_fit(climb))
-
-
-def run_segment(task: Task) -> Fitted:
-    max_cv = as_positive(task.options.get("max_cv", DEFAULT_MAX_CV), "max_cv")
-    model = task.options.get("segment_model", "hyper_erlang")
-    require_choice(model, "segment_model", ("hyper_erlang", "exponential"))
-    settings = task.order, min(max_cv, 1e100), model == "hyper_erlang", task.refine(), task.search
-    run = task.over_cells if model == "hyper_erlang" else task.guarded
-    return run(lambda points: _split.by_segments(points, *settings))
-
-
-def run_cluster(task: Task) -> Fitted:
-    order, refine, search = task.order or DEFAULT_MAX_ORDER, task.refine(), task.search
-    if "peaks" not in task.options:
-        given = task.options.get("clusters")
-        count = None if given is None else as_count(given, "clusters")
-        return task.over_cells(lambda p: _split.by_clusters(p, order, count, refine, search))
-    if "clusters" in task.options:
-        raise InputError("both peaks and clusters are given; the peaks already count the clusters")
-    named = as_vector(task.options["peaks"], "peaks", InputError)
-    valid = (named > task.sample.unit * 1e-100) & (named < task.sample.unit * 1e100)
-    rule = "a peak must be a positive number, in the data's unit"
-    require_each(named, valid, "peaks", rule, InputError)
-    peaks = np.unique(steadied(named / task.sample.unit))
-    return task.over_cells(lambda points: _split.at_peaks(points, order, peaks, refine, search))
-
-
-RUNNERS = {
-    "auto": run_auto,
-    "hyper_erlang": run_hyper_erlang,
-    "segment": run_segment,
-    "cluster": run_cluster,
-}
-
-
-def own_options(method: str, options: dict[str, Any]) -> dict[str, Any]:
-    given = {name: value for name, value in options.items() if value is not None}
-    for name in given:
-        if name not in OWN_OPTIONS[method]:
-            owners = " or ".join(repr(m) for m, names in OWN_OPTIONS.items() if name in names)
-            raise InputError(f"{name} is an option of method {owners}, but method is {method!r}")
-    return given
+from phc.fitting._search import MAX_ITERATIONS, TOLERANCE, Fitted, searching
 
 
 def remarks_on(sample: Sample) -> tuple[list[str], list[str]]:
@@ -185,7 +43,7 @@ def measured(fitted: Fitted, sample: Sample, method: str) -> FitResult:
     deviance = -2 * loglik * sample.weight_factor
     notes, warnings = remarks_on(sample)
     if not fitted.converged and method != "moments":
-        warnings.append("The fit did not converge; raise max_iterations, or lower the order.")
+        warnings.append(NOT_CONVERGED)
     return FitResult(
         dist=dist,
         method=method,
@@ -225,8 +83,8 @@ def fit(
     nearest: bool | None = None,
     resolution: float | None = None,
     starts: int | None = None,
-    max_iterations: int = 20_000,
-    tolerance: float = 1e-9,
+    max_iterations: int = MAX_ITERATIONS,
+    tolerance: float = TOLERANCE,
     progress: bool | None = None,
 ) -> FitResult:
     """Fit a phase-type distribution to durations.
@@ -301,5 +159,5 @@ def fit(
         sample = checked_sample(data, weights, censored)
         step = None if resolution is None else resolution / sample.unit
         rounding = Rounding.of(sample.points, step)
-        fitted = RUNNERS[method](Task(sample, method, order, options, rounding, search))
-        return measured(fitted, sample, method)
+        task = Task(sample.points, sample.unit, method, order, options, search, sample, rounding)
+        return measured(RUNNERS[method](task), sample, method)

@@ -19,6 +19,7 @@ from phc.fitting._erlangs import (
     log_terms,
     long_branches,
     moment_branches,
+    parameter_count,
     shapes_of,
     with_shapes,
     within_order,
@@ -31,8 +32,8 @@ MOST_BRANCHES = 40
 INSERTIONS = 5
 SPLITS = 4
 PATIENCE = 2  # stages without a gain, after which growth ends
-# A branch that adds less log-likelihood a point than this changes no picture and no quantile.
-LEAST_GAIN = 3e-5
+# A parameter that adds less log-likelihood a point than this changes no picture and no quantile.
+LEAST_GAIN = 1e-5
 
 
 class Catalogue:
@@ -145,16 +146,16 @@ def first_branch(climber: Climber) -> Climb:
 
 def grown(
     climber: Climber,
-    branch_cost: float,
+    price: float,
     most_branches: int = MOST_BRANCHES,
     rounding: Rounding | None = None,
 ) -> Climb:
-    """The mixture with the best objective, less `branch_cost` for each branch.
+    """The mixture with the best objective, less `price` for each parameter.
 
     With `rounding`, the cells' weights are spread anew by each model, so that the objective is
     the likelihood of the cells.
     """
-    branch_cost = max(branch_cost, LEAST_GAIN * climber.points.total)
+    price = max(price, LEAST_GAIN * climber.points.total)
     catalogue, best = catalogue_for(climber), first_branch(climber)
 
     def respread(climber: Climber, climb: Climb) -> tuple[Climber, Climb]:
@@ -167,8 +168,8 @@ def grown(
         return climber, climb
 
     def beats(new: Climb, old: Climb) -> bool:
-        added = new.theta.shape[1] - old.theta.shape[1]
-        return new.objective - old.objective > branch_cost * added
+        added = parameter_count(new.theta) - parameter_count(old.theta)
+        return new.objective - old.objective > price * added
 
     climber, best = respread(climber, best)
     latest = best

@@ -14,6 +14,7 @@ from phc.fitting._erlangs import (
     as_distribution,
     log_terms,
     mixture_of,
+    parameter_count,
     shapes_of,
     with_shapes,
 )
@@ -49,11 +50,6 @@ def wary_climber(points: Points, search: Search, max_order: int) -> Climber:
     return Climber(bins, search, max_order, LOG_SHAPE_COST, phase_cost(points))
 
 
-def branch_cost(points: Points) -> float:
-    """BIC's price for a probability, a rate and a length."""
-    return 1.5 * math.log(max(points.total, 3))
-
-
 def polished(points: Points, climber: Climber, thetas: Iterable[Array]) -> Climb:
     """Finishes the contenders on fine bins, and the winner on the points themselves."""
     fine = replace(climber, points=points.binned(0.03 / math.sqrt(climber.max_order), 3000))
@@ -82,16 +78,13 @@ def filled(climber: Climber, theta: Array) -> list[Array]:
     if not spare:
         return [theta]
     starts = Catalogue(climber.points, [spare]).insertions(climber, theta, 3)
-    return starts + [with_shapes(theta, shapes_of(theta) + spare * row) for row in eye(theta)]
-
-
-def eye(theta: Array) -> NDArray[np.int64]:
-    return np.eye(theta.shape[1], dtype=np.int64)
+    rows = np.eye(theta.shape[1], dtype=np.int64)
+    return starts + [with_shapes(theta, shapes_of(theta) + spare * row) for row in rows]
 
 
 def neighbours(climber: Climber, theta: Array) -> Iterator[Array]:
     """Mixtures of the same order: a phase moves or founds a branch, or a branch is given up."""
-    shapes, rows = shapes_of(theta), eye(theta)
+    shapes, rows = shapes_of(theta), np.eye(theta.shape[1], dtype=np.int64)
     for j in range(len(shapes)):
         if shapes[j] > 1:
             yield from filled(climber, with_shapes(theta, shapes - rows[j]))
@@ -121,7 +114,7 @@ def of_order(points: Points, order: int, search: Search) -> Fitted:
             break
     close = [c.theta for c in field if c.objective > field[0].objective - 2e-3 * points.total]
     best = polished(points, climber, close)
-    return Fitted(as_distribution(best.theta), 3 * best.theta.shape[1] - 2, best.converged)
+    return open_fit(best)
 
 
 def with_given_shapes(points: Points, shapes: NDArray[np.int64], search: Search) -> Fitted:
@@ -140,7 +133,7 @@ def by_bic(
 ) -> tuple[Climb, Points]:
     """As many branches as BIC pays for; and the points, spread by them if they are rounded."""
     climber = wary_climber(rounding.spread() if rounding else points, search, max_order)
-    theta = grown(climber, branch_cost(points), rounding=rounding).theta
+    theta = grown(climber, points.price, rounding=rounding).theta
     for _ in range(3 if rounding else 0):
         assert rounding is not None
         points = rounding.spread(partial(log_terms, theta=theta))
@@ -151,4 +144,4 @@ def by_bic(
 
 def open_fit(climb: Climb) -> Fitted:
     """The result of a search in which every length was free."""
-    return Fitted(as_distribution(climb.theta), 3 * climb.theta.shape[1] - 1, climb.converged)
+    return Fitted(as_distribution(climb.theta), parameter_count(climb.theta), climb.converged)

@@ -1,5 +1,6 @@
 """Weighted values, in the data's own unit, and the bins that make a search cheap."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -30,6 +31,15 @@ def merged(table: Array, width: float) -> Array:
     weights = np.add.reduceat(table[2], starts)
     means = [np.add.reduceat(row * table[2], starts) / weights for row in table[:2]]
     return np.array([*means, weights])
+
+
+def survival_after(values: Array, weights: Array, running: Array, running_weights: Array) -> Array:
+    """Kaplan and Meier's chance of exceeding each of the sorted observed values."""
+    at_risk = np.cumsum(weights[::-1])[::-1]
+    if not len(running):
+        return np.append(at_risk[1:], 0) / at_risk[0]
+    waiting = np.append(np.cumsum(running_weights[::-1])[::-1], 0)[np.searchsorted(running, values)]
+    return np.cumprod((np.append(at_risk[1:], 0) + waiting) / (at_risk + waiting))
 
 
 @dataclass(frozen=True)
@@ -74,11 +84,10 @@ class Points:
         """All columns in one sorted table, as if none were censored. It serves first guesses."""
         return self.table[:, np.argsort(self.x, kind="stable")]
 
-    @cached_property
-    def log_spread(self) -> float:
-        """The standard deviation of the logarithms."""
-        centred = self.log_x - np.average(self.log_x, weights=self.weights)
-        return float(np.sqrt(np.average(centred**2, weights=self.weights)))
+    @property
+    def price(self) -> float:
+        """What BIC charges for a parameter, in log-likelihood."""
+        return math.log(max(self.total, 3)) / 2
 
     def quantiles(self, levels: Array) -> Array:
         x, _, weights = self.pooled

@@ -6,6 +6,8 @@ from typing import Any
 
 from phc.distribution import PhaseType
 
+NOT_CONVERGED = "The fit did not converge; raise max_iterations, or lower the order."
+
 
 def counted(count: int, one: str, many: str) -> str:
     return f"{count:,} {one if count == 1 else many}"
@@ -26,8 +28,14 @@ def structure_of(dist: PhaseType) -> str:
             shapes = ", ".join(map(str, given["shapes"]))
             return f"hyper-Erlang {order}: {branches}, of length {shapes}"
         case "bidiagonal":
-            canonical = list(given["rates"]) == sorted(given["rates"])
-            return f"{'CF-1' if canonical else 'bidiagonal'} {order}"
+            rates = given["rates"]
+            prefix = rates.count(rates[-1])
+            if 10 < prefix < len(rates) and not any(given["alpha"][-prefix:]):
+                return (
+                    f"bidiagonal {order}: a delay of about {prefix / rates[-1]:.4g} from "
+                    f"{prefix:,} phases, plus a CF-1 of order {len(rates) - prefix}"
+                )
+            return f"{'CF-1' if list(rates) == sorted(rates) else 'bidiagonal'} {order}"
         case "fe_diagonal":
             blocks = counted(len(given["blocks"]), "block", "blocks")
             lengths = ", ".join(str(length) for length, _, _ in given["blocks"])

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from phc.core.checks import Array, as_vector, require_each, require_same_length
 from phc.distribution import PhaseType
 from phc.errors import InputError, LimitError
-from phc.fitting._points import Points, merged, table_of
+from phc.fitting._points import Points, merged, survival_after, table_of
 
 EXTREME = 1e100  # for a value, its inverse, a weight, and the largest value over the least
 # More distinct values than this are binned, so finely that no model of any order can tell.
@@ -88,13 +88,15 @@ class Sample:
 
     def empirical_cdf(self) -> Array:
         """At each observed value. It is Kaplan and Meier's estimate if any value is censored."""
-        values, weights = self.observed.values, self.observed.weights
-        if not self.censored_rows:
-            return (self.zeros + np.cumsum(weights)) / self.total
-        waiting = np.append(np.cumsum(self.censored.weights[::-1])[::-1], 0)
-        at_risk = np.cumsum(weights[::-1])[::-1]
-        at_risk += waiting[np.searchsorted(self.censored.values, values)]
-        return 1 - (1 - self.zeros / self.total) * np.cumprod(1 - weights / at_risk)
+        seen, running = self.observed, self.censored
+        beyond = survival_after(seen.values, seen.weights, running.values, running.weights)
+        return 1 - (1 - self.zeros / self.total) * beyond
+
+    def relative_moments(self, count: int) -> Array:
+        """Those of the positive values over their mean."""
+        x, weights = self.observed.values / self.unit, self.observed.weights
+        with np.errstate(over="ignore", under="ignore"):
+            return np.array([np.average(x**k, weights=weights) for k in range(1, count + 1)])
 
     def ks(self, dist: PhaseType) -> float:
         steps = np.append(self.zeros / self.total, self.empirical_cdf())

@@ -14,6 +14,7 @@ from phc.core.streams import Seed, stream_key
 from phc.distribution import PhaseType
 from phc.errors import InputError
 
+MAX_ITERATIONS, TOLERANCE = 20_000, 1e-9
 QUIET_SECONDS = 2.0  # a shorter fit shows no bar unless one is asked for
 
 

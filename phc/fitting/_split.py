@@ -10,14 +10,14 @@ from phc.core.checks import Array
 from phc.errors import InputError, LimitError
 from phc.fitting._erlangs import (
     Climber,
-    as_distribution,
     mixture_of,
     moment_branches,
+    parameter_count,
     with_shapes,
     within_order,
 )
 from phc.fitting._growth import grown
-from phc.fitting._hyper_erlang import branch_cost, open_fit, polished, wary_climber
+from phc.fitting._hyper_erlang import open_fit, polished, wary_climber
 from phc.fitting._points import Points
 from phc.fitting._search import Climb, Fitted, Search, best_of
 
@@ -63,16 +63,15 @@ def by_segments(
         for log_share, columns in zip(theta[0], np.split(table, starts[1:], axis=1), strict=True):
             segment = Points.of(columns)
             climber = wary_climber(segment, search, max_order // len(starts))
-            part = grown(climber, branch_cost(points), BRANCHES_A_SEGMENT).theta
+            part = grown(climber, points.price, BRANCHES_A_SEGMENT).theta
             parts.append(part + np.array([[log_share], [0], [0]]))
         theta = np.hstack(parts)
     climb = Climb(theta, math.nan, True)
     if refine:
         climber = wary_climber(points, search, max_order)
         climb = polished(points, climber, [climber.relaxed(theta).theta if erlangs else theta])
-    parameters = (2 + erlangs) * theta.shape[1] - 1
     note = f"max_cv={max_cv:g} split the data into {len(starts)} segment{'s' * (len(starts) > 1)}."
-    return Fitted(as_distribution(climb.theta), parameters, climb.converged, (note,))
+    return open_fit(climb)._replace(notes=(note,))
 
 
 def cluster_starts(places: Array, centres: Array) -> NDArray[np.intp]:
@@ -119,7 +118,7 @@ def by_clusters(
         splits = {tuple(k_means(bins, count, search.random)) for _ in range(search.starts or 4)}
         starts = [moment_branches(bins.pooled, np.array(split)) for split in sorted(splits)]
         field.append(best_of(settled(climber, start, refine) for start in starts))
-    best = max(field, key=lambda c: c.objective - branch_cost(points) * c.theta.shape[1])
+    best = max(field, key=lambda c: c.objective - points.price * parameter_count(c.theta))
     return open_fit(polished(points, climber, [best.theta]) if refine else best)
 
 
@@ -133,7 +132,7 @@ def at_peaks(points: Points, max_order: int, peaks: Array, refine: bool, search:
     nearest = np.searchsorted(borders, x)
     totals, first, second = (np.bincount(nearest, weights * x**k, len(peaks)) for k in range(3))
     empty = totals == 0
-    totals[empty] = 1e-9 * points.total
+    totals = np.where(empty, 1e-9 * points.total, totals)
     means = np.where(empty, peaks, first / totals)
     shapes = np.where(empty, 1, 1 / np.clip(second / totals / means**2 - 1, 1e-4, 1))
     best = settled(climber, mixture_of(totals, means, shapes), refine)

@@ -1,0 +1,174 @@
+"""`fit_density`: turns a density into weighted points, and fits those."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from phc.core.checks import Array, as_array, as_count, as_vector, require_choice
+from phc.core.limits import require_order
+from phc.core.streams import Seed
+from phc.errors import InputError
+from phc.fitting._methods import RUNNERS, Task, own_options
+from phc.fitting._points import Points, table_of
+from phc.fitting._result import NOT_CONVERGED, FitResult, structure_of
+from phc.fitting._search import MAX_ITERATIONS, TOLERANCE, searching
+
+METHODS = ("distance", "monocyclic", "hyper_erlang", "cf1", "coxian", "general")
+SCANNED = 1e-30, 1e30  # where a bare function's mass is looked for
+SCAN_CELLS, CELLS = 60_000, 12_000
+# The mass left out at each end. Some cut is needed: the relative entropy from a density without
+# a mean is infinite for every model.
+LEFT_OUT = 1e-10
+MASS_TOLERANCE = 0.02
+NOMINAL_SIZE = 1e6  # the points' total weight; it sets only how fine the area's cells are
+
+Density = Callable[[Array], Array]
+
+
+def vectorised(function: Callable[[Any], Any]) -> Density:
+    """Far from its mass a formula may overflow; that counts as 0, and the integral is checked."""
+
+    def at(x: float) -> Any:
+        try:
+            return function(x)
+        except (OverflowError, ZeroDivisionError):
+            return 0.0
+
+    def density(x: Array) -> Array:
+        with np.errstate(all="ignore"):
+            try:
+                values = function(x)
+            except (TypeError, ValueError):
+                values = None
+            if np.shape(values) != x.shape:  # it takes one number at a time
+                values = [at(value) for value in x.tolist()]
+        values = as_array(values, "the density")
+        if values.size != x.size:
+            raise InputError("the density must give one number for each x")
+        values = np.where(np.isfinite(values), values, 0).reshape(-1)
+        if values.min() < -1e-12 * values.max():
+            i = np.argmin(values)
+            raise InputError(f"the density is {values[i]:g} at {x[i]:g}; it cannot be negative")
+        return np.maximum(values, 0)
+
+    return density
+
+
+def cells_of(density: Density, low: float, high: float, count: int) -> tuple[Array, Array, Array]:
+    """Edges on a log scale, the cells' middles, and their masses by the midpoint rule."""
+    edges = np.geomspace(low, high, count + 1)
+    middles = np.sqrt(edges[1:]) * np.sqrt(edges[:-1])
+    return edges, middles, density(middles) * middles * math.log(high / low) / count
+
+
+def range_of(target: Any, density: Density, support: ArrayLike | None) -> tuple[float, float]:
+    low, high = SCANNED
+    if support is not None:
+        ends = as_vector(support, "support", InputError)
+        if len(ends) != 2 or not 0 <= ends[0] < ends[1]:
+            raise InputError(f"support is {ends.tolist()}; it must be (low, high), from 0 up")
+        low = ends[0] or min(low, ends[1] * low)
+        high = ends[1] if ends[1] < math.inf else max(high, low * high)
+    elif hasattr(target, "cdf") and hasattr(target, "ppf") and hasattr(target, "isf"):
+        zero = getattr(target, "mass_at_zero", 0.0)
+        if (negative := float(target.cdf(0)) - zero) > 1e-4:
+            raise InputError(
+                f"the target gives {negative:.3g} of its mass to negative values; "
+                "a duration has none, so truncate or shift it"
+            )
+        share = LEFT_OUT * (1 - zero)
+        first, last = float(target.ppf(zero + negative + share)), float(target.isf(share))
+        if first < last < math.inf and last > 0:
+            middle = float(target.isf((1 - zero) / 2))
+            return max(first, middle * low), min(last, middle * high)
+    edges, _, masses = cells_of(density, low, high, SCAN_CELLS)
+    below, above = np.cumsum(masses), np.cumsum(masses[::-1])[::-1]
+    inside = np.flatnonzero(np.minimum(below, above) >= LEFT_OUT * below[-1])
+    return edges[max(0, inside[0] - 1)], edges[min(SCAN_CELLS, inside[-1] + 2)]
+
+
+def discretised(target: Any, support: ArrayLike | None) -> tuple[Array, Array, Array]:
+    if hasattr(target, "shapes") and callable(target) and hasattr(target, "freeze"):
+        if target.shapes:
+            raise InputError(f"target lacks its parameters; pass {target.name}({target.shapes})")
+        target = target()
+    function = getattr(target, "pdf", target)
+    if not callable(function):
+        raise InputError(
+            f"target is a {type(target).__name__}; it must be a density function or a continuous "
+            "distribution, such as scipy.stats.weibull_min(1.5). For data, use fit"
+        )
+    density = vectorised(function)
+    edges, middles, masses = cells_of(density, *range_of(target, density, support), CELLS)
+    expected = 1 - getattr(target, "mass_at_zero", 0.0)
+    if not abs(masses.sum() - expected) < MASS_TOLERANCE * expected:
+        raise InputError(
+            f"the density integrates to {masses.sum():.4g} between {edges[0]:.3g} and "
+            f"{edges[-1]:.3g}, not to {expected:g}; normalise it, or say where its mass lies "
+            "with support=(low, high)"
+        )
+    return edges, middles, masses / masses.sum()
+
+
+def fit_density(
+    target: Any,
+    order: int,
+    *,
+    method: str = "distance",
+    distance: str | None = None,
+    tail: int | None = None,
+    blocks: ArrayLike | None = None,
+    shapes: ArrayLike | None = None,
+    support: ArrayLike | None = None,
+    rng: Seed = None,
+    starts: int | None = None,
+    max_iterations: int = MAX_ITERATIONS,
+    tolerance: float = TOLERANCE,
+    progress: bool | None = None,
+) -> FitResult:
+    """Approximate a density by a model of this order; it is the result's `dist`.
+
+    Parameters
+    ----------
+    target
+        A continuous SciPy distribution, any object with a `pdf`, or a density function.
+    method
+        "distance" (CF-1), "monocyclic", "hyper_erlang", "cf1", "coxian" or "general".
+    support
+        (low, high), outside which the density is 0. It is needed only if the mass is too narrow
+        to be found, or if the function gives nonsense outside.
+
+    The other options are those of `fit`.
+    """
+    require_choice(method, "method", METHODS)
+    options = {"distance": distance, "tail": tail, "blocks": blocks, "shapes": shapes}
+    options = own_options(method, options)
+    order = as_count(order, "order")
+    require_order(order)
+    with searching(rng, starts, max_iterations, tolerance, progress) as search:
+        edges, x, masses = discretised(target, support)
+        cumulative, used = np.cumsum(masses), masses > 1e-30
+        unit = float(np.interp(0.5, cumulative, edges[1:]))
+        points = Points.of(table_of(x[used] / unit, NOMINAL_SIZE * masses[used]))
+        fitted = RUNNERS[method](Task(points, unit, method, order, options, search))
+    dist = fitted.dist * unit
+    loglik = float(masses[used] @ dist.logpdf(x[used]))
+    ks = float(np.abs(dist.cdf(edges[1:]) - cumulative).max())
+    if zero := getattr(target, "mass_at_zero", 0.0):
+        dist, ks = dist.with_mass_at_zero(zero), ks * (1 - zero)
+        loglik = zero * math.log(zero) + (1 - zero) * (loglik + math.log1p(-zero))
+    return FitResult(
+        dist,
+        method,
+        structure_of(dist),
+        fitted.converged,
+        fitted.parameters + bool(zero),
+        loglik=loglik,
+        ks=ks,
+        total_weight=1.0,
+        notes=fitted.notes,
+        warnings=fitted.warnings + (NOT_CONVERGED,) * (not fitted.converged),
+    )
