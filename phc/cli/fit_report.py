@@ -1,0 +1,129 @@
+"""What `phc fit` says about a fit: the figures that a person needs to trust it."""
+
+import math
+import os
+import sys
+import textwrap
+from typing import Any
+
+import numpy as np
+
+from phc.cli.commands.info import QUANTILES
+from phc.cli.main import one_line
+from phc.cli.report import cell, print_table
+from phc.fitting import FitResult
+from phc.io.samples import Trace
+from phc.plot._empirical import Empirical
+
+LABELS = {"moment2": "2nd moment", "moment3": "3rd moment"}
+# A true model's KS distance exceeds this over the root of the count once in a thousand samples.
+KS_LIMIT = 1.95
+KS_NEGLIGIBLE = 0.03
+
+
+def doubts(result: FitResult, trace: Trace, data: Empirical, gaps: bool) -> list[str]:
+    """Reasons for distrust that the fitter cannot see, or does not judge."""
+    found = []
+    values = trace.values
+    ascending = len(values) > 20 and values[0] > 100 * (values[-1] - values[0])
+    if ascending and not gaps and (np.diff(values) >= 0).all():
+        found.append("The values are large and only rise; if they are times, give --timestamps.")
+    # A continuous model misses the step of a tie by half its height, however good it is.
+    tie = np.diff(data.steps, prepend=data.mass_at_zero).max() / 2
+    if result.ks - tie > max(KS_LIMIT / math.sqrt(data.size), KS_NEGLIGIBLE):
+        found.append(
+            f"The model's CDF is off by up to {result.ks:.2g}, more than chance explains; "
+            "look at it with --plot, and try a higher --order or another --method."
+        )
+    return found
+
+
+def report_of(
+    result: FitResult, trace: Trace, data: Empirical, path: str, gaps: bool
+) -> dict[str, Any]:
+    d = result.dist
+    moment2, moment3 = d.moment([2, 3]).tolist()
+    model = {
+        "mean": d.mean(),
+        "std": d.std(),
+        "scv": d.scv(),
+        "moment2": moment2,
+        "moment3": moment3,
+    }
+    quantiles = zip(QUANTILES, data.ppf(QUANTILES).tolist(), d.ppf(QUANTILES).tolist(), strict=True)
+    return {
+        "file": "standard input" if path == "-" else one_line(os.path.basename(path)),
+        "column": trace.name or None,
+        "unit": trace.unit or None,
+        "gaps": gaps,
+        "n_missing": trace.missing,
+        "order": d.order,
+        "mass_at_zero": d.mass_at_zero,
+        **result.as_dict(),
+        "loglik_per_point": result.loglik / result.total_weight,
+        "moments": {name: {"data": x, "model": model[name]} for name, x in data.moments().items()},
+        "quantiles": {str(q): {"data": x, "model": y} for q, x, y in quantiles},
+        "notes": [*map(sentence, trace.notes), *result.notes],
+        "warnings": [
+            *map(sentence, trace.warnings),
+            *(text.replace("max_iterations", "--max-iterations") for text in result.warnings),
+            *doubts(result, trace, data, gaps),
+        ],
+    }
+
+
+def sentence(text: str) -> str:
+    return f"{text[:1].upper()}{text[1:]}."
+
+
+def source_of(report: dict[str, Any]) -> str:
+    parts = [f"{report['n_points']:,} {'gaps' if report['gaps'] else 'values'}"]
+    parts[0] += f" in {report['unit']}" if report["unit"] else ""
+    parts[0] += f" from {report['file']}"
+    if report["column"]:
+        parts.append(f"column {one_line(report['column'])}")
+    if report["total_weight"] != report["n_points"]:
+        parts.append(f"total weight {report['total_weight']:,.10g}")
+    for key, what in ("n_censored", "censored"), ("n_missing", "missing and left out"):
+        parts += [f"{report[key]:,} {what}"] if report[key] else []
+    return ", ".join(parts)
+
+
+def compared(label: str, pair: dict[str, float]) -> tuple[object, ...]:
+    data, model = pair["data"], pair["model"]
+    if math.isnan(data):
+        return label, None, model
+    change = 100 * (model / data - 1) if data else math.nan
+    return label, data, model, f"{round(change, 1) + 0.0:+.1f}%" if math.isfinite(change) else ""
+
+
+def print_report(report: dict[str, Any]) -> None:
+    if hasattr(sys.stdout, "reconfigure"):  # a column's name may not fit the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
+    state = "converged" if report["converged"] else "NOT converged"
+    rows: list[tuple[object, ...]] = [
+        ("data", source_of(report)),
+        ("structure", report["structure"]),
+        *([("mass at zero", report["mass_at_zero"])] if report["mass_at_zero"] else []),
+        ("method", f"{report['method']}, {state}"),
+        ("parameters", report["n_parameters"]),
+        ("log-likelihood", f"{report['loglik']:.3f} ({report['loglik_per_point']:.6f} a point)"),
+        ("AIC", f"{report['aic']:.2f}"),
+        ("BIC", f"{report['bic']:.2f}"),
+        ("KS distance", f"{report['ks']:.3g}"),
+    ]
+    if report.get("peaks"):
+        rows.append(("peaks", ",".join(f"{x:.15g}" for x in report["peaks"])))
+    print_table(rows)
+    print()
+    rows = [("", "data (Kaplan-Meier)" if report["n_censored"] else "data", "model", "difference")]
+    rows += [compared(LABELS.get(name, name), pair) for name, pair in report["moments"].items()]
+    rows += [
+        compared(f"{cell(100 * float(q))}% quantile", p) for q, p in report["quantiles"].items()
+    ]
+    print_table(rows)
+    remarks = [f"{kind}: {text}" for kind in ("note", "warning") for text in report[kind + "s"]]
+    if remarks:
+        print()
+    for remark in remarks:
+        print(textwrap.fill(one_line(remark), 100, subsequent_indent="  ", break_on_hyphens=False))

@@ -1,0 +1,203 @@
+"""The density, the tail and the Q-Q plot, each on one pair of axes."""
+
+import math
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from phc._base import Distribution
+from phc.core.checks import Array
+from phc.plot._empirical import Empirical
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+DATA, BARS, MODEL, GUIDE = "#1f5f99", "#a9c9e4", "#d1491c", "#777777"
+CURVE_POINTS = 600
+MOST_MARKERS = 400
+# The least share of a linear axis for the middle half of the mass. An exponential's takes 0.18.
+LEAST_SHARE = 0.1
+MOST_SPREADS = 15  # of the quartiles, that the density's axis shows beyond them
+MOST_BINS = 160
+
+
+def positive_ppf(d: Distribution, q: Array | list[float]) -> Array:
+    """Quantiles of the part above 0. A model that is always 0 is shown around 1."""
+    if d.mass_at_zero == 1:
+        return 0.5 + np.asarray(q)
+    return np.maximum(d.isf((1 - d.mass_at_zero) * (1 - np.asarray(q))), 1e-300)
+
+
+def quantiles(d: Distribution, data: Empirical | None, q: list[float]) -> Array:
+    return data.positive_ppf(q) if data else positive_ppf(d, q)
+
+
+def is_wide(d: Distribution, data: Empirical | None) -> bool:
+    """Whether a linear axis would hide the body, and a logarithmic one show it better."""
+    x = quantiles(d, data, [0.001, 0.25, 0.75, 0.998])
+    if x[1] == x[2]:
+        return bool(x[3] > 20 * x[0])
+    linear, log = ((y[2] - y[1]) / (y[3] - y[0]) for y in (x, np.log(x)))
+    return bool(linear < LEAST_SHARE and log > 1.5 * linear)
+
+
+def logarithmic(ax: "Axes", which: Literal["x", "y"], low: float, high: float) -> None:
+    """Over a short range, powers of ten are too few to read an axis by."""
+    from matplotlib import ticker
+
+    ax.set(**{f"{which}scale": "log", f"{which}lim": (low, high)})
+    axis = ax.xaxis if which == "x" else ax.yaxis
+    if high < 300 * low:
+        few = high < 6 * low
+        axis.set_major_locator(ticker.MaxNLocator(5) if few else ticker.LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter(ticker.StrMethodFormatter("{x:.10g}"))
+        if few:
+            axis.set_minor_locator(ticker.NullLocator())
+        elif high > 20 * low and not 1e-2 < low < 1e3:
+            axis.set_major_locator(ticker.LogLocator(subs=(1, 3)))
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def finish(ax: "Axes", title: str, x: str, y: str) -> None:
+    ax.set_title(title, loc="left", fontsize="medium", fontweight="bold")
+    ax.set(xlabel=x, ylabel=y)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(alpha=0.25, linewidth=0.6)
+    ax.set_axisbelow(True)
+    ax.yaxis.get_offset_text().set_horizontalalignment("right")  # clear of the title
+
+
+def data_label(data: Empirical) -> str:
+    return "data (Kaplan-Meier)" if data.censored else "data"
+
+
+def grid_for(d: Distribution, low: float, high: float, log: bool) -> Array:
+    """Even steps, and more points where the mass is, so that no narrow peak falls between two."""
+    even = (np.geomspace if log else np.linspace)(low, high, CURVE_POINTS)
+    dense = positive_ppf(d, np.linspace(0.001, 0.999, CURVE_POINTS // 3))
+    return np.union1d(even, dense[(dense > low) & (dense < high)])
+
+
+def span(d: Distribution, data: Empirical | None, log: bool) -> tuple[float, float]:
+    """All of a small sample; of a large one, all but the ends, which the tail's panel shows."""
+    x = quantiles(d, data, [0.001, 0.02, 0.25, 0.75, 0.97, 0.9995 if log else 0.998])
+    low, low_end, lower, upper, high_end, high = (np.log(x) if log else x).tolist()
+    if reach := MOST_SPREADS * (upper - lower):
+        low, high = max(low, min(low_end, lower - reach)), min(high, max(high_end, upper + reach))
+    margin = (0.04 if log else 0.08) * (high - low) or x[0] ** (not log) / 2
+    if log:
+        return math.exp(low - margin), math.exp(high + margin)
+    return (low - margin if low > 0.25 * high else 0.0), high + margin
+
+
+def bin_edges(data: Empirical, low: float, high: float, log: bool) -> Array:
+    """Freedman and Diaconis' rule, but with bins enough to show two peaks."""
+    x = np.array([low, *data.positive_ppf([0.25, 0.75]), high])
+    start, lower, upper, end = np.log(x) if log else x
+    spreads = (end - start) / (upper - lower) if upper > lower else 0
+    count = int(np.clip(max(2.5, spreads / 2) * data.size ** (1 / 3), 8, MOST_BINS))
+    edges = (np.geomspace if log else np.linspace)(low, high, count + 1)
+    if step := data.grid_step():
+        # Edges halfway between the points of the grid keep rounded data from showing a comb.
+        origin = float(data.positive_ppf(0.5)) + step / 2
+        first = origin + step * math.floor((max(low, data.values[0]) - origin) / step)
+        if not log:
+            width = step * max(1, round((edges[1] - edges[0]) / step))
+            edges = first + width * np.arange(math.ceil((high - first) / width) + 1)
+        snapped = np.unique(origin + step * np.round((edges - origin) / step))
+        snapped = np.union1d(snapped[snapped > first], [first if first > 0 else low])
+        edges = snapped if len(snapped) > 1 else np.array([low, high])
+    return edges
+
+
+def draw_density(
+    ax: "Axes", d: Distribution, data: Empirical | None, label: str, log: bool | None = None
+) -> None:
+    """On a logarithmic axis it is the density of log10(x), so that areas stay probabilities."""
+    log = is_wide(d, data) if log is None else log
+    low, high = span(d, data, log)
+    tallest = 0.0
+    if data:
+        edges = bin_edges(data, low, high, log)
+        low, high = min(low, edges[0]), max(high, edges[-1])
+        heights = np.diff(data.cdf(edges)) / np.diff(np.log10(edges) if log else edges)
+        ax.stairs(heights, edges, fill=True, color=BARS, label=data_label(data))
+        tallest = heights.max()
+    x = grid_for(d, low, high, log)
+    y = d.pdf(x) * (x * math.log(10) if log else 1)
+    ax.plot(x, y, color=MODEL, linewidth=1.6, label="model")
+    if not data:
+        ax.fill_between(x, y, color=MODEL, alpha=0.1, linewidth=0)
+    # A spike of the model may leave the picture, rather than flatten the data.
+    top = min(max(tallest, y.max()), 3 * tallest or math.inf) or 1.0
+    ax.set(xlim=(low, high), ylim=(0, 1.18 * top))
+    if log:
+        logarithmic(ax, "x", low, high)
+    else:
+        ax.locator_params(axis="x", nbins=6)
+    ax.ticklabel_format(axis="y" if log else "both", scilimits=(-3, 4))
+    zeros = ""
+    if d.mass_at_zero or (data and data.mass_at_zero):
+        ours = f", data {100 * data.mass_at_zero:.3g}%" if data else ""
+        zeros = f"at 0: model {100 * d.mass_at_zero:.3g}%{ours}"
+    if data or zeros:
+        ax.legend(frameon=False, fontsize="small", title=zeros or None, title_fontsize="small")
+    finish(ax, "Density", label, "probability per decade" if log else "density")
+
+
+def draw_tail(ax: "Axes", d: Distribution, data: Empirical | None, label: str) -> None:
+    low, high = quantiles(d, data, [0.02, 1 if data else 1 - 1e-6]).tolist()
+    margin = max((high / low) ** 0.04, 1.0001 if high > low else 2)
+    low, high, floor = low / margin, high * margin, 1e-6 * (1 - d.mass_at_zero) or 0.1
+    if data:
+        # Every one of the largest values, and enough of the others to look continuous.
+        count = len(data.values)
+        from_top = count - np.geomspace(1, count, MOST_MARKERS).round().astype(int)
+        across = np.searchsorted(data.values, np.geomspace(low, high, MOST_MARKERS))
+        kept = np.union1d(from_top, np.minimum(across, count - 1))
+        beyond = 1 - data.steps[kept]
+        beyond[-1] *= not data.complete
+        least = beyond[beyond > 0].min(initial=1 - data.mass_at_zero)
+        floor = least / 3
+        x = np.append(min(low, data.values[0]), data.values[kept])
+        y = np.maximum(np.append(1 - data.mass_at_zero, beyond), floor / 10)
+        ax.step(x, y, where="post", color=DATA, linewidth=2.2, label=data_label(data))
+    x = grid_for(d, low, high, log=True)
+    ax.plot(x, np.maximum(d.sf(x), floor / 100), color=MODEL, linewidth=1.6, label="model")
+    logarithmic(ax, "x", low, high)
+    logarithmic(ax, "y", floor, 1.3)
+    if data:
+        ax.legend(frameon=False, fontsize="small", loc="lower left")
+    finish(ax, "Tail", label, "probability of a larger value")
+
+
+def plotting_positions(data: Empirical) -> Array:
+    """The middle of each step or, for many, probabilities that crowd towards both ends."""
+    if len(data.values) <= MOST_MARKERS:
+        return data.steps - np.diff(data.steps, prepend=data.mass_at_zero) / 2
+    reach = math.log(2 * min(data.size, 1e9))
+    shares = 1 / (1 + np.exp(np.linspace(reach, -reach, MOST_MARKERS)))
+    places = np.searchsorted(data.values, data.positive_ppf(shares))
+    places = np.unique(np.minimum(places, len(data.values) - 1))
+    before = np.where(places > 0, data.steps[places - 1], data.mass_at_zero)
+    return (before + data.steps[places]) / 2
+
+
+def draw_qq(ax: "Axes", d: Distribution, data: Empirical, label: str) -> None:
+    q = np.minimum(plotting_positions(data), 1 - 1e-15)
+    x, y = d.ppf(q), data.ppf(q)
+    both = np.concatenate([x, y])
+    low, high = both[both > 0].min(), np.nanmax(both)
+    ax.plot(x, y, "o", color=DATA, markersize=3, alpha=0.75, markeredgewidth=0)
+    if is_wide(d, data):
+        low, high = low / 1.5, high * 1.5
+        logarithmic(ax, "x", low, high)
+        logarithmic(ax, "y", low, high)
+    else:
+        margin = 0.05 * (high - low or high)
+        low, high = max(0, low - margin), high + margin
+        ax.set(xlim=(low, high), ylim=(low, high))
+        ax.ticklabel_format(scilimits=(-3, 4))
+        ax.locator_params(nbins=6)
+    ax.plot([low, high], [low, high], color=MODEL, linewidth=1, zorder=1)
+    finish(ax, "Q-Q", f"model's quantile of {label}", "data's quantile")
