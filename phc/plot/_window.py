@@ -35,8 +35,9 @@ def require_display() -> None:
             figure = pyplot.figure()
     except (ImportError, RuntimeError, ValueError) as error:
         raise PhcError(f"no window can open: {error}") from None
+    toolkit = figure.canvas.required_interactive_framework  # closing takes the canvas away
     pyplot.close(figure)
-    if figure.canvas.required_interactive_framework is None:
+    if toolkit is None:
         raise PhcError(
             "no window can open: Matplotlib finds no display, or neither Tk nor Qt "
             f"(its backend is {pyplot.get_backend()!r}); write a picture to a file instead"

@@ -53,7 +53,8 @@ def display():
     pytest.importorskip("tkinter")
     if not (shutil.which("Xvfb") and shutil.which("xdotool")):
         pytest.skip("Xvfb or xdotool is absent")
-    command = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-screen", "0", "1280x900x24"]
+    options = "-displayfd 1 -nolisten tcp -noreset -screen 0 1280x900x24"
+    command = ["Xvfb", *options.split()]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
         try:
             yield f":{int(server.stdout.readline())}"
@@ -70,9 +71,14 @@ def test_a_real_window(display, tmp_path):
         run = subprocess.run(["xdotool", *words], env=env, capture_output=True, timeout=120)
         return run.stdout.decode().split()
 
+    deadline = time.monotonic() + 120
     with subprocess.Popen(command, cwd=tmp_path, env=env, stdout=subprocess.PIPE) as child:
         try:
-            window = xdotool("search", "--sync", "--onlyvisible", "--name", "phc fit")[-1]
+            while not (found := xdotool("search", "--onlyvisible", "--name", "phc fit")):
+                assert child.poll() is None
+                assert time.monotonic() < deadline
+                time.sleep(0.2)
+            window = found[-1]
             xdotool("windowfocus", "--sync", window)
             xdotool("mousemove", "--window", window, "520", "300", "click", "1")
             for _ in range(240):

@@ -103,7 +103,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def fit_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """An option that belongs to a method selects it, unless a method is named."""
-    from phc.fitting._fit import OWN_OPTIONS
+    from phc.fitting._methods import OWN_OPTIONS
 
     given = {key: getattr(arguments, key) for key in ("order", *TUNING)}
     given = {key: value for key, value in given.items() if value is not None}
