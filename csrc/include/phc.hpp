@@ -71,7 +71,7 @@ class distribution {
         return prepare(status, model, details, how, status == PHC_IO_ERROR ? "" : path.c_str());
     }
 
-    // From the contents of such a file, as in "0.3 0.7; -1 0; 0 -10".
+    // From the contents of such a file, as in "(0.3 0.7) (-1 0; 0 -10)".
     static distribution parse(const std::string &text, phc_method how = PHC_AUTO) {
         phc_model *model;
         phc_error details;

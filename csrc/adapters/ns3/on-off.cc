@@ -17,7 +17,7 @@ using namespace ns3;
 int main(int argc, char **argv) {
     // Most bursts are short and a few are long. Their mean is 0.1 s, so a quarter of the time is
     // on.
-    std::string onTime = "ns3::PhaseTypeRandomVariable[Model=0.9,0.1;-18,0;0,-2]";
+    std::string onTime = "ns3::PhaseTypeRandomVariable[Model=(0.9,0.1)(-18,0;0,-2)]";
     double duration = 2000;
     CommandLine arguments;
     arguments.AddValue("onTime", "the length of a burst, in seconds", onTime);

@@ -1,5 +1,6 @@
 #include "phase-type-random-variable.h"
 
+#include <cmath>
 #include <filesystem>
 #include <map>
 #include <mutex>
@@ -45,8 +46,7 @@ TypeId PhaseTypeRandomVariable::GetTypeId() {
             .AddConstructor<Self>()
             .AddAttribute("File", "The path of a text model file.", StringValue(""),
                           MakeStringAccessor(&Self::SetFile, &Self::GetFile), MakeStringChecker())
-            .AddAttribute("Model",
-                          "In place of File: alpha and the rows of A, as in 1,0;-2,2;0,-2.",
+            .AddAttribute("Model", "In place of File: alpha and A, as in (1,0)(-2,2;0,-2).",
                           StringValue(""), MakeStringAccessor(&Self::SetModel, &Self::GetModel),
                           MakeStringChecker())
             .AddAttribute("Method", "The sampling method. Antithetic pairs need inversion.",
@@ -54,8 +54,8 @@ TypeId PhaseTypeRandomVariable::GetTypeId() {
                           MakeStringAccessor(&Self::SetMethod, &Self::GetMethod),
                           MakeStringChecker())
             .AddAttribute("Scale", "Multiplies every variate.", DoubleValue(1),
-                          MakeDoubleAccessor(&Self::m_scale),
-                          MakeDoubleChecker<double>(std::numeric_limits<double>::min()));
+                          MakeDoubleAccessor(&Self::SetScale, &Self::GetScale),
+                          MakeDoubleChecker<double>());
     return id;
 }
 
@@ -87,6 +87,14 @@ void PhaseTypeRandomVariable::SetMethod(std::string name) {
     Prepare();
 }
 
+// A range in the attribute's checker would not do: ns-3 then falls back on the default, in silence.
+void PhaseTypeRandomVariable::SetScale(double scale) {
+    if (!(scale > 0 && std::isfinite(scale)))
+        NS_FATAL_ERROR("PhaseTypeRandomVariable: Scale is " << scale
+                                                            << "; it must be positive and finite");
+    m_scale = scale;
+}
+
 void PhaseTypeRandomVariable::NotifyConstructionCompleted() {
     RandomVariableStream::NotifyConstructionCompleted();
     m_constructed = true;
@@ -99,13 +107,16 @@ void PhaseTypeRandomVariable::Prepare() {
         return;
     if (!m_file.empty() && !m_text.empty())
         NS_FATAL_ERROR("PhaseTypeRandomVariable: both File and Model are set; give one of them");
+    std::string failure;
     try {
         phc_method method = phc::method_from_name(m_method);
         if (!m_file.empty() || !m_text.empty())
             m_distribution = Shared(m_file, m_text, method);
     } catch (const std::exception &error) {
-        NS_FATAL_ERROR("PhaseTypeRandomVariable: " << error.what());
+        failure = error.what();
     }
+    if (!failure.empty())
+        NS_FATAL_ERROR("PhaseTypeRandomVariable: " << failure);
 }
 
 const phc::distribution &PhaseTypeRandomVariable::Distribution() const {

@@ -1,7 +1,7 @@
 // A phase-type RandomVariableStream for ns-3. Wherever an attribute takes a random variable:
 //
 //     StringValue("ns3::PhaseTypeRandomVariable[File=service.txt|Scale=0.001]")
-//     StringValue("ns3::PhaseTypeRandomVariable[Model=0.3,0.7;-1,0;0,-10|Method=inversion]")
+//     StringValue("ns3::PhaseTypeRandomVariable[Model=(0.3,0.7)(-1,0;0,-10)|Method=inversion]")
 #ifndef PHASE_TYPE_RANDOM_VARIABLE_H
 #define PHASE_TYPE_RANDOM_VARIABLE_H
 
@@ -29,10 +29,12 @@ class PhaseTypeRandomVariable : public RandomVariableStream {
     void SetDistribution(const phc::distribution &distribution);
 
     void SetMethod(std::string name);
+    void SetScale(double scale);
 
     std::string GetFile() const { return m_file; }
     std::string GetModel() const { return m_text; }
     std::string GetMethod() const { return m_method; }
+    double GetScale() const { return m_scale; }
 
   private:
     void NotifyConstructionCompleted() override;
