@@ -2,21 +2,35 @@
 
 PYTHON ?= python3
 VENV ?= .venv
+AARCH64_CC ?= aarch64-linux-gnu-gcc
 BIN = $(VENV)/bin
 NATIVE = $(shell find csrc -type f) $(wildcard phc/_native/*.pyx phc/_native/*.pxd) setup.py
 KERNELS = $(filter-out csrc/adapters/% csrc/tests/%,$(wildcard csrc/*/*.c))
 C_FILES = $(shell find csrc examples bench tests -name '*.[ch]' -o -name '*.cc' -o -name '*.hpp')
 WARNINGS = -Wall -Wextra -Wpedantic -Wshadow -Wstrict-prototypes -Werror
 
-.PHONY: build demo test lint format bench clean
+.PHONY: build demo test test-aarch64 lint format bench clean
 
 build: $(VENV)/built
 
 demo: build
 	$(BIN)/python examples/demo.py
 
+# A file's tests stay in one process, since they share compiled programs.
 test: $(VENV)/has-dev build
-	$(BIN)/python -m pytest -n auto
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python -m pytest -n auto --dist loadfile
+
+# The portable path on another processor. It needs cmake and Debian's gcc-aarch64-linux-gnu,
+# libc6-dev-arm64-cross and qemu-user.
+test-aarch64:
+	cmake -S csrc -B build/aarch64 -DCMAKE_SYSTEM_NAME=Linux -DCMAKE_C_COMPILER=$(AARCH64_CC) \
+	    -DCMAKE_C_FLAGS='$(WARNINGS)'
+	cmake --build build/aarch64 --target phc_static
+	for file in csrc/tests/test_*.c; do \
+	    $(AARCH64_CC) -std=c11 -O2 -ffp-contract=off -static -Icsrc -Icsrc/include $$file \
+	        build/aarch64/libphc.a -lm -o build/aarch64/test \
+	    && qemu-aarch64 build/aarch64/test && echo "$$file passed" || exit 1; \
+	done
 
 lint: $(VENV)/has-dev
 	$(BIN)/ruff check .

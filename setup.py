@@ -20,7 +20,7 @@ INCLUDES = ["csrc", "csrc/include"]
 # A fused multiply-add rounds once, so it would make the variates depend on the processor.
 FLAGS = ["-std=c11", "-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden"]
 # What phc.h needs. csrc/CMakeLists.txt lists the same folders and flags.
-LIBRARY_FOLDERS = {"density", "model", "random", "sampling", "signed"}
+LIBRARY_FOLDERS = {"density", "model", "random", "sampling"}
 BUNDLE = Path("phc", "_libphc")
 
 

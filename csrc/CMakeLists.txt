@@ -21,7 +21,7 @@ if(NOT CMAKE_BUILD_TYPE AND CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR)
 endif()
 
 # setup.py lists the same folders and flags.
-file(GLOB sources CONFIGURE_DEPENDS density/*.c model/*.c random/*.c sampling/*.c signed/*.c)
+file(GLOB sources CONFIGURE_DEPENDS density/*.c model/*.c random/*.c sampling/*.c)
 add_library(phc_objects OBJECT ${sources})
 target_include_directories(phc_objects PRIVATE . include)
 # A fused multiply-add rounds once, so it would make the variates depend on the processor.

@@ -9,6 +9,7 @@ import dask.array
 import numpy as np
 from dask.base import tokenize
 from dask.delayed import delayed
+from dask.utils import parse_bytes
 
 from phc.core.checks import Array, Size, as_shape
 from phc.core.limits import empty_array
@@ -51,24 +52,31 @@ def normalized(chunks: Any, shape: tuple[int, ...]) -> tuple[tuple[int, ...], ..
                 f"there would be {count:,.0f} chunks; the limit is {MOST_CHUNKS:,}. Enlarge them"
             )
 
-    # Dask would fill the memory with the list before it could be counted.
-    if isinstance(chunks, dict):
-        lengths = [chunks.get(axis) for axis in range(len(shape))]
-    else:
-        lengths = list(chunks) if isinstance(chunks, tuple | list) else [chunks] * len(shape)
-    if len(lengths) == len(shape):
-        pairs = zip(shape, lengths, strict=True)
-        require_few(
-            math.prod(n / k for n, k in pairs if isinstance(k, int | float | np.integer) and k >= 1)
-        )
     try:
+        require_few(least_count(chunks, shape))  # Dask would list them before they could be counted
         layout = dask.array.core.normalize_chunks(chunks, shape, dtype=np.float64)
+    except LimitError:
+        raise
     except (ValueError, TypeError, ZeroDivisionError) as error:
         raise InputError(f"chunks is {chunks!r}, which does not suit {shape}: {error}") from None
     if any(min(sizes) < 0 or sum(sizes) != n for sizes, n in zip(layout, shape, strict=True)):
         raise InputError(f"chunks is {chunks!r}; it must cut {shape} into positive lengths")
     require_few(math.prod(map(len, layout)))
     return layout
+
+
+def least_count(chunks: Any, shape: tuple[int, ...]) -> float:
+    """A lower bound on the number of chunks, from their lengths or their size in bytes."""
+    if isinstance(chunks, dict):
+        chunks = [chunks.get(axis) for axis in range(len(shape))]
+    lengths = chunks if isinstance(chunks, tuple | list) else [chunks] * len(shape)
+    if len(lengths) != len(shape):
+        return 0
+    numbers = int | float | np.integer
+    pairs = zip(shape, lengths, strict=True)
+    by_length = math.prod(n / k for n, k in pairs if isinstance(k, numbers) and k >= 1)
+    sizes = [parse_bytes(k) for k in lengths if isinstance(k, str) and k != "auto"]
+    return max([by_length, *(8 * math.prod(shape) / size for size in sizes)])
 
 
 def make_chunk(sampler: Sampler, block_info: Any = None) -> Array:

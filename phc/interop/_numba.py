@@ -132,4 +132,8 @@ def draw(sampler: Any, generator: Any = None) -> Any:
     accepted = types.NumPyRandomGeneratorType | types.NoneType | types.Omitted
     if generator is not None and not isinstance(generator, accepted):
         raise numba.TypingError(f"generator is {generator}; it must be a NumPy Generator")
-    return lambda sampler, generator=None: call_phc_draw(sampler, generator)
+
+    def compiled(sampler: Any, generator: Any = None) -> Any:
+        return call_phc_draw(sampler, generator)
+
+    return compiled

@@ -1,0 +1,100 @@
+// The C++ wrapper.
+#include <algorithm>
+#include <cstring>
+#include <phc.hpp>
+
+#include "check.h"
+
+static phc::distribution branches(phc_method method = PHC_AUTO) {
+    phc::distribution::matrix A;
+    for (int i = 0; i < 5; i++)
+        A.emplace_back(BRANCHES_A + 5 * i, BRANCHES_A + 5 * i + 5);
+    return phc::distribution({BRANCHES_ALPHA, BRANCHES_ALPHA + 5}, A, method);
+}
+
+// Kolmogorov's statistic against the closed form. It passes 1.95 once in a thousand times.
+template <class Engine> static double distance(const phc::distribution &d, double scale = 1) {
+    Engine engine;
+    std::vector<double> x(20000);
+    for (double &value : x)
+        value = scale * d(engine);
+    std::sort(x.begin(), x.end());
+    double n = static_cast<double>(x.size()), most = 0;
+    for (std::size_t i = 0; i < x.size(); i++)
+        most = std::max(most, fabs(1 - branches_sf(x[i]) - (i + 0.5) / n));
+    return most * sqrt(n);
+}
+
+template <class Call> static bool refuses(phc_status status, const char *words, Call call) {
+    try {
+        call();
+    } catch (const phc::error &error) {
+        return error.status() == status && std::strstr(error.what(), words);
+    }
+    return false;
+}
+
+static void engines_and_methods() {
+    const phc::distribution d = branches();
+    CHECK(distance<std::mt19937>(d) < 1.95);
+    CHECK(distance<std::minstd_rand>(d) < 1.95);
+    CHECK(distance<std::ranlux24>(d) < 1.95);
+    CHECK(distance<std::ranlux48_base>(d) < 1.95);
+    CHECK(distance<std::knuth_b>(d) < 1.95);
+    CHECK(distance<std::mt19937>(d, 1.05) > 1.95);
+    std::random_device device;
+    CHECK(d(device) > 0);
+    for (int m = PHC_TABLE; const char *name = phc_method_name(static_cast<phc_method>(m)); m++) {
+        const phc::distribution by = branches(phc::method_from_name(name));
+        CHECK(by.method() == m);
+        CHECK(distance<std::mt19937_64>(by) < 1.95);
+    }
+}
+
+static void values_and_copies() {
+    phc::distribution copy = phc::distribution::parse("mass_at_zero = 0.5\n0.5\n-2");
+    CHECK_CLOSE(copy.mean(), 0.25, 1e-15);
+    CHECK_CLOSE(phc::distribution({0.5}, {{-2}}, PHC_AUTO, 0.5).cdf(0.0), 0.5, 1e-15);
+    copy = branches();
+    phc::distribution moved = std::move(copy);
+    CHECK(moved.plan() == copy.plan());
+    CHECK_CLOSE(copy.mean(), BRANCHES_MEAN, 1e-14);
+    CHECK_CLOSE(copy.cdf({1, 2})[1], 1 - branches_sf(2), 1e-12);
+    CHECK(copy.cdf(std::vector<double>()).empty());
+
+    double wrapped[10], direct[10];
+    phc_stream one = phc_stream_seed(3), other = one;
+    copy.fill(one, wrapped, 10);
+    phc_fill(copy.plan(), &other, direct, 10);
+    CHECK(one.position == 10 && std::equal(wrapped, wrapped + 10, direct));
+
+    auto wavy =
+        phc::distribution::matrix_exponential({2, 0, -1}, {{-1, 0, 0}, {0, -1, 1}, {0, -1, -1}});
+    CHECK_CLOSE(wavy.mean(), 2, 1e-12);
+}
+
+static void failures() {
+    using D = phc::distribution;
+    CHECK(refuses(PHC_BAD_MODEL, "mass_at_zero", [] { D({0.5, 0.4}, {{-1, 0}, {0, -1}}); }));
+    CHECK(refuses(PHC_BAD_MODEL, "A[1] has 1", [] { D({1, 0}, {{-1, 0}, {-1}}); }));
+    CHECK(refuses(PHC_BAD_MODEL, "A has 1 rows", [] { D({1, 0}, {{-1, 0}}); }));
+    CHECK(refuses(PHC_BAD_MODEL, "empty", [] { D({}, {}); }));
+    CHECK(refuses(PHC_IO_ERROR, "no such file.txt", [] { D::load("no such file.txt"); }));
+    CHECK(refuses(PHC_BAD_FILE, "line 2", [] { D::parse("1 0\n-1 x"); }));
+    CHECK(refuses(PHC_BAD_STRUCTURE, "", [] { D::parse("(1 0) (-1 1; 1 -2)", PHC_SIMPLE_COUNT); }));
+    CHECK(refuses(PHC_BAD_ARGUMENT, "simple_play", [] { phc::method_from_name("quick"); }));
+
+    int calls = 0;
+    try {
+        branches(PHC_PLAY).draw([&calls] { return ++calls < 2 ? 0.5 : throw calls; });
+        CHECK(false);
+    } catch (int thrown) {
+        CHECK(thrown == 2 && calls == 2);
+    }
+}
+
+int main() {
+    engines_and_methods();
+    values_and_copies();
+    failures();
+}

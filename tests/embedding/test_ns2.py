@@ -1,0 +1,160 @@
+"""The adapter inside the real ns-2."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import phc
+from tests.support import ROOT, example_model
+from tests.support.hosts import (
+    ADAPTERS,
+    BAD_MODEL,
+    SERVICE,
+    STRICT,
+    assert_follows,
+    assert_pollaczek_khinchine,
+    attempt,
+    documented,
+    numbers,
+    require,
+    require_program,
+    run,
+    shell,
+    text_file,
+)
+
+HEADERS = Path(os.environ.get("NS2_SOURCE", ROOT / "build" / "ns2-headers")).resolve()
+PRELUDE = """
+    load ./libphcns.so
+    set rv [new RandomVariable/PhaseType]
+    proc show {count} { for {set i 0} {$i < $count} {incr i} { puts [$::rv value] } }
+    proc seeded {seed} { set rng [new RNG]; $rng seed $seed; return $rng }
+"""
+
+
+@pytest.fixture(scope="module")
+def built(tmp_path_factory):
+    """The folder of the module, and the output of the example."""
+    require_program("ns")
+    require(HEADERS.is_dir(), f"{HEADERS}, with the headers of ns-2,")
+    folder = tmp_path_factory.mktemp("ns2")
+    return folder, shell(
+        documented("ns2/build.sh"), cwd=folder, NS2_SOURCE=HEADERS, CXXFLAGS=STRICT
+    )
+
+
+@pytest.fixture
+def ns(built, tmp_path):
+    def evaluate(script, how=run):
+        (tmp_path / "script.tcl").write_text(PRELUDE + script)
+        return how("ns", tmp_path / "script.tcl", cwd=built[0])
+
+    return evaluate
+
+
+def test_packets_wait_as_pollaczek_and_khinchine_say(built):
+    assert_pollaczek_khinchine(built[1], phc.load(SERVICE))
+
+
+def test_a_model_gives_its_law_for_about_one_uniform_a_variate(ns, model, tmp_path):
+    output = ns(f"""
+        $rv load {text_file(model, tmp_path)}
+        $rv use-rng [set rng [seeded 1]]
+        show 20000
+        set next [$rng next-random]
+        set twin [seeded 1]
+        for {{set used 0}} {{[$twin next-random] != $next}} {{incr used}} {{}}
+        puts "$used [$rv avg] [$rv cdf [$rv avg]]"
+    """)
+    *x, used, mean, below = numbers(output)
+    assert_follows(model, np.array(x))
+    assert 1 <= used / 20000 <= 1.1
+    assert (mean, below) == pytest.approx((model.mean(), model.cdf(mean)), rel=1e-12)
+
+
+def test_the_stream_is_that_of_use_rng(ns):
+    def draws(set_up):
+        return numbers(ns(f"$rv load {SERVICE}; {set_up}; show 50"))
+
+    first = draws("$rv use-rng [seeded 5]")
+    assert np.array_equal(first, draws("$defaultRNG seed 9; $rv use-rng [seeded 5]"))
+    assert np.array_equal(first, draws("$defaultRNG seed 5"))
+    assert not np.isin(first, draws("$rv use-rng [seeded 6]")).any()
+    assert not np.isin(first, draws("$rv use-rng [set r [seeded 5]]; $r next-substream")).any()
+    assert np.array_equal(first * 1e-9, draws("$rv use-rng [seeded 5]; $rv set scale_ 1e-9"))
+
+
+@pytest.mark.parametrize("method", ["count", "simple_count", "inversion"])
+def test_a_method_and_a_model_in_the_script(ns, tmp_path, method):
+    d = example_model("hypererlang5")
+    text = text_file(d, tmp_path).read_text()
+    name, x = ns(f"$rv parse {{{text}}} {method}; puts [$rv method]; show 5000").split("\n", 1)
+    assert name == method
+    assert_follows(d, numbers(x))
+
+
+def test_the_simulators_own_cpp_code_draws_from_it(ns):
+    """An error model in units of packets drops one when the variate is below its rate."""
+    lost = ns(f"""
+        set ns [new Simulator]
+        set from [$ns node]; set to [$ns node]
+        $ns simplex-link $from $to 1Gb 1ms DropTail
+        $rv load {SERVICE}
+        set loss [new ErrorModel]
+        $loss unit pkt; $loss set rate_ 0.5; $loss ranvar $rv; $loss drop-target [new Agent/Null]
+        $ns lossmodel $loss $from $to
+        $ns attach-agent $from [set udp [new Agent/UDP]]
+        $ns attach-agent $to [set sink [new Agent/LossMonitor]]
+        $ns connect $udp $sink
+        set cbr [new Application/Traffic/CBR]
+        $cbr attach-agent $udp; $cbr set maxpkts_ 100000; $cbr set rate_ 10Mb
+        $ns at 0 "$cbr start"
+        $ns at 100 {{puts [expr {{1 - [$sink set npkts_] / 1e5}}]; exit}}
+        $ns run
+    """)
+    assert float(lost) == pytest.approx(phc.load(SERVICE).cdf(0.5), abs=0.006)
+
+
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [
+        (f"$rv parse {{{BAD_MODEL}}}", "row 0"),
+        ("$rv load {absent 100%s.txt}", "absent 100%s.txt"),
+        ("new RandomVariable/PhaseType absent.txt", "absent.txt"),
+        ("$rv parse {(1) (-1)} quick", "'quick'"),
+        ("$rv load", "takes the model"),
+        ("$rv use-rng nothing", "no such RNG"),
+        ("$rv use-rng $rv", "no such RNG"),
+        ("$rv cdf one", "'one'"),
+        ("[new RandomVariable/PhaseType] value", "no model"),
+        ("$rv set scale_ -1; $rv value", "scale_ is -1"),
+    ],
+)
+def test_a_fault_is_a_tcl_error_that_leaves_the_variable_sound(ns, command, words):
+    caught = f"catch {{{command}}} message; puts $message"
+    output = ns(f"$rv parse {{(1) (-4)}}; {caught}; $rv set scale_ 1; $rv value; puts [$rv avg]")
+    assert words in output
+    assert output.split()[-1] == "0.25"
+
+
+def test_an_uncaught_error_stops_ns(ns):
+    result = ns(f"$rv parse {{{BAD_MODEL}}}; puts reached", attempt)
+    assert (result.returncode, result.stdout) == (1, "")
+    assert "row 0" in result.stderr
+
+
+def test_a_clone_builds_the_module_without_python(built, tmp_path):
+    require_program("cmake")
+    clone = tmp_path / "a clone"
+    clone.symlink_to(ROOT)
+    run("sh", clone / "csrc/adapters/ns2/build.sh", cwd=tmp_path, NS2_SOURCE=HEADERS)
+    (tmp_path / "a.tcl").write_text(f"{PRELUDE} $rv load {SERVICE}; show 100")
+    assert run("ns", "a.tcl", cwd=tmp_path) == run("ns", tmp_path / "a.tcl", cwd=built[0])
+
+
+def test_the_build_names_a_wrong_source_tree(tmp_path):
+    result = attempt("sh", ADAPTERS / "ns2" / "build.sh", cwd=tmp_path, NS2_SOURCE=tmp_path)
+    assert result.returncode == 1
+    assert "no tools/ranvar.h" in result.stderr

@@ -1,0 +1,121 @@
+"""The adapter inside the real ns-3."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import phc
+from tests.support.hosts import (
+    ADAPTERS,
+    BAD_MODEL,
+    SERVICE,
+    STRICT,
+    assert_follows,
+    assert_pollaczek_khinchine,
+    attempt,
+    documented,
+    numbers,
+    require,
+    require_program,
+    run,
+    shell,
+    text_file,
+)
+
+DEFAULT = f"File={SERVICE}"
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    require_program("pkg-config")
+    require(attempt("pkg-config", "--exists", "ns3-core").returncode == 0, "ns-3")
+    return tmp_path_factory.mktemp("ns3")
+
+
+@pytest.fixture(scope="module")
+def probe(folder):
+    source = Path(__file__).with_name("ns3_probe.cc")
+    run(
+        "sh", ADAPTERS / "ns3" / "build.sh", source, cwd=folder, NS3_MODULES="core", CXXFLAGS=STRICT
+    )
+
+    def call(attributes=DEFAULT, kind="PhaseType", how=run, **options):
+        options.setdefault("variable", f"ns3::{kind}RandomVariable[{attributes}]")
+        arguments = (f"--{name}={value}" for name, value in options.items())
+        return how(folder / "ns3_probe", *arguments, cwd=folder)
+
+    return call
+
+
+def test_the_on_off_example_sends_at_the_rate_of_its_model(folder):
+    def rate(output):
+        return float(output.split()[1])
+
+    first = rate(shell(documented("ns3/build.sh"), cwd=folder, CXXFLAGS=STRICT))
+    other = rate(run(folder / "on-off", "--RngRun=2"))
+    assert first != other
+    # On for 0.1 s of every 0.4 s at 400 kbit/s. Over 5,000 bursts the standard error is 2.2.
+    assert [first, other] == pytest.approx([100, 100], abs=8)
+
+
+def test_a_queue_waits_as_pollaczek_and_khinchine_say(probe):
+    assert_pollaczek_khinchine(probe(mode="queue", count=20000), phc.load(SERVICE))
+
+
+def test_the_variates_are_pythons_on_the_same_uniforms(probe, model, tmp_path):
+    x = numbers(probe(f"File={text_file(model, tmp_path)}", count=20000))
+    assert_follows(model, x)
+    uniforms = iter(numbers(probe("Max=1", "Uniform", count=22000)))  # at most 1.1 a variate
+    assert np.array_equal(x, model.sampler(source=uniforms.__next__).sample(20000))
+
+
+def test_the_seed_the_run_and_the_stream_choose_the_variates(probe):
+    first = numbers(probe())
+    assert np.array_equal(first, numbers(probe()))
+    for change in "RngRun", "RngSeed", "stream":
+        assert not np.isin(first, numbers(probe(**{change: 2}))).any()
+
+
+def test_antithetic_variates_mirror_the_plain_ones(probe):
+    d = phc.load(SERVICE)
+    plain = numbers(probe(f"{DEFAULT}|Method=inversion"))
+    mirrored = numbers(probe(f"Antithetic=true|Method=inversion|{DEFAULT}"))
+    assert d.cdf(plain) == pytest.approx(d.sf(mirrored), abs=1e-8)
+    by_table = numbers(probe(f"{DEFAULT}|Antithetic=true", count=20000))
+    assert_follows(d, by_table)
+    assert not np.isin(numbers(probe()), by_table).any()
+
+
+def test_an_inline_model_a_scale_and_integers(probe):
+    model = "Model=(0.3,0.7)(-1,0;0,-10)"
+    x = numbers(probe(f"{model}|Scale=1e9", count=20000))
+    assert_follows(1e9 * phc.hyperexponential([0.3, 0.7], [1, 10]), x)
+    whole = numbers(probe(f"{model}|Scale=1e9", count=20000, mode="integers"))
+    assert x.max() > 2**32
+    assert np.array_equal(whole, np.minimum(np.floor(x), 2**32 - 1))
+
+
+def test_a_later_attribute_replaces_the_model(probe):
+    found = numbers(probe(mode="change", variable=SERVICE))
+    assert found == pytest.approx([0.25, 1, 6, 1 - math.exp(-1)], rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("attributes", "words"),
+    [
+        (f"Model={BAD_MODEL}", "row 0"),
+        ("File=absent.txt", "absent.txt"),
+        (f"{DEFAULT}|Method=quick", "'quick'"),
+        (f"{DEFAULT}|Model=(1)(-1)", "both File and Model"),
+        ("Scale=2", "no model"),
+        (f"{DEFAULT}|Scale=-1", "Scale"),
+    ],
+)
+def test_a_fault_is_a_fatal_error_of_ns3(probe, attributes, words):
+    result = probe(attributes, how=attempt)
+    assert result.returncode != 0
+    assert 'msg="' in result.stderr
+    assert words in result.stderr
+    assert result.stdout == ""

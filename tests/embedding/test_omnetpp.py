@@ -1,0 +1,119 @@
+"""The adapter inside the real OMNeT++, which has no Debian package."""
+
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import phc
+from tests.support.hosts import (
+    ADAPTERS,
+    BAD_MODEL,
+    SERVICE,
+    STRICT,
+    assert_follows,
+    assert_pollaczek_khinchine,
+    attempt,
+    documented,
+    numbers,
+    run,
+    shell,
+    text_file,
+)
+
+pytestmark = pytest.mark.skipif(not shutil.which("opp_run"), reason="opp_run is not on the PATH")
+
+NED = """
+simple Probe { volatile double value @unit(s); int count = default(50); string file = default(""); }
+network Test { submodules: probe: Probe; }
+"""
+DEFAULT = f'phasetype("{SERVICE}", 1s, 1)'
+
+
+@pytest.fixture(scope="module")
+def library(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("omnetpp")
+    source = Path(__file__).with_name("omnetpp_probe.cc")
+    run("sh", ADAPTERS / "omnetpp" / "build.sh", source, cwd=folder, CXXFLAGS=STRICT)
+    return folder / "phcopp"
+
+
+@pytest.fixture
+def simulate(library, tmp_path):
+    def call(value=DEFAULT, *settings, how=run):
+        (tmp_path / "test.ned").write_text(NED)
+        lines = "[General]", "network = Test", "ned-path = .", "num-rngs = 3", *settings
+        (tmp_path / "test.ini").write_text("\n".join([*lines, f"**.value = {value}\n"]))
+        return how(
+            "opp_run", "-u", "Cmdenv", "-l", library, tmp_path / "test.ini", cwd=library.parent
+        )
+
+    return call
+
+
+def variates(output, label="ned"):
+    found = numbers(" ".join(re.findall(rf"^{label} (\S+)", output, re.MULTILINE)))
+    assert len(found) >= 50
+    return found
+
+
+def test_the_example_waits_as_pollaczek_and_khinchine_say(tmp_path):
+    output = shell(documented("opp_run"), cwd=tmp_path, CXXFLAGS=STRICT)
+    assert_pollaczek_khinchine(output, phc.load(SERVICE))
+
+
+def test_a_file_beside_the_ini_file_with_a_unit(simulate, model, tmp_path):
+    text_file(model, tmp_path)
+    assert_follows(
+        model / 500, variates(simulate('phasetype("model.txt", 2ms)', "**.count = 20000"))
+    )
+
+
+def test_the_seed_and_the_mapping_choose_the_variates(simulate):
+    first = variates(simulate())
+    assert np.array_equal(first, variates(simulate()))
+    assert not np.isin(first, variates(simulate(DEFAULT, "seed-set = 1"))).any()
+    mapped = variates(simulate(DEFAULT, "**.rng-1 = 2"))
+    assert not np.isin(first, mapped).any()
+    assert np.array_equal(mapped, variates(simulate(f'phasetype("{SERVICE}", 1s, 2)')))
+    assert np.array_equal(first, variates(simulate(f'1s * phasetype("{SERVICE}")', "**.rng-0 = 1")))
+
+
+def test_repetitions_in_one_process_are_independent(simulate):
+    both = variates(simulate(DEFAULT, "repeat = 2"))
+    assert np.array_equal(both[:50], variates(simulate()))
+    assert len(set(both)) == 100
+
+
+def test_a_method_by_name(simulate):
+    x = variates(simulate(f'phasetype("{SERVICE}", 1s, 1, "count")', "**.count = 20000"))
+    assert_follows(phc.load(SERVICE), x)
+    assert not np.isin(variates(simulate()), x).any()
+
+
+def test_a_copy_of_the_class_draws_as_the_function_does(simulate):
+    output = simulate("0s", f'**.file = "{SERVICE}"')
+    assert "mean=1, method=table" in output
+    assert np.array_equal(variates(output, "class"), variates(simulate()))
+
+
+@pytest.mark.parametrize(
+    ("value", "setting", "words"),
+    [
+        ('phasetype("bad.txt", 1s)', "", "row 0"),
+        ('phasetype("100%s.txt", 1s)', "", "100%s.txt"),
+        (f'phasetype("{SERVICE}", 1s, 0, "quick")', "", "'quick'"),
+        (f'phasetype("{SERVICE}", -1s)', "", "must be positive"),
+        (f'phasetype("{SERVICE}", 1m)', "", "convert"),
+        (f'phasetype("{SERVICE}", 1s, 7)', "", "RNG index 7"),
+        ("0s", '**.file = "absent.txt"', "absent.txt"),
+    ],
+)
+def test_a_fault_is_a_runtime_error_of_omnetpp(simulate, tmp_path, value, setting, words):
+    (tmp_path / "bad.txt").write_text(BAD_MODEL)
+    result = simulate(value, setting, how=attempt)
+    assert result.returncode == 1
+    assert "<!> Error" in result.stderr
+    assert words in result.stderr
