@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from phc.errors import FormatError, ModelError
+from phc.errors import FormatError, LimitError, ModelError
 from phc.io.atomic import PathLike
 from phc.io.models import model_file
 from phc.san import Count, Event, Network, Reward
@@ -14,20 +14,47 @@ from phc.san._automata import about, as_table, require_keys, show
 __all__ = ["load_network"]
 
 FORMAT, VERSION = "phc-network", 1
+MOST_CHARACTERS = 50_000_000
+MOST_DEPTH = 20  # the format needs 7
+TOO_DEEP = "the file is nested too deeply to be a network"
+# tomllib's time and memory grow with the square of a key's parts.
+ENDLESS_KEY = re.compile(
+    r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){200}"""
+)
 
 
 def parse(text: str) -> dict[str, Any]:
+    if len(text) > MOST_CHARACTERS:
+        raise LimitError(f"no network file is longer than {MOST_CHARACTERS:,} characters")
+    if ENDLESS_KEY.search(text):
+        raise FormatError(TOO_DEEP)
     # Marks of byte order and the end-of-file mark of DOS survive the joining of files.
     text = re.sub(r"\r+\n|\r", "\n", text).replace("\ufeff", "").rstrip("\x1a")
     try:
         return tomllib.loads(text)
     except RecursionError:
-        raise FormatError("the file is nested too deeply to be a network") from None
+        raise FormatError(TOO_DEEP) from None
     except ValueError as error:
         found = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(found[1]) - 1] if found else ""
         quoted = f": {line.strip()[:80]!r}" if line else ""
         raise FormatError(f"the file is not TOML: {error}{quoted}{likely_cure(line)}") from None
+
+
+def require_modest(value: Any, key: str = "", depth: int = 0) -> None:
+    """tomllib passes nests and integers that are too large even to show in a message."""
+    if depth > MOST_DEPTH:
+        raise FormatError(TOO_DEEP)
+    if isinstance(value, dict):
+        for name, inner in value.items():
+            require_modest(inner, name, depth + 1)
+    elif isinstance(value, list):
+        for inner in value:
+            require_modest(inner, key, depth + 1)
+    elif isinstance(value, int) and value.bit_length() > 64:
+        raise FormatError(
+            f"the key {show(key)} has a whole number of over 64 bits; write a large rate as 1e20"
+        )
 
 
 def likely_cure(line: str) -> str:
@@ -97,6 +124,7 @@ def load_network(path: PathLike) -> Network:
     """Read a `phc.san.Network` from a TOML file. Loading never runs code."""
     with model_file(path) as text:
         document = parse(text)
+        require_modest(document)
         require_version(document)
         require_keys(document, "format", "version", "automata", "initial", "events", "rewards")
         for section in "automata", "events":

@@ -91,6 +91,8 @@ def declared_states(states: Any, room: int) -> tuple[State, ...]:
     for state in states:
         if not (isinstance(state, str) or is_whole(state)):
             raise ModelError(f"it has the state {show(state)}; use text or a whole number")
+        if not isinstance(state, str) and abs(int(state)) > 2**64:
+            raise ModelError("it has a state of over 64 bits; use text or a smaller number")
     return tuple(str(state) if isinstance(state, str) else int(state) for state in states)
 
 

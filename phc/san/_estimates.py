@@ -11,11 +11,13 @@ import numpy as np
 from phc.core.checks import Array, as_array, as_number
 from phc.errors import InputError, ModelError
 from phc.san._automata import Automata, State, about, as_table, show
-from phc.san._factors import Factors
+from phc.san._factors import Factors, require_entries
 from phc.san._parts import Reward
 from phc.san._rules import States
 
 Measure: TypeAlias = Callable[[States], Any]
+
+GREATEST_VALUE = 1e100  # so that sums of squares stay finite
 
 
 @dataclass(frozen=True)
@@ -60,9 +62,17 @@ class TabledReward:
         if reward.values is not None:
             for name, given in as_table(reward.values, "values", "automata and values").items():
                 numbers = automata[name].numbers(given, "value", default=0.0, least=-math.inf)
+                if max(map(abs, numbers)) > GREATEST_VALUE:
+                    raise ModelError(
+                        f"automaton {name!r}: a value is beyond {GREATEST_VALUE:g}; change the unit"
+                    )
                 self.values[automata[name].column] = np.array(numbers)
         if not self.values and not reward.when:
             raise ModelError("it has neither values nor a condition; give at least one")
+
+    @property
+    def entries(self) -> int:
+        return self.condition.entries + sum(map(len, self.values.values()))
 
     def __call__(self, states: States) -> Any:
         holds = self.condition.at(states) > 0
@@ -73,11 +83,15 @@ class TabledReward:
 
 def measures_of(rewards: Any, automata: Automata) -> dict[str, Measure]:
     measures: dict[str, Measure] = {}
+    entries = 0
     for name, reward in as_table(rewards, "rewards", "names and rewards").items():
         with about("reward", name):
             if not (isinstance(reward, Reward) or callable(reward)):
                 raise ModelError(f"it is {show(reward)}; give a Reward, or a function of samples")
-            measures[name] = reward if callable(reward) else TabledReward(reward, automata)
+            if not callable(reward):
+                reward = TabledReward(reward, automata)
+                require_entries(entries := entries + reward.entries)
+            measures[name] = reward
     return measures
 
 

@@ -13,8 +13,17 @@ from phc.san._automata import Automata, Automaton, as_real, as_table, is_list, i
 from phc.san._parts import Count, Function
 
 MOST_COMBINATIONS = 1_000_000
+MOST_ENTRIES = 30_000_000
 
 Terms: TypeAlias = tuple[tuple[int, tuple[int, ...]], ...]
+
+
+def require_entries(entries: int) -> None:
+    if entries > MOST_ENTRIES:
+        raise LimitError(
+            f"the network's tables would have over {MOST_ENTRIES:,} entries; use automata with "
+            "fewer states, or fewer events, conditions and rewards on them"
+        )
 
 
 class Joint(NamedTuple):
@@ -30,6 +39,7 @@ class Factors:
     def __init__(self, automata: Automata, when: Any, scale: Any = None) -> None:
         self.local: dict[int, list[float]] = {}
         self.joint: list[Joint] = []
+        self.entries = 0
         self.include(automata, when, "when")
         self.include(automata, scale, "scale")
 
@@ -45,13 +55,20 @@ class Factors:
                 for name, given in as_table(part, role, "automata and their states").items():
                     self.add_local(automata[name].column, local(automata[name], given, role))
 
+    def count_entries(self, more: int) -> None:
+        self.entries += more
+        require_entries(self.entries)
+
     def add_local(self, column: int, table: list[float]) -> None:
+        self.count_entries(len(table))
         if column in self.local:
-            table = [a * b for a, b in zip(self.local[column], table, strict=True)]
+            # A zero forbids the event even if the other factors have overflowed.
+            table = [a and b and a * b for a, b in zip(self.local[column], table, strict=True)]
         self.local[column] = table
 
     def add_joint(self, factor: Joint) -> None:
         if len(factor.terms) > 1:
+            self.count_entries(len(factor.table) + sum(len(w) for _, w in factor.terms))
             self.joint.append(factor)
         else:
             ((column, weights),) = factor.terms

@@ -9,7 +9,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from phc.san._rules import MOST_ENTRIES, MOST_RULES, Guard, Map, Rule, System, moves
+from phc.san._factors import MOST_ENTRIES
+from phc.san._rules import MOST_RULES, Guard, Map, Rule, System, moves
 
 MOST_SPLITS = 16  # of one rule: each piece has the whole rate, so splitting adds idle events
 # Automata that depend on one another are bounded as one if they have this many joint states ...

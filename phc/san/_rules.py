@@ -9,13 +9,12 @@ from numpy.typing import NDArray
 
 from phc._native.san import Net
 from phc.errors import LimitError
-from phc.san._factors import Terms
+from phc.san._factors import MOST_ENTRIES, Terms
 
 States: TypeAlias = NDArray[np.int32]
 Map: TypeAlias = tuple[int, ...]  # where each local state goes; -1 if it forbids the rule
 
 MOST_RULES = 200_000
-MOST_ENTRIES = 30_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +23,10 @@ class Guard:
 
     terms: Terms
     ranks: tuple[int, ...]
+
+    @property
+    def entries(self) -> int:
+        return len(self.ranks) + sum(len(weights) for _, weights in self.terms)
 
 
 class Rule(NamedTuple):

@@ -163,7 +163,7 @@ def uniformise(events: Any, automata: Automata) -> dict[str, list[Rule]]:
             rules = found[event.name] = rules_of(event, automata)
             count += len(rules)
             entries += sum(len(m) for rule in rules for _, m in rule.clauses)
-            entries += sum(len(guard.ranks) for rule in rules[:1] for guard, _ in rule.guards)
+            entries += sum(guard.entries for rule in rules[:1] for guard, _ in rule.guards)
             require_room(count, entries)
             total += sum(rule.rate for rule in rules)
             if not rules or not total < math.inf:

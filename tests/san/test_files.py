@@ -10,40 +10,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 import phc
 from phc.cli.commands import san as command
 from phc.cli.main import main
-from phc.san import METHODS, Count, Event, Network
+from phc.san import METHODS
 from tests.support import MODELS, ROOT, assert_one_line_error, run_phc
+from tests.support.networks import plain_chain
 
 WORKSHOP = ROOT / "examples" / "workshop.toml"
-VERSION_1 = """\
-format = "phc-network"
-version = 1
-[automata]
-queue = { min = 0, max = 3 }
-spare = 2
-"café" = ["shut", "open"]
-[initial]
-"café" = "open"
-[[events]]
-name = "come"
-rate = 2
-moves = { queue = 2, spare = { 0 = 1, 1 = { 0 = 0.25, 1 = 0.75 } } }
-clip = ["queue"]
-when = { "café" = { not = "shut" } }
-[[events]]
-name = "go"
-rate = 1.5
-moves = { queue = -1 }
-scale = { queue = { 3 = 2 } }
-count = { of = { spare = 1, "café" = "open" }, factors = [1, 2, 4] }
-[[events]]
-name = "door"
-rate = 0.5
-moves = { "café" = { shut = "open", open = "shut" } }
-count = [{ of = { spare = 1, queue = [2, 3] }, max = 1 }]
-[rewards.cost]
-values = { queue = [0, 1, 2, 3], spare = { 1 = 10 } }
-when = { "café" = "open" }
-"""
+VERSION_1 = (ROOT / "tests" / "san" / "formats" / "version1.toml").read_text("utf-8")
 
 
 def loaded(tmp_path, text, encoding="utf-8"):
@@ -56,23 +28,39 @@ def report(capsys, *arguments):
     return json.loads(capsys.readouterr().out)
 
 
+def moves_of_version_1(state):
+    """What the sample file means, written out. A state holds places in the automata's lists."""
+    queue, spare, cafe, heat, gear = state
+    if cafe:
+        for to, chance in [(0, 0.25), (1, 0.75)] if spare else [(1, 1)]:
+            yield (min(queue + 2, 3), to, cafe, heat, gear), 2 * chance
+    if queue:
+        yield (queue - 1, spare, cafe, heat, gear), 1.5 * 2 ** ((queue == 3) + spare + cafe)
+    if not (spare and queue >= 2):
+        yield (queue, spare, 1 - cafe, heat, gear), 0.5
+    if queue in (1, 2):
+        yield (queue, spare, cafe, min(heat + 1, 2), (gear + 1) % 3), 0.3
+    yield (queue, spare, cafe, 0, gear), 0.7 * [1, 0.5, 0][gear] * [3, 1][spare]
+
+
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
-def test_version_1_means_what_python_does(tmp_path, encoding, line_end):
+def test_version_1_keeps_its_meaning(tmp_path, encoding, line_end):
     net = loaded(tmp_path, VERSION_1.replace("\n", line_end), encoding)
-    come = {"queue": {0: 2, 1: 3, 2: 3, 3: 3}, "spare": {0: 1, 1: {0: 0.25, 1: 0.75}}}
-    helped = Count({"spare": 1, "café": "open"}, factors=[1, 2, 4])
-    quiet = Count({"spare": 1, "queue": [2, 3]}, max=1)
-    events = [
-        Event("come", 2, come, when={"café": "open"}),
-        Event("go", 1.5, {"queue": -1}, scale=[{"queue": [1, 1, 1, 2]}, helped]),
-        Event("door", 0.5, {"café": {"shut": "open", "open": "shut"}}, when=quiet),
+    assert list(net.states.items()) == [
+        ("queue", (0, 1, 2, 3)),
+        ("spare", (0, 1)),
+        ("café", ("shut", "open")),
+        ("heat", (-1, 0, 1)),
+        ("gear", (10, 30, "idle")),
     ]
-    twin = Network({"queue": 4, "spare": 2, "café": ["shut", "open"]}, events)
-    assert net.states == twin.states
-    assert net.initial.tolist() == [0, 0, 1]
-    assert_allclose(net.generator().toarray(), twin.generator().toarray())
-    assert net.reward("cost", [[2, 1, 1], [2, 1, 0]]).tolist() == [12, 0]
+    assert net.initial.tolist() == [0, 0, 1, 1, 0]
+    states, Q = plain_chain((0, 0, 1, 1, 0), moves_of_version_1)
+    assert_array_equal(net.reachable(), states)
+    assert_allclose(net.generator().toarray(), Q)
+    queue, spare, cafe, heat, gear = states.T
+    assert_array_equal(net.reward("cost", states), cafe * (queue + 10 * spare))
+    assert_array_equal(net.reward("strained", states), sum([heat == 2, queue == 3, gear < 2]) >= 2)
 
 
 @pytest.mark.parametrize(
@@ -80,13 +68,17 @@ def test_version_1_means_what_python_does(tmp_path, encoding, line_end):
     [
         ("version = 1", "version = 2", "version 2.*upgrade"),
         ("phc-network", "other", "format is 'other'"),
-        ("rate = 1.5", "rate = 1,5", "line 17.*with a point"),
+        ("rate = 1.5", "rate = 1,5", "line 26.*with a point"),
         ('"go"', "\u201cgo\u201d", "straight quotes"),
         ("rate = 1.5", "rat = 1.5", "event 'go'.*did you mean 'rate'"),
         ("rate = 1.5", "", "event 'go': it has no rate"),
         ("rate = 1.5", "rate = \"__import__('os')\"", "event 'go': its rate is"),
         ("rate = 1.5", "rate = 2020-01-01", "event 'go': its rate is"),
         ("rate = 1.5", "rate = " + "[" * 5000, "nested|not TOML"),
+        ("rate = 1.5", "rate = 0x" + "f" * 5000, "'rate'.*64 bits"),
+        ("rate = 1.5", "when.spare" + ".not" * 50 + " = 1", "nested"),
+        ("rate = 1.5", "a." * 10**5 + "a = 1", "nested"),
+        ("1 = 10 }", "1 = 1e300 }", "reward 'cost': automaton 'spare'.*1e.100"),
         ("queue = -1", "line = -1", "event 'go': there is no automaton 'line'"),
         ('name = "go"', "", "event number 2 has no name"),
         ('name = "go"', 'name = "come"', "event 'come': two events"),
