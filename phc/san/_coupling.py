@@ -205,7 +205,7 @@ class Planner:
                 yield self.all_by_steps
                 yield self.all_by_jumps
 
-    def choose(self, method: str, events: int) -> Plan | None:
+    def choose(self, method: str, events: int, advance: Callable[[int], object]) -> Plan | None:
         """Races the candidates under a growing allowance of work. None if none couples."""
         work, hopeless = 2000.0 * (len(self.system.rules) + 5), set()
         if method == "all":
@@ -216,6 +216,7 @@ class Planner:
             for rank, plan in enumerate(self.candidates(method, work)):
                 if plan.coupling in hopeless:
                     continue
+                advance(1)
                 try:
                     plan = tried(plan, events, work if best is None else min(work, 3 * best.work))
                 except OverBudget as over:
@@ -230,12 +231,12 @@ class Planner:
                 return best
             first_round, work = False, min(4 * work, most_work)
 
-    def plan(self, method: str, max_events: int) -> Plan:
+    def plan(self, method: str, max_events: int, advance: Callable[[int], object]) -> Plan:
         if method == "extremal":
             return self.extremal
         key = method, max(max_events, LEAST_TRIAL_EVENTS)
         if key not in self._chosen:
-            plan = self.choose(*key)
+            plan = self.choose(*key, advance)
             if plan is None:
                 raise self.failure(method, max_events)
             self._chosen[key] = plan

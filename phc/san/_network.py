@@ -20,7 +20,7 @@ from phc.san._estimates import Estimates, Measure, as_confidence, measured, meas
 from phc.san._parts import Event, Reward
 from phc.san._rewrite import pruned, without_cycles
 from phc.san._rules import States, System
-from phc.san._runs import Run, stream_of
+from phc.san._runs import Run, progress_bar, stream_of
 from phc.san._uniformise import uniformise
 
 MOST_EVENTS = 2**40
@@ -184,7 +184,7 @@ class Network:
         """
         size, width = as_count(size, "size", least=0), len(self._system.sizes)
         require_memory(4 * size * width, "these samples", "stream them with estimate or phc san")
-        run = self._run(rng, method, source, max_events)
+        run = self._run(rng, method, source, max_events, progress)
         return gathered(run.samples(size, progress), np.empty((size, width), np.int32))
 
     def coupling_times(
@@ -200,7 +200,7 @@ class Network:
         """Independent draws of the number of events in which the method's trajectories meet."""
         size = as_count(size, "size", least=0)
         require_memory(8 * size, "these coupling times", "ask for fewer")
-        run = self._run(rng, method, source, max_events)
+        run = self._run(rng, method, source, max_events, progress)
         return gathered(run.times(size, progress), np.empty(size, np.int64))
 
     def estimate(
@@ -222,7 +222,7 @@ class Network:
         """
         size, confidence = as_count(size, "size"), as_confidence(confidence)
         measures = self._measures_with(rewards)
-        run = self._run(rng, method, source, max_events)
+        run = self._run(rng, method, source, max_events, progress)
         chunks = run.samples(size, progress)
         return summarise(chunks, self._automata, measures, confidence, run.plan.method)
 
@@ -249,7 +249,7 @@ class Network:
             )
         return np.array(values, np.int32, order="C")
 
-    def _plan(self, method: str, max_events: int) -> Plan:
+    def _plan(self, method: str, max_events: int, progress: bool | None = None) -> Plan:
         require_choice(method, "method", METHODS)
         if method == "monotone" and (disorder := self._planner.disorder) is not None:
             rule, column = disorder
@@ -258,11 +258,15 @@ class Network:
                 f"of the states of automaton {self.automata[column]!r}, so monotone coupling could "
                 "be biased; use the method auto"
             )
-        return self._planner.plan(method, max_events)
+        # Most trials end at once, so their bar waits for a second even if progress is asked for.
+        with progress_bar(None, None if progress else progress, " trial runs") as advance:
+            return self._planner.plan(method, max_events, advance)
 
-    def _run(self, rng: Seed, method: str, source: Any, max_events: int) -> Run:
+    def _run(
+        self, rng: Seed, method: str, source: Any, max_events: int, progress: bool | None = None
+    ) -> Run:
         max_events, stream = as_budget(max_events), stream_of(rng, source)
-        plan = self._plan(method, max_events)
+        plan = self._plan(method, max_events, progress)
         if method == "extremal" and not self._planner.extremal_is_exact:
             warnings.warn(
                 "the extremal states are not known to bound the others in this network, so these "

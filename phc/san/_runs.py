@@ -28,14 +28,16 @@ def stream_of(rng: Seed, source: Any) -> Stream:
 
 
 @contextlib.contextmanager
-def progress_bar(total: int, shown: bool | None) -> Iterator[Callable[[int], object]]:
+def progress_bar(
+    total: int | None, shown: bool | None, unit: str = " samples"
+) -> Iterator[Callable[[int], object]]:
     """Unless told, it appears on a terminal only, and once the run has taken a second."""
     if not (sys.stderr and sys.stderr.isatty() if shown is None else shown):
         yield lambda _: None
         return
     from tqdm import tqdm
 
-    with tqdm(total=total, unit=" samples", delay=0 if shown else 1, leave=bool(shown)) as bar:
+    with tqdm(total=total, unit=unit, delay=0 if shown else 1, leave=bool(shown)) as bar:
         yield bar.update
 
 
