@@ -21,10 +21,8 @@ from phc.san import (
     tandem,
     two_automata,
 )
-from phc.san._coupling import tried
-from phc.san._runs import Run
 from tests.support import ROOT
-from tests.support.networks import fit_of, random_parts
+from tests.support.networks import drawn_by, fit_of, random_parts
 
 LEVEL = 1e-4
 ERLANG, HYPER = phc.erlang(2, 2.5), phc.hyperexponential([0.3, 0.7], [0.5, 3])
@@ -40,12 +38,6 @@ READY = {
     "mass at zero": lambda: tandem([2, 2], 1, ERLANG.with_mass_at_zero(0.3)),
     "workshop": lambda: phc.load_network(ROOT / "examples" / "workshop.toml"),
 }
-
-
-def drawn_by(plan, size, seed, events=10**6):
-    """Samples by one of the couplings between which a method chooses."""
-    run = Run(tried(plan, events, 1e9), (seed, 0), events, 1, AssertionError("over budget"))
-    return np.concatenate(list(run.samples(size, False)))
 
 
 def cycle(size, **more):

@@ -7,6 +7,8 @@ import numpy as np
 from scipy import stats
 
 from phc.san import Count, Event, Function, Network
+from phc.san._coupling import tried
+from phc.san._runs import Run
 
 
 def random_move(rng, size):
@@ -87,12 +89,12 @@ def plain_chain(start, moves_from):
     return np.array(list(place)), Q - np.diag(Q.sum(axis=1))
 
 
-def interpreted(sizes, events):
+def interpreted(sizes, events, start=None):
     def moves_from(state):
         named = dict(zip(sizes, state, strict=True))
         return [move for event in events for move in outcomes_at(event, named, sizes)]
 
-    return plain_chain((0,) * len(sizes), moves_from)
+    return plain_chain(start or (0,) * len(sizes), moves_from)
 
 
 def limit_of(Q, start=0):
@@ -102,6 +104,12 @@ def limit_of(Q, start=0):
         P = P @ P
         P /= P.sum(axis=1, keepdims=True)
     return P[start]
+
+
+def drawn_by(plan, size, seed, events=10**6):
+    """Samples by one of the couplings between which a method chooses."""
+    run = Run(tried(plan, events, 1e9), (seed, 0), events, 1, AssertionError("over budget"))
+    return np.concatenate(list(run.samples(size, False)))
 
 
 def fit_of(net: Network, samples, pi=None):
