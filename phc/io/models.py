@@ -1,6 +1,7 @@
 """Loads and saves models."""
 
 import contextlib
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -33,7 +34,8 @@ def model_file(path: PathLike) -> Iterator[str]:
 
 
 def is_json(text: str) -> bool:
-    return text.lstrip().startswith("{")
+    """JSON under a pasted heading counts too, so that the complaint is about JSON."""
+    return text.lstrip().startswith("{") or bool(re.search(r'^\{\s*"', text[:CHUNK], re.MULTILINE))
 
 
 def load(path: PathLike) -> Any:

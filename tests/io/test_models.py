@@ -87,6 +87,8 @@ def test_families_stay_structured(tmp_path, d):
         "array([0.75, 0.25])\narray([[-2. , 1.5],\n       [0.5, -1000.]])",
         "alpha: (0.75, 0.25)\nA: [[-2, 1.5], [0.5, -1000]]",
         '{"alpha": [0.75, 0.25], "A": [[-2, 1.5], [0.5, -1000]], "name": "mine"}',
+        '{"format": "phc-model", "version": 1.0,'
+        ' "model": {"alpha": [0.75, 0.25], "A": [[-2, 1.5], [0.5, -1000]]}}',
         '\ufeff {"alpha": [0.75, 0.25],\r\n"A": [[\N{MINUS SIGN}2, 1.5], [0.5, -1e3]]}',
     ],
     ids=repr,
@@ -129,6 +131,8 @@ def wrapped(model, version=1):
         (wrapped({"alpha": [1], "A_entries": [[0, 1, -1]]}), "whole numbers below 1"),
         (wrapped({"alpha": [1], "A_entries": [[0, 0, -1], [0, 0, -2]]}), "each place once"),
         ('{"alpha": [1],\n "A": [[-1]],}', "line 2"),
+        ('// mine\n{"alpha": [1], "A": [[-1]]}', "line 1.*not valid JSON"),
+        (wrapped({}, version=1.5), "version is 1.5"),
         ('{"alpha": [1], "T": [[-1]]}', "needs the keys 'alpha', 'A'; it has 'alpha', 'T'"),
         ('{"alpha": [1], "A": [[-1]], "A": [[-2]]}', "'A' is given twice"),
         ('{"alpha": [true], "A": [[-1]]}', "alpha holds true"),
