@@ -6,6 +6,7 @@ import subprocess
 import sys
 import timeit
 from collections.abc import Iterator
+from functools import partial
 from unittest import mock
 
 import numpy as np
@@ -77,6 +78,31 @@ def evaluation(name: str) -> Row:
     return name, ns(ours), ns(expm), f"1/{expm / ours:,.0f}"
 
 
+def large_models() -> Iterator[Row]:
+    rng = np.random.default_rng(1)
+    full = rng.random((500, 500))
+    np.fill_diagonal(full, 0)
+    np.fill_diagonal(full, -full.sum(axis=1) - 10 * rng.random(500))
+    rates, starts = np.geomspace(1, 100, 2000), np.full(2000, 1 / 2000)
+    makers = {
+        "Erlang, order 2,000": lambda: phc.erlang(2000, 1),
+        "hyper-Erlang, 20 branches of 100": lambda: phc.hyper_erlang(
+            [0.05] * 20, [100] * 20, rates[::100]
+        ),
+        "bidiagonal, order 2,000, rates 1 to 100": lambda: phc.bidiagonal(starts, rates),
+        "full, order 500": lambda: phc.PhaseType(4 * starts[:500], full),
+    }
+    generator, out = np.random.default_rng(1), np.empty(2**20)
+    for name, make in makers.items():
+        d = make()
+        build = seconds(d.sampler)
+        sampler = d.sampler(rng=1)
+        ours, numpy = race(
+            partial(sampler.fill, out), lambda: generator.standard_exponential(out=out), rounds=40
+        )
+        yield name, build, ours / numpy
+
+
 def peak_memory() -> Iterator[Row]:
     model = ROOT / "examples" / "models" / "ethernet10.json"
     for options in "--summary", "--format raw -o /dev/null --threads 2":
@@ -113,6 +139,7 @@ def main() -> None:
         ["Model", "a point, ns", "one `expm`, ns", "ratio"],
         map(evaluation, MODEL_NAMES),
     )
+    print_table("Large models", ["Model", "table, s", "`fill` / NumPy"], large_models())
     print_table("Memory", ["Command", "Peak, MB"], peak_memory())
 
 

@@ -4,7 +4,7 @@ The names in `__all__`, here and in the subpackages that it lists, are the publi
 """
 
 import importlib.util
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 if importlib.util.find_spec("phc._native.model") is None:
     raise ImportError(
@@ -14,6 +14,7 @@ if importlib.util.find_spec("phc._native.model") is None:
     )
 
 from phc import forms
+from phc._base import Distribution
 from phc._conversions import similarity
 from phc._version import __version__
 from phc.distribution import PhaseType
@@ -43,8 +44,17 @@ from phc.io.models import load, load_notes, save
 from phc.matrix_exponential import MatrixExponential
 from phc.sampler import Sampler
 
+if TYPE_CHECKING:
+    from phc import fitting, interop, plot, queues, san
+    from phc.fitting import FitResult, fit, fit_density, fit_moments
+    from phc.io.networks import load_network
+    from phc.io.samples import DataWarning, Trace, read_samples, read_trace
+
 __all__ = [
     "AccuracyError",
+    "DataWarning",
+    "Distribution",
+    "FitResult",
     "FormatError",
     "InputError",
     "LimitError",
@@ -54,40 +64,56 @@ __all__ = [
     "PhcError",
     "Sampler",
     "StructureError",
+    "Trace",
     "__version__",
     "bidiagonal",
     "coxian",
     "erlang",
     "exponential",
     "fe_diagonal",
+    "fit",
+    "fit_density",
+    "fit_moments",
+    "fitting",
     "forms",
     "hyper_erlang",
     "hyperexponential",
     "hypoexponential",
+    "interop",
     "load",
+    "load_network",
     "load_notes",
     "maximum",
     "minimum",
     "mixture",
+    "plot",
+    "queues",
+    "read_samples",
+    "read_trace",
+    "san",
     "save",
     "similarity",
 ]
 
-# These need SciPy or Matplotlib, which take long to import, so they load on first use.
-_LAZY_PACKAGES = ("interop", "plot", "queues", "san")
+# These need SciPy, which takes long to import, or serve few programs. They load on first use.
+_LAZY_PACKAGES = ("fitting", "interop", "plot", "queues", "san")
 _LAZY_NAMES = {
-    "FitResult": "phc.fitting",
-    "fit": "phc.fitting",
-    "fit_density": "phc.fitting",
-    "fit_moments": "phc.fitting",
-    "load_network": "phc.io.networks",
-    "read_samples": "phc.io.samples",
+    "phc.fitting": ("FitResult", "fit", "fit_density", "fit_moments"),
+    "phc.io.networks": ("load_network",),
+    "phc.io.samples": ("DataWarning", "Trace", "read_samples", "read_trace"),
 }
 
 
-def __getattr__(name: str) -> Any:
-    if name in _LAZY_PACKAGES:
-        return importlib.import_module(f"phc.{name}")
-    if name in _LAZY_NAMES:
-        return getattr(importlib.import_module(_LAZY_NAMES[name]), name)
-    raise AttributeError(f"module 'phc' has no attribute {name!r}")
+def __dir__() -> list[str]:
+    return __all__
+
+
+if not TYPE_CHECKING:  # or type checkers would accept any misspelt name
+
+    def __getattr__(name: str) -> Any:
+        if name in _LAZY_PACKAGES:
+            return importlib.import_module(f"phc.{name}")
+        for module, names in _LAZY_NAMES.items():
+            if name in names:
+                return getattr(importlib.import_module(module), name)
+        raise AttributeError(f"module 'phc' has no attribute {name!r}")

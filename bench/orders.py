@@ -1,0 +1,84 @@
+"""The time for a variate against the order, for phc and the peers. Redraws the README's chart.
+
+Each model is a chain with rates from 1 to 4 that is as likely to start in any phase.
+"""
+
+import math
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
+
+import phc
+from bench._peers import actuar_seconds, ciw_seconds, mean_steps, scipy_inversion
+from bench._timing import ROOT, print_table, race
+
+ORDERS = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000)
+# Past these orders, SciPy's set-up takes minutes, and Ciw most of a second for a variate.
+LARGEST_FOR_SCIPY, LARGEST_FOR_CIW = 100, 500
+STYLES = {
+    "phc `table`": ("#0b5cad", "-"),
+    "phc `inversion`": ("#4f9bd9", "-"),
+    "phc `play`": ("#97bfdf", "-"),
+    "NumPy's exponential": ("black", "--"),
+    "SciPy's inversion": ("#2e8b57", "-"),
+    "actuar (R)": ("#d9822b", "-"),
+    "Ciw": ("#b03a48", "-"),
+}
+CHART = ROOT / "docs" / "images" / "speed.png"
+
+
+def nanoseconds(order: int) -> list[float | None]:
+    """In the order of STYLES."""
+    d = phc.bidiagonal(np.full(order, 1 / order), np.geomspace(1, 4, order))
+    table, inversion, play = (d.sampler(m, rng=1) for m in ("table", "inversion", "play"))
+    generator, out = np.random.default_rng(1), np.empty(2**20)
+    few = out[: int(out.size / mean_steps(d))]
+    tabled, inverted, played, numpy = race(
+        lambda: table.fill(out),
+        lambda: inversion.fill(out),
+        lambda: play.fill(few),
+        lambda: generator.standard_exponential(out=out),
+        rounds=15,
+    )
+    theirs = scipy_inversion(d)[0] if order <= LARGEST_FOR_SCIPY else None
+    seconds = [
+        *(tabled / out.size, inverted / out.size, played / few.size, numpy / out.size),
+        theirs and race(lambda: theirs.rvs(out.size))[0] / out.size,
+        actuar_seconds(d),
+        ciw_seconds(d) if order <= LARGEST_FOR_CIW else None,
+    ]
+    return [None if value is None else 1e9 * value for value in seconds]
+
+
+def draw_chart(rows: list[list[float | None]]) -> None:
+    figure = Figure(figsize=(7.5, 4.6), layout="constrained")
+    axes = figure.subplots()
+    times = np.array(rows, dtype=float).T
+    for (name, (colour, line)), series in zip(STYLES.items(), times, strict=True):
+        width = 3 if name == "phc `table`" else 1.6
+        if np.isfinite(series).any():
+            axes.loglog(ORDERS, series, line, color=colour, lw=width, label=name.replace("`", ""))
+    axes.set_xticks(ORDERS, [f"{order:,}" for order in ORDERS])
+    powers = range(math.ceil(math.log10(np.nanmax(times))) + 1)
+    units = [f"{10 ** (p % 3)} {('ns', 'µs', 'ms', 's')[p // 3]}" for p in powers]
+    axes.set_yticks([10**p for p in powers], units)
+    for axis in axes.xaxis, axes.yaxis:
+        axis.set_minor_locator(NullLocator())
+    axes.set(xlabel="order of the model", ylabel="time for one variate", xlim=(1, ORDERS[-1]))
+    axes.grid(color="0.92")
+    axes.spines[["top", "right"]].set_visible(False)
+    handles = sorted(axes.lines, key=lambda line: -np.nanmax(line.get_ydata()))
+    figure.legend(handles=handles, loc="outside right center", frameon=False)
+    phc.plot.save(figure, CHART)
+
+
+def main() -> None:
+    rows = [nanoseconds(order) for order in ORDERS]
+    table = ([order, *row] for order, row in zip(ORDERS, rows, strict=True))
+    print_table("Nanoseconds a variate", ["Order", *STYLES], table)
+    draw_chart(rows)
+
+
+if __name__ == "__main__":
+    main()
