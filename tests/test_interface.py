@@ -23,6 +23,8 @@ def arguments_of(function):
 
 def class_lines(name, kind):
     ours = [base for base in kind.__mro__ if base.__module__.startswith("phc")]
+    if kind is not phc.Distribution and phc.Distribution in ours:
+        ours.remove(phc.Distribution)
     if issubclass(kind, BaseException):
         bases = [base.__name__ for base in kind.__mro__[1:-3] if base.__name__[0] != "_"]
         yield f"{name}: {', '.join(bases) or 'Exception'}"
@@ -38,7 +40,9 @@ def class_lines(name, kind):
 def python_lines(module):
     for key in sorted(module.__all__):
         name, value = f"{module.__name__}.{key}", getattr(module, key)
-        if inspect.ismodule(value):
+        if module is not phc and getattr(phc, key, None) is value:
+            yield name  # described under its shorter name
+        elif inspect.ismodule(value):
             yield from python_lines(value)
         elif inspect.isclass(value):
             yield from class_lines(name, value)
