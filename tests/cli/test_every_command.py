@@ -1,0 +1,91 @@
+"""What docs/commands.md promises of all the commands."""
+
+import json
+import os
+import resource
+
+import pytest
+
+import phc
+from phc.cli.main import main
+from tests.support import MODELS, assert_one_line_error, run_phc
+
+MODEL = str(MODELS / "hypererlang5.json")
+READERS = ["sample", "info", "convert", "optimize", "plot", "fit", "san"]
+# Each is followed by the name of its output.
+WRITERS = {
+    "sample": (["sample", MODEL, "-n", "1000", "-o"], "out.txt"),
+    "convert": (["convert", MODEL, "-o"], "out.json"),
+    "optimize": (["optimize", MODEL, "-o"], "out.json"),
+    "plot": (["plot", MODEL, "-o"], "out.png"),
+    "fit": (["fit", "data.txt", "--method", "moments", "-o"], "out.json"),
+    "fit --plot": (["fit", "data.txt", "--method", "moments", "--plot"], "out.png"),
+    "queue": (["queue", "--arrival-rate", "0.1", "--service", MODEL, "--plot"], "out.png"),
+    "san": (["san", "--philosophers", "3", "-o"], "out.csv"),
+}
+REPORTERS = [
+    ["sample", MODEL, "--summary"],
+    ["info", MODEL],
+    ["convert", MODEL, "--to", "cf1", "-o", "out.json"],
+    ["optimize", MODEL, "-o", "out.json"],
+    ["fit", "data.txt"],
+    ["queue", "--arrival-rate", "0.1", "--service", MODEL],
+    ["san", "--philosophers", "3"],
+    ["config"],
+]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    values = phc.erlang(2, 1).rvs(50, rng=1).tolist()
+    (tmp_path / "data.txt").write_text("\n".join(map(str, values)))
+    return tmp_path
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+@pytest.mark.parametrize("arguments", REPORTERS, ids=lambda arguments: arguments[0])
+def test_reports_are_strict_json(arguments, capsys):
+    assert main([*arguments, "--json"]) == 0
+    assert json.loads(capsys.readouterr().out, parse_constant=pytest.fail).keys()
+
+
+@pytest.mark.parametrize("content", [None, b"", b"\x1b[31mred\nherring\n", bytes(range(256))])
+@pytest.mark.parametrize("command", [*READERS, "queue --arrival-rate 1 --service"])
+def test_a_bad_file_gives_one_line_with_its_name(folder, capsys, command, content):
+    if content is not None:
+        (folder / "input").write_bytes(content)
+    output = ["-o", "out.png"] if command == "plot" else []
+    assert main([*command.split(), "input", *output]) == 1
+    out, error = capsys.readouterr()
+    assert out == ""
+    assert error.startswith("phc: error: input")
+    assert error[:-1].isprintable()
+
+
+@pytest.mark.parametrize(("arguments", "name"), WRITERS.values(), ids=WRITERS)
+def test_a_full_disk_leaves_the_old_file(folder, arguments, name):
+    def limit_files():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (20, 20))
+
+    assert main([*arguments, name]) == 0  # this also fills Matplotlib's cache of fonts
+    (folder / name).write_text("old")
+    before = contents(folder)
+    result = run_phc(*arguments, name, preexec_fn=limit_files)
+    assert_one_line_error(result, f"{name}: File too large")
+    assert contents(folder) == before
+
+
+@pytest.mark.parametrize(("arguments", "name"), WRITERS.values(), ids=WRITERS)
+def test_ctrl_c_in_mid_write_leaves_the_old_file(folder, monkeypatch, arguments, name):
+    def interrupt(descriptor):
+        raise KeyboardInterrupt
+
+    (folder / name).write_text("old")
+    before = contents(folder)
+    monkeypatch.setattr(os, "fsync", interrupt)
+    assert main([*arguments, name]) == 130
+    assert contents(folder) == before
