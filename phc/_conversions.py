@@ -119,7 +119,9 @@ def erlang_branches(d: Distribution, form: str) -> _acyclic.Branches:
     part = positive_part(d)
     if isinstance(d, PhaseType) and _cost.suits(d._model, "simple_count"):
         return _acyclic.plain_branches(part)
-    branches = _acyclic.hyper_erlang(_canonical.real_chain(part, form))
+    # Entries of both signs cancel, and leave weights of the size of their rounding.
+    noise = 0.0 if _graph.is_markovian(part) else 1e-13
+    branches = _acyclic.hyper_erlang(_canonical.real_chain(part, form), noise)
     if branches is None:
         raise StructureError(
             f"the model is no mixture of Erlang distributions at its own rates, so it has no "

@@ -108,16 +108,17 @@ def plain_branches(model: Representation) -> Branches:
     for i in reversed(range(len(shapes))):
         shapes[i] = 1 + shapes[model.A[i] > 0].sum()
     probs: dict[tuple[int, float], float] = {}
-    for i in np.flatnonzero(model.alpha):
+    for i in np.flatnonzero(model.alpha).tolist():
         branch = int(shapes[i]), float(-model.A[i, i])
         probs[branch] = probs.get(branch, 0.0) + float(model.alpha[i])
     return list(probs.values()), [shape for shape, _ in probs], [rate for _, rate in probs]
 
 
-def hyper_erlang(chain: Chain) -> Branches | None:
+def hyper_erlang(chain: Chain, noise: float) -> Branches | None:
     """(probs, shapes, rates) of the hyper-Erlang model that has this CF-1 form, if one has.
 
-    Partial fractions would give the probabilities too, but lose a digit for each close rate.
+    A branch with a probability under `noise` is dropped. Partial fractions would give the
+    probabilities too, but lose a digit for each close rate.
     """
     from scipy.optimize import nnls
 
@@ -144,7 +145,7 @@ def hyper_erlang(chain: Chain) -> Branches | None:
                 break
             shares = np.zeros(len(names))
             shares[used] = fit[0]
-            used = shares > 1e-10
+            used = shares > np.maximum(1e-10, noise * sizes)
             if not used.any():
                 break
         else:

@@ -6,6 +6,7 @@ Each takes a model whose phases are all reachable and whose alpha sums to 1.
 import math
 from collections.abc import Iterator
 from itertools import accumulate, pairwise
+from typing import TypeAlias
 
 import numpy as np
 
@@ -26,7 +27,9 @@ from phc.forms._chain import (
     order_of,
     read_blocks,
 )
-from phc.forms._rational import Expansion, Rational
+from phc.forms._rational import Expansion, Rational, digits_to_part
+
+Layout: TypeAlias = list[tuple[Block, complex]]  # each block with the pole that it stands for
 
 MOST_PHASES = 2000
 # A block's own decay must exceed the dominant one by these shares of the room there is. The least
@@ -84,10 +87,11 @@ def monocyclic(model: Representation) -> Chain:
     if blocks is not None and (model.alpha >= 0).all():
         return Chain(model.alpha, joined(blocks))
     expansion = Expansion(_graph.lumped(model))
-    best = next(signed_chains(expansion.transform), None)
-    if best is not None and best.is_markovian:
-        return Chain(clipped(best.alpha), joined(best.blocks))
-    transform, best = expansion.cancelled(), None
+    if layout := next(layouts(expansion.transform), None):
+        chain = signed_chain(expansion.transform, layout)
+        if chain.is_markovian:
+            return Chain(clipped(chain.alpha), joined(chain.blocks))
+    transform = expansion.cancelled()
     slowest = min(transform.poles, key=lambda pole: (room(pole, 0.0), -pole.imag))
     if slowest.imag and not _graph.is_markovian(model):
         raise StructureError(
@@ -95,11 +99,12 @@ def monocyclic(model: Representation) -> Chain:
             "keeps oscillating and has no phase-type form; the methods 'inversion' and "
             "'rejection' sample it as it is"
         )
-    for chain in signed_chains(transform):
+    best = None
+    for layout in layouts(transform):
         most = MOST_PHASES if best is None else best.order - 1
-        if chain.order > most:
+        if order_of(block for block, _ in layout) > most:
             break
-        best = extended(chain, most) or best
+        best = extended(signed_chain(transform, layout), most) or best
     if best is None:
         raise too_long(model, "monocyclic")
     return Chain(best.alpha, joined(best.blocks))
@@ -137,21 +142,26 @@ def feedback_block(pole: complex, gap: float) -> Block:
     return Block(length, rate, (radius / rate) ** length)
 
 
-def signed_chains(transform: Rational) -> Iterator[Chain]:
-    """Monocyclic chains, ever longer, sorted by decay. The weights may be negative."""
-    reals = [Block(1, pole.real) for pole in transform.poles if not pole.imag]
+def layouts(transform: Rational) -> Iterator[Layout]:
+    """The blocks of monocyclic chains, ever longer, each sorted by decay."""
+    reals = [(Block(1, pole.real), pole) for pole in transform.poles if not pole.imag]
     pairs = [pole for pole in transform.poles if pole.imag]
-    if not reals or any(room(pole, reals[0].rate) <= 0 for pole in pairs):
+    if not reals or any(room(pole, reals[0][0].rate) <= 0 for pole in pairs):
         return
     previous = None
     for margin in MARGINS:
-        loops = [feedback_block(z, room(z, reals[0].rate) * (1 - margin)) for z in pairs]
-        if order_of(reals + loops) > MOST_PHASES:
+        loops = [(feedback_block(z, room(z, reals[0][0].rate) * (1 - margin)), z) for z in pairs]
+        if order_of(block for block, _ in reals + loops) > MOST_PHASES:
             return
         if loops != previous:
-            blocks = sorted(reals + loops, key=lambda block: block.decay)
-            yield Chain(transform.weights(blocks, list(zip(loops, pairs, strict=True))), blocks)
+            yield sorted(reals + loops, key=lambda entry: entry[0].decay)
         previous = loops
+
+
+def signed_chain(transform: Rational, layout: Layout) -> Chain:
+    """The weights may be negative."""
+    blocks = [block for block, _ in layout]
+    return Chain(transform.weights(blocks, [entry for entry in layout if entry[1].imag]), blocks)
 
 
 def extended(chain: Chain, most: int) -> Chain | None:
@@ -210,7 +220,9 @@ def minimal(model: Representation) -> Representation:
     if _graph.fewest_steps(model) == len(model.alpha):
         return model
     model = _graph.lumped(model)
-    transform = Expansion(model).cancelled()
+    rates = -model.A.diagonal()
+    more_digits = 0 if _graph.from_the_exit(model.A) is None else digits_to_part(rates)
+    transform = Expansion(model, more_digits).cancelled()
     blocks = transform.sections
     if order_of(blocks) == len(model.alpha):
         return model

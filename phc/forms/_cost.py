@@ -93,7 +93,7 @@ def cost(model: Model, method: str) -> Cost:
             (float(part.alpha @ x), float(x.max(initial=0))) for x in (ahead, ahead + 2 * loops)
         )
     means, worst = zip((steps, longest), uniforms, logs, blocks, strict=True)
-    return Cost(method, *means, *worst, model.order)  # type: ignore[call-arg]
+    return Cost(method, *means, *worst, model.order)
 
 
 def counted_cost(method: str, uniforms: float, order: int) -> Cost:
@@ -101,4 +101,4 @@ def counted_cost(method: str, uniforms: float, order: int) -> Cost:
     if method == "inversion":
         return Cost(method, 0.0, uniforms, 0.0, 0.0, 0.0, uniforms, 0.0, 0.0, order)
     work = 0.0 if method == "table" else math.nan
-    return Cost(method, work, uniforms, work, work, *(math.inf,) * 4, order)  # type: ignore[call-arg]
+    return Cost(method, work, uniforms, work, work, *(math.inf,) * 4, order)

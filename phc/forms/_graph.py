@@ -63,7 +63,8 @@ def lumped(model: Representation) -> Representation:
     while count <= labels.max():
         count = int(labels.max()) + 1
         leaving = rates * (labels[rows] != labels[columns])
-        labels = refine(labels, np.bincount(rows, leaving * marks[labels[columns]], n))
+        sums = np.bincount(rows, leaving * marks[labels[columns]], n)
+        labels = refine(labels, sums.astype(float))
     if count == n:
         return model
     firsts = np.sort(np.unique(labels, return_index=True)[1])

@@ -113,7 +113,8 @@ def packed(weights: Array, paths: Sequence[Path]) -> PathMixture:
     ranks: list[dict[Block, float]] = [
         {block: sign * block.decay for block in uses} for sign in (1, -1)
     ]
-    return min(map(arranged, [*ranks, dict(uses)]), key=lambda mixture: mixture.order)
+    ranks.append(dict(uses))
+    return min(map(arranged, ranks), key=lambda mixture: mixture.order)
 
 
 class Basis:

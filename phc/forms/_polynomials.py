@@ -97,8 +97,11 @@ def phase_factor(block: Block) -> Polynomial:
 
 
 def denominator(block: Block) -> Polynomial:
-    scale = 1 - Decimal(block.feedback)
-    return [ONE] + [c / scale for c in product([phase_factor(block)] * block.length)[1:]]
+    result, term, rate = [ONE], 1 / (1 - Decimal(block.feedback)), short(block.rate)
+    for k in range(block.length):  # the binomial theorem
+        term = term * (block.length - k) / (k + 1) / rate
+        result.append(term)
+    return result
 
 
 def numerator(alpha: Sequence[Decimal], blocks: Sequence[Block]) -> Polynomial:

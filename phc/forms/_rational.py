@@ -22,6 +22,7 @@ MOST_PHASES = 600
 MOST_WORK = 1.5e10
 # What rounding may have done to the entries, with room for an ill-conditioned change of basis.
 ENTRY_NOISE = 1e-12
+MOST_DIGITS_TO_PART = 600
 
 
 def section(pole: complex) -> Block:
@@ -29,6 +30,13 @@ def section(pole: complex) -> Block:
     if pole.imag:
         return Block(2, pole.real, -((pole.imag / pole.real) ** 2))
     return Block(1, pole.real)
+
+
+def digits_to_part(rates: Array) -> int:
+    """At a pole, each close rate shrinks the numerator, which must still be told from zero."""
+    gaps = abs(1 - rates / np.unique(rates)[:, None])
+    lost = -np.log10(np.where(gaps > 1e-11, np.minimum(gaps, 1), 1)).sum(axis=1)
+    return min(math.ceil(lost.max()), MOST_DIGITS_TO_PART)
 
 
 @dataclass(frozen=True)
@@ -67,7 +75,7 @@ class Rational:
 class Expansion:
     """Finds the transform of a model whose phases are all reachable."""
 
-    def __init__(self, model: Representation) -> None:
+    def __init__(self, model: Representation, more_digits: int = 0) -> None:
         n = len(model.alpha)
         if n > MOST_PHASES:
             raise LimitError(
@@ -80,7 +88,7 @@ class Expansion:
         speeds = np.clip(abs(np.concatenate(self.guesses)), 1e-16 * fastest, fastest)
         largest = max(map(len, self.groups))
         # A root of multiplicity m keeps one digit in m.
-        self.digits = max(poly.digits_for(speeds, fastest), min(17 * largest, 150))
+        self.digits = max(poly.digits_for(speeds, fastest), min(17 * largest, 150)) + more_digits
         words = self.digits / 19
         cubes = sum(len(g) ** 3 for g in self.groups if np.tril(model.A[np.ix_(g, g)], -2).any())
         if (cubes + 3 * n * n) * (words**2 + 50) > MOST_WORK:
@@ -89,8 +97,8 @@ class Expansion:
                 f"{self.digits:,} digits and would take minutes; it is too large or too stiff"
             )
         with poly.precision(self.digits):
-            top, factors = self._polynomials(0.0)
-            self.transform = Rational(top, self._poles(factors), self.digits)
+            top, self.factors = self._polynomials(0.0)
+            self.transform = Rational(top, self._poles(self.factors), self.digits)
 
     def _polynomials(self, noise: float) -> tuple[Polynomial, list[Polynomial]]:
         """The numerator, which is 1 at 0, and the factors of the denominator."""
@@ -136,11 +144,12 @@ class Expansion:
         No fixed threshold would do: a weight of 1e-30 can be exact, and decide the tail.
         """
         with poly.precision(self.digits - 15):  # so that our own rounding counts as noise too
-            noisy = self._polynomials(ENTRY_NOISE)[0]
+            noisy, noisy_factors = self._polynomials(ENTRY_NOISE)
         with poly.precision(self.digits):
             top, poles = self.transform.numerator, list(self.transform.poles)
-            for pole in dict.fromkeys(poles):
-                while pole in poles and len(poles) > 1:
+            spare = {z: self._most_zeros(z, noisy, noisy_factors) for z in dict.fromkeys(poles)}
+            for pole, count in spare.items():
+                for _ in range(min(count, len(poles) - 1)):
                     factor = poly.denominator(section(pole))
                     value, other = (poly.divide(p, factor)[1] for p in (top, noisy))
                     change = poly.add(value, [-c for c in other])
@@ -153,6 +162,24 @@ class Expansion:
                     top, noisy = quotient, deflated(noisy, prefix, pole)[0]
                     poles.remove(pole)
         return Rational(top, tuple(poles), self.digits)
+
+    def _most_zeros(self, pole: complex, noisy: Polynomial, noisy_factors: list[Polynomial]) -> int:
+        """How often this pole may cancel.
+
+        The pole of a phase outside every cycle is known exactly, with and without the noise. Each
+        numerator is then read at its own pole, and a tiny weight there is told from none.
+        """
+        count, top = self.transform.poles.count(pole), self.transform.numerator
+        for own, other in zip(self.factors, noisy_factors, strict=True):
+            if len(own) == 2 and abs(float(own[0]) - pole) <= 1e-11 * abs(pole):
+                for zeros in range(count):
+                    rounding = size(top, pole).scaleb(15 - self.digits)
+                    top, (value,) = poly.divide(top, own)
+                    noisy, (shaken,) = poly.divide(noisy, other)
+                    if abs(value) > max(abs(value - shaken), rounding):
+                        return zeros
+                break
+        return count
 
 
 def size(remainder: Polynomial, pole: complex) -> Decimal:

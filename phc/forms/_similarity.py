@@ -112,7 +112,7 @@ def attempts(d: Representation, e: Representation) -> Iterator[Array | None]:
     # The transposed problem fixes each column by alpha, as the other fixes each row by its sum.
     if n == m:
         back = by_schur(e, d)
-        yield np.linalg.lstsq(back, np.eye(n), rcond=None)[0]
+        yield np.linalg.lstsq(back, np.eye(n), rcond=None)[0].astype(float)
 
 
 def similarity(d: Representation, e: Representation) -> Array | None:

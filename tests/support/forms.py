@@ -26,12 +26,18 @@ def disguised(d, seed=0):
     return d.transform(B / B.sum(axis=1, keepdims=True))
 
 
+def survival(d, x):
+    """The absorbing state comes first: on a triangular matrix, expm loses nearly equal rates."""
+    full = np.pad(d.A, ((1, 0), (1, 0)))
+    full[:, 0] = -full.sum(axis=1)
+    return d.alpha @ linalg.expm(full * x)[1:, 1:].sum(axis=1)
+
+
 def assert_same(d, e, tolerance=1e-10):
     """By SciPy's expm, so not for stiff models. They need only `alpha` and `A`."""
     mean = d.alpha @ np.linalg.solve(-d.A, np.ones(len(d.A))) / d.alpha.sum()
     for x in mean * np.array([0, 0.05, 0.5, 1, 1.2, 4]):
-        first, second = (m.alpha @ linalg.expm(m.A * x).sum(axis=1) for m in (d, e))
-        assert abs(first - second) <= tolerance, x
+        assert abs(survival(d, x) - survival(e, x)) <= tolerance, x
 
 
 def assert_same_exactly(d, e, xs):
