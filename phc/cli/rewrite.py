@@ -33,11 +33,16 @@ def summary(d: Distribution) -> dict[str, object]:
     return {"kind": kind_of(d), "family": getattr(d, "family", None), "order": d.order, **costs}
 
 
-def deliver(arguments: argparse.Namespace, d: Distribution, result: Distribution) -> None:
+def deliver(
+    arguments: argparse.Namespace, d: Distribution, result: Distribution, *, compare: bool = True
+) -> None:
     """Write the result with the model's notes, and compare the two if there is room to."""
     notes = load_notes(arguments.model)
     if arguments.output == "-":
         sys.stdout.write(model_json.dumps(result, notes))
+        return
+    if not (compare or arguments.json):
+        save(result, arguments.output, notes)
         return
     before, after = summary(d), summary(result)
     gap = 0.0 if result == d else cdf_gap(d, result)

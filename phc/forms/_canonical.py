@@ -32,6 +32,7 @@ from phc.forms._rational import Expansion, Rational, digits_to_part
 Layout: TypeAlias = list[tuple[Block, complex]]  # each block with the pole that it stands for
 
 MOST_PHASES = 2000
+MOST_PHASES_AT_ONCE = 100
 # A block's own decay must exceed the dominant one by these shares of the room there is. The least
 # block comes first; a longer one fades sooner, and may need far fewer added phases.
 MARGINS = (1e-9, 0.25, 0.6, 0.9)
@@ -112,7 +113,14 @@ def monocyclic(model: Representation) -> Chain:
 
 def is_quick(model: Representation) -> bool:
     """Whether `monocyclic` takes seconds at most."""
-    return len(model.A) <= 100 or _graph.from_the_exit(model.A) is not None
+    if _graph.from_the_exit(model.A) is not None:
+        return True
+    if len(model.A) > MOST_PHASES_AT_ONCE:
+        return False
+    # A pair that turns fast and fades slowly needs a long block: see `feedback_block`.
+    poles = -np.linalg.eigvals(model.A)
+    angles = np.arctan2(poles.real - poles.real.min(), poles.imag)[poles.imag > 0]
+    return bool((np.pi / angles[angles > 1e-9]).sum() <= 2 * MOST_PHASES_AT_ONCE)
 
 
 def too_long(model: Representation, form: str) -> Exception:

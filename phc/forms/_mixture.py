@@ -16,7 +16,16 @@ from phc.core.checks import Array, as_array, as_count, as_rates, require_choice
 from phc.errors import LimitError
 from phc.forms._chain import Block, Chain, split
 from phc.forms._orderings import markovian
-from phc.forms._paths import Basis, Codes, PathMixture, distinct, packed, paths_of
+from phc.forms._paths import (
+    Basis,
+    Codes,
+    PathMixture,
+    distinct,
+    endings_of,
+    leaves_of,
+    packed,
+    paths_of,
+)
 
 OBJECTIVES = ("steps", "logs")
 MOST_PHASES = 100
@@ -27,6 +36,9 @@ MOST_LISTED = 20_000
 MOST_RESIDUAL = 2e-12
 MOST_GENERATIONS = 6
 ADDED_A_GENERATION = 6
+MOST_REGROWTHS = 12
+# A larger mixture must save this share of the price.
+LEAST_GAIN = 1e-3
 
 
 class Programme:
@@ -124,23 +136,30 @@ class Programme:
         whole = Chain(np.ones(self.basis.order), [kind for kind, n in kinds for _ in range(n)])
         return self.basis.valid(self.basis.encode(paths_of(whole).paths))
 
-    def shrink(self, plain: PathMixture, max_order: int) -> PathMixture:
-        """Give up the lightest paths, falling back on those of `plain`, until the order fits."""
-        fallback = self.basis.encode(plain.paths)
-        spared = {code.tobytes() for code in fallback}
-        pool = self.codes
+    def shrink(self, plain: PathMixture, max_order: int, ceiling: float) -> PathMixture:
+        """Give up paths until the order fits. If the price reaches `ceiling`, return `plain`.
+
+        The phases form a tree that grows from the exit. Only the loss of a leaf saves phases, and
+        a path that starts inside the tree is free.
+        """
+        encode, regrowths = self.basis.encode, MOST_REGROWTHS
+        fallback = encode(plain.paths)
+        spared, banned = set(map(bytes, fallback)), set[bytes]()
+        pool = distinct(np.concatenate([fallback, self.codes]))
         while (mixture := self.mixture()).order > max_order:
-            weights = dict(zip(map(np.ndarray.tobytes, self.codes), self.weights, strict=True))
-            pool = distinct(np.concatenate([fallback, pool]))
-            # Several at once while the order is far too large.
-            lightest = sorted(weights.keys() - spared, key=lambda key: (weights[key], key))
-            dropped = lightest[
-                : 1 + len(lightest) * (mixture.order - max_order) // (4 * mixture.order)
-            ]
-            remaining = pool[[code.tobytes() not in dropped for code in pool]]
-            if len(remaining) == len(pool) or self.solve(remaining) is None:
+            if regrowths:
+                pool = self.basis.valid(np.concatenate([pool, encode(endings_of(mixture))]))
+                regrowths -= 1
+            leaves = [key for key in map(bytes, encode(leaves_of(mixture))) if key not in spared]
+            leaves = leaves or [key for key in map(bytes, self.codes) if key not in spared]
+            if not leaves or self.value() >= ceiling:
                 return plain
-            pool = remaining
+            # Several at once while the order is far too large.
+            count = 1 + len(leaves) * (mixture.order - max_order) // (3 * mixture.order)
+            banned.update(leaves[:count])
+            pool = pool[[bytes(code) not in banned for code in pool]]
+            if self.solve(pool) is None or banned & set(map(bytes, self.codes)):
+                return plain
         return mixture
 
 
@@ -199,7 +218,10 @@ def mixture_of_paths(
         raise LimitError(
             f"max_order is {cap}, but the chain itself has {chain.order} phases; raise it"
         )
-    return min(found, key=lambda m: (round(getattr(m, objective), 9), m.order))
+    least = min(getattr(m, objective) for m in found)
+    slack = LEAST_GAIN if added_rates is None else 1e-9
+    close = [m for m in found if getattr(m, objective) <= least * (1 + slack)]
+    return min(close, key=lambda m: (m.order, getattr(m, objective)))
 
 
 def search(
@@ -208,13 +230,17 @@ def search(
     """Each generation keeps the added rates that were used, and tries new ones."""
     yield (best := paths_of(chain))
     plain, effort = best, min(1.5e5 * chain.order**2 + 6e6, 8e7)
+    ceiling = getattr(plain, objective)
     for generation in range(MOST_GENERATIONS if go_on else 1):
         with np.errstate(all="ignore"):
             programme = Programme(Basis(chain, rates), objective, best)
             effort -= programme.generate(effort / 2 if go_on and not generation else effort)
             before, best = getattr(best, objective), programme.mixture()
-            fitting = programme.shrink(plain, cap)
+            fitting = programme.shrink(plain, cap, ceiling)
         yield fitting
+        if best.order > 2 * cap and getattr(fitting, objective) >= ceiling and generation > 2:
+            return  # more rates would only make the mixture larger still
+        ceiling = min(ceiling, getattr(fitting, objective))
         rates = rates_in_use(best, chain) + new_rates(best, chain, generation, objective)
         stalled = generation > 2 and getattr(best, objective) > 0.999 * before
         if effort <= 0 or stalled or chain.order + len(rates) > MOST_PHASES:

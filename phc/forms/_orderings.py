@@ -133,7 +133,7 @@ SPEEDS: dict[str, Callable[[Block, list[Decimal]], float]] = {
     "mean_first": lambda block, _: -block.steps / block.rate,
     "mean_all": lambda block, weights: -mean_from_all(block, weights),
     "exit_rate": lambda block, _: block.rate * (1 - block.feedback),
-    "determinant": lambda block, _: block.rate * (1 - block.feedback) ** (1 / block.length),
+    "determinant": lambda block, _: poly.mean_modulus(block),
 }
 HEURISTICS = tuple(SPEEDS)
 

@@ -98,6 +98,20 @@ def paths_of(chain: Chain) -> PathMixture:
     return PathMixture(tuple(chain.alpha[used].tolist()), tuple(paths[i] for i in used))
 
 
+def endings_of(mixture: PathMixture) -> list[Path]:
+    """The path from each of its phases."""
+    return [
+        Path(blocks, i) for blocks in mixture._starts if blocks for i in range(blocks[0].length)
+    ]
+
+
+def leaves_of(mixture: PathMixture) -> list[Path]:
+    """The paths whose first block no other block leads to, lightest first."""
+    inner = {blocks[1:] for blocks in mixture._starts}
+    ranked = sorted(zip(mixture.weights, mixture.paths, strict=True))
+    return [path for _, path in ranked if path.blocks not in inner]
+
+
 def packed(weights: Array, paths: Sequence[Path]) -> PathMixture:
     """The blocks of a path may come in any order: choose one in which many endings are shared."""
     uses = Counter(block for path in paths for block in set(path.blocks))

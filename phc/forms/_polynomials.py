@@ -42,8 +42,15 @@ def digits_for(speeds: Array, fastest: float) -> int:
     return 60 + math.ceil(np.log10(8 * fastest / speeds).sum())
 
 
+def mean_modulus(block: Block) -> float:
+    """The geometric mean of the moduli of the block's roots."""
+    return block.rate * (1 - block.feedback) ** (1 / block.length)
+
+
 def digits_for_blocks(blocks: Sequence[Block]) -> int:
-    speeds = np.repeat([block.decay for block in blocks], [block.length for block in blocks])
+    speeds = np.repeat(
+        [mean_modulus(block) for block in blocks], [block.length for block in blocks]
+    )
     return digits_for(speeds, max(block.rate for block in blocks))
 
 

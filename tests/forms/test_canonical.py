@@ -93,6 +93,17 @@ def test_monocyclic_form_keeps_the_moments(d):
     assert_allclose(form.moment([1, 2]), d.moment([1, 2]), rtol=1e-8)
 
 
+def test_monocyclic_form_of_a_ring():
+    """Its eigenvalues lie near a circle, so that each pair needs a long block."""
+    rates = np.geomspace(0.5, 2, 20)
+    A = np.diag(rates[:-1], 1) - np.diag(rates)
+    A[-1, 0] = 0.6 * rates[-1]
+    d = phc.PhaseType(np.full(20, 0.05), A)
+    form = d.to_monocyclic()
+    assert form.order > 40
+    assert_same(d, form)
+
+
 def test_cf1_of_a_matrix_exponential():
     form = phc.MatrixExponential(*REAL_POLES).to_cf1()
     assert_allclose(form.parameters["rates"], [1.91447, 3.88583, 8.1997], atol=6e-6)

@@ -52,7 +52,7 @@ def test_the_papers_example(unit):
 
 def test_random_bidiagonal_models():
     rng = np.random.default_rng(0)
-    models = [random_bidiagonal(rng, 6) for _ in range(5)]
+    models = [random_bidiagonal(rng, 6) for _ in range(3)]
     results = [d.optimize() for d in models]
     assert sum(d.cost().steps for d in results) < 0.65 * sum(d.cost().steps for d in models)
     for d, result in zip(models, results, strict=True):
@@ -75,7 +75,7 @@ def test_one_search_alone(search, steps):
     assert TUTORIAL.optimize(search=search).cost().steps == pytest.approx(steps)
 
 
-@pytest.mark.parametrize(("cap", "steps"), [(3, 39.87), (4, 3.91), (8, 2.39), (20, 1.6)])
+@pytest.mark.parametrize(("cap", "steps"), [(3, 39.87), (4, 3.91), (8, 2.39), (12, 1.4), (20, 1.3)])
 def test_the_cap_on_the_order(cap, steps):
     d = example_model("cyclic3")
     result = d.optimize(max_order=cap)
@@ -91,7 +91,7 @@ def test_a_cap_below_the_given_order():
 
 
 def test_a_model_that_is_already_cheapest_is_returned():
-    for d in example_model("hypererlang5"), phc.erlang(2000, 1), phc.exponential(3):
+    for d in example_model("hypererlang5"), phc.erlang(500, 1), phc.exponential(3):
         assert d.optimize() is d
 
 

@@ -40,4 +40,5 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     rewrite.require_output(arguments)
     d = load(arguments.model)
-    rewrite.deliver(arguments, d, FORMS[arguments.form](d) if arguments.form else d)
+    result = FORMS[arguments.form](d) if arguments.form else d
+    rewrite.deliver(arguments, d, result, compare=bool(arguments.form))
