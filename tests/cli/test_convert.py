@@ -22,12 +22,21 @@ def run(capsys):
     return run
 
 
-def test_without_a_form_only_the_format_changes(run, tmp_path):
-    d, notes = example_model("cyclic3").with_mass_at_zero(0.25), {"loglik": -1.5, "by": "Zoë"}
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: example_model("cyclic3").with_mass_at_zero(0.25),
+        lambda: phc.hyper_erlang([0.3, 0.7], [2, 3], [0.1, 1 / 3]),
+        lambda: phc.MatrixExponential((2, 0, -1), [[-1, 0, 0], [0, -1, 1], [0, -1, -1]]),
+    ],
+)
+def test_without_a_form_only_the_format_changes(run, tmp_path, make):
+    d, notes = make(), {"loglik": -1.5, "by": "Zoë"}
     phc.save(d, tmp_path / "a.json", notes)
-    run("convert", tmp_path / "a.json", "-o", tmp_path / "b.txt")
-    assert (tmp_path / "b.txt").read_text().startswith("#")
-    assert (phc.load(tmp_path / "b.txt"), phc.load_notes(tmp_path / "b.txt")) == (d, notes)
+    for source, target, mark in ("a.json", "b.txt", "#"), ("b.txt", "c.json", "{"):
+        assert run("convert", tmp_path / source, "-o", tmp_path / target) == ""
+        assert (tmp_path / target).read_text().startswith(mark)
+        assert (phc.load(tmp_path / target), phc.load_notes(tmp_path / target)) == (d, notes)
 
 
 @pytest.mark.parametrize(
