@@ -13,7 +13,7 @@ from scipy.stats import qmc
 import phc
 from tests.support import MODEL_NAMES, example_model
 from tests.support.reference import p_value
-from tests.support.signed import SIGNED_NAMES, disguised, signed_model
+from tests.support.signed import SIGNED_NAMES, disguised, signed_model, spectral
 from tests.support.strategies import phase_types
 
 HARD = {
@@ -24,6 +24,14 @@ HARD = {
     "nanoseconds": lambda: phc.erlang(200, 200e9),
     "aeons": lambda: phc.erlang(200, 200e-9),
     "long": lambda: phc.erlang(2000, 1),
+    "early transient": lambda: phc.mixture(
+        [5 / 7, 2 / 7],
+        [
+            phc.fe_diagonal([0, 0, 0, 0.7, 0.3, 0], [(5, 13 / 7, 1 - 5.1e-7), (1, 2**-20, 0)]),
+            phc.exponential(2**-20),
+        ],
+    ),
+    "forgiven dip": lambda: spectral(np.arange(1.0, 21).tolist()),
     "hidden mode": lambda: disguised(phc.PhaseType([1, 0], [[-2, 0], [0, -0.1]])),
     **{
         f"zeros {mass}": functools.partial(phc.erlang(3, 1).with_mass_at_zero, mass)

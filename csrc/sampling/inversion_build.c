@@ -16,6 +16,8 @@ enum { DEGREE = 7, MOST_PIECES = 1000000 };
 #define RELATIVE_TOLERANCE 1e-9
 /* No uniform in a double comes this close to 1. */
 #define LEAST_TAIL 0x1p-54
+/* Of the two ends of a polynomial. In a wider one, a fast phase could act before the first node. */
+#define WIDEST_RATIO 4
 
 /* The tail at x is v. */
 typedef struct knot {
@@ -54,10 +56,14 @@ static void stop_at(phc_cell *cell, double s, double x) {
 /* A polynomial from `from` to `to` in a variable that runs from 0 to 1, if one is good enough. */
 static phc_status fit(builder *b, knot from, knot to, phc_cell *cell, bool *fits) {
     double width = to.v - from.v, allowed = fmin(tolerance(b, from.v), tolerance(b, to.v));
+    /* Where a tail leaves 0 with a slope, as after a forgiven dip, rounding x moves it further. */
+    allowed = fmax(allowed, width * (0x1p-51 * fmax(from.x, to.x) / fabs(to.x - from.x)));
     double x[DEGREE + 1], s[DEGREE + 1], found[DEGREE], *c = cell->c, bends = 0;
     *cell = (phc_cell){{from.x, to.x - from.x}};
     *fits = width <= allowed || from.x == to.x;
     if (*fits || width > 0x1p43 * allowed) /* the grid of phc_piece_value would be too coarse */
+        return PHC_OK;
+    if (fmax(from.x, to.x) > WIDEST_RATIO * fmin(from.x, to.x))
         return PHC_OK;
     for (int i = 0; i <= DEGREE; i++) {
         x[i] = i < DEGREE ? from.x + b->nodes[i] * (to.x - from.x) : to.x;
@@ -126,9 +132,9 @@ static phc_status add_pieces(builder *b, knot from, knot to) {
     if (fits)
         return add_piece(b, from, to, cell);
     double low = fmin(from.x, to.x), high = fmax(from.x, to.x);
-    knot middle = {.x = low == 0         ? high / 16
-                        : high > 4 * low ? sqrt(low) * sqrt(high)
-                                         : (low + high) / 2};
+    knot middle = {.x = low == 0                    ? high / 16
+                        : high > WIDEST_RATIO * low ? sqrt(low) * sqrt(high)
+                                                    : (low + high) / 2};
     if (!(middle.x > low && middle.x < high))
         return add_line(b, from, to);
     PHC_TRY(tails_at(b, &middle.x, 1, &middle.v));
