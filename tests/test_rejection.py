@@ -51,6 +51,12 @@ def test_random_models(d):
     assert p_value(d, disguised(d).rvs(20_000, rng=2, method="rejection")) > 1e-5
 
 
+def test_a_long_chain_is_not_evaluated_far_past_its_end():
+    rates = np.linspace(1, 3, 2000)
+    x = phc.bidiagonal(np.eye(1, 2000)[0], rates).rvs(500, rng=1, method="rejection")
+    assert stats.kstest(x, stats.norm(sum(1 / rates), sum(rates**-2) ** 0.5).cdf).pvalue > 1e-3
+
+
 def test_the_troughs_stay_empty():
     x = signed_model("touching").rvs(2_000_000, rng=1, method="rejection")
     edges = 2 * np.pi + np.array([-0.3, 0.3])

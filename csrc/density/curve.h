@@ -28,7 +28,7 @@ phc_status phc_curve_values(phc_curve *curve, phc_query query, const double *x, 
                             phc_job *job, double *out);
 
 /* The logarithm of the density, or of a tail, at x > 0, given that the variate is positive.
- * `query` is one of the three logarithms. */
+ * Under -750 only the three logarithmic queries are right; the others are cheaper there. */
 phc_status phc_curve_log(phc_curve *curve, phc_query query, double x, phc_job *job, double *out);
 
 /* Inverts the distribution function or, if `upper`, the survival function. `curve` must be

@@ -16,6 +16,8 @@
 enum { DEGREE = 12, MOST_STRIPS = 1000000 };
 #define TOLERANCE 1e-11 /* of a strip's polynomial, against its greatest value */
 #define NEGLIGIBLE_MASS 0x1p-70
+#define LOG_EMPTY (-700.0)    /* a smaller density counts as 0: it is dear to evaluate */
+#define STRIDE 1.0625         /* of the search for the ends */
 #define MOST_PLAYED_STEPS 1e4 /* for one variate */
 
 typedef struct strip {
@@ -82,10 +84,10 @@ typedef struct builder {
 /* What the strips hold at x; *weight rises to the envelope's density there. */
 static phc_status target(builder *b, double x, double *value, double *weight) {
     double log_f, log_g = 0;
-    PHC_TRY(phc_curve_log(b->density, PHC_QUERY_LOGPDF, x, b->job, &log_f));
+    PHC_TRY(phc_curve_log(b->density, PHC_QUERY_PDF, x, b->job, &log_f));
     if (b->envelope)
-        PHC_TRY(phc_curve_log(b->envelope, PHC_QUERY_LOGPDF, x, b->job, &log_g));
-    *value = log_f > -INFINITY ? exp(log_f - log_g) / b->tries : 0;
+        PHC_TRY(phc_curve_log(b->envelope, PHC_QUERY_PDF, x, b->job, &log_g));
+    *value = fmin(log_f, log_g) > LOG_EMPTY ? exp(log_f - log_g) / b->tries : 0;
     *weight = fmax(*weight, exp(log_g) * b->tries);
     return phc_job_tick(b->job, 100);
 }
@@ -134,7 +136,8 @@ static phc_status add_strips(builder *b, double left, double width) {
     return PHC_OK;
 }
 
-/* Moves x by octaves until the tail beyond it is negligible. */
+/* Moves x until the tail beyond it is negligible. In a long chain, a leap would land where the
+ * tail is so small that it takes minutes to evaluate. */
 static phc_status find_end(builder *b, phc_query tail, double factor, double *x) {
     for (double log_tail = 0; *x > 1e-280 && *x < 1e280; *x *= factor) {
         PHC_TRY(phc_curve_log(b->density, tail, *x, b->job, &log_tail));
@@ -189,11 +192,11 @@ static phc_status build(builder *b, phc_plan *plan) {
         b->nodes[i] = 2 * phc_chebyshev_node(i, DEGREE) - 1;
     PHC_TRY(phc_curve_new(model, &b->density, b->job->error));
     PHC_TRY(add_positive_part(b, model));
-    double start = ldexp(1, ilogb(plan->means.time / model->positive_mass)), end = 2 * start;
-    PHC_TRY(find_end(b, PHC_QUERY_LOGCDF, 0.5, &start));
-    PHC_TRY(find_end(b, PHC_QUERY_LOGSF, 2, &end));
+    double start = plan->means.time / model->positive_mass, end = start * STRIDE;
+    PHC_TRY(find_end(b, PHC_QUERY_CDF, 1 / STRIDE, &start));
+    PHC_TRY(find_end(b, PHC_QUERY_SF, STRIDE, &end));
     for (double left = start; left < end; left *= 2)
-        PHC_TRY(add_strips(b, left, left));
+        PHC_TRY(add_strips(b, left, fmin(left, end - left)));
     if (!b->envelope)
         PHC_TRY(add_stairs(b));
     b->r->most_tries = (uint32_t)fmin(50 * b->tries, 1e6);
