@@ -240,6 +240,8 @@ def test_the_check_agrees_with_a_dense_grid(seed):
         ([0.5, 0.4], [[-1, -1], [0, -1]], "sums to 0.9.*mass_at_zero"),
         ([1e20, -1e20], [[-1, 0], [0, -2]], "cancel to 0"),
         ([1], [[math.nan]], "finite"),
+        ([1, -2e-15], [[-1e16, 0], [0, -1]], "turns negative"),
+        ([1, 1e-10, -2e-15], [[-1e16, 1, 0], [-1, -1e16, 0], [0, 0, -1]], "turns negative"),
     ],
 )
 def test_other_faults_are_named(alpha, A, words):

@@ -35,6 +35,17 @@ phc_status phc_as_phase_type(const phc_model *model, const double *alpha, double
     return status;
 }
 
+/* A dip that is too light to be refused may still lie so far out that it outweighs the mean. */
+static phc_status check_mean(const phc_model *model, phc_job *job) {
+    double moments[2];
+    PHC_TRY(phc_signed_moments(model, 1, job, moments));
+    if (moments[1] > 0)
+        return PHC_OK;
+    return phc_fail(job->error, PHC_BAD_MODEL,
+                    "the density turns negative in its far tail, by enough to make the mean "
+                    "negative; if alpha has tiny entries that stand for 0, set them to 0");
+}
+
 phc_status phc_model_admit(const phc_model *model, phc_job *job, phc_model **admitted) {
     if (model->kind == PHC_PHASE_TYPE)
         return phc_model_copy(model, admitted, job->error);
@@ -52,6 +63,7 @@ phc_status phc_model_admit(const phc_model *model, phc_job *job, phc_model **adm
                         "= %.10g, and all be 0 if that is: use a basis in which they are smaller",
                         sum.hi, target);
     PHC_TRY(phc_signed_check(model, job));
+    PHC_TRY(check_mean(model, job));
     PHC_TRY(phc_model_copy(model, admitted, job->error));
     (*admitted)->positive_mass = target;
     return PHC_OK;

@@ -63,6 +63,8 @@ static phc_status fill(phc_powers *p, double mass, size_t highest, phc_job *job,
         double moment = -mass * less_products(pair_of(0), p->alpha, x, 0, n).hi;
         /* Only a slow mode that rounding has woken can make a moment negative. */
         moments[k] = moment > 0 ? pair_shifted(pair_of(moment), exponent).hi : NAN;
+        if (k == 2 && moments[2] < moments[1] * moments[1]) /* or the variance */
+            moments[2] = NAN;
         PHC_TRY(phc_job_tick(job, 8.0 * (double)(n * n + 50)));
     }
     return PHC_OK;
