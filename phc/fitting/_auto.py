@@ -18,12 +18,14 @@ TIE = 0.5  # in log-likelihood: a later contender must win by this much
 
 
 def plainest(dist: PhaseType) -> PhaseType:
+    if dist.order == 1:
+        return families.exponential(dist.exit_rates[0])
     if dist.family != "hyper_erlang":
         return dist
     probs, shapes, rates = (dist.parameters[name] for name in ("probs", "shapes", "rates"))
     if len(shapes) > 1:
         return families.hyperexponential(probs, rates) if max(shapes) == 1 else dist
-    return families.erlang(shapes[0], rates[0]) if shapes[0] > 1 else families.exponential(rates[0])
+    return families.erlang(shapes[0], rates[0])
 
 
 def contenders(

@@ -133,23 +133,30 @@ class Target:
 class Descent:
     """L-BFGS on the distance from one target, for models of one order."""
 
-    def __init__(self, target: Target, order: int, tail: bool, search: Search, bits: int) -> None:
+    def __init__(
+        self, target: Target, order: int, search: Search, bits: int, body: Array | None = None
+    ) -> None:
+        """With a `body`, the chain that a tail is added to, the tail's error counts as well."""
+
         def snapped(x: Array) -> Array:
             return np.unique(nodes_around(x, bits + POLISHING_BITS)[0])
 
         self.search, self.area = search, target.distance == "area"
-        body = Grid.of(target.points, bits)
-        edges = snapped(target.cell_edges()) if self.area else body.nodes
-        far = snapped(target.tail_nodes()) if tail else np.empty(0)
+        data = Grid.of(target.points, bits)
+        edges = snapped(target.cell_edges()) if self.area else data.nodes
+        far = np.empty(0) if body is None else snapped(target.tail_nodes())
         nodes = np.union1d(edges, far)
         weights = np.zeros((2, len(nodes)))
         if not self.area:
-            weights[:, np.searchsorted(nodes, edges)] = body.weights[:, body.arrivals] / body.total
+            weights[:, np.searchsorted(nodes, edges)] = data.weights[:, data.arrivals] / data.total
         self.grid = Grid(nodes, weights)
         self.sweep = self.grid.sweep(order)
         self.edges, self.far = (self.grid.arrivals[np.searchsorted(nodes, x)] for x in (edges, far))
         self.cells = -np.diff(target.survival_at(edges), prepend=1, append=0)
         self.log_far = np.log(target.survival_at(far))
+        if body is not None:
+            # A tail can only add mass. To ask for less than the body has would wreck the body.
+            self.log_far = np.maximum(self.log_far, _phases.as_cf1(body).logsf(far))
 
     def distance(self, free: Array, layout: Layout) -> tuple[float, Array]:
         model = layout.model(free)
@@ -231,7 +238,7 @@ def by_distance(target: Target, order: int | None, tail: int, search: Search) ->
         for chain in chains
         for probs, rates in tails
     ]
-    descent = Descent(target, n + tail, tail > 0, search, search_bits(n) + 1)
+    descent = Descent(target, n + tail, search, search_bits(n) + 1, chains[0] if tail else None)
     field = race(starts, lambda free, steps: descent.run(layout, free, steps), [(60, 3), (300, 1)])
     best = descent.finish(layout, field[0].theta)
     notes = (f"A hyperexponential tail added {tail} phases to the body's {n}.",) if tail else ()
@@ -274,7 +281,7 @@ def monocyclic(
     for _ in range((search.starts or 6) if lengths else 0):
         start = _phases.random_chain(target.points, n, search.random)
         field.append((layouts[0], block_start(layouts[0], start, search.random.uniform(0.05, 0.9))))
-    descent = Descent(target, n, False, search, bits)
+    descent = Descent(target, n, search, bits)
     for steps, survivors in (25, 8), (200, 2):
         climbs = [(layout, descent.run(layout, free, steps)) for layout, free in field]
         climbs.sort(key=lambda entry: -entry[1].objective)
@@ -282,7 +289,7 @@ def monocyclic(
     if not lengths:
         plain = Layout((1,) * n)
         field.insert(0, (plain, plain.free(chain[0], rates_of(chain), np.empty(0))))
-    descent = Descent(target, n, False, search, bits + POLISHING_BITS)
+    descent = Descent(target, n, search, bits + POLISHING_BITS)
     finals = [descent.finish(layout, free) for layout, free in field]
     best = best_of(finals)
     layout = next(entry[0] for entry, final in zip(field, finals, strict=True) if final is best)

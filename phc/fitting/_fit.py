@@ -9,39 +9,22 @@ from phc.core.limits import require_order
 from phc.core.streams import Seed
 from phc.errors import InputError
 from phc.fitting._methods import METHODS, RUNNERS, Task, own_options
+from phc.fitting._remarks import misfit, notes_on, warnings_on
 from phc.fitting._result import NOT_CONVERGED, FitResult, structure_of
 from phc.fitting._rounding import Rounding
 from phc.fitting._sample import Sample, checked_sample
 from phc.fitting._search import MAX_ITERATIONS, TOLERANCE, Fitted, searching
 
 
-def remarks_on(sample: Sample) -> tuple[list[str], list[str]]:
-    """Notes and warnings that come from the data, whatever the method."""
-    notes, warnings = [], []
-    if sample.zeros:
-        share = 100 * sample.zeros / sample.total
-        notes.append(f"{share:.4g}% of the values are exactly 0; they became the mass at zero.")
-    if sample.weight_factor > 1 + 1e-9:
-        size = sample.total * sample.weight_factor
-        notes.append(
-            f"The weights are shares rather than counts; AIC and BIC take them as {size:.4g} "
-            "observations. Pass counts if you know them."
-        )
-    if sample.censored_rows and (beyond := 1 - sample.empirical_cdf()[-1]) > 0.05:
-        warnings.append(
-            f"About {100 * beyond:.2g}% of the durations outlast the longest one that was seen to "
-            f"end, {sample.observed.values[-1]:g}; the tail beyond it is a guess."
-        )
-    return notes, warnings
-
-
-def measured(fitted: Fitted, sample: Sample, method: str) -> FitResult:
+def measured(fitted: Fitted, sample: Sample, rounding: Rounding | None, method: str) -> FitResult:
     dist = fitted.dist * sample.unit
     if sample.zeros:
         dist = dist.with_mass_at_zero(min(sample.zeros / sample.total, 1 - 2.0**-53))
     parameters, loglik = fitted.parameters + bool(sample.zeros), sample.loglik(dist)
     deviance = -2 * loglik * sample.weight_factor
-    notes, warnings = remarks_on(sample)
+    ks, warnings = sample.ks(dist), warnings_on(sample)
+    if method == "auto":  # elsewhere the user chose the structure, and KS says how well
+        warnings += misfit(sample, rounding, dist, ks)
     if not fitted.converged and method != "moments":
         warnings.append(NOT_CONVERGED)
     return FitResult(
@@ -52,12 +35,12 @@ def measured(fitted: Fitted, sample: Sample, method: str) -> FitResult:
         n_parameters=parameters,
         loglik=loglik,
         aic=deviance + 2 * parameters,
-        bic=deviance + math.log(sample.total * sample.weight_factor) * parameters,
-        ks=sample.ks(dist),
+        bic=deviance + math.log(sample.size) * parameters,
+        ks=ks,
         n_points=sample.rows,
         n_censored=sample.censored_rows,
         total_weight=sample.total,
-        notes=(*notes, *fitted.notes),
+        notes=(*fitted.notes, *notes_on(sample, rounding)),
         warnings=(*warnings, *fitted.warnings),
     )
 
@@ -157,7 +140,12 @@ def fit(
             raise InputError(f"resolution is {resolution:g}; it must be 0 or a positive step")
     with searching(rng, starts, max_iterations, tolerance, progress) as search:
         sample = checked_sample(data, weights, censored)
+        if resolution is not None and resolution > 2 * sample.observed.values[-1]:
+            raise InputError(
+                f"resolution is {resolution:g}, but every value would round to 0 at that step; "
+                "give it in the data's unit"
+            )
         step = None if resolution is None else resolution / sample.unit
         rounding = Rounding.of(sample.points, step)
         task = Task(sample.points, sample.unit, method, order, options, search, sample, rounding)
-        return measured(RUNNERS[method](task), sample, method)
+        return measured(RUNNERS[method](task), sample, rounding, method)

@@ -89,7 +89,7 @@ class Points:
         """What BIC charges for a parameter, in log-likelihood."""
         return math.log(max(self.total, 3)) / 2
 
-    def quantiles(self, levels: Array) -> Array:
+    def quantiles(self, levels: Array | float) -> Array:
         x, _, weights = self.pooled
         return np.interp(levels * self.total, np.cumsum(weights) - weights / 2, x)
 

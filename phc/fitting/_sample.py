@@ -66,6 +66,11 @@ class Sample:
         positive = self.observed.weights.sum() + self.censored.weights.sum()
         return float(positive + self.zeros + self.unstarted)
 
+    @property
+    def size(self) -> float:
+        """The number of observations."""
+        return self.total * self.weight_factor
+
     @cached_property
     def unit(self) -> float:
         """Fits work on the values over this, which is their mean if none is censored."""

@@ -12,9 +12,10 @@ import numpy as np
 from phc.core.checks import Array, as_count, as_positive
 from phc.core.streams import Seed, stream_key
 from phc.distribution import PhaseType
-from phc.errors import InputError
+from phc.errors import InputError, LimitError
 
 MAX_ITERATIONS, TOLERANCE = 20_000, 1e-9
+MOST_STARTS = 10_000
 QUIET_SECONDS = 2.0  # a shorter fit shows no bar unless one is asked for
 
 
@@ -55,7 +56,10 @@ def searching(
         raise InputError(f"progress is {progress!r}; it must be True, False or None")
     random = np.random.default_rng(stream_key(0 if rng is None else rng))
     starts = None if starts is None else as_count(starts, "starts")
-    limits = as_count(max_iterations, "max_iterations"), as_positive(tolerance, "tolerance")
+    if starts is not None and starts > MOST_STARTS:
+        raise LimitError(f"starts is {starts:,}; the limit is {MOST_STARTS:,}")
+    steps = min(as_count(max_iterations, "max_iterations"), 10**9)  # it must fit a C int, twice
+    limits = steps, min(as_positive(tolerance, "tolerance"), 1e100)
     on_terminal = bool(getattr(sys.stderr, "isatty", bool)())
     if not (on_terminal if progress is None else progress):
         yield Search(random, starts, *limits, lambda stage: None)

@@ -143,7 +143,7 @@ def shifted_fit(points: Points, max_order: int, search: Search) -> tuple[Fitted,
     """The model and its objective, or None if the data do not start well above 0."""
     observed, censored = points.parts
     least, most = observed[0, 0], points.x.max()
-    if least < LEAST_SHIFT * points.quantiles(np.array([0.5]))[0]:
+    if least < LEAST_SHIFT * points.quantiles(0.5):
         return None
     behind = min(MOST_PHASES_BEHIND, max_order // 4)
     reach = 1 + 3 * (most / least - 1)  # the model's tail goes on past the data's
