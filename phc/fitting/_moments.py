@@ -104,20 +104,28 @@ def by_least_squares(moments: Array, order: int) -> PhaseType:
     wanted, random = np.log(series_of(moments)[2:]), np.random.default_rng(0)
     importance = 4.0 ** -np.arange(len(wanted))
 
-    def chain(free: Array) -> tuple[Array, Array, Array]:
-        alpha, means = np.exp(np.clip(free, -40, 40)).reshape(2, order)
-        alpha, column, series = alpha / alpha.sum(), np.ones(order), np.empty(len(moments))
-        for k in range(len(moments)):
-            column = np.cumsum((means * column)[::-1])[::-1]
-            series[k] = alpha @ column
-        return alpha, series[0] / means, np.log(series) - np.log(series[0]) * np.arange(1, 6)
+    def chains(free: Array) -> tuple[Array, Array, Array]:
+        """For each row of `free`: alpha, the rates, and the errors of the moments."""
+        alpha, means = np.hsplit(np.exp(np.clip(free, -40, 40)), 2)
+        alpha, column, series = alpha / alpha.sum(axis=1, keepdims=True), np.ones(order), []
+        for _ in moments:
+            column = np.cumsum((means * column)[:, ::-1], axis=1)[:, ::-1]
+            series.append((alpha * column).sum(axis=1))
+        logs = np.log(series).T
+        errors = importance * (logs[:, 1:] - logs[:, :1] * np.arange(2, 6) - wanted)
+        return alpha, series[0][:, None] / means, errors
+
+    def slopes(free: Array) -> Array:
+        errors = chains(free + 1e-7 * np.eye(2 * order + 1, 2 * order))[2]
+        return (errors[:-1] - errors[-1]).T / 1e-7
 
     best = None
     for width in (0.3, 1, 1, 2, 2, 3):
         start = np.append(random.normal(0, 1, order), np.sort(random.normal(0, width, order))[::-1])
         found = least_squares(
-            lambda free: importance * (chain(free)[2][1:] - wanted),
+            lambda free: chains(free[None])[2][0],
             start,
+            slopes,
             ftol=1e-6,
             xtol=1e-15,
             gtol=None,
@@ -127,7 +135,8 @@ def by_least_squares(moments: Array, order: int) -> PhaseType:
         if best.cost < 1e-24:
             break
     assert best is not None
-    return families.bidiagonal(*chain(best.x)[:2])
+    alpha, rates, _ = chains(best.x[None])
+    return families.bidiagonal(alpha[0], rates[0])
 
 
 def five(moments: Array, most: int) -> PhaseType | int | None:

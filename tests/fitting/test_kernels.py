@@ -1,0 +1,64 @@
+"""The C loops, against SciPy."""
+
+import numpy as np
+import pytest
+from scipy import linalg, stats
+
+import phc
+from phc.fitting._erlangs import branch_terms
+from phc.fitting._points import Points, table_of
+from phc.fitting._sweep import Grid, matrix_of, model_of
+from tests.support import example_model
+
+NODES = np.array([0.015625, 0.375, 1.0, 2.5, 11.0])
+WEIGHTS = np.array([[1, 2, 0, 1.5, 1], [0, 1, 3, 0, 0.5]])
+
+
+def loglik_by_expm(model):
+    states = np.array([model[0] @ linalg.expm(matrix_of(model) * x) for x in NODES])
+    return WEIGHTS[0] @ np.log(states @ model[1]) + WEIGHTS[1] @ np.log(states.sum(axis=1))
+
+
+@pytest.mark.parametrize("name", ["cyclic3", "hypererlang5", "dense20", "stiff4"])
+def test_the_sweep_gives_the_log_likelihood(name):
+    model = model_of(example_model(name))
+    loglik, _ = Grid(NODES, WEIGHTS).sweep(model.shape[1]).forward(model)
+    assert loglik == pytest.approx(loglik_by_expm(model), rel=1e-9)
+
+
+@pytest.mark.parametrize("kind", ["full", "chain"])
+def test_a_step_of_em_is_that_of_empht(kind):
+    """The expected jumps and stays come from Van Loan's block matrix."""
+    chain = phc.bidiagonal([0.5, 0.2, 0.3], [0.7, 2, 3])
+    d = example_model("cyclic3") if kind == "full" else chain
+    starts, exits, flows = np.zeros(3), np.zeros(3), np.zeros((3, 3))
+    for weights, end, seen in (WEIGHTS[0], d.exit_rates, 1), (WEIGHTS[1], np.ones(3), 0):
+        for x, weight in zip(NODES, weights, strict=True):
+            E = linalg.expm(np.block([[d.A, np.outer(end, d.alpha)], [0 * d.A, d.A]]) * x)
+            share = weight / (d.alpha @ E[:3, :3] @ end)
+            starts += share * d.alpha * (E[:3, :3] @ end)
+            exits += share * (d.alpha @ E[:3, :3]) * end * seen
+            flows += share * E[:3, 3:].T
+    model, stays = model_of(d), flows.diagonal()
+    expected = np.vstack([starts / starts.sum(), exits / stays, model[2:] * flows / stays[:, None]])
+    objective, converged = Grid(NODES, WEIGHTS).way.em(model, 2, 0)  # the second step only looks
+    assert model == pytest.approx(expected, rel=1e-9)
+    assert objective == pytest.approx(loglik_by_expm(expected))
+    assert not converged
+
+
+def test_the_accelerated_climb_never_falls():
+    way, start = Grid(NODES, WEIGHTS).way, model_of(example_model("cyclic3"))
+    heights = [way.em(start.copy(), steps, 0)[0] for steps in range(1, 60)]
+    assert heights == sorted(heights)
+    assert heights[-1] > heights[0] + 1
+
+
+@pytest.mark.parametrize("shape", [1, 1.5, 7, 16, 300, 5000])
+def test_erlang_terms(shape):
+    law = stats.gamma(shape, scale=2 / shape)
+    x = law.isf([1 - 1e-9, 0.9, 0.5, 0.4, 1e-3, 1e-200])
+    table = table_of(x, np.ones(len(x)))
+    points = Points(np.hstack([table, table]), len(x))
+    (terms,) = branch_terms(points, np.array([2.0]), np.array([float(shape)]))
+    assert terms == pytest.approx(np.append(law.logpdf(x), law.logsf(x)), rel=1e-9, abs=1e-10)
