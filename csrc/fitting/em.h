@@ -16,7 +16,7 @@ typedef phc_status (*phc_em_step)(void *model, double *theta, double *next, doub
 
 typedef struct phc_em_run {
     size_t max_steps;
-    double tolerance; /* a cycle that gains less than this has stalled */
+    double tolerance; /* a step that gains less than this has stalled */
     size_t steps;     /* this and the rest are results */
     double objective;
     bool converged;
