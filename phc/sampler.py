@@ -15,7 +15,7 @@ from phc._native.source import Source
 from phc.core.checks import Array, Size, as_array, as_count, as_shape
 from phc.core.limits import empty_array
 from phc.core.streams import Key, Seed, host_source, stream_key
-from phc.errors import InputError, StructureError
+from phc.errors import InputError, LimitError, StructureError
 
 __all__ = ["Sampler"]
 
@@ -26,6 +26,7 @@ _UNIFORMS_A_CHUNK = 1 << 21
 # Starting a thread costs about as much as this many uniforms.
 _UNIFORMS_A_THREAD = 1 << 16
 _MOST_THREADS = 256
+_MOST_CHILDREN = 10**6
 _LAST_POSITION = 2**63
 
 
@@ -134,6 +135,8 @@ class Sampler(Cursor):
         """`n` samplers with streams independent of this one, of each other and of earlier ones."""
         self._require_own_stream("spawn")
         n = as_count(n, "n", least=0)
+        if n > _MOST_CHILDREN:
+            raise LimitError(f"n is {n:,}; spawn at most {_MOST_CHILDREN:,} samplers in one call")
         with self._spawning:
             first = self._children
             self._children += n

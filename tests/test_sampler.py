@@ -84,6 +84,7 @@ def test_fill_takes_any_array_of_floats(out):
         (lambda s: s.sample("10"), "size holds"),
         (lambda s: s.sample(10**13), "stream them"),
         (lambda s: s.sample((10**200, 10**200)), "stream them"),
+        (lambda s: s.spawn(10**12), "at most 1,000,000"),
         (lambda s: s.sample(5, threads=0), "threads is 0"),
         (lambda s: D.sampler("tabel"), "auto, table"),
         (lambda s: D.sampler(rng=-1), "rng is -1"),

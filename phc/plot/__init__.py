@@ -6,6 +6,7 @@ your own as `ax`.
 
 from phc.plot._figure import save
 from phc.plot._pages import density, diagram, fit, model, qq, tail
+from phc.plot._queue import queue
 from phc.plot._window import interactive
 
-__all__ = ["density", "diagram", "fit", "interactive", "model", "qq", "save", "tail"]
+__all__ = ["density", "diagram", "fit", "interactive", "model", "qq", "queue", "save", "tail"]

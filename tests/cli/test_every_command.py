@@ -8,7 +8,7 @@ import pytest
 
 import phc
 from phc.cli.main import main
-from tests.support import MODELS, assert_one_line_error, run_phc
+from tests.support import MODELS, ROOT, assert_one_line_error, environment, run_phc
 
 MODEL = str(MODELS / "hypererlang5.json")
 READERS = ["sample", "info", "convert", "optimize", "plot", "fit", "san"]
@@ -89,3 +89,10 @@ def test_ctrl_c_in_mid_write_leaves_the_old_file(folder, monkeypatch, arguments,
     monkeypatch.setattr(os, "fsync", interrupt)
     assert main([*arguments, name]) == 130
     assert contents(folder) == before
+
+
+def test_a_name_that_the_terminal_cannot_show_is_escaped():
+    network = ROOT / "tests" / "san" / "formats" / "version1.toml"
+    result = run_phc("san", network, env=environment(PYTHONIOENCODING="ascii"))
+    assert result.returncode == 0, result.stderr
+    assert "\\x" in result.stdout or "\\u" in result.stdout
