@@ -5,16 +5,16 @@ import tomllib
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from phc.errors import FormatError, LimitError, ModelError
-from phc.io.atomic import PathLike
-from phc.io.models import model_file
+from phc.errors import FormatError, InputError, LimitError, ModelError
+from phc.io.atomic import PathLike, as_path
+from phc.io.encoding import decode, marked_encoding
 from phc.san import Count, Event, Network, Reward
 from phc.san._automata import about, as_table, require_keys, show
 
 __all__ = ["load_network"]
 
 FORMAT, VERSION = "phc-network", 1
-MOST_CHARACTERS = 50_000_000
+MOST_BYTES = 50_000_000
 MOST_DEPTH = 20  # the format needs 7
 TOO_DEEP = "the file is nested too deeply to be a network"
 # tomllib's time and memory grow with the square of a key's parts.
@@ -24,8 +24,6 @@ ENDLESS_KEY = re.compile(
 
 
 def parse(text: str) -> dict[str, Any]:
-    if len(text) > MOST_CHARACTERS:
-        raise LimitError(f"no network file is longer than {MOST_CHARACTERS:,} characters")
     if ENDLESS_KEY.search(text):
         raise FormatError(TOO_DEEP)
     # Marks of byte order and the end-of-file mark of DOS survive the joining of files.
@@ -65,6 +63,21 @@ def likely_cure(line: str) -> str:
     if re.search("[\u00a0\u200b\u202f]", line):
         return "; it holds a special space, so retype it"
     return ""
+
+
+def document_in(data: bytes) -> dict[str, Any]:
+    if len(data) > MOST_BYTES:
+        raise LimitError(f"no network file is longer than {MOST_BYTES // 10**6} MB")
+    document = parse(decode(data))
+    require_modest(document)
+    try:
+        data.decode(marked_encoding(data) or "utf-8")
+    except UnicodeDecodeError as error:
+        # No file marks its code page. A guess does no harm to comments, but would garble names.
+        if not repr(document).isascii():
+            line = len(data[: error.start + 1].splitlines())
+            raise FormatError(f"line {line} is not UTF-8; save the file as UTF-8") from None
+    return document
 
 
 def require_version(document: Mapping[str, Any]) -> None:
@@ -120,21 +133,28 @@ def reward_of(name: str, entry: Mapping[str, Any]) -> Reward:
         return Reward(entry.get("values"), when=[*listed(entry.get("when", [])), *counts(entry)])
 
 
+def network_of(document: Mapping[str, Any]) -> Network:
+    require_version(document)
+    require_keys(document, "format", "version", "automata", "initial", "events", "rewards")
+    for section in "automata", "events":
+        if section not in document:
+            raise FormatError(f"it has no [{section}]; a network needs automata and events")
+    rewards = {}
+    for name, entry in entries(document.get("rewards", {}), "reward"):
+        if name in rewards:
+            raise ModelError(f"reward {name!r}: two rewards have this name; rename one")
+        rewards[name] = reward_of(name, entry)
+    events = [event_of(*named) for named in entries(document["events"], "event")]
+    initial = document.get("initial")
+    return Network(document["automata"], events, initial=initial, rewards=rewards)
+
+
 def load_network(path: PathLike) -> Network:
     """Read a `phc.san.Network` from a TOML file. Loading never runs code."""
-    with model_file(path) as text:
-        document = parse(text)
-        require_modest(document)
-        require_version(document)
-        require_keys(document, "format", "version", "automata", "initial", "events", "rewards")
-        for section in "automata", "events":
-            if section not in document:
-                raise FormatError(f"it has no [{section}]; a network needs automata and events")
-        rewards = {}
-        for name, entry in entries(document.get("rewards", {}), "reward"):
-            if name in rewards:
-                raise ModelError(f"reward {name!r}: two rewards have this name; rename one")
-            rewards[name] = reward_of(name, entry)
-        events = [event_of(*named) for named in entries(document["events"], "event")]
-        initial = document.get("initial")
-        return Network(document["automata"], events, initial=initial, rewards=rewards)
+    name = as_path(path)
+    with open(name, "rb") as file:
+        data = file.read(MOST_BYTES + 1)
+    try:
+        return network_of(document_in(data))
+    except InputError as error:
+        raise type(error)(f"{name}: {error}") from None

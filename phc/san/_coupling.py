@@ -229,7 +229,8 @@ class Planner:
                     best = plan
             if best is not None or work >= most_work:
                 return best
-            first_round, work = False, min(4 * work, most_work)
+            # A round just short of the last would be repeated almost in full.
+            first_round, work = False, 4 * work if 10 * work < most_work else most_work
 
     def plan(self, method: str, max_events: int, advance: Callable[[int], object]) -> Plan:
         if method == "extremal":

@@ -44,7 +44,7 @@ def moves_of_version_1(state):
 
 
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_version_1_keeps_its_meaning(tmp_path, encoding, line_end):
     net = loaded(tmp_path, VERSION_1.replace("\n", line_end), encoding)
     assert list(net.states.items()) == [
@@ -91,6 +91,14 @@ def test_version_1_keeps_its_meaning(tmp_path, encoding, line_end):
 def test_a_bad_file(tmp_path, old, new, words):
     with pytest.raises(phc.InputError, match=f"net.toml: .*({words})"):
         loaded(tmp_path, VERSION_1.replace(old, new))
+
+
+def test_a_code_page_may_touch_comments_but_not_names(tmp_path):
+    text = WORKSHOP.read_text("utf-8")
+    assert loaded(tmp_path, f"# 車間\n{text}", "gbk").states == phc.load_network(WORKSHOP).states
+    for encoding in "cp1252", "gbk":
+        with pytest.raises(phc.FormatError, match="line 9 is not UTF-8"):
+            loaded(tmp_path, VERSION_1, encoding)
 
 
 def test_the_report_agrees_with_the_library(capsys, tmp_path):
