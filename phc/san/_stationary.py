@@ -1,12 +1,14 @@
 """The long-run distribution, by SciPy's sparse solvers.
 
 The unknowns are the flows out of the states, y = pi * (rate of leaving). They solve y = y P for the
-jump chain P, which has no time unit and no stiffness.
+jump chain P, which has no time unit and no stiffness. Where groups of states are linked so weakly
+that those solvers lose the link, elimination without subtraction takes over.
 """
 
+import contextlib
 import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -20,23 +22,36 @@ from phc.san._space import Space
 MOST_BANDWIDTH, MOST_BAND_ENTRIES = 700, 4e7
 SHIFT = 1e-14  # makes I - P regular
 TOLERANCE = 1e-13
+ROUGH_TOLERANCE = 1e-7  # what is accepted where weak links keep TOLERANCE out of reach
+AGREEMENT = 1e-10  # between the solutions from two starts
 MOST_RESTARTS = 500
+MOST_ELIMINATION_WORK = 5e9  # states times the square of the bandwidth: under a minute
+
+Solver: TypeAlias = Callable[[Array], Array]
 
 
-def bandwidth(matrix: Any) -> int:
+def too_weak() -> AccuracyError:
+    return AccuracyError(
+        "the rates that link some groups of states are too small beside those within them; "
+        "the stationary distribution cannot be found in floating point"
+    )
+
+
+def narrow_order(matrix: Any) -> tuple[Any, int]:
+    """A new place for each state, and the bandwidth that the matrix then has."""
     links = sparse.csr_matrix(matrix + matrix.T)
     place = np.argsort(csgraph.reverse_cuthill_mckee(links, symmetric_mode=True))
     entries = links.tocoo()
-    return int(np.abs(place[entries.row] - place[entries.col]).max(initial=0))
+    return place, int(np.abs(place[entries.row] - place[entries.col]).max(initial=0))
 
 
-def factorised(matrix: Any, order: str) -> Callable[[Array], Array]:
+def factorised(matrix: Any, order: str) -> Solver:
     """An M-matrix needs no pivoting."""
     options = {"SymmetricMode": True}
     return linalg.splu(matrix.tocsc(), order, diag_pivot_thresh=0.0, options=options).solve
 
 
-def iterative(matrix: Any) -> Callable[[Array], Array]:
+def iterative(matrix: Any) -> Solver:
     """GMRES, with a symmetric Gauss-Seidel sweep as its preconditioner."""
     down, up = (factorised(half(matrix), "NATURAL") for half in (sparse.tril, sparse.triu))
     sweep = linalg.LinearOperator(matrix.shape, lambda v: up(down(v)), dtype=float)
@@ -55,21 +70,21 @@ def iterative(matrix: Any) -> Callable[[Array], Array]:
     return solve
 
 
-def solver(arrivals: Any, shift: float) -> Callable[[Array], Array]:
+def solver(arrivals: Any) -> Solver:
     """Solves (I - arrivals) x = b roughly. Its callers refine the result."""
-    count, width = arrivals.shape[0], bandwidth(arrivals)
-    matrix = sparse.identity(count, format="csr") * (1 + shift) - arrivals.astype(float)
+    count, width = arrivals.shape[0], narrow_order(arrivals)[1]
+    matrix = sparse.identity(count, format="csr") * (1 + SHIFT) - arrivals.astype(float)
     if width <= MOST_BANDWIDTH or count * width <= MOST_BAND_ENTRIES / 10:
         return factorised(matrix, "MMD_AT_PLUS_A")
     return iterative(matrix)
 
 
-def refined(arrivals: Any, start: Array, inflow: Array | None) -> Any:
+def refined(arrivals: Any, solve: Solver, start: Array, inflow: Array | None, weights: Any) -> Any:
     """The flows y = inflow + arrivals y; with no inflow, those that sum to 1.
 
     Residuals in extended precision keep weak links between groups of states from being lost.
+    An error in a state's flow counts with its weight.
     """
-    solve = solver(arrivals, SHIFT)
     y = start.astype(np.longdouble)
     for _ in range(100):
         residual = arrivals @ y - y + (0 if inflow is None else inflow)
@@ -78,15 +93,61 @@ def refined(arrivals: Any, start: Array, inflow: Array | None) -> Any:
         better = np.maximum(y + solve(residual.astype(float)), 0)
         if inflow is None:
             better /= better.sum()
-        change, y = np.abs(better - y).sum() / better.sum(), better
-        if change < TOLERANCE:
+        change, y = (np.abs(better - y) * weights).sum(), better
+        total = (y * weights).sum()
+        if change < TOLERANCE * total:
             return y
-    if change < 1e-7:
+    if change < ROUGH_TOLERANCE * total:
         return y
-    raise AccuracyError(
-        "the rates that link some groups of states are too small beside those within them; "
-        "the stationary distribution cannot be found in floating point"
-    )
+    raise too_weak()
+
+
+def eliminated(arrivals: Any, place: Any, width: int) -> Any:
+    """The logarithms of the flows, by the method of Grassmann, Taksar and Heyman, on a band."""
+    count, entries = len(place), arrivals.tocoo()
+    band = np.zeros(count * (2 * width + 1), np.longdouble)
+    strides = 2 * width * band.itemsize, band.itemsize
+    jumps = np.lib.stride_tricks.as_strided(band[width:], (count, count), strides)
+    jumps[place[entries.col], place[entries.row]] = entries.data
+    logs = np.zeros(count, np.longdouble)
+    try:
+        with np.errstate(divide="raise", invalid="raise", over="raise", under="ignore"):
+            for k in range(count - 1, 0, -1):
+                near = slice(max(0, k - width), k)
+                jumps[near, k] /= jumps[k, near].sum()
+                jumps[near, near] += jumps[near, k, None] * jumps[k, near]
+            for k in range(1, count):
+                near = slice(max(0, k - width), k)
+                top = logs[near].max()
+                logs[k] = top + np.log(np.exp(logs[near] - top) @ jumps[near, k])
+    except FloatingPointError:
+        raise too_weak() from None
+    return logs[place]
+
+
+def steady(arrivals: Any, leaving: Any) -> Array:
+    """The stationary distribution of one closed class.
+
+    A group of states whose link is lost keeps the mass that it started with, and no residual shows
+    that. So the solution must come out the same from a second, uneven start.
+    """
+    count, solve = len(leaving), solver(arrivals)
+    with contextlib.suppress(AccuracyError):
+        found = []
+        for start in np.ones(count), np.random.default_rng(0).exponential(size=count) ** 4:
+            times = refined(arrivals, solve, start / start.sum(), None, 1 / leaving) / leaving
+            found.append((times / times.sum()).astype(float))
+        if np.abs(found[0] - found[1]).sum() < AGREEMENT:
+            return found[0]
+    place, width = narrow_order(arrivals)
+    if count * width > MOST_BAND_ENTRIES / 2 or count * width**2 > MOST_ELIMINATION_WORK:
+        raise AccuracyError(
+            f"the solver does not converge on these {count:,} states, perhaps because some groups "
+            "of them are linked very weakly; sample the network instead"
+        )
+    logs = eliminated(arrivals, place, width) - np.log(leaving)
+    times = np.exp(logs - logs.max())
+    return (times / times.sum()).astype(float)
 
 
 def long_run(space: Space) -> Array:
@@ -100,7 +161,8 @@ def long_run(space: Space) -> Array:
     if classes.number > 1:
         passing = np.flatnonzero(classes.of < 0)
         start = (passing == space.initial).astype(float)
-        visits = refined(arrivals[passing][:, passing], start, start)
+        among = arrivals[passing][:, passing]
+        visits = refined(among, solver(among), start, start, 1.0)
         entered = (arrivals[classes.members][:, passing] @ visits).astype(float)
         chances = np.add.reduceat(entered, classes.starts[:-1])
     pi = np.zeros(space.count)
@@ -109,6 +171,5 @@ def long_run(space: Space) -> Array:
     for c in np.flatnonzero(sizes > 1):
         members = classes.members[classes.starts[c] : classes.starts[c + 1]]
         within = arrivals if len(members) == space.count else arrivals[members][:, members]
-        times = refined(within, np.full(len(members), 1 / len(members)), None) / leaving[members]
-        pi[members] *= (times / times.sum()).astype(float)
+        pi[members] *= steady(within, leaving[members])
     return pi

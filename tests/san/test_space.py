@@ -117,11 +117,46 @@ def test_counts_as_conditions_and_as_factors():
     assert_allclose(np.bincount(busy, net.stationary()), np.array([1, 8, 48]) / 57)
 
 
-def test_weak_links_keep_their_weight():
+def two_pairs(link):
     moves = {"right": {0: 1, 2: 3}, "left": {1: 0, 3: 2}}
     events = [Event(name, 1, {"x": move}) for name, move in moves.items()]
-    events += [Event("over", 1e-11, {"x": {1: 2}}), Event("back", 3e-11, {"x": {2: 1}})]
-    assert_allclose(Network({"x": 4}, events).stationary(), np.array([3, 3, 1, 1]) / 8, rtol=1e-7)
+    events += [Event("over", link, {"x": {1: 2}}), Event("back", 3 * link, {"x": {2: 1}})]
+    return Network({"x": 4}, events)
+
+
+@pytest.mark.parametrize("link", [1e-8, 1e-11, 1e-13, 1e-16, 1e-20, 1e-200])
+def test_weak_links_keep_their_weight(link):
+    assert_allclose(two_pairs(link).stationary(), np.array([3, 3, 1, 1]) / 8, rtol=1e-9)
+
+
+def test_a_lost_link_is_an_error_where_elimination_costs_too_much(monkeypatch):
+    monkeypatch.setattr(solvers, "MOST_ELIMINATION_WORK", 0)
+    with pytest.raises(phc.AccuracyError, match="linked very weakly"):
+        two_pairs(1e-20).stationary()
+
+
+@pytest.mark.parametrize("half", [20, 30, 400])
+def test_a_bistable_network_has_its_product_form(half):
+    """x drifts to its nearer end. y is a cycle that runs beside it."""
+    up, down = np.repeat([[1.0, 3.0], [3.0, 1.0]], half, axis=1)
+    events = [Event("up", 1, {"x": 1}, scale={"x": up})]
+    events += [Event("down", 1, {"x": -1}, scale={"x": down})]
+    events += [Event("turn", 1, {"y": {0: 1, 1: 2, 2: 0}}, scale={"y": [1, 2, 4]})]
+    exact = np.kron(np.cumprod([1, *up[:-1] / down[1:]]), [4, 2, 1])
+    pi = Network({"x": 2 * half, "y": 3}, events).stationary()
+    assert_allclose(pi, exact / exact.sum(), atol=1e-10)
+
+
+@pytest.mark.parametrize("rare", [1e-20, 1e-60])
+def test_a_state_that_is_seldom_entered_and_seldom_left(rare):
+    net = Network(
+        {"x": 3},
+        [
+            Event("up", 1, {"x": 1}, scale={"x": {1: rare}}),
+            Event("down", 1, {"x": -1}, scale={"x": {2: rare / 2}}),
+        ],
+    )
+    assert_allclose(net.stationary(), [0.25, 0.25, 0.5], rtol=1e-9)
 
 
 def test_the_iterative_solver_agrees_with_the_direct_one(monkeypatch):
