@@ -6,7 +6,9 @@ that those solvers lose the link, elimination without subtraction takes over.
 """
 
 import contextlib
+import functools
 import inspect
+import math
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -15,11 +17,14 @@ from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
 from phc.core.checks import Array
+from phc.core.limits import require_memory
 from phc.errors import AccuracyError
+from phc.san._aside import aside
 from phc.san._space import Space
 
 # Factorising costs about the cube of the bandwidth, or the number of states times its square.
 MOST_BANDWIDTH, MOST_BAND_ENTRIES = 700, 4e7
+MOST_UNINTERRUPTED = 1e7  # roughly the band of a factorisation that takes half a second
 SHIFT = 1e-14  # makes I - P regular
 TOLERANCE = 1e-13
 ROUGH_TOLERANCE = 1e-7  # what is accepted where weak links keep TOLERANCE out of reach
@@ -70,16 +75,23 @@ def iterative(matrix: Any) -> Solver:
     return solve
 
 
-def solver(arrivals: Any) -> Solver:
-    """Solves (I - arrivals) x = b roughly. Its callers refine the result."""
+def directly(matrix: Any, use: Callable[[Solver], Any]) -> Any:
+    return use(factorised(matrix, "MMD_AT_PLUS_A"))
+
+
+def with_solver(arrivals: Any, use: Callable[[Solver], Any]) -> Any:
+    """Gives `use` a rough solver of (I - arrivals) x = b, whose results it must refine."""
     count, width = arrivals.shape[0], narrow_order(arrivals)[1]
     matrix = sparse.identity(count, format="csr") * (1 + SHIFT) - arrivals.astype(float)
-    if width <= MOST_BANDWIDTH or count * width <= MOST_BAND_ENTRIES / 10:
-        return factorised(matrix, "MMD_AT_PLUS_A")
-    return iterative(matrix)
+    if width > MOST_BANDWIDTH and count * width > MOST_BAND_ENTRIES / 10:
+        return use(iterative(matrix))
+    fill = 150 * count * math.log2(width + 2)  # bytes, as measured on grids
+    require_memory(fill, "solving this network", "sample it instead")
+    call = functools.partial(directly, matrix, use)
+    return aside(call) if count * (width + 20) > MOST_UNINTERRUPTED else call()
 
 
-def refined(arrivals: Any, solve: Solver, start: Array, inflow: Array | None, weights: Any) -> Any:
+def refined(arrivals: Any, start: Array, inflow: Array | None, weights: Any, solve: Solver) -> Any:
     """The flows y = inflow + arrivals y; with no inflow, those that sum to 1.
 
     Residuals in extended precision keep weak links between groups of states from being lost.
@@ -125,20 +137,28 @@ def eliminated(arrivals: Any, place: Any, width: int) -> Any:
     return logs[place]
 
 
+def from_two_starts(arrivals: Any, leaving: Any, solve: Solver) -> list[Array]:
+    found = []
+    for start in (
+        np.ones(len(leaving)),
+        np.random.default_rng(0).exponential(size=len(leaving)) ** 4,
+    ):
+        times = refined(arrivals, start / start.sum(), None, 1 / leaving, solve) / leaving
+        found.append((times / times.sum()).astype(float))
+    return found
+
+
 def steady(arrivals: Any, leaving: Any) -> Array:
     """The stationary distribution of one closed class.
 
     A group of states whose link is lost keeps the mass that it started with, and no residual shows
     that. So the solution must come out the same from a second, uneven start.
     """
-    count, solve = len(leaving), solver(arrivals)
+    count = len(leaving)
     with contextlib.suppress(AccuracyError):
-        found = []
-        for start in np.ones(count), np.random.default_rng(0).exponential(size=count) ** 4:
-            times = refined(arrivals, solve, start / start.sum(), None, 1 / leaving) / leaving
-            found.append((times / times.sum()).astype(float))
-        if np.abs(found[0] - found[1]).sum() < AGREEMENT:
-            return found[0]
+        first, second = with_solver(arrivals, functools.partial(from_two_starts, arrivals, leaving))
+        if np.abs(first - second).sum() < AGREEMENT:
+            return first
     place, width = narrow_order(arrivals)
     if count * width > MOST_BAND_ENTRIES / 2 or count * width**2 > MOST_ELIMINATION_WORK:
         raise AccuracyError(
@@ -162,7 +182,7 @@ def long_run(space: Space) -> Array:
         passing = np.flatnonzero(classes.of < 0)
         start = (passing == space.initial).astype(float)
         among = arrivals[passing][:, passing]
-        visits = refined(among, solver(among), start, start, 1.0)
+        visits = with_solver(among, functools.partial(refined, among, start, start, 1.0))
         entered = (arrivals[classes.members][:, passing] @ visits).astype(float)
         chances = np.add.reduceat(entered, classes.starts[:-1])
     pi = np.zeros(space.count)

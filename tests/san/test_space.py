@@ -3,7 +3,9 @@
 import copy
 import itertools
 import math
+import os
 import pickle
+import sys
 
 import numpy as np
 import pytest
@@ -166,6 +168,20 @@ def test_the_iterative_solver_agrees_with_the_direct_one(monkeypatch):
     monkeypatch.setattr(solvers, "MOST_BAND_ENTRIES", 0)
     assert_allclose(net.stationary(), direct, rtol=1e-8)
     assert np.abs(direct @ net.generator()).max() < 1e-15
+
+
+def test_a_large_factorisation_runs_in_another_process(monkeypatch):
+    monkeypatch.setattr(solvers, "MOST_UNINTERRUPTED", 0)
+    monkeypatch.setattr(solvers, "factorised", None)  # in this process only
+    assert_allclose(queue(2, 1, 2).stationary(), np.array([4, 2, 1]) / 7)
+    # The other process fails on this link, and its error must reach the fallback.
+    assert_allclose(two_pairs(1e-16).stationary(), np.array([3, 3, 1, 1]) / 8)
+
+
+@pytest.mark.parametrize("executable", [None, "a frozen program", "python that is absent"])
+def test_without_another_interpreter_it_runs_here(monkeypatch, executable):
+    monkeypatch.setattr(sys, "executable", executable)
+    assert solvers.aside(os.getpid) == os.getpid()
 
 
 def test_several_closed_classes_are_weighted_by_their_chances():
