@@ -9,7 +9,7 @@ KERNELS = $(filter-out csrc/adapters/% csrc/tests/%,$(wildcard csrc/*/*.c))
 C_FILES = $(shell find csrc examples bench tests -name '*.[ch]' -o -name '*.cc' -o -name '*.hpp')
 WARNINGS = -Wall -Wextra -Wpedantic -Wshadow -Wstrict-prototypes -Werror
 
-.PHONY: build demo test test-aarch64 lint format bench clean
+.PHONY: build demo test test-install test-oldest test-aarch64 lint format bench clean
 
 build: $(VENV)/built
 
@@ -19,6 +19,13 @@ demo: build
 # A file's tests stay in one process, since they share compiled programs.
 test: $(VENV)/has-dev build
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python -m pytest -n auto --dist loadfile
+
+# The last commit as a wheel, a source archive and a git URL. ROUTES=wheel tries only the first.
+test-install:
+	PYTHON=$(PYTHON) sh tests/install/routes.sh $(ROUTES)
+
+test-oldest:
+	PIP_CONSTRAINT=tests/install/oldest.txt $(MAKE) test VENV=build/oldest
 
 # The portable path on another processor. It needs cmake and Debian's gcc-aarch64-linux-gnu,
 # libc6-dev-arm64-cross and qemu-user.

@@ -1,11 +1,9 @@
-"""The ways to libphc: this package, CMake, and a wheel."""
+"""The ways to libphc: this package, and CMake."""
 
 import json
 import os
 import re
 import shutil
-import sys
-import zipfile
 
 import pytest
 
@@ -129,25 +127,3 @@ def test_cmake_installs_csrc_alone(tmp_path):
     assert run(tmp_path / "app" / "draw", SERVICE) == by_pkg_config
     shutil.rmtree(prefix)
     assert_example_output(run(tmp_path / "app" / "draw_static", SERVICE))
-
-
-@pytest.mark.skipif(not os.environ.get("CI"), reason="compiles everything again; set CI=true")
-def test_a_wheel_made_from_the_sdist_carries_the_library(tmp_path):
-    source = tmp_path / "source"
-    left_out = shutil.ignore_patterns(".*", "build", "dist", "_libphc", "*.so", "*.egg-info")
-    shutil.copytree(ROOT, source, ignore=left_out)
-    run(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, source)
-    shutil.rmtree(source)
-    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
-        wheel.extractall(tmp_path / "site")
-    bundle = tmp_path / "site" / "phc" / "_libphc"
-    assert_sound_libraries(bundle / "lib")
-
-    def listing(folder):
-        return sorted(path.relative_to(folder) for path in folder.rglob("*"))
-
-    assert listing(bundle / "adapters") == listing(ROOT / "csrc" / "adapters")
-    command = ["env", f"PYTHONPATH={tmp_path / 'site'}", *PHC]
-    shell(f"cc {EXAMPLES}/draw.c $(phc config --cflags --libs)", command, cwd=tmp_path)
-    assert str(bundle) in run("ldd", tmp_path / "a.out")
-    assert_example_output(run(tmp_path / "a.out", SERVICE))

@@ -149,7 +149,8 @@ def test_a_clone_builds_the_module_without_python(built, tmp_path):
     require_program("cmake")
     clone = tmp_path / "a clone"
     clone.symlink_to(ROOT)
-    run("sh", clone / "csrc/adapters/ns2/build.sh", cwd=tmp_path, NS2_SOURCE=HEADERS)
+    quick = {"NS2_SOURCE": HEADERS, "CMAKE_BUILD_TYPE": "None"}  # the same variates, unoptimised
+    run("sh", clone / "csrc/adapters/ns2/build.sh", cwd=tmp_path, **quick)
     (tmp_path / "a.tcl").write_text(f"{PRELUDE} $rv load {SERVICE}; show 100")
     assert run("ns", "a.tcl", cwd=tmp_path) == run("ns", tmp_path / "a.tcl", cwd=built[0])
 
