@@ -20,7 +20,6 @@ ADAPTERS = libphc.folder("adapters")
 NS2_SOURCE = Path(os.environ.get("NS2_SOURCE", ROOT / "build" / "ns2-headers")).resolve()
 
 NS2_SCRIPT = """
-load ./libphcns.so
 load ./libphcns.so Bench
 set files [lassign $argv count rounds]
 set exponential [new RandomVariable/Exponential]

@@ -36,8 +36,11 @@ static int uniforms(ClientData, Tcl_Interp *interp, int, const char **argv) {
     return TCL_OK;
 }
 
+extern "C" int Phcns_Init(Tcl_Interp *interp);
+
+// Tcl loads a file for one package only, so this one starts the adapter too.
 extern "C" int Bench_Init(Tcl_Interp *interp) {
     Tcl_CreateCommand(interp, "nanoseconds", nanoseconds, nullptr, nullptr);
     Tcl_CreateCommand(interp, "uniforms", uniforms, nullptr, nullptr);
-    return TCL_OK;
+    return Phcns_Init(interp);
 }
