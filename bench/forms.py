@@ -33,10 +33,10 @@ def cdf_gap(d: phc.PhaseType, e: phc.PhaseType) -> float:
 
 
 def optimized(d: phc.PhaseType) -> tuple[phc.PhaseType, float]:
-    """The result, and the seconds that it took."""
-    start = time.perf_counter()
+    """The result, and the seconds of CPU time that it took."""
+    start = time.process_time()
     result = d.optimize()
-    seconds = time.perf_counter() - start
+    seconds = time.process_time() - start
     if not (gap := cdf_gap(d, result)) <= TOLERANCE:
         raise RuntimeError(f"optimize() changed the CDF by {gap}")
     return result, seconds
@@ -72,12 +72,12 @@ def targets() -> Iterator[Row]:
     yield "the same for the best ordering", None, best / given
 
     times += tuple(optimized(random_model(rng, 6))[1] for _ in range(20))
-    yield "`optimize()` at order 6, slowest of 70, s", "at most 2", max(times)
+    yield "`optimize()` at order 6, slowest of 70, CPU s", "at most 2", max(times)
     models = [make(rng, 20) for make in (random_bidiagonal, random_model) for _ in range(3)]
     slowest = max(optimized(d)[1] for d in models)
-    yield "`optimize()` at order 20, slowest of 6, s", "at most 30", slowest
+    yield "`optimize()` at order 20, slowest of 6, CPU s", "at most 30", slowest
     slowest = max(optimized(make(rng, 200))[1] for make in (random_bidiagonal, random_model))
-    yield "`optimize()` at order 200, slower of 2, s", "no hang", slowest
+    yield "`optimize()` at order 200, slower of 2, CPU s", "no hang", slowest
 
     for order in 6, 10, 20:
         right = sum(is_right(random_model(rng, order, share)) for share in (1, 0.2) * 50)

@@ -23,6 +23,8 @@ TOLERANCE = 1e-9
 LEVELS = np.array([1e-9, 1e-6, 1e-3, 0.01, 0.04, 0.1, 0.2, 0.3, 0.4, 0.5])
 # The count of a method whose uniforms no formula gives is then right to about 0.2%.
 VARIATES_TO_COUNT = 1 << 17
+# Past this, the search for Erlang branches and the set-up of 'rejection' take seconds.
+LARGE_ORDER = 250
 
 
 def positive_part(d: Distribution) -> Representation:
@@ -193,11 +195,13 @@ def cost(d: Distribution, method: str) -> _cost.Cost:
 
 
 def quick_cost(d: Distribution, method: str) -> _cost.Cost:
-    """For a survey of all the methods, which must not wait for a long conversion."""
-    if method in FORMS and not (
-        _canonical.is_quick(positive_part(d)) or _cost.suits(d._model, method)
-    ):
-        raise LimitError(f"the conversion would take long; cost({method!r}) waits for it")
+    """For a survey of all the methods, which must not wait for a long set-up."""
+    slow = method in ("simple_count", "rejection") and d.order > LARGE_ORDER
+    if method in FORMS:
+        slow = slow or not _canonical.is_quick(positive_part(d))
+        slow = slow and not (_graph.is_markovian(d._arrays) and _cost.suits(d._model, method))
+    if slow:
+        raise LimitError(f"the set-up would take long; cost({method!r}) waits for it")
     return cost(d, method)
 
 
@@ -207,22 +211,23 @@ def price(d: PhaseType, objective: str) -> float:
     return float(getattr(_cost.cost(d._model, "fe_diagonal" if direct else "play"), objective))
 
 
-def candidates(d: Distribution, objective: str, search: str, cap: int) -> Iterator[PhaseType]:
+def candidates(d: PhaseType, objective: str, search: str, cap: int) -> Iterator[PhaseType]:
     """Unchecked. For "auto", a form that cannot be had only means fewer candidates."""
     part, zero = positive_part(d), d.mass_at_zero
-    failures = (StructureError, LimitError, AccuracyError) if search == "auto" else ()
-    if search == "auto":
-        if _graph.is_markovian(part):
-            small = _graph.lumped(part)
-            yield PhaseType(small.alpha * (1 - zero), small.A, zero)
-        with contextlib.suppress(*failures):
-            if _graph.from_the_exit(part.A) is not None or len(part.A) <= 40:
-                yield to_hyper_erlang(d)
-    with contextlib.suppress(*failures):
-        if search == "auto" and not _canonical.is_quick(part):
-            return
+    if search != "auto":
         for found in _search.candidates(_canonical.monocyclic(part), objective, search, cap):
             yield distribution_of(found, zero)
+        return
+    failures = StructureError, LimitError, AccuracyError
+    part = _graph.lumped(part)
+    yield PhaseType(part.alpha * (1 - zero), part.A, zero)
+    with contextlib.suppress(*failures):
+        if d.order <= (40 if _graph.from_the_exit(part.A) is None else LARGE_ORDER):
+            yield to_hyper_erlang(d)
+    with contextlib.suppress(*failures):
+        for chain in _canonical.starting_chains(part) if _canonical.is_quick(part) else ():
+            for found in _search.candidates(chain, objective, search, cap):
+                yield distribution_of(found, zero)
 
 
 def distribution_of(found: Chain | PathMixture, mass_at_zero: float) -> PhaseType:

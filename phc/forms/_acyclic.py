@@ -16,8 +16,8 @@ from phc.forms._graph import off_diagonal
 
 Branches: TypeAlias = tuple[list[float], list[int], list[float]]  # probs, shapes, rates
 
-# Non-negative least squares takes some seconds at this order.
-MOST_PHASES_TO_RECOGNISE = 1000
+# Non-negative least squares, which Ctrl-C cannot stop, takes under a second at this order.
+MOST_PHASES_TO_RECOGNISE = 600
 
 
 def sorted_in(rows: Array, rates: Array, rate: float) -> tuple[Array, Array]:

@@ -87,6 +87,11 @@ def monocyclic(model: Representation) -> Chain:
     blocks = read_blocks(model.A, model.exit_rates)
     if blocks is not None and (model.alpha >= 0).all():
         return Chain(model.alpha, joined(blocks))
+    return from_spectrum(model)
+
+
+def from_spectrum(model: Representation) -> Chain:
+    """The monocyclic form with a block for each real eigenvalue and each pair."""
     expansion = Expansion(_graph.lumped(model))
     if layout := next(layouts(expansion.transform), None):
         chain = signed_chain(expansion.transform, layout)
@@ -109,6 +114,18 @@ def monocyclic(model: Representation) -> Chain:
     if best is None:
         raise too_long(model, "monocyclic")
     return Chain(best.alpha, joined(best.blocks))
+
+
+def starting_chains(model: Representation) -> Iterator[Chain]:
+    """The monocyclic form and, if that is only the model's own chain, the one of its spectrum.
+
+    A block with a feedback near 1 takes many steps to do what one slow phase does in one.
+    """
+    yield (chain := monocyclic(model))
+    if any(block.feedback for block in chain.blocks) and read_blocks(model.A, model.exit_rates):
+        other = from_spectrum(model)
+        if not math.isclose(other.steps, chain.steps):
+            yield other
 
 
 def is_quick(model: Representation) -> bool:

@@ -32,11 +32,12 @@ def section(pole: complex) -> Block:
     return Block(1, pole.real)
 
 
-def digits_to_part(rates: Array) -> int:
-    """At a pole, each close rate shrinks the numerator, which must still be told from zero."""
-    gaps = abs(1 - rates / np.unique(rates)[:, None])
+def digits_to_part(roots: NDArray[Any]) -> int:
+    """Near a root, each close one shrinks a polynomial, which must still be told from zero."""
+    roots = roots[roots != 0]
+    gaps = abs(1 - roots / np.unique(roots)[:, None])
     lost = -np.log10(np.where(gaps > 1e-11, np.minimum(gaps, 1), 1)).sum(axis=1)
-    return min(math.ceil(lost.max()), MOST_DIGITS_TO_PART)
+    return min(math.ceil(lost.max(initial=0)), MOST_DIGITS_TO_PART)
 
 
 @dataclass(frozen=True)
@@ -87,8 +88,9 @@ class Expansion:
         fastest = float(abs(model.A).sum(axis=1).max()) / 2
         speeds = np.clip(abs(np.concatenate(self.guesses)), 1e-16 * fastest, fastest)
         largest = max(map(len, self.groups))
+        digits = poly.digits_for(speeds, fastest) + max(map(digits_to_part, self.guesses))
         # A root of multiplicity m keeps one digit in m.
-        self.digits = max(poly.digits_for(speeds, fastest), min(17 * largest, 150)) + more_digits
+        self.digits = max(digits, min(17 * largest, 150)) + more_digits
         words = self.digits / 19
         cubes = sum(len(g) ** 3 for g in self.groups if np.tril(model.A[np.ix_(g, g)], -2).any())
         if (cubes + 3 * n * n) * (words**2 + 50) > MOST_WORK:

@@ -48,7 +48,7 @@ def test_stiff_cycles_keep_every_digit():
     assert_same_exactly(d, d.to_cf1(), [1e-9, 1e-3, 1, 1e5])
 
 
-@pytest.mark.parametrize("shapes", [(80, 120), (900, 1100)])
+@pytest.mark.parametrize("shapes", [(80, 120), (450, 550)])
 def test_cf1_of_long_branches(shapes):
     from scipy import stats
 
@@ -91,6 +91,12 @@ def test_monocyclic_form_keeps_the_moments(d):
     form = d.to_monocyclic()
     assert form.mass_at_zero == d.mass_at_zero
     assert_allclose(form.moment([1, 2]), d.moment([1, 2]), rtol=1e-8)
+
+
+def test_monocyclic_form_where_the_eigenvalues_crowd():
+    """Those of a large full matrix fill a small disc, and so need many more digits."""
+    d = random_model(np.random.default_rng(0), 90)
+    assert_same(d, d.to_monocyclic())
 
 
 def test_monocyclic_form_of_a_ring():

@@ -59,6 +59,14 @@ def test_random_bidiagonal_models():
         assert_same(d, result)
 
 
+def test_a_block_with_much_feedback_is_taken_apart():
+    d = phc.fe_diagonal([1, 0, 0], [(3, 1, 0.9999)])
+    result = d.optimize()
+    assert d.cost().steps == pytest.approx(30_000)
+    assert result.cost().steps < 3.1
+    assert_same(d, result, 1e-9)
+
+
 def test_each_objective_wins_by_its_own_measure():
     few_steps, few_logs = (
         TUTORIAL.optimize(goal).cost("fe_diagonal") for goal in ("steps", "logs")
