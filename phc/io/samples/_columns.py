@@ -13,6 +13,7 @@ from phc.core.checks import Array
 from phc.core.limits import require_memory
 from phc.errors import FormatError, InputError
 from phc.io.samples import _cells
+from phc.io.samples._fields import WHOLE
 from phc.io.samples._request import Lines, Log, Request, Tally, bad_cell, option, shown
 
 MARK_NAMES = {".": "point", ",": "comma"}
@@ -50,6 +51,7 @@ class Numbers:
         self.unit_line = 0
         self.converted = Tally()
         self.doubtful = Tally()  # cells like 1,234 that were read as thousands
+        self.spaced = Tally()  # lines like 12 345, which may be two values
         self.surely_grouped = request.decimal is not None or delimiter == ","
         self.sentinels = sentinels_of(request)
 
@@ -172,6 +174,8 @@ class Numbers:
             self.doubtful.add(line)
         elif found.grouped:
             self.surely_grouped = True
+        if self.delimiter == WHOLE and re.search(r"\d \d", cell.partition("#")[0]):
+            self.spaced.add(line)
         return self.in_unit(found, cell, line)
 
     def in_unit(self, found: _cells.Number, cell: str, line: int) -> float:
@@ -213,6 +217,10 @@ class Numbers:
             group = "point" if self.mark == "," else "comma"
             told = f"a {group} was read as a mark of thousands in {self.doubtful.told('value')}"
             (self.log.notes if self.surely_grouped else self.log.warnings).append(told)
+        if self.spaced.count:
+            self.log.warnings.append(
+                f"a space was read as a mark of thousands in {self.spaced.told('value')}"
+            )
         if self.converted.count:
             self.log.notes.append(f"converted {self.converted.told('value')} to {self.unit}")
         return np.frombuffer(self.values, dtype=np.float64)

@@ -73,7 +73,8 @@ class Layout:
 
     def counts_rows(self, index: int) -> bool:
         """Whether this column is the row numbers that pandas and R write."""
-        cells = [row.fields[index].strip() for row in self.rows if index < len(row.fields)]
+        cells = [row.fields[index] for row in self.rows if index < len(row.fields)]
+        cells = [re.sub(r"[.,]0$", "", cell.strip()) for cell in cells]
         if self.names and not self.names[index].strip():
             return index == 0
         return len(cells) > 4 and cells in ([str(i + k) for i in range(len(cells))] for k in (0, 1))
@@ -178,15 +179,18 @@ class Finder:
         ):
             i -= 1
         # Of two full rows of text the upper is the header, so the lower is reported as bad data.
-        # Text in several columns of data is evidence enough.
-        alone = self.kinds.count("number") + self.kinds.count("time") == 1
-        while i and alone and self.width > 1 and self.is_full(rows[i - 1]):
+        # Text in several columns of data is evidence enough, unless the row holds numbers too.
+        alone = self.kinds.count("number") + self.kinds.count("time") == 1 < self.width
+        while i and (alone or self.has_numbers(rows[i])) and self.is_full(rows[i - 1]):
             if rows[i - 1].number + 1 < rows[i].number or "datum" in self.verdicts(rows[i - 1]):
                 break
             i -= 1
-        if "datum" in self.verdicts(rows[i]) or re.search(r"\d[.,]\d", rows[i].fields[-1]):
+        if self.has_numbers(rows[i]) or (not i and re.fullmatch(r"\d\S*", rows[i].fields[-1])):
             self.doubt(rows[i])
         return i
+
+    def has_numbers(self, row: Row) -> bool:
+        return "datum" in self.verdicts(row) or bool(re.search(r"\d[.,]\d", row.fields[-1]))
 
     def doubt(self, row: Row) -> None:
         self.log.warnings.append(
@@ -254,7 +258,8 @@ def find_layout(head: list[str], request: Request, log: Log) -> Layout:
             width = max(len(names), width if used <= len(names) else 0)
             names = names + [""] * (width - len(names))
     if titles:
-        log.notes.append(f"skipped {counted(titles, 'line')} of title above the table")
+        header = f"the header, {shown(finder.rows[titles].line)}" if names else "the table"
+        log.notes.append(f"skipped {counted(titles, 'line')} of title above {header}")
     if not names and rows:
         comments = [line for n, line in numbered if n < rows[0].number and is_comment(line)]
         names = commented_names(comments, delimiter, width, request)

@@ -32,7 +32,8 @@ def read_ping(blocks: Iterator[str], request: Request, log: Log) -> Trace:
     if request.timestamps or request.weights is not None or request.censored is not None:
         raise InputError("this is the output of ping, which has no timestamps, weights or status")
     times = array.array("d")
-    duplicates, bounds = Tally(), Tally()
+    duplicates, bounds, strays = Tally(), Tally(), Tally()
+    unknown = Tally()  # lines since the last reply; a translated "timed out" is one
     failures = sent = spanned = 0  # three witnesses of lost packets
     last: int | None = None
     lines = (line for text in whole_lines(blocks) for line in text.split("\n")[:-1])
@@ -49,9 +50,13 @@ def read_ping(blocks: Iterator[str], request: Request, log: Log) -> Trace:
                 failures += 1
             elif REPLY.search(line) and re.search(r"bytes from|time[=<]", line):
                 raise bad_cell(number, line, "is a reply without a time; it may be cut short")
+            elif times and line.strip():
+                unknown.add(number)
         elif "DUP!" in line:
             duplicates.add(number)
         else:
+            strays.add(unknown.first, unknown.count)
+            unknown = Tally()
             if found[1] == "<":
                 bounds.add(number)
             times.append(float(found[2].replace(",", ".")) / (2 if found[1] == "<" else 1))
@@ -64,6 +69,8 @@ def read_ping(blocks: Iterator[str], request: Request, log: Log) -> Trace:
     lost = max(sent - len(times), spanned - len(times), 0 if sent else failures, 0)
     if lost:
         log.warnings.append(f"left out {counted(lost, 'lost packet')}")
+    elif strays.count and not sent:
+        log.warnings.append(f"left out {strays.told('line')} between the replies")
     if duplicates.count:
         log.warnings.append(f"left out {duplicates.told('duplicate')}")
     if bounds.count:

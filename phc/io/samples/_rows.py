@@ -32,12 +32,8 @@ class Rows:
     """Blocks in which every line is a full row are split at once; the others, line by line."""
 
     def __init__(self, layout: Layout, wanted: list[int], log: Log) -> None:
-        self.delimiter, self.width, self.wanted, self.log = (
-            layout.delimiter,
-            layout.width,
-            wanted,
-            log,
-        )
+        self.delimiter, self.width = layout.delimiter, layout.width
+        self.wanted, self.log = wanted, log
         self.used = max(layout.used(), max(wanted) + 1)
         self.names = [name.strip() for name in layout.names]
         self.number = layout.start  # of the next line
@@ -234,7 +230,7 @@ def every_cell(blocks: Iterator[str], layout: Layout, wrapped: bool) -> Iterator
                         f"line {number:,} is a second long row; to read every number of the "
                         f"file give {option('column', 'all')}"
                     )
-                cells = split(piece.strip().removeprefix("[").removesuffix("]"), mark)
+                cells = split(piece.strip(), mark)
                 if cells is None:
                     raise bad_cell(number, piece, "opens a quote that is not closed")
                 cells = cells[: filled(cells)] if ends else cells

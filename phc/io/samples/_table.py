@@ -13,9 +13,10 @@ from phc.errors import FormatError
 from phc.io.encoding import legible
 from phc.io.samples import _cells, _names
 from phc.io.samples._columns import Flags, Numbers
-from phc.io.samples._fields import WHOLE
+from phc.io.samples._fields import SPACES, WHOLE
 from phc.io.samples._gaps import Gaps
 from phc.io.samples._layout import Layout, find_layout
+from phc.io.samples._lists import list_marks, unwrapped
 from phc.io.samples._ping import is_ping, read_ping
 from phc.io.samples._request import Log, Request
 from phc.io.samples._result import Trace, complete_rows
@@ -59,11 +60,35 @@ def default_column(layout: Layout, taken: list[int], request: Request, log: Log)
     numbers = [i for i in numbers if not layout.counts_rows(i)] or ([] if times else numbers)
     candidates = (times or numbers) if request.timestamps else (numbers or times)
     index = _names.only_one(candidates or free, layout.names)
-    if layout.width > 1 and layout.counts_rows(index) and not request.timestamps:
+    if (layout.width > 1 or layout.names) and layout.counts_rows(index) and not request.timestamps:
         log.warnings.append("the only column of numbers seems to count the rows")
     if layout.width > 1:
         log.notes.append(f"read column {_names.title(layout.names, index)}, the only one that fits")
     return index
+
+
+def date_column(layout: Layout, index: int, request: Request, log: Log) -> list[int]:
+    """The column, if any, with the days that a column of times of day belongs to."""
+
+    def holds(i: int, pattern: re.Pattern[str]) -> bool:
+        cells = (row.fields[i] for row in layout.rows if row.kinds[i : i + 1] == ["time"])
+        return bool(pattern.fullmatch(_cells.tidy(next(cells, "")).strip("[]")))
+
+    if not request.timestamps or request.time_format or not holds(index, _cells.TIME_OF_DAY):
+        return []
+    dates = [i for i, kind in enumerate(layout.kinds) if kind == "time" and holds(i, _cells.DATE)]
+    dates = sorted(dates, key=lambda i: abs(i - index))[:1]
+    log.notes += [f"took the dates from column {_names.title(layout.names, i)}" for i in dates]
+    return dates
+
+
+def with_dates(batches: Iterator[Batch], request: Request) -> Iterator[Batch]:
+    def stamp(date: str, time: str) -> str:
+        parts = _cells.tidy(date), _cells.tidy(time)
+        return "" if any(_cells.is_missing(p, request.missing) for p in parts) else " ".join(parts)
+
+    for (times, *others, dates), lines in batches:
+        yield [[*map(stamp, dates, times)], *others], lines
 
 
 def is_one_row(layout: Layout, request: Request) -> bool:
@@ -112,11 +137,17 @@ def read_text(blocks: Iterator[str], request: Request, log: Log) -> Trace:
         )
     if is_ping(head, request):
         return read_ping(blocks, request, log)
-    layout = find_layout([line[:LONGEST_SEEN] for line in head], request, log)
+    if marks := list_marks(head, request):
+        blocks = unwrapped(blocks, marks)
+        layout = Layout(SPACES, 1, [], 1 + request.skip, [], ["number"], [])
+    else:
+        layout = find_layout([line[:LONGEST_SEEN] for line in head], request, log)
     blocks = after_lines(blocks, layout.start - 1 - request.skip)
     wanted: dict[str, int] = {}
     labels: list[str] = []
-    wrapped = request.columns == ["all"] and not _names.matches(layout.names, "all")
+    wrapped = bool(marks) or (
+        request.columns == ["all"] and not _names.matches(layout.names, "all")
+    )
     if (wrapped and layout.delimiter != WHOLE) or is_one_row(layout, request):
         batches = every_cell(itertools.chain(blocks, ["\n"]), layout, wrapped)
         batches = batches if wrapped else without_label(batches, labels)
@@ -124,7 +155,9 @@ def read_text(blocks: Iterator[str], request: Request, log: Log) -> Trace:
         wanted = _names.roles(request, layout.names, layout.width) if not wrapped else {}
         if "values" not in wanted:
             wanted = {"values": default_column(layout, [*wanted.values()], request, log), **wanted}
-        batches = Rows(layout, list(wanted.values()), log).batches(blocks)
+        dates = date_column(layout, wanted["values"], request, log)
+        batches = Rows(layout, [*wanted.values(), *dates], log).batches(blocks)
+        batches = with_dates(batches, request) if dates else batches
         labels = layout.names[wanted["values"] :]
 
     conventions = request, log, layout.separator(), layout.habit()

@@ -1,0 +1,49 @@
+"""Files that span many blocks."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+
+import phc
+from phc.io.samples import read_samples, read_trace
+
+
+@pytest.mark.parametrize(
+    ("row", "end"),
+    [("{}", "\n"), ("a,{},b", "\r\n"), ('"a b",{}', "\n"), ("a {}", "\n"), ("{}", ",")],
+)
+def test_long_files_are_exact(saved, row, end):
+    values = np.random.default_rng(1).exponential(size=150_000)
+    assert np.array_equal(read_samples(saved(end.join(map(row.format, values.tolist())))), values)
+
+
+def test_memory_grows_by_little_more_than_the_values(saved):
+    def peak(count):
+        path = saved("0.1234567890123456\n" * count)
+        tracemalloc.start()
+        try:
+            read_samples(path)
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    assert peak(400_000) - peak(100_000) < 12 * 300_000
+
+
+def test_evidence_and_faults_far_into_a_file(saved):
+    start = "a\tx\n" + "b\t1,234\n" * 100_000
+    assert set(read_samples(saved(start + "c\t0,5\n")).tolist()) == {1.234, 0.5}
+    assert set(read_samples(saved(start + "c\t1,000.5\n")).tolist()) == {1234, 1000.5}
+    with pytest.raises(phc.FormatError, match="line 100,003: 'oops'"):
+        read_samples(saved(start + "c\t0,5\nd\toops\n" + start[4:]))
+
+
+def test_public_data(shared):
+    data = shared / "data"
+    bellcore = data / "bellcore-aug89.txt.gz"
+    assert np.array_equal(read_samples(bellcore), np.loadtxt(bellcore))
+    assert len(read_samples(data / "danish.csv")) == 2167
+    assert len(read_samples(data / "geyser.csv", "WAITING")) == 299
+    veteran = read_trace(data / "veteran.csv", "time", censored="status", censored_value=0)
+    assert (len(veteran.values), veteran.censored.sum()) == (137, 9)
