@@ -15,7 +15,7 @@ PASSED_ON = (
     *("column", "weights", "timestamps", "time_format"),
     *("delimiter", "decimal", "header", "skip", "missing"),
 )
-NAMES = (*PASSED_ON, "censored", "censored_at")
+NAMES = (*PASSED_ON, "censored", "censored_at", "subtract")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -37,6 +37,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="LIMIT",
         type=float,
         help="values of this or more were still running, as after a timeout",
+    )
+    add(
+        "--subtract",
+        metavar="DELAY",
+        type=float,
+        help="take a fixed delay from every value; the model describes the rest",
     )
     add = parser.add_argument_group("how to read it, where the file is ambiguous").add_argument
     add("--delimiter", help="one character, 'tab' or 'space'")
@@ -60,7 +66,9 @@ def read(path: str, arguments: argparse.Namespace) -> "Trace":
 
     from phc.io.samples import DataWarning, read_trace
 
-    limit = arguments.censored_at
+    limit, delay = arguments.censored_at, arguments.subtract
+    if delay is not None and not delay >= 0:
+        raise InputError(f"--subtract is {delay:g}; it must be 0 or more")
     if limit is not None and not limit > 0:
         raise InputError(f"--censored-at is {limit:g}; it must be positive")
     if path == "-" and sys.stdin and sys.stdin.isatty():
@@ -72,15 +80,20 @@ def read(path: str, arguments: argparse.Namespace) -> "Trace":
     with warnings.catch_warnings(action="always", category=DataWarning):
         options = {name: getattr(arguments, name) for name in PASSED_ON}
         trace = read_trace(path, censored=censored, censored_value=value, **options)
-    if limit is None:
-        return trace
-    running = trace.values >= limit
-    return dataclasses.replace(
-        trace, censored=running if trace.censored is None else running | trace.censored
-    )
+    if limit is not None:
+        running = trace.values >= limit
+        running |= False if trace.censored is None else trace.censored
+        trace = dataclasses.replace(trace, censored=running)
+    if delay:
+        if delay > (least := float(trace.values.min())):
+            raise InputError(f"--subtract is {delay!r}, more than the least value, {least!r}")
+        note = f"{delay:.15g} was taken from every value; add it to the model's variates"
+        trace = dataclasses.replace(trace, values=trace.values - delay, notes=(*trace.notes, note))
+    return trace
 
 
 def label_of(trace: "Trace", arguments: argparse.Namespace) -> str:
     """The name of the variable on an axis."""
     name = "gap" if arguments.timestamps or arguments.time_format else trace.name or "x"
+    name += f" - {arguments.subtract:.15g}" if arguments.subtract else ""
     return f"{name} ({trace.unit})" if trace.unit else name

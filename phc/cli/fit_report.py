@@ -18,22 +18,57 @@ from phc.plot._empirical import Empirical
 LABELS = {"moment2": "2nd moment", "moment3": "3rd moment"}
 # A true model's KS distance exceeds this over the root of the count once in a thousand samples.
 KS_LIMIT = 1.95
+KS_USUAL = 1.358  # and this once in twenty
 KS_NEGLIGIBLE = 0.03
+LONG_DELAY = 5  # spreads of the quartiles; phases imitate a longer one poorly
+LEAST_CORRELATION = 0.1  # that is worth a note
+LEAST_SERIES = 20  # values, to say anything about their order
+
+
+def only_rises(trace: Trace, gaps: bool) -> bool:
+    values = trace.values
+    return len(values) > LEAST_SERIES and not gaps and bool((values[1:] >= values[:-1]).all())
+
+
+def half_tie(data: Empirical) -> float:
+    """A continuous model misses the step of a tie by half its height, however good it is."""
+    return float(np.diff(data.steps, prepend=data.mass_at_zero).max() / 2)
+
+
+def ks_by_chance(data: Empirical) -> float | None:
+    """Stephens' approximation of the 95% point, which holds without censoring and heavy ties."""
+    root = math.sqrt(data.size)
+    usual = KS_USUAL / (root + 0.12 + 0.11 / root)
+    return None if data.censored or half_tie(data) > usual / 4 else usual
+
+
+def notes_on_order(trace: Trace, gaps: bool) -> list[str]:
+    """A distribution says nothing of the order of the values, which matters to a queue."""
+    if trace.weights is not None or len(trace.values) <= LEAST_SERIES:
+        return []
+    if only_rises(trace, gaps):
+        return ["The values are sorted; if they are points in time, give --timestamps."]
+    x = trace.values / trace.values.max()
+    x -= x.mean()
+    r = float(x[1:] @ x[:-1]) / (float(x @ x) or 1.0)
+    if abs(r) < max(LEAST_CORRELATION, 4 / math.sqrt(len(x))):
+        return []
+    return [f"Successive values have a correlation of {r:.2f}; the model's are independent."]
 
 
 def doubts(result: FitResult, trace: Trace, data: Empirical, gaps: bool) -> list[str]:
     """Reasons for distrust that the fitter cannot see, or does not judge."""
     found = []
-    values = trace.values
-    ascending = len(values) > 20 and values[0] > 100 * (values[-1] - values[0])
-    if ascending and not gaps and (np.diff(values) >= 0).all():
-        found.append("The values are large and only rise; if they are times, give --timestamps.")
-    # A continuous model misses the step of a tie by half its height, however good it is.
-    tie = np.diff(data.steps, prepend=data.mass_at_zero).max() / 2
-    if result.ks - tie > max(KS_LIMIT / math.sqrt(data.size), KS_NEGLIGIBLE):
+    first, last = trace.values[[0, -1]].tolist()
+    if only_rises(trace, gaps) and first > 100 * (last - first):
+        found.append("The values are large and close together, as points in time would be.")
+    if result.ks - half_tie(data) > max(KS_LIMIT / math.sqrt(data.size), KS_NEGLIGIBLE):
+        least, (lower, upper) = float(trace.values.min()), data.ppf([0.25, 0.75]).tolist()
+        cure = "look at it with --plot, and try a higher --order or another --method"
+        if least > LONG_DELAY * (upper - lower) > 0:
+            cure = f"a fixed delay takes too many phases, so try --subtract {least!r}"
         found.append(
-            f"The model's CDF is off by up to {result.ks:.2g}, more than chance explains; "
-            "look at it with --plot, and try a higher --order or another --method."
+            f"The model's CDF is off by up to {result.ks:.2g}, more than chance explains; {cure}."
         )
     return found
 
@@ -61,9 +96,10 @@ def report_of(
         "mass_at_zero": d.mass_at_zero,
         **result.as_dict(),
         "loglik_per_point": result.loglik / result.total_weight,
+        "ks_by_chance": ks_by_chance(data),
         "moments": {name: {"data": x, "model": model[name]} for name, x in data.moments().items()},
         "quantiles": {str(q): {"data": x, "model": y} for q, x, y in quantiles},
-        "notes": [*map(sentence, trace.notes), *result.notes],
+        "notes": [*map(sentence, trace.notes), *result.notes, *notes_on_order(trace, gaps)],
         "warnings": [
             *map(sentence, trace.warnings),
             *(text.replace("max_iterations", "--max-iterations") for text in result.warnings),
@@ -82,6 +118,8 @@ def source_of(report: dict[str, Any]) -> str:
     parts[0] += f" from {report['file']}"
     if report["column"]:
         parts.append(f"column {one_line(report['column'])}")
+    if report.get("subtracted"):
+        parts.append(f"each less {report['subtracted']:.15g}")
     if report["total_weight"] != report["n_points"]:
         parts.append(f"total weight {report['total_weight']:,.10g}")
     for key, what in ("n_censored", "censored"), ("n_missing", "missing and left out"):
@@ -101,6 +139,8 @@ def print_report(report: dict[str, Any]) -> None:
     if hasattr(sys.stdout, "reconfigure"):  # a column's name may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     state = "converged" if report["converged"] else "NOT converged"
+    chance = report["ks_by_chance"]
+    scale = f" (chance alone gives up to {chance:.3g})" if chance else ""
     rows: list[tuple[object, ...]] = [
         ("data", source_of(report)),
         ("structure", report["structure"]),
@@ -110,7 +150,7 @@ def print_report(report: dict[str, Any]) -> None:
         ("log-likelihood", f"{report['loglik']:.3f} ({report['loglik_per_point']:.6f} a point)"),
         ("AIC", f"{report['aic']:.2f}"),
         ("BIC", f"{report['bic']:.2f}"),
-        ("KS distance", f"{report['ks']:.3g}"),
+        ("KS distance", f"{report['ks']:.3g}{scale}"),
     ]
     if report.get("peaks"):
         rows.append(("peaks", ",".join(f"{x:.15g}" for x in report["peaks"])))

@@ -45,9 +45,15 @@ def axes_or_new(ax: "Axes | None", width: float = 5.5, height: float = HEIGHT) -
 
 
 def headline(d: Model) -> str:
+    dist = distribution_of(d)
     if isinstance(d, FitResult):
-        return d.structure + (f"; KS distance {d.ks:.3g}" if d.ks >= 0 else "")
-    return structure_of(d) if isinstance(d, PhaseType) else f"matrix-exponential of order {d.order}"
+        text = d.structure
+    elif isinstance(d, PhaseType):
+        text = structure_of(d)
+    else:
+        text = f"matrix-exponential of order {d.order}"
+    text += ", with a mass at zero" if dist.mass_at_zero else ""
+    return text + (f"; KS distance {d.ks:.3g}" if isinstance(d, FitResult) and d.ks >= 0 else "")
 
 
 def draw_page(

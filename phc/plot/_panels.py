@@ -19,6 +19,7 @@ MOST_MARKERS = 400
 LEAST_SHARE = 0.1
 MOST_SPREADS = 15  # of the quartiles, that the density's axis shows beyond them
 MOST_BINS = 160
+PLAIN_POWERS = (-4, 5)  # of ten, between which ticks are written out in full
 
 
 def positive_ppf(d: Distribution, q: Array | list[float]) -> Array:
@@ -48,8 +49,9 @@ def logarithmic(ax: "Axes", which: Literal["x", "y"], low: float, high: float) -
     ax.set(**{f"{which}scale": "log", f"{which}lim": (low, high)})
     axis = ax.xaxis if which == "x" else ax.yaxis
     if high < 300 * low:
-        few = high < 6 * low
-        axis.set_major_locator(ticker.MaxNLocator(5) if few else ticker.LogLocator(subs=(1, 2, 5)))
+        few, steps = high < 6 * low, (1, 2, 3, 5) if high < 12 * low else (1, 2, 5)
+        even = ticker.MaxNLocator(7, steps=[1, 2, 5, 10])
+        axis.set_major_locator(even if few else ticker.LogLocator(subs=steps))
         axis.set_major_formatter(ticker.StrMethodFormatter("{x:.10g}"))
         if few:
             axis.set_minor_locator(ticker.NullLocator())
@@ -59,7 +61,7 @@ def logarithmic(ax: "Axes", which: Literal["x", "y"], low: float, high: float) -
 
 
 def finish(ax: "Axes", title: str, x: str, y: str) -> None:
-    ax.set_title(title, loc="left", fontsize="medium", fontweight="bold")
+    ax.set_title(title, loc="left", y=1.0, fontsize="medium", fontweight="bold")
     ax.set(xlabel=x, ylabel=y)
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(alpha=0.25, linewidth=0.6)
@@ -96,6 +98,8 @@ def bin_edges(data: Empirical, low: float, high: float, log: bool) -> Array:
     start, lower, upper, end = np.log(x) if log else x
     spreads = (end - start) / (upper - lower) if upper > lower else 0
     count = int(np.clip(max(2.5, spreads / 2) * data.size ** (1 / 3), 8, MOST_BINS))
+    if 0 < low < data.values[0] < high:  # a bar astride a sharp lower bound would blur it
+        low = float(np.nextafter(data.values[0], 0))
     edges = (np.geomspace if log else np.linspace)(low, high, count + 1)
     if step := data.grid_step():
         # Edges halfway between the points of the grid keep rounded data from showing a comb.
@@ -114,7 +118,9 @@ def draw_density(
     ax: "Axes", d: Distribution, data: Empirical | None, label: str, log: bool | None = None
 ) -> None:
     """On a logarithmic axis it is the density of log10(x), so that areas stay probabilities."""
-    log = is_wide(d, data) if log is None else log
+    if log is None:
+        low, high = span(d, data, log=True)
+        log = is_wide(d, data) and high > 3 * low
     low, high = span(d, data, log)
     tallest = 0.0
     if data:
@@ -135,11 +141,11 @@ def draw_density(
         logarithmic(ax, "x", low, high)
     else:
         ax.locator_params(axis="x", nbins=6)
-    ax.ticklabel_format(axis="y" if log else "both", scilimits=(-3, 4))
+    ax.ticklabel_format(axis="y" if log else "both", scilimits=PLAIN_POWERS)
     zeros = ""
     if d.mass_at_zero or (data and data.mass_at_zero):
-        ours = f", data {100 * data.mass_at_zero:.3g}%" if data else ""
-        zeros = f"at 0: model {100 * d.mass_at_zero:.3g}%{ours}"
+        ours = f", data {100 * data.mass_at_zero:.4g}%" if data else ""
+        zeros = f"at 0: model {100 * d.mass_at_zero:.4g}%{ours}"
     if data or zeros:
         ax.legend(frameon=False, fontsize="small", title=zeros or None, title_fontsize="small")
     finish(ax, "Density", label, "probability per decade" if log else "density")
@@ -161,7 +167,7 @@ def draw_tail(ax: "Axes", d: Distribution, data: Empirical | None, label: str) -
         floor = least / 3
         x = np.append(min(low, data.values[0]), data.values[kept])
         y = np.maximum(np.append(1 - data.mass_at_zero, beyond), floor / 10)
-        ax.step(x, y, where="post", color=DATA, linewidth=2.2, label=data_label(data))
+        ax.step(x, y, where="post", color=DATA, alpha=0.55, linewidth=3.6, label=data_label(data))
     x = grid_for(d, low, high, log=True)
     ax.plot(x, np.maximum(d.sf(x), floor / 100), color=MODEL, linewidth=1.6, label="model")
     logarithmic(ax, "x", low, high)
@@ -197,7 +203,7 @@ def draw_qq(ax: "Axes", d: Distribution, data: Empirical, label: str) -> None:
         margin = 0.05 * (high - low or high)
         low, high = max(0, low - margin), high + margin
         ax.set(xlim=(low, high), ylim=(low, high))
-        ax.ticklabel_format(scilimits=(-3, 4))
+        ax.ticklabel_format(scilimits=PLAIN_POWERS)
         ax.locator_params(nbins=6)
     ax.plot([low, high], [low, high], color=MODEL, linewidth=1, zorder=1)
     finish(ax, "Q-Q", f"model's quantile of {label}", "data's quantile")

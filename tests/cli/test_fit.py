@@ -64,7 +64,8 @@ def test_the_figures_are_right_and_are_saved_as_notes(fit, name):
     assert report["moments"]["std"] == pytest.approx({"data": DATA.std(), "model": d.std()})
     median = np.quantile(DATA, 0.5, method="inverted_cdf")
     assert report["quantiles"]["0.5"] == pytest.approx({"data": median, "model": d.median()})
-    assert report["warnings"] == []
+    assert report["ks_by_chance"] == pytest.approx(stats.kstwo.isf(0.05, 300), rel=0.002)
+    assert report["notes"] == report["warnings"] == []
     assert report.pop("model")["kind"] == "phase_type"
     assert phc.load_notes(name) == report
 
@@ -88,7 +89,25 @@ def test_timestamps_from_standard_input():
 
 def test_timestamps_that_are_taken_for_durations_are_pointed_out(fit):
     np.savetxt("t.txt", 1e6 + np.cumsum(DATA))
-    assert "--timestamps" in " ".join(fit("t.txt", "--order", "2")["warnings"])
+    report = fit("t.txt", "--order", "2")
+    assert "--timestamps" in " ".join(report["notes"])
+    assert "points in time" in " ".join(report["warnings"])
+
+
+def test_a_long_fixed_delay_is_pointed_out_and_can_be_subtracted(fit):
+    np.savetxt("t.txt", 1000 + DATA)
+    least = float(1000 + DATA.min())
+    assert f"--subtract {least!r}" in " ".join(fit("t.txt", "--shapes", "50")["warnings"])
+    report = fit("t.txt", "--subtract", "1000", "--shapes", "4")
+    assert (report["subtracted"], report["warnings"]) == (1000, [])
+    assert report["moments"]["mean"]["model"] == pytest.approx(DATA.mean())
+
+
+def test_correlated_values_are_pointed_out(fit):
+    twice = np.repeat(DATA, 2)
+    np.savetxt("t.txt", twice)
+    told = f"correlation of {np.corrcoef(twice[1:], twice[:-1])[0, 1]:.2f}"
+    assert told in " ".join(fit("t.txt", "--shapes", "4")["notes"])
 
 
 def test_missing_values_zeros_and_a_poor_fit_are_reported(folder, capsys):
@@ -143,6 +162,8 @@ def test_options_select_their_method(fit, arguments, options):
         ("fit d.csv -c rtt --plot no/f.png", "there is no folder no"),
         ("fit d.csv -c rtt --plot f.gif", "must end in .png"),
         ("fit d.csv -c rtt --censored-at -1", "must be positive"),
+        ("fit d.csv -c rtt --subtract 5", "more than the least value"),
+        ("fit d.csv -c rtt --subtract nan", "0 or more"),
         ("plot d.csv -o f.png", "d.csv: "),
         ("plot m.json -o f.png -c rtt", "add --data"),
     ],

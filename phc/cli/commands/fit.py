@@ -153,11 +153,8 @@ def run(arguments: argparse.Namespace) -> None:
     data = Empirical(trace.values, trace.weights, trace.censored)
     gaps = bool(arguments.timestamps or arguments.time_format)
     report = report_of(result, trace, data, arguments.file, gaps)
-    report |= {
-        key: value
-        for key, value in [("seed", arguments.seed), ("peaks", peaks)]
-        if value is not None
-    }
+    choices = {"subtracted": arguments.subtract, "seed": arguments.seed, "peaks": peaks}
+    report |= {key: value for key, value in choices.items() if value is not None}
     try:
         if arguments.output is not None:
             save(result.dist, arguments.output, report)
