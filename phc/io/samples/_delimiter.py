@@ -13,7 +13,7 @@ CANDIDATES = (WHOLE, "\t", ";", "|", ",", SPACES)
 ABOUT_AS_WELL = 0.7
 MOST_FIELDS = 200  # looked at in a line
 # What is left of two numbers when a line is split at the wrong character.
-TORN = re.compile(r"[\d.,eE+-]*\d[\s;|,]+[\d\s;|.,eE+-]*")
+TORN = re.compile(r"(?=[\d.,eE+-]*?\d[\s;|,])[\d\s;|.,eE+-]*+")
 SPACED = re.compile(r"\d[ \t]+\d")
 
 

@@ -11,7 +11,7 @@ MOST_LINES_IN_A_FIELD = 200
 OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")*+$')
 COMMENT = re.compile(r"[ \t]*(#+|%+|//)")
 # Rules of text tables, code fences, the brackets of a list, and the last line of psql.
-DECORATION = re.compile(r"\s*(?:[-=+|: ]*[-=]{3}[-=+|: ]*|```\w*|[][]|\(\d+ rows?\))\s*")
+DECORATION = re.compile(r"\s*+(?:(?=[-=+|: ]*?[-=]{3})[-=+|: ]*+|```\w*|[][]|\(\d+ rows?\))\s*")
 
 
 @functools.cache

@@ -18,7 +18,7 @@ from phc.io.samples._columns import Numbers
 from phc.io.samples._request import Lines, Log, Request, Tally, bad_cell, option
 
 DAY = 86400
-SLASHED = re.compile(r"^\W*(\d\d?)[-/](\d\d?)[-/]\d{4}.*", re.MULTILINE)
+SLASHED = re.compile(r"^[^\w\n]*(\d\d?)[-/](\d\d?)[-/]\d{4}.*", re.MULTILINE)
 ISO_LINES = re.compile(r"(?:(?:19|20)\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?\n)*+")
 
 

@@ -12,7 +12,7 @@ from phc.io.samples._result import Trace
 from phc.io.samples._source import whole_lines
 
 # Windows translates "time" and "ms", but not "TTL".
-TIME = re.compile(r"[^\s=<]([=<])(\d+(?:[.,]\d+)?) ?(?:ms\b|[^\0-\x7f]{1,4}(?= TTL=))")
+TIME = re.compile(r"[^\s=<]([=<])(\d{1,12}(?:[.,]\d+)?) ?(?:ms\b|[^\0-\x7f]{1,4}(?= TTL=))")
 REPLY = re.compile(r"\b(?:ttl|hlim|(?:icmp_)?[sr]eq)=\d|^Reply from ", re.IGNORECASE)
 BANNER = re.compile(r"PING6?[ (].*\bbytes\b|Pinging \S+ .*bytes")
 SEQUENCE = re.compile(r"[sr]eq[= ](\d{1,9})")

@@ -25,7 +25,7 @@ Batch: TypeAlias = tuple[list[list[str]], Lines]  # the cells of each wanted col
 Record: TypeAlias = tuple[int, list[str]]
 
 MOST_SUMMARY_ROWS = 8
-SPECIAL_START = re.compile(r"\n[ \t]*(?:[#%`\[\](]|//|[-=+|: ]*[-=]{3})")
+SPECIAL_START = re.compile(r"\n[ \t]*+(?:[#%`\[\](]|//|[-=+|: ]*[-=]{3})")
 
 
 class Rows:
@@ -177,7 +177,8 @@ class Rows:
         """Drop the last rows if they are labelled Total, Mean and so on, and no other row is."""
 
         def label(record: Record) -> str | None:
-            cells = (re.sub(r"[:\s]+[\d.,]+$", "", cell).strip() for cell in record[1])
+            short = (cell for cell in map(str.strip, record[1]) if len(cell) < 100)
+            cells = (re.sub(r"[:\s]+[\d.,]+$", "", cell).strip() for cell in short)
             return next((cell for cell in cells if _cells.is_summary(cell)), None)
 
         end = len(records)

@@ -132,6 +132,8 @@ def sum_of(values: Array) -> float:
 def read_text(blocks: Iterator[str], request: Request, log: Log) -> Trace:
     head, blocks = head_of(blocks, request.skip)
     if not any(line.strip() for line in head):
+        if len(head) >= HEAD_LINES:
+            raise FormatError(f"it begins with {len(head):,} empty lines or more; give --skip")
         raise FormatError(
             f"nothing follows line {request.skip:,}" if request.skip else "it is empty"
         )
@@ -142,6 +144,8 @@ def read_text(blocks: Iterator[str], request: Request, log: Log) -> Trace:
         layout = Layout(SPACES, 1, [], 1 + request.skip, [], ["number"], [])
     else:
         layout = find_layout([line[:LONGEST_SEEN] for line in head], request, log)
+    if layout.names and len(head[layout.start - 2 - request.skip]) > LONGEST_SEEN:
+        raise FormatError(f"the header is longer than {LONGEST_SEEN:,} characters")
     blocks = after_lines(blocks, layout.start - 1 - request.skip)
     wanted: dict[str, int] = {}
     labels: list[str] = []

@@ -39,6 +39,21 @@ def test_evidence_and_faults_far_into_a_file(saved):
         read_samples(saved(start + "c\t0,5\nd\toops\n" + start[4:]))
 
 
+@pytest.mark.parametrize("piece", ["-", "- ", "1,", " ", "(", ',"'])
+def test_a_long_line_of_junk_is_refused_without_endless_backtracking(saved, piece):
+    with pytest.raises(phc.FormatError, match="line 3"):
+        read_samples(saved(f"1\n2\n{piece * 30_000}x\n"))
+
+
+def test_wide_tables(saved):
+    def table(width):
+        return saved(",".join(f"c{i}" for i in range(width)) + f"\n{'1,' * (width - 1)}2" * 2)
+
+    assert read_samples(table(10_000), "c9999").tolist() == [2, 2]
+    with pytest.raises(phc.FormatError, match="header is longer than 65,536"):
+        read_samples(table(20_000), "c5")
+
+
 def test_public_data(shared):
     data = shared / "data"
     bellcore = data / "bellcore-aug89.txt.gz"
