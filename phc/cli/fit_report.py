@@ -2,7 +2,6 @@
 
 import math
 import os
-import sys
 import textwrap
 from typing import Any
 
@@ -136,8 +135,6 @@ def compared(label: str, pair: dict[str, float]) -> tuple[object, ...]:
 
 
 def print_report(report: dict[str, Any]) -> None:
-    if hasattr(sys.stdout, "reconfigure"):  # a column's name may not fit the terminal's encoding
-        sys.stdout.reconfigure(errors="backslashreplace")
     state = "converged" if report["converged"] else "NOT converged"
     chance = report["ks_by_chance"]
     scale = f" (chance alone gives up to {chance:.3g})" if chance else ""

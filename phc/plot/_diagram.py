@@ -158,7 +158,10 @@ def draw_map(ax: "Axes", d: Distribution) -> None:
             part.set(xlabel="to phase", xlim=(-0.5, n - 0.5))
         else:
             part.set(xticks=[])
-        part.set(**({"ylabel": "phase"} if title == "alpha" else {"yticks": []}))
+        if title == "alpha":
+            part.set(ylabel="phase")
+        else:
+            part.set(yticks=[])
         odd = (signed < 0) & ~(np.eye(n, dtype=bool) if square else False)
         if n <= MOST_NUMBERED:
             for i, j in np.argwhere(signed).tolist():
