@@ -1,13 +1,16 @@
 """Inversion against SciPy's NumericalInversePolynomial: speed, set-up and accuracy."""
 
 import math
+import time
+import warnings
 from collections.abc import Iterator
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+from scipy.stats import sampling
 
 import phc
-from bench._peers import scipy_inversion
 from bench._timing import MODEL_NAMES, load_model, print_table, race, seconds
 
 COUNT = 1_000_000
@@ -18,6 +21,18 @@ def models() -> Iterator[tuple[str, Any]]:
     yield from ((name, load_model(name)) for name in MODEL_NAMES)
     spinning = [[-1, 0, 0], [0, -1, 1], [0, -1, -1]]
     yield "2 exp(-x)(1 - cos x)", phc.MatrixExponential([2, 0, -1], spinning)
+
+
+def scipy_inversion(d: Any) -> tuple[Any, float]:
+    """SciPy's sampler, or None, and its set-up time. It gets our density: expm takes minutes."""
+    start = time.perf_counter()
+    options = {"center": d.mean(), "domain": (0, np.inf), "random_state": np.random.default_rng(1)}
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            peer = sampling.NumericalInversePolynomial(SimpleNamespace(pdf=d.pdf), **options)
+        except sampling.UNURANError:
+            peer = None
+    return peer, time.perf_counter() - start
 
 
 def errors(d: Any, invert: Any) -> list[float]:
@@ -34,12 +49,16 @@ def speed(d: Any, peer: Any) -> list[float | None]:
     own, rejection = d.sampler("inversion", rng=1), d.sampler("rejection", rng=1)
     host = d.sampler("inversion", source=np.random.PCG64(1))
     u = np.random.default_rng(1).random(COUNT)
-    calls = [lambda: own.sample(COUNT), lambda: host.sample(COUNT), lambda: own.invert(u)]
-    if peer is not None:
-        calls += [lambda: peer.rvs(COUNT), lambda: peer.ppf(u)]
-    bulk, hosted, inverted, *theirs = race(*calls)
     (rejected,) = race(lambda: rejection.sample(COUNT // 50), rounds=3)
-    ratios = [theirs[0] / bulk, theirs[0] / hosted, theirs[1] / inverted] if theirs else [None] * 3
+    if peer is None:
+        (bulk,) = race(lambda: own.sample(COUNT))
+        return [bulk / COUNT * 1e9, None, None, None, 50 * rejected / bulk]
+    bulk, hosted, rvs = race(
+        lambda: own.sample(COUNT), lambda: host.sample(COUNT), lambda: peer.rvs(COUNT)
+    )
+    # A race of its own: ppf hands memory back to the system, and the next call pays for new pages.
+    inverted, ppf = race(lambda: own.invert(u), lambda: peer.ppf(u))
+    ratios = [rvs / bulk, rvs / hosted, ppf / inverted]
     return [bulk / COUNT * 1e9, *ratios, 50 * rejected / bulk]
 
 
@@ -51,7 +70,7 @@ def main() -> None:
         speeds.append([name, *speed(d, peer)])
         theirs = [None, None] if peer is None else errors(d, peer.ppf)
         ours = errors(d, d.sampler("inversion").invert)
-        accuracies.append([name, set_up * 1e3, peer_set_up / set_up, *ours, *theirs])
+        accuracies.append([name, set_up * 1e3, peer and peer_set_up / set_up, *ours, *theirs])
     sampler = phc.exponential(1).sampler("inversion")
     print_table(
         f"Inversion ({sampler.kernel}): times as fast as SciPy's NumericalInversePolynomial "
