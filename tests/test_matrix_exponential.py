@@ -114,6 +114,12 @@ def test_moments_and_transform():
     assert signed_model("zeros").laplace(np.inf) == 0.25
 
 
+def test_a_variance_that_a_forgiven_dip_makes_negative_is_nan():
+    m = ME([1, -7e-19], [[-1e9, 0], [0, -1]])  # the second moment is 0.6 of the squared mean
+    assert m.mean() == pytest.approx(1e-9, rel=1e-8, abs=0)
+    assert math.isnan(m.std())
+
+
 def test_moments_survive_cancellation():
     assert signed_model("stiff").mean() == pytest.approx(1000 + 1 + 1e-6, rel=1e-14)
     m = signed_model("cancelling")

@@ -102,7 +102,7 @@ static phc_status add_piece(builder *b, knot from, knot to, phc_cell cell) {
     if (count > MOST_PIECES)
         return phc_fail(b->job->error, PHC_TOO_LARGE,
                         "'inversion' needs more than %d polynomials for this model, whose density "
-                        "has too many troughs; use the method 'rejection'",
+                        "has too many troughs; the limit is some 15,000 deep ones",
                         MOST_PIECES);
     double *starts = phc_reserve(table->starts, &b->start_capacity, count, sizeof *starts);
     if (starts)
