@@ -63,6 +63,15 @@ def unbounded_waiting(queue: Queue, tail: Tail, prompt: float) -> PhaseType:
     return phase_type(start[keep] * h, T * h / h[:, None], starts.sum(axis=1)[keep] / h, prompt)
 
 
+def thinned(found: Array, lost: float, kept: float) -> Array:
+    """Row j counts j jobs. Leaves out each of them with the probability `lost`."""
+    result = np.zeros(found.shape)
+    for count, row in enumerate(found[::-1], 1):  # Horner's rule, in lost + kept z
+        result[1:count] = lost * result[1:count] + kept * result[: count - 1]
+        result[0] = lost * result[0] + row
+    return result
+
+
 def bounded_waiting(queue: Queue, found: Array, delayed: Array, prompt: float) -> PhaseType:
     """A job that finds j others waiting starts at the j + 1st departure.
 
@@ -76,12 +85,14 @@ def bounded_waiting(queue: Queue, found: Array, delayed: Array, prompt: float) -
         beyond = np.cumsum(delayed[::-1])
         places = int(np.count_nonzero(beyond >= NEGLIGIBLE * beyond[-1]))
     require_waiting_order(places * size)
-    servers, no_service = queue.busy_servers(queue.servers), queue.service.mass_at_zero
-    # A departure moves a job up by one place, and by one more for each service time of 0.
-    skips = no_service ** np.arange(places)
-    moves, restart = np.zeros((places, size, places, size)), product(servers.finish, servers.start)
-    for j in range(places):
-        moves[j, :, j] = servers.moves
-        moves[j, :, :j] = restart[:, None, :] * skips[:j][::-1, None]
-    exits = np.outer(skips, servers.finish.sum(axis=1)).ravel()
-    return phase_type(found[:places].ravel(), moves.reshape(len(exits), -1), exits, prompt)
+    servers, found = queue.busy_servers(queue.servers), found[:places]
+    some_service = float(queue.service.alpha.sum())
+    if queue.service.mass_at_zero:
+        # Jobs with no service time hold nobody up. Without them the matrix is a narrow band.
+        found = thinned(found, queue.service.mass_at_zero, some_service)
+    moves, exits = np.zeros((places, size, places, size)), np.zeros((places, size))
+    j = np.arange(places)
+    moves[j, :, j] = servers.moves
+    moves[j[1:], :, j[:-1]] = product(servers.finish, servers.start / some_service)
+    exits[0] = servers.finish.sum(axis=1)
+    return phase_type(found.ravel(), moves.reshape(exits.size, -1), exits.ravel(), prompt)

@@ -184,6 +184,26 @@ def test_unbounded_is_the_limit_of_bounded(zeros, servers):
     assert q.waiting_time.order == math.comb(2 + servers, servers)
 
 
+def test_service_times_of_zero_keep_a_bounded_wait_sparse():
+    """Only the other jobs take up time, and each is there with the probability 0.6."""
+    q = solve(phc.exponential(1), phc.exponential(0.5).with_mass_at_zero(0.4), 1, 200)
+    assert np.count_nonzero(q.waiting_time.A) < 2 * 200
+    found, t = q.jobs_pmf(np.arange(1, 200)) / (1 - q.blocking_probability), 230.0
+    ahead = np.arange(199)
+    real = found @ stats.binom.pmf(ahead, ahead[:, None], 0.6)
+    assert q.waiting_time.sf(t) == close(real @ stats.gamma.sf(t, ahead + 1, scale=2), 1e-10)
+
+
+def test_a_model_of_high_order_with_a_mass_at_zero():
+    service = phc.hyper_erlang([0.7, 0.3], [50, 250], [0.2, 0.4]).with_mass_at_zero(0.4)
+    q, s = solve(phc.exponential(0.003), service), np.array([1e-4, 1e-3, 1e-2])
+    transform = (1 - q.load) * s / (s - 0.003 * (1 - service.laplace(s)))
+    assert_allclose(q.waiting_time.laplace(s), transform, rtol=1e-10)
+    run = phc.queues.simulate(phc.exponential(0.003), service, rng=1, record=True)
+    levels = [0.5, 0.9, 0.99]
+    assert_allclose(q.waiting_time.ppf(levels), np.quantile(run.waiting_times, levels), rtol=0.03)
+
+
 def test_arrivals_with_many_classes_of_phases():
     blocks = phc.fe_diagonal([0.2, 0.1, 0.3, 0, 0.4, 0], [(1, 1, 0), (3, 5, 0.4), (2, 7, 0.2)])
     arrival, service = with_mean(blocks, 1), small_models((0, 0), 0.8, 3)[1]
