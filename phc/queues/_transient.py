@@ -12,7 +12,7 @@ from phc.distribution import PhaseType
 from phc.errors import InputError, LimitError
 from phc.queues._levels import LevelDistribution
 from phc.queues._matrices import product, visits
-from phc.queues._queue import SIMULATE, Queue, require_feasible, spoken
+from phc.queues._queue import HIGHEST_LOAD, SIMULATE, Queue, require_feasible, spoken
 from phc.queues._waiting import phase_type
 
 if TYPE_CHECKING:
@@ -198,8 +198,13 @@ def jobs_at(
     rule = "a time must be finite and not negative; phc.queues.solve gives the steady state"
     require_each(times, (times >= 0) & (times < np.inf), "time", rule, InputError)
     distinct, places = np.unique(times, return_inverse=True)
-    growth = max(1 / arrival.mean() - queue.servers / service.mean(), 0)
-    require_levels(min(growth * float(times.max(initial=0)), queue.capacity or math.inf))
+    arrivals = min(float(times.max(initial=0)) / arrival.mean(), 1e300)
+    if (load := service.mean() / arrival.mean() / queue.servers) >= HIGHEST_LOAD:
+        # It grows by its drift, and spreads by at least some deviations even without one.
+        spread = math.sqrt(arrivals * min(arrival.scv() + service.scv(), 2))
+        require_levels(
+            min(arrivals * max(1 - 1 / load, 0) + 5 * spread, queue.capacity or math.inf)
+        )
     with np.errstate(under="ignore"):
         evolution = Evolution(queue, initial)
         results = [evolution.at(t) for t in distinct.tolist()]

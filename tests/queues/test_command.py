@@ -88,6 +88,12 @@ def test_means_stay_when_the_waiting_time_has_too_many_phases(queue):
     assert (status, "3000" in out, "5,999 phases" in err) == (0, True, True)
 
 
+@pytest.mark.filterwarnings("default")
+def test_slow_quantiles_are_announced(queue):
+    status, _, err = queue("--arrival-rate", 2, "--service-rate", 1, "--reach", 1800)
+    assert (status, "1,800 phases" in err) == (0, True)
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [

@@ -98,3 +98,8 @@ def test_an_unbounded_queue_reaches_its_steady_state():
 def test_refusals(call, words):
     with pytest.raises(phc.InputError, match=words):
         call()
+
+
+def test_a_critical_queue_at_a_late_time_is_refused():
+    with pytest.raises(phc.LimitError, match="may grow to"):
+        jobs_at(phc.exponential(1), phc.exponential(1), 1e12)

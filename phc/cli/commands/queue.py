@@ -25,6 +25,8 @@ from phc.io.outputs import require_distinct
 QUANTILES = (0.5, 0.9, 0.99, 0.999)
 # Each takes 16 bytes, and sorting them cannot be interrupted.
 MOST_RECORDED = 10_000_000
+# Past both of these, phases and steps at the fastest rate, a quantile needs powers of a matrix.
+MANY_PHASES, MANY_STEPS = 1000, 5000
 
 
 def rate(text: str) -> float:
@@ -115,6 +117,15 @@ def quantiles_of(d: Any, kind: type = float) -> dict[float, Any]:
     return dict(zip(QUANTILES, map(kind, d.ppf(QUANTILES)), strict=True))
 
 
+def warn_if_slow(d: Any, name: str) -> None:
+    if d.order > MANY_PHASES and -d.A.diagonal().min() * (d.mean() + 7 * d.std()) > MANY_STEPS:
+        warnings.warn(
+            f"the {name} has {d.order:,} phases, so its quantiles may take minutes; models with "
+            "fewer phases are quicker",
+            stacklevel=1,
+        )
+
+
 def shown_fields(result: Any) -> dict[str, Any]:
     return {f.name: getattr(result, f.name) for f in dataclasses.fields(result) if f.repr}
 
@@ -122,6 +133,7 @@ def shown_fields(result: Any) -> dict[str, Any]:
 def solved(q: Any) -> dict[str, Any]:
     quantiles = {"jobs": quantiles_of(q.jobs, int)}
     try:
+        warn_if_slow(q.waiting_time, "waiting time")
         for name in "waiting_time", "response_time":
             quantiles[name] = quantiles_of(getattr(q, name))
     except LimitError as error:
@@ -177,6 +189,7 @@ def run(arguments: argparse.Namespace) -> None:
     result: queues.Solution | queues.Simulation | None = None
     if arguments.reach is not None:
         d = queues.time_to_reach(arrival, service, arguments.reach, servers=c)
+        warn_if_slow(d, f"time to reach {arguments.reach:,} jobs")
         report = transient("time", d, float, servers=c, jobs=arguments.reach)
     elif arguments.at is not None:
         jobs = queues.jobs_at(arrival, service, arguments.at, servers=c, capacity=capacity)
