@@ -113,6 +113,22 @@ def larger_queues() -> Rows:
     yield first, second, "50 (refused)", seconds(refused)
 
 
+def long_models() -> Rows:
+    """Poisson arrivals at load 0.9. The service time is 0 for 40% of the jobs."""
+    for order in 100, 300, 1000:
+        shapes = np.array([order // 20, order // 4, order * 7 // 10])
+        service = phc.hyper_erlang([0.5, 0.3, 0.2], shapes, shapes / [1, 2, 4])
+        service = service.with_mass_at_zero(0.4)
+        queue = phc.exponential(0.9 / service.mean()), service
+
+        def with_quantiles(queue: Any = queue) -> None:
+            q = solve(*queue)
+            for d in q.jobs, q.waiting_time, q.response_time:
+                d.ppf([0.5, 0.9, 0.99, 0.999])
+
+        yield order, *race(lambda queue=queue: solve(*queue), with_quantiles, rounds=2)
+
+
 def main() -> None:
     if butools := peer("line_solver.lib.thirdparty.butools.queues", "line-solver"):
         print_table(
@@ -135,6 +151,11 @@ def main() -> None:
         "Relative error of the mean wait, against Pollaczek and Khinchine",
         ["Service", "Load", "Closed form", "General method"],
         against_pollaczek_khinchine(),
+    )
+    print_table(
+        "M/PH/1 with a long hyper-Erlang and a mass at zero, in seconds",
+        ["Order", "solve", "With quantiles of jobs, waiting and response"],
+        long_models(),
     )
     print_table(
         "Larger queues, at load 0.9", ["Arrivals", "Service", "Servers", "Seconds"], larger_queues()

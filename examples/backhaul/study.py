@@ -29,6 +29,7 @@ CHAIN = Path(__file__).with_name("chain.tcl")
 QUANTILE = 0.01
 TOLERATED = 216.0  # microseconds of delay variation, by the timing protocol
 SAMPLED_PACKETS = 100_000
+MOST_PHASES = 5000  # of any model, and so of the sum over all links
 
 
 @dataclass(frozen=True)
@@ -163,7 +164,7 @@ def main() -> None:
     trace, one_link_seconds = timed(lambda: run_ns(1, packets, seed)[:, 0])
     if arguments.trace:
         save_trace(arguments.trace, trace)
-    fitted, fit_seconds = timed(lambda: fit(trace))
+    fitted, fit_seconds = timed(lambda: fit(trace, order=MOST_PHASES // links))
     link = fitted.dist
     sampled, sampled_seconds = timed(lambda: by_sampling(link, links, seed))
     exact, exact_seconds = timed(lambda: exactly(link, links))
@@ -183,4 +184,7 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    except (phc.PhcError, OSError, ImportError) as error:
+        sys.exit(f"error: {error}")
