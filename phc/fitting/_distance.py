@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from phc import families
 from phc.core.checks import Array
@@ -40,7 +41,7 @@ class Layout:
     tail: int = 0
 
     @cached_property
-    def sizes(self) -> Array:
+    def sizes(self) -> NDArray[np.intp]:
         return np.array([*self.lengths, *[1] * self.tail])
 
     @cached_property
@@ -48,7 +49,7 @@ class Layout:
         return sum(self.lengths) + self.tail
 
     @cached_property
-    def moves(self) -> tuple[Array, ...]:
+    def moves(self) -> tuple[NDArray[np.intp], ...]:
         """Each phase's way onward as (row, column) of the model; each cycle's end and start."""
         phases = np.arange(self.order)
         ends = np.cumsum(self.sizes) - 1
@@ -100,6 +101,11 @@ class Target:
     def survival(self) -> tuple[Array, Array]:
         """Places between the observed values, and the chance of exceeding each."""
         observed, censored = self.points.parts
+        if observed.shape[1] < 2:
+            raise InputError(
+                "the area and the tail need two different values that are not censored; "
+                "use method 'cf1'"
+            )
         beyond = survival_after(observed[0], observed[2], censored[0], censored[2])
         return (observed[0, 1:] + observed[0, :-1]) / 2, beyond[:-1]
 
@@ -121,13 +127,16 @@ class Target:
 
     def tail_nodes(self) -> Array:
         """They end where three observations, or all but nothing of a density, lie beyond."""
-        end = 30 * self.survival[1][-1] + 1e-9 if self.exact else 3 / self.points.total
+        beyond = self.survival[1]
+        later = np.cumsum(self.points.parts[0][2, :0:-1])[::-1]
+        end = 30 * beyond[-1] + 1e-9 if self.exact else beyond[later >= 3].min(initial=1)
         if end >= TAIL_START / 2:
             raise InputError(
-                f"a tail needs over {6 / TAIL_START:.0f} values, but there are "
-                f"{self.points.total:.0f}; leave tail out"
+                f"a tail needs three observed values within the last {50 * TAIL_START:g}% of the "
+                "distribution, and these data are too few, tied or censored; leave tail out"
             )
-        return np.geomspace(*self.place_of(np.array([TAIL_START, end])), TAIL_NODES)
+        first, last = self.place_of(np.array([TAIL_START, end]))
+        return np.geomspace(first, last, TAIL_NODES)
 
 
 class Descent:

@@ -60,7 +60,7 @@ class ErlangPair(NamedTuple):
 
     def moments(self) -> Array:
         def series(shape: int, rate: float) -> Array:
-            return np.cumprod([1, *((shape + k) / (k + 1) / rate for k in range(3))])
+            return np.cumprod([1, *((shape + k) / (k + 1) / rate for k in range(3))], dtype=float)
 
         first = series(self.optional, self.optional_rate) * [1, *[self.chance] * 3]
         return np.convolve(first, series(self.certain, self.certain_rate))[1:4] * [1, 2, 6]

@@ -95,7 +95,7 @@ class Convolution:
         from scipy.optimize import minimize
 
         self.search.tick("shifted model")
-        low, high = theta - [[20], [5], [0]], theta + [[20], [5], [1]] * np.ones_like(theta)
+        low, high = theta - np.array([[20], [5], [0]]), theta + np.array([[20], [5], [1]])
         low[2], high[2] = 0, np.minimum(high[2], math.log(MOST_PHASES_BEHIND))
         low[2, -1], high[2, -1] = np.log([SHORTEST_PREFIX, self.longest_prefix])
         low[2, :held] = high[2, :held] = theta[2, :held]
@@ -154,7 +154,7 @@ def shifted_fit(points: Points, max_order: int, search: Search) -> tuple[Fitted,
     censored = censored[:, censored[0] > shift]
     rest = Points.of(*(table_of(part[0] - shift, part[2]) for part in (observed, censored)))
     bins = points.binned(0.25 / math.sqrt(longest), 300)
-    field = []
+    field: list[Climb] = []
     for branches in (1, 2, MOST_BRANCHES_BEHIND):
         start = grown(wary_climber(rest, search, behind), points.price, branches).theta
         if field and start.shape[1] < field[-1].theta.shape[1]:

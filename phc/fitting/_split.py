@@ -130,7 +130,8 @@ def at_peaks(points: Points, max_order: int, peaks: Array, refine: bool, search:
     climber = replace(wary_climber(points, search, max_order), mean_bounds=bounds)
     x, _, weights = climber.points.table
     nearest = np.searchsorted(borders, x)
-    totals, first, second = (np.bincount(nearest, weights * x**k, len(peaks)) for k in range(3))
+    sums = [np.bincount(nearest, weights * x**k, len(peaks)) for k in range(3)]
+    totals, first, second = np.array(sums, np.float64)
     empty = totals == 0
     totals = np.where(empty, 1e-9 * points.total, totals)
     means = np.where(empty, peaks, first / totals)

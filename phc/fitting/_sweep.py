@@ -54,7 +54,7 @@ class Grid:
         kinds = np.tile(np.arange(len(below)) >= points.observed, 2)[shares > 0]
         nodes, places = np.unique(np.append(below, below + steps)[shares > 0], return_inverse=True)
         weights = np.bincount(places + kinds * len(nodes), shares[shares > 0], 2 * len(nodes))
-        return Grid(nodes, weights.reshape(2, -1))
+        return Grid(nodes, np.asarray(weights, np.float64).reshape(2, -1))
 
     def sweep(self, order: int) -> Sweep:
         return Sweep(self.way, order)

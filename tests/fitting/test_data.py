@@ -141,6 +141,8 @@ def test_weights_that_sum_to_1_are_not_one_observation():
         ([1, 2], {"method": "cluster", "clusters": 3}, "only 2"),
         ([1, 2], {"method": "hyper_erlang", "shapes": [2, 2], "order": 5}, "sums to 4"),
         ([1, 2], {"method": "distance", "tail": 2}, "leave tail out"),
+        ([1, 2], {"method": "distance", "distance": "area", "censored": [0, 1]}, "two different"),
+        (range(200), {"method": "distance", "tail": 2, "censored": np.arange(200) > 99}, "tail"),
         ([1, 2], {"method": "moments", "censored": [0, 1]}, "cannot take censored"),
         (np.arange(1, 300), {"method": "segment", "max_cv": 1e-9}, "raise max_cv"),
     ],
