@@ -115,7 +115,7 @@ def larger_queues() -> Rows:
 
 def long_models() -> Rows:
     """Poisson arrivals at load 0.9. The service time is 0 for 40% of the jobs."""
-    for order in 100, 300, 1000:
+    for order in 100, 300, 500:
         shapes = np.array([order // 20, order // 4, order * 7 // 10])
         service = phc.hyper_erlang([0.5, 0.3, 0.2], shapes, shapes / [1, 2, 4])
         service = service.with_mass_at_zero(0.4)

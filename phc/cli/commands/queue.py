@@ -26,7 +26,7 @@ QUANTILES = (0.5, 0.9, 0.99, 0.999)
 # Each takes 16 bytes, and sorting them cannot be interrupted.
 MOST_RECORDED = 10_000_000
 # Past both of these, phases and steps at the fastest rate, a quantile needs powers of a matrix.
-MANY_PHASES, MANY_STEPS = 1000, 5000
+MANY_PHASES, MANY_STEPS = 800, 5000
 
 
 def rate(text: str) -> float:
