@@ -31,6 +31,7 @@ MAX_EVENTS = 50_000_000  # the default budget of one sample: 200 MB of events
 LEAST_TRIAL_EVENTS = 1_000_000  # so that a tight budget does not change the method
 WORK_AN_EVENT = 100  # a trial also ends at this many operations for each event of the budget
 WORK_OF_TUNING = 5e5  # a millisecond or two
+WORK_A_STATE = 100  # about what coupling all the states takes, if they mix fast
 MOST_SUCCESSORS = 1 << 27  # states times rules: 512 MB
 TRIAL_KEY = (0x7068632E73616E00, 0x747269616C730000)
 LAZINESS = 0.25  # the least chance that a state which moves on its own stays put
@@ -205,6 +206,10 @@ class Planner:
                 yield self.all_by_steps
                 yield self.all_by_jumps
 
+    def cheap(self, plan: Plan) -> bool:
+        """Whether a plan costs so little for the number of states that no list could beat it."""
+        return math.log1p(plan.work / WORK_A_STATE) < sum(map(math.log, self.system.sizes))
+
     def choose(self, method: str, events: int, advance: Callable[[int], object]) -> Plan | None:
         """Races the candidates under a growing allowance of work. None if none couples."""
         work, hopeless = 2000.0 * (len(self.system.rules) + 5), set()
@@ -223,7 +228,7 @@ class Planner:
                     if over.args[0]:
                         hopeless.add(plan.coupling)
                     continue
-                if rank == 0 and (first_round or plan.method == "monotone"):
+                if rank == 0 and (plan.method == "monotone" or (first_round and self.cheap(plan))):
                     return plan
                 if best is None or plan.work < best.work:
                     best = plan

@@ -39,6 +39,14 @@ def wide_parts(seed):
     return sizes, events, {a: int(rng.integers(size)) for a, size in sizes.items()}
 
 
+def test_auto_lists_a_few_states_where_bounds_close_slowly():
+    sizes, events, initial = wide_parts(8)
+    net = Network(sizes, events, initial=initial)
+    assert net.method_for() == "all"
+    plain_bounds, _ = net._planner.bounding.coupling.times((1, 1), 0, 20, 10**7, 1e9)
+    assert net.coupling_times(20, 1).mean() < plain_bounds.mean() / 10
+
+
 @pytest.mark.parametrize("seed", range(18))
 def test_every_coupling_fits_the_interpreted_chain(seed, monkeypatch):
     monkeypatch.setattr(_rewrite, "MOST_IN_A_COMPONENT", 1)  # groups that depend on one another
