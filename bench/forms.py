@@ -103,7 +103,7 @@ def main() -> None:
     print_table(
         "`optimize()` on the example models",
         [
-            *("Model", "n* as given", "n* monocyclic", "n* optimised", "Order", "Time, s"),
+            *("Model", "n* as given", "n* monocyclic", "n* optimised", "Order", "CPU s"),
             'Logarithms after `optimize("logs")`',
         ],
         map(example, MODEL_NAMES),
