@@ -71,7 +71,15 @@ class BuildWithKernels(build_ext):
             [*self.compiler.linker_exe, *flags, *objects, "-lm", "-o", target], check=True
         )
 
+    def translate(self) -> None:
+        """Runs Cython only for a build, so that metadata and the source archive need not wait."""
+        directives = {"language_level": 3, "boundscheck": False, "wraparound": False}
+        for extension in self.extensions:
+            (in_c,) = cythonize(extension, build_dir="build/cython", compiler_directives=directives)
+            extension.sources, extension.depends = in_c.sources, in_c.depends
+
     def build_extensions(self) -> None:
+        self.translate()
         with ThreadPoolExecutor(os.cpu_count()) as pool:
             objects = list(pool.map(self.compile_kernel, KERNELS))
         self.bundle_library([o for o in objects if Path(o).parent.name in LIBRARY_FOLDERS])
@@ -94,11 +102,4 @@ extensions = [
     for source in sorted(Path("phc/_native").glob("*.pyx"))
 ]
 
-setup(
-    ext_modules=cythonize(
-        extensions,
-        build_dir="build/cython",
-        compiler_directives={"language_level": 3, "boundscheck": False, "wraparound": False},
-    ),
-    cmdclass={"build_ext": BuildWithKernels},
-)
+setup(ext_modules=extensions, cmdclass={"build_ext": BuildWithKernels})
