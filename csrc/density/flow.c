@@ -86,7 +86,7 @@ static phc_status add_part(phc_part *part, phc_function function, int tier, cons
                            size_t count, phc_job *job, double *logs, double *log_loss) {
     double last = times[count - 1], now = 0;
     double log_scale = part->log_weight + (function == PHC_PDF ? log(part->q) : 0);
-    bool climb = part->q * last > part->series_reach;
+    bool climb = part->q * last > part->series_reach[tier];
     if (climb) {
         phc_vector_copy(&part->state, &part->alpha);
         if (tier + 1 < PHC_TIERS)
@@ -145,7 +145,7 @@ phc_status phc_flow_phases(phc_flow *flow, double t, phc_job *job, double *phase
     for (size_t p = 0; p < flow->count; p++) {
         phc_part *part = &flow->parts[p];
         phc_vector_copy(&part->state, &part->alpha);
-        if (part->q * t > part->series_reach) {
+        if (part->q * t > part->series_reach[0]) {
             int tier = 0;
             while (tier + 1 < PHC_TIERS &&
                    phc_ladder_log_loss(part, tier, t) > log_survival + LOG_ROUNDING)

@@ -10,6 +10,7 @@
 typedef struct phc_vector {
     size_t first, end;
     double *m, *e;
+    double *levels; /* scratch for phc_multiply, all zero between calls */
 } phc_vector;
 
 /* Neighbouring non-zero entries of a row that share an exponent. */

@@ -3,16 +3,23 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Rounding in P compounds over the series' terms; this many keep it under 1e-12. Past them a
- * long sparse chain's ladder is also the faster engine, since its rungs are banded. */
-#define MOST_TERMS 8192.0
+/* Rounding in P compounds over the series' terms. The first number of them keeps it under 1e-12.
+ * The second keeps it under 2e-11, and serves only where a ladder would take many seconds. */
+#define USUAL_TERMS 0x1p13
+#define MOST_TERMS 0x1p18
 
 /* Where the two engines cost the same, for the thousand or so points that a curve needs. If
  * the slowest phase alone outlasts that, the ladder is built anyway, and may as well do all. */
-static double break_even(double n, double entries, double stiffness) {
+static double break_even(double n, double entries, double stiffness, int tier) {
     double ladder = 5 * n * n * n + 3000 * n * n, each_term = entries + 3000;
-    double reach = fmin(fmax(ladder / each_term, 8), MOST_TERMS);
-    return 20 * stiffness > reach ? fmin(reach, 8 + n) : reach;
+    /* A long chain's rungs are banded, and each tier widens the band. */
+    double banded = n * n / (tier == 0 ? 256 : 64);
+    double reach = fmin(fmax(ladder / each_term, 8), fmin(fmax(banded, USUAL_TERMS), MOST_TERMS));
+    if (20 * stiffness > reach)
+        reach = fmin(reach, 8 + n);
+    /* The last tier's rungs are full, and of wide numbers. */
+    double full = fmin(5 * n * n * n / (entries + 500), MOST_TERMS);
+    return tier + 1 < PHC_TIERS ? reach : fmax(reach, full);
 }
 
 static phc_status uniformise(phc_part *part, const phc_model *model, const uint32_t *local,
@@ -39,7 +46,9 @@ static phc_status uniformise(phc_part *part, const phc_model *model, const uint3
     phc_vector_set(row, n, WIDE_ONE);
     PHC_TRY(phc_matrix_append(&part->P, row, error));
     double entries = (double)part->P.rows[n].value;
-    part->series_reach = finite ? INFINITY : break_even((double)n, entries, part->q / slowest);
+    for (int tier = 0; tier < PHC_TIERS; tier++)
+        part->series_reach[tier] =
+            finite ? INFINITY : break_even((double)n, entries, part->q / slowest, tier);
     return PHC_OK;
 }
 

@@ -27,7 +27,7 @@ typedef struct phc_part {
     uint32_t *phases;  /* their indices in the model */
     double log_weight; /* of starting in this part, given a positive variate */
     double q;
-    double series_reach; /* the greatest q t for which the series is the engine */
+    double series_reach[PHC_TIERS]; /* the greatest q t for which the series is the engine */
     phc_matrix P;
     phc_vector alpha; /* sums to 1 */
     wide *exit;       /* exit rates over q */

@@ -25,7 +25,7 @@ static wide expected_jumps(const phc_part *part, double t) {
 phc_status phc_series_log(phc_part *part, phc_function function, double t, phc_job *job,
                           double *result) {
     double lambda = part->q * t;
-    if (function == PHC_CDF && isinf(part->series_reach) && lambda > (double)part->order) {
+    if (function == PHC_CDF && isinf(part->series_reach[0]) && lambda > (double)part->order) {
         /* Past the median of the longest path the complement is safe, and its series ends. */
         PHC_TRY(phc_series_log(part, PHC_SF, t, job, result));
         *result = log1p(-exp(*result));

@@ -106,7 +106,9 @@ def split(text: str) -> tuple[dict[str, Any], dict[str, Any]]:
     if document.get("format") != FORMAT:
         raise FormatError(f"the format is {document.get('format')!r}; phc reads {FORMAT!r}")
     version = document.get("version")
-    if type(version) not in (int, float) or version < 1 or version % 1 != 0:
+    if isinstance(version, float) and version.is_integer():
+        version = int(version)
+    if type(version) is not int or version < 1:
         raise FormatError(f"the format version is {version!r}; it must be a whole number from 1")
     if version > VERSION:
         raise FormatError(

@@ -189,3 +189,12 @@ def test_high_moments_survive_an_underflow_on_the_way():
 def test_unreachable_traps_are_ignored():
     d = phc.PhaseType([1, 0, 0], [[-2, 0, 0], [0, -1, 1], [0, 1, -1]])
     assert_allclose([d.mean(), d.sf(1), d.laplace(-1.5)], [0.5, math.exp(-2), 4])
+
+
+@pytest.mark.parametrize(("least", "times"), [(1, [6, 300, 650]), (300, [0.7, 3, 20, 100])])
+def test_the_far_tail_of_a_long_chain(least, times):
+    """With the rates least, least + 1, ..., exp(-X) has a beta distribution."""
+    d = phc.hypoexponential(np.arange(least, least + 300))
+    with mpmath.workdps(60):
+        tails = [mpmath.betainc(least, 300, 0, mpmath.exp(-t), regularized=True) for t in times]
+        assert_allclose(d.logsf(times), [float(mpmath.log(p)) for p in tails], 1e-14, 1e-11)
