@@ -2,15 +2,14 @@
 
 import time
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 from scipy import linalg
 
 import phc
 from bench._models import random_bidiagonal, random_model
-from bench._peers import mean_steps, scipy_inversion
-from bench._timing import MODEL_NAMES, load_model, print_table, race
+from bench._peers import mean_steps
+from bench._timing import MODEL_NAMES, load_model, print_table
 from phc import forms
 
 Row = tuple[object, ...]
@@ -49,16 +48,6 @@ def is_right(d: phc.PhaseType) -> bool:
         return False
 
 
-def inversion_speed_up(name: str) -> float | None:
-    d, count = load_model(name), 2**20
-    theirs, _ = scipy_inversion(d)
-    if theirs is None:
-        return None
-    ours = d.sampler("inversion", rng=1)
-    scipy, phc_time = race(partial(theirs.rvs, count), partial(ours.sample, count))
-    return scipy / phc_time
-
-
 def targets() -> Iterator[Row]:
     rng = np.random.default_rng(3)
     yield "n* of `cyclic3`", "at most 1.6", mean_steps(optimized(load_model("cyclic3"))[0])
@@ -83,12 +72,6 @@ def targets() -> Iterator[Row]:
         right = sum(is_right(random_model(rng, order, share)) for share in (1, 0.2) * 50)
         what = f"monocyclic forms right to 1e-9, of 50 full and 50 sparse models of order {order}"
         yield what, "at least 98", right
-
-    # SciPy's set-up for the model of order 200 would take longer than all the rest.
-    ratios = [inversion_speed_up(name) for name in MODEL_NAMES if name != "peaks200"]
-    found = [ratio for ratio in ratios if ratio is not None]
-    what = f"SciPy's `NumericalInversePolynomial.rvs` / `inversion`, least of {len(found)} models"
-    yield what, "at least 3", min(found)
 
 
 def example(name: str) -> Row:

@@ -4,6 +4,8 @@ Each model is a chain with rates from 1 to 4 that is as likely to start in any p
 """
 
 import math
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -28,31 +30,31 @@ STYLES = {
 CHART = ROOT / "docs" / "images" / "speed.png"
 
 
-def nanoseconds(order: int) -> list[float | None]:
-    """In the order of STYLES."""
-    d = phc.bidiagonal(np.full(order, 1 / order), np.geomspace(1, 4, order))
-    table, inversion, play = (d.sampler(m, rng=1) for m in ("table", "inversion", "play"))
-    generator, out = np.random.default_rng(1), np.empty(2**20)
-    few = out[: int(out.size / mean_steps(d))]
-    tabled, inverted, played, numpy = race(
-        lambda: table.fill(out),
-        lambda: inversion.fill(out),
-        lambda: play.fill(few),
-        lambda: generator.standard_exponential(out=out),
-        rounds=15,
-    )
-    theirs = scipy_inversion(d)[0] if order <= LARGEST_FOR_SCIPY else None
-    seconds = [
-        *(tabled / out.size, inverted / out.size, played / few.size, numpy / out.size),
-        theirs and race(lambda: theirs.rvs(out.size))[0] / out.size,
-        actuar_seconds(d),
-        ciw_seconds(d) if order <= LARGEST_FOR_CIW else None,
-    ]
-    return [None if value is None else 1e9 * value for value in seconds]
+def contestants(d: phc.PhaseType, out: np.ndarray) -> list[tuple[Callable[[], object], int]]:
+    """Each call with its number of variates, in the order of STYLES."""
+    few = out[: int(out.size / 4 / mean_steps(d))]
+    parts = {"table": out, "inversion": out, "play": few}
+    calls = [(partial(d.sampler(m, rng=1).fill, part), part.size) for m, part in parts.items()]
+    calls.append((partial(np.random.default_rng(1).standard_exponential, out=out), out.size))
+    if d.order <= LARGEST_FOR_SCIPY and (theirs := scipy_inversion(d)[0]):
+        calls.append((partial(theirs.rvs, out.size), out.size))
+    return calls
+
+
+def nanoseconds() -> Iterator[list[float | None]]:
+    """All the orders run in one race, so that a slow spell of the machine bends no line."""
+    models = [phc.bidiagonal(np.full(n, 1 / n), np.geomspace(1, 4, n)) for n in ORDERS]
+    out = np.empty(2**20)
+    fields = [contestants(d, out) for d in models]
+    times = iter(race(*(call for field in fields for call, _ in field), rounds=60))
+    for d, field in zip(models, fields, strict=True):
+        seconds = [next(times) / count for _, count in field] + [None] * (5 - len(field))
+        seconds += [actuar_seconds(d), ciw_seconds(d) if d.order <= LARGEST_FOR_CIW else None]
+        yield [None if value is None else 1e9 * value for value in seconds]
 
 
 def draw_chart(rows: list[list[float | None]]) -> None:
-    figure = Figure(figsize=(7.5, 4.6), layout="constrained")
+    figure = Figure(figsize=(8.8, 4.6), layout="constrained")
     axes = figure.subplots()
     times = np.array(rows, dtype=float).T
     for (name, (colour, line)), series in zip(STYLES.items(), times, strict=True):
@@ -74,7 +76,7 @@ def draw_chart(rows: list[list[float | None]]) -> None:
 
 
 def main() -> None:
-    rows = [nanoseconds(order) for order in ORDERS]
+    rows = list(nanoseconds())
     table = ([order, *row] for order, row in zip(ORDERS, rows, strict=True))
     print_table("Nanoseconds a variate", ["Order", *STYLES], table)
     draw_chart(rows)

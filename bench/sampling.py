@@ -2,6 +2,7 @@
 
 import os
 import random
+import statistics
 import subprocess
 import sys
 import timeit
@@ -39,16 +40,20 @@ def bulk(name: str, large: np.ndarray) -> Row:
         lambda: generator.standard_exponential(out=out),
         lambda: sampler.fill(out),
         lambda: portable.fill(out),
-        rounds=40,
+        rounds=200,
     )
-    one, two = race(lambda: sampler.fill(large), lambda: sampler.fill(large, threads=2), rounds=5)
+    # Best times would mislead: on a shared host, one core is undisturbed more often than both.
+    speed_up = statistics.median(
+        seconds(lambda: sampler.fill(large)) / seconds(lambda: sampler.fill(large, threads=2))
+        for _ in range(21)
+    )
     names = {"s": sampler, "expovariate": random.expovariate}
     call, expovariate = race(
         lambda: timeit.timeit("s()", globals=names, number=200_000),
         lambda: timeit.timeit("expovariate(1.0)", globals=names, number=200_000),
     )
     times = ns(numpy / out.size), ns(ours / out.size)
-    return name, *times, ours / numpy, plain / numpy, one / two, call / expovariate
+    return name, *times, ours / numpy, plain / numpy, speed_up, call / expovariate
 
 
 def walking(name: str) -> Row:
