@@ -65,7 +65,7 @@ $(VENV)/has-tools:
 	touch $@
 
 $(VENV)/built: $(NATIVE) pyproject.toml $(VENV)/has-tools
-	$(BIN)/pip install --quiet --no-build-isolation --editable .
+	$(BIN)/pip install --quiet --no-build-isolation --editable '.[plot]'
 	touch $@
 
 $(VENV)/has-%: pyproject.toml $(VENV)/has-tools
