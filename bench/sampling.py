@@ -2,11 +2,11 @@
 
 import os
 import random
-import statistics
 import subprocess
 import sys
 import timeit
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from unittest import mock
 
@@ -31,7 +31,7 @@ def ns(seconds: float | None) -> float | None:
     return None if seconds is None else 1e9 * seconds
 
 
-def bulk(name: str, large: np.ndarray) -> Row:
+def bulk(name: str) -> Row:
     d, out = load_model(name), np.empty(2**20)
     generator, sampler = np.random.default_rng(1), d.sampler(rng=1)
     with mock.patch.dict(os.environ, PHC_KERNEL="portable"):
@@ -42,18 +42,31 @@ def bulk(name: str, large: np.ndarray) -> Row:
         lambda: portable.fill(out),
         rounds=200,
     )
-    # Best times would mislead: on a shared host, one core is undisturbed more often than both.
-    speed_up = statistics.median(
-        seconds(lambda: sampler.fill(large)) / seconds(lambda: sampler.fill(large, threads=2))
-        for _ in range(21)
-    )
     names = {"s": sampler, "expovariate": random.expovariate}
     call, expovariate = race(
         lambda: timeit.timeit("s()", globals=names, number=200_000),
         lambda: timeit.timeit("expovariate(1.0)", globals=names, number=200_000),
     )
     times = ns(numpy / out.size), ns(ours / out.size)
-    return name, *times, ours / numpy, plain / numpy, speed_up, call / expovariate
+    return name, *times, ours / numpy, plain / numpy, call / expovariate
+
+
+def threads(name: str, large: np.ndarray) -> Row:
+    """Two NumPy generators, which share nothing, show what the machine's two cores allow."""
+    sampler, halves = load_model(name).sampler(rng=1), np.split(large[: large.size // 4], 2)
+
+    def numpy(workers: int) -> None:
+        with ThreadPoolExecutor(workers) as pool:
+            list(
+                pool.map(lambda out: np.random.default_rng().standard_exponential(out=out), halves)
+            )
+
+    def speed_up(call: Callable[[int], object]) -> float:
+        return seconds(partial(call, 1)) / seconds(partial(call, 2))
+
+    # Best times would mislead: on a shared host, one core is undisturbed more often than both.
+    rounds = [(speed_up(partial(sampler.fill, large)), speed_up(numpy)) for _ in range(21)]
+    return name, *np.median(rounds, axis=0).tolist()
 
 
 def walking(name: str) -> Row:
@@ -117,14 +130,18 @@ def peak_memory() -> Iterator[Row]:
 
 
 def main() -> None:
-    large = np.ones(10**8)
     print_table(
         f"`table` on the kernel {phc.exponential(1).sampler().kernel}",
         [
             *("Model", "NumPy, ns", "`fill`, ns", "`fill` / NumPy", "portable / NumPy"),
-            *("2 threads, speed-up", "`s()` / `expovariate`"),
+            "`s()` / `expovariate`",
         ],
-        (bulk(name, large) for name in MODEL_NAMES),
+        map(bulk, MODEL_NAMES),
+    )
+    print_table(
+        "Two threads against one, on 1e8 values",
+        ["Model", "Speed-up", "NumPy's speed-up"],
+        map(partial(threads, large=np.ones(10**8)), MODEL_NAMES),
     )
     print_table(
         "Walking the chain",
