@@ -23,7 +23,7 @@ def test_arrays(saved):
     ]:
         assert read_samples(saved(array), column).tolist() == VALUES
     data = saved(np.array(VALUES)).read_bytes()
-    assert read_samples(saved(gzip.compress(data))).tolist() == VALUES
+    assert read_samples(saved(gzip.compress(data, mtime=0))).tolist() == VALUES
     assert read_samples(saved(np.array(VALUES).tobytes(), "x.f64")).tolist() == VALUES
     with pytest.raises(phc.FormatError, match="cut short"):
         read_samples(saved(data[:-8]))

@@ -85,7 +85,7 @@ def test_whatever_is_left_out_or_guessed_is_told(saved, content, options, values
         (LINES, {"delimiter": "ab"}, "delimiter"),
         (LINES, {"header": 0}, "True or False"),
         (LINES, {"skip": 9}, "nothing follows line 9"),
-        (gzip.compress(LINES.encode())[:-6], {}, "cut short"),
+        (gzip.compress(LINES.encode(), mtime=0)[:-6], {}, "cut short"),
         (LINES.encode("utf-16")[:-1], {}, "cut short"),
         (b"PK\x03\x04" + bytes(40), {}, "workbook"),
         (bytes(range(256)), {}, "binary"),

@@ -141,7 +141,7 @@ def test_options_and_evidence(saved, content, options, values):
     assert read_samples(saved(content), **options).tolist() == values
 
 
-@pytest.mark.parametrize("data", [LINES.encode("utf-16"), gzip.compress(TABLE.encode())])
+@pytest.mark.parametrize("data", [LINES.encode("utf-16"), gzip.compress(TABLE.encode(), mtime=0)])
 def test_standard_input(monkeypatch, data):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(data)))
     assert read_samples("-").tolist() == VALUES
