@@ -11,10 +11,10 @@ d = phc.load(Path(__file__).parent / "models" / "ethernet10.json")
 sampler, generator = d.sampler(rng=1), np.random.default_rng(1)
 out = np.empty(2**20)
 
-numpy_time = min(
-    timeit.repeat(lambda: generator.standard_exponential(out=out), number=1, repeat=20)
-)
-phc_time = min(timeit.repeat(lambda: sampler.fill(out), number=1, repeat=20))
+# They take turns, so that a slow spell of the machine hits both.
+calls = lambda: generator.standard_exponential(out=out), lambda: sampler.fill(out)
+rounds = [[timeit.timeit(call, number=1) for call in calls] for _ in range(100)]
+numpy_time, phc_time = np.min(rounds, axis=0)
 
 print(f"A model of order {d.order}: mean {d.mean():.6g}, 99% quantile {d.ppf(0.99):.6g}")
 print(f"{out.size:,} variates: mean {out.mean():.6g}, 99% quantile {np.quantile(out, 0.99):.6g}")
