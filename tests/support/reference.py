@@ -23,7 +23,11 @@ def exact(d, x, digits=60):
 
 def scipy_sf(d, xs):
     """The survival function by SciPy's expm: right to about 1e-16 times the norm of A x."""
-    return np.array([d.alpha @ linalg.expm(d.A * x).sum(axis=1) for x in xs])
+    # Two absorbing states come first. That keeps expm off its paths for triangular and 2 by 2
+    # matrices, which lose digits on nearly equal rates and, in SciPy 1.11, overflow.
+    full = np.pad(d.A, ((2, 0), (2, 0)))
+    full[2:, 0] = d.exit_rates
+    return np.array([d.alpha @ linalg.expm(full * x)[2:, 2:].sum(axis=1) for x in xs])
 
 
 def bin_edges(d, count):
