@@ -287,8 +287,12 @@ def test_a_bad_source_is_an_error():
     ],
 )
 def test_a_signal_stops_the_kernels(call):
+    places = []
+
     def interrupt(number, frame):
-        if frame.f_code.co_name in ("tried", "explore"):
+        """Three signals at one instruction show that a kernel is running, not its set-up."""
+        places.append((frame.f_code.co_name, frame.f_lasti))
+        if places[-1][0] in ("tried", "explore") and places[-3:] == [places[-1]] * 3:
             signal.setitimer(signal.ITIMER_VIRTUAL, 0)
             raise KeyboardInterrupt
 
