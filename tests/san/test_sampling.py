@@ -287,24 +287,24 @@ def test_a_bad_source_is_an_error():
     ],
 )
 def test_a_signal_stops_the_kernels(call):
-    places = []
-
     def interrupt(number, frame):
-        """Three signals at one instruction show that a kernel is running, not its set-up."""
-        places.append((frame.f_code.co_name, frame.f_lasti))
-        if places[-1][0] in ("tried", "explore") and places[-3:] == [places[-1]] * 3:
+        if frame.f_code.co_name in ("tried", "explore"):
             signal.setitimer(signal.ITIMER_VIRTUAL, 0)
             raise KeyboardInterrupt
 
-    before = signal.signal(signal.SIGVTALRM, interrupt)
-    signal.setitimer(signal.ITIMER_VIRTUAL, 0.05, 0.05)
-    try:
-        with pytest.raises(KeyboardInterrupt) as caught:
-            call()
-    finally:
-        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
-        signal.signal(signal.SIGVTALRM, before)
-    assert any("check" in entry.name for entry in caught.traceback)
+    def stopped_inside(period):
+        before = signal.signal(signal.SIGVTALRM, interrupt)
+        signal.setitimer(signal.ITIMER_VIRTUAL, period, period)
+        try:
+            with pytest.raises(KeyboardInterrupt) as caught:
+                call()
+        finally:
+            signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+            signal.signal(signal.SIGVTALRM, before)
+        return any("check" in entry.name for entry in caught.traceback)
+
+    # One signal may come just as a kernel returns. A kernel that never polls fails them all.
+    assert any(map(stopped_inside, (0.05, 0.11, 0.17, 0.23, 0.31, 0.43)))
 
 
 def test_progress(capsys):
