@@ -76,9 +76,9 @@ def as_floats(column: NDArray[Any], request: Request) -> Array:
         raise FormatError(f"the array holds {column.dtype}; it must hold real numbers")
     with np.errstate(over="ignore", invalid="ignore"):
         values = np.ascontiguousarray(column, dtype=np.float64)
-    if sentinels := sentinels_of(request):
-        values = np.where(np.isin(values, sentinels), np.nan, values)
-    return values
+        absent = np.isnan(values) | np.isin(values, sentinels_of(request))
+    # A file's own NaN may be a signalling one, as R's NA is, and would make NumPy warn.
+    return np.where(absent, np.nan, values) if absent.any() else values
 
 
 def checked(values: Array, noun: str, signed: bool) -> Array:

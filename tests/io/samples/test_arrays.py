@@ -36,3 +36,11 @@ def test_timestamps_in_arrays(saved):
     assert read_samples(saved(ticks), timestamps=True).tolist() == [3, 5]
     dates = saved(ticks.astype("datetime64[ns]"))
     assert read_samples(dates, timestamps=True).tolist() == [3e-9, 5e-9]
+
+
+@pytest.mark.parametrize(("timestamps", "values"), [(False, [1, 3, 7, 12]), (True, [2, 5])])
+def test_a_signalling_nan_is_a_missing_value(saved, timestamps, values):
+    array = np.array([1.0, 3, 0, 7, 12])
+    array.view(np.uint64)[2] = 0x7FF00000000007A2
+    with pytest.warns(DataWarning, match="missing"):
+        assert read_samples(saved(array), timestamps=timestamps).tolist() == values
