@@ -64,13 +64,15 @@ def ciw_seconds(d: phc.PhaseType) -> float | None:
     return race(lambda: [theirs.sample() for _ in range(count)], rounds=2)[0] / count
 
 
-def scipy_inversion(d: phc.PhaseType) -> tuple[Any, float]:
-    """SciPy's NumericalInversePolynomial on an expm density, and the seconds of its set-up.
+def scipy_inversion(d: phc.Distribution, pdf: Any = None) -> tuple[Any, float]:
+    """SciPy's NumericalInversePolynomial on `pdf` or else by expm, and the seconds of its set-up.
 
     It gets the mean as a hint of where the mass lies. The first item is None if it gives up.
     """
     alpha, A, exit_rates = d.alpha, d.A, d.exit_rates
-    density = SimpleNamespace(pdf=lambda x: max(alpha @ linalg.expm(A * x) @ exit_rates, 0.0))
+    density = SimpleNamespace(
+        pdf=pdf or (lambda x: max(alpha @ linalg.expm(A * x) @ exit_rates, 0.0))
+    )
     start = time.perf_counter()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

@@ -1,16 +1,13 @@
 """Inversion against SciPy's NumericalInversePolynomial: speed, set-up and accuracy."""
 
 import math
-import time
-import warnings
 from collections.abc import Iterator
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from scipy.stats import sampling
 
 import phc
+from bench._peers import scipy_inversion
 from bench._timing import MODEL_NAMES, load_model, print_table, race, seconds
 
 COUNT = 1_000_000
@@ -21,18 +18,6 @@ def models() -> Iterator[tuple[str, Any]]:
     yield from ((name, load_model(name)) for name in MODEL_NAMES)
     spinning = [[-1, 0, 0], [0, -1, 1], [0, -1, -1]]
     yield "2 exp(-x)(1 - cos x)", phc.MatrixExponential([2, 0, -1], spinning)
-
-
-def scipy_inversion(d: Any) -> tuple[Any, float]:
-    """SciPy's sampler, or None, and its set-up time. It gets our density: expm takes minutes."""
-    start = time.perf_counter()
-    options = {"center": d.mean(), "domain": (0, np.inf), "random_state": np.random.default_rng(1)}
-    with warnings.catch_warnings(action="ignore"):
-        try:
-            peer = sampling.NumericalInversePolynomial(SimpleNamespace(pdf=d.pdf), **options)
-        except sampling.UNURANError:
-            peer = None
-    return peer, time.perf_counter() - start
 
 
 def errors(d: Any, invert: Any) -> list[float]:
@@ -66,12 +51,13 @@ def main() -> None:
     speeds, accuracies = [], []
     for name, d in models():
         set_up = seconds(lambda d=d: d.sampler("inversion"))
-        peer, peer_set_up = scipy_inversion(d)
+        peer, peer_set_up = scipy_inversion(d, d.pdf)  # expm would take minutes
         speeds.append([name, *speed(d, peer)])
         theirs = [None, None] if peer is None else errors(d, peer.ppf)
         ours = errors(d, d.sampler("inversion").invert)
         accuracies.append([name, set_up * 1e3, peer and peer_set_up / set_up, *ours, *theirs])
-    sampler = phc.exponential(1).sampler("inversion")
+    unit = phc.exponential(1)
+    sampler = unit.sampler("inversion")
     print_table(
         f"Inversion ({sampler.kernel}): times as fast as SciPy's NumericalInversePolynomial "
         "(target for rvs: 3; '-' where SciPy gives up)",
@@ -99,7 +85,7 @@ def main() -> None:
         ],
         accuracies,
     )
-    u, peer = 1 - 1e-15, scipy_inversion(phc.exponential(1))[0]
+    u, peer = 1 - 1e-15, scipy_inversion(unit, unit.pdf)[0]
     print_table(
         "The quantile of Exp(1) at the double nearest 1 - 1e-15",
         ["Truth", "inversion", "SciPy"],

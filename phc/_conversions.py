@@ -165,7 +165,7 @@ def played_by(d: Distribution, method: str) -> Distribution:
     if method not in (*FORMS, *_cost.WALKS, "table"):
         return d
     try:
-        if _graph.is_markovian(d._arrays) or method not in FORMS:
+        if method not in FORMS or _graph.is_markovian(d._arrays):
             d = to_phase_type(d)
             if method not in FORMS or _cost.suits(d._model, method):
                 return d

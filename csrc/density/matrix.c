@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 /* A product whose terms have only the exponents 0 to 1 - LEVELS is summed in plain doubles, one
- * array for each exponent. That is ten times as fast as adding wide numbers. */
+ * array for each exponent. Those sums vectorise, and sums of wide numbers do not. */
 enum { LEVELS = 6 };
 
 phc_status phc_vector_init(phc_vector *v, size_t size, phc_error *error) {

@@ -9,12 +9,11 @@ import numpy as np
 
 from phc.cli.commands.info import QUANTILES
 from phc.cli.main import one_line
-from phc.cli.report import cell, print_table
+from phc.cli.report import LABELS, cell, print_table
 from phc.fitting import FitResult
 from phc.io.samples import Trace
 from phc.plot._empirical import Empirical
 
-LABELS = {"moment2": "2nd moment", "moment3": "3rd moment"}
 # A true model's KS distance exceeds this over the root of the count once in a thousand samples.
 KS_LIMIT = 1.95
 KS_USUAL = 1.358  # and this once in twenty

@@ -22,6 +22,11 @@ def whole_number(least: int, most: int = 2**63) -> Callable[[str], int]:
     return parse
 
 
+def name(text: str) -> str:
+    """An argument type that reads CF-1 as cf1, and Hyper-Erlang as hyper_erlang."""
+    return text.lower().replace("cf-1", "cf1").replace("-", "_")
+
+
 def add_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", help="a model file, JSON or text")
 

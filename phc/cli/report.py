@@ -6,6 +6,8 @@ from typing import Any
 
 from phc.io.model_json import notes_as_json
 
+LABELS = {"moment2": "2nd moment", "moment3": "3rd moment"}
+
 
 def print_json(report: Mapping[str, Any]) -> None:
     """Strict JSON: NaN and infinities become null."""

@@ -37,6 +37,12 @@ def checked_model(alpha: Any, A: Any, mass_at_zero: Any = 0.0, *, signed: bool =
     return Model(alpha, np.ascontiguousarray(A), mass_at_zero, signed)
 
 
+def off_diagonal(A: Array) -> Array:
+    moves = A.copy()
+    np.fill_diagonal(moves, 0)
+    return moves
+
+
 def frozen(array: Array) -> Array:
     """A copy on immutable memory: not even `setflags` makes it writable."""
     return np.frombuffer(array.tobytes()).reshape(array.shape)

@@ -9,10 +9,9 @@ from typing import TypeAlias
 import numpy as np
 
 from phc.core.checks import Array
-from phc.core.representation import Representation
+from phc.core.representation import Representation, off_diagonal
 from phc.errors import LimitError
 from phc.forms._chain import Chain
-from phc.forms._graph import off_diagonal
 
 Branches: TypeAlias = tuple[list[float], list[int], list[float]]  # probs, shapes, rates
 

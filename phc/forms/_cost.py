@@ -7,11 +7,10 @@ import numpy as np
 
 from phc._native.model import Model
 from phc._native.plan import Plan
-from phc.core.representation import Representation, reachable_part
+from phc.core.representation import Representation, off_diagonal, reachable_part
 from phc.errors import LimitError, StructureError
-from phc.forms._graph import from_the_exit, off_diagonal
+from phc.forms._graph import from_the_exit
 
-STRUCTURED = ("fe_diagonal", "simple_play", "simple_count")
 WALKS = ("play", "count")
 
 

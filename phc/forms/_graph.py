@@ -4,13 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phc.core.checks import Array
-from phc.core.representation import Representation
-
-
-def off_diagonal(A: Array) -> Array:
-    moves = A.copy()
-    np.fill_diagonal(moves, 0)
-    return moves
+from phc.core.representation import Representation, off_diagonal
 
 
 def is_markovian(model: Representation) -> bool:

@@ -21,7 +21,7 @@ class Empirical:
         self.values = sample.observed.values
         self.steps = sample.empirical_cdf()
         self.mass_at_zero = sample.zeros / sample.total
-        self.size = sample.total * sample.weight_factor
+        self.size = sample.size
         self.censored = sample.censored_rows
         # Past a longest value that is censored, the data say nothing.
         self.complete = bool(self.steps[-1] > 1 - 1e-9)

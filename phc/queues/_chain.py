@@ -7,7 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from phc.core.checks import Array
-from phc.queues._matrices import Indices, off_diagonal
+from phc.core.representation import off_diagonal
+from phc.queues._matrices import Indices
 from phc.queues._queue import Queue, require_feasible, spoken
 
 # While the chain is built: two indices and a value, in a few copies.

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from phc._native.queues import invert_in_place
 from phc.core.checks import Array
+from phc.core.representation import off_diagonal
 from phc.errors import AccuracyError
 
 Indices: TypeAlias = NDArray[np.intp]
@@ -26,12 +27,6 @@ def product(A: Array, B: Array) -> Array:
     for first in range(0, len(A), rows):
         np.matmul(A[first : first + rows], B, out=result[first : first + rows])
     return result
-
-
-def off_diagonal(A: Array) -> Array:
-    moves = A.copy()
-    np.fill_diagonal(moves, 0)
-    return moves
 
 
 def with_diagonal(moves: Array, exits: Array) -> Array:

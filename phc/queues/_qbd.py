@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 
 from phc.core.checks import TYPED_TOLERANCE, Array, as_array, as_count, require_choice
 from phc.core.limits import require_order
-from phc.core.representation import frozen
+from phc.core.representation import frozen, off_diagonal
 from phc.errors import AccuracyError, ModelError
 from phc.queues._crossings import Crossings, cyclic_reduction, logarithmic_reduction
 from phc.queues._levels import LevelDistribution, Tail
-from phc.queues._matrices import off_diagonal, product, stationary_vectors, visits
+from phc.queues._matrices import product, stationary_vectors, visits
 from phc.queues._queue import HIGHEST_LOAD, UnstableError
 
 METHODS = ("cyclic", "logarithmic", "iteration")

@@ -13,10 +13,10 @@ import numpy as np
 from phc._base import Distribution
 from phc.core.checks import Array, as_count
 from phc.core.limits import memory_limit
-from phc.core.representation import Representation, reachable_part
+from phc.core.representation import Representation, off_diagonal, reachable_part
 from phc.distribution import PhaseType
 from phc.errors import InputError, LimitError, StructureError
-from phc.queues._matrices import Indices, off_diagonal
+from phc.queues._matrices import Indices
 
 # Anything higher may be a load of exactly 1, rounded down.
 HIGHEST_LOAD = 1 - 1e-14

@@ -9,8 +9,9 @@ on to the level above, and a service time of 0 to the level below.
 import numpy as np
 
 from phc.core.checks import Array
+from phc.core.representation import off_diagonal
 from phc.queues._crossings import Crossings, Level
-from phc.queues._matrices import SMALL, Indices, classes, off_diagonal, product, visits
+from phc.queues._matrices import SMALL, Indices, classes, product, visits
 from phc.queues._queue import Queue, Servers, require_feasible, spoken
 
 # Of cyclic reduction, at a high load.

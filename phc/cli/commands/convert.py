@@ -30,7 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--form",
         dest="form",
         choices=FORMS,
-        type=lambda name: name.lower().replace("cf-1", "cf1").replace("-", "_"),
+        type=options.name,
         help="the form; default: the model as it is",
     )
     rewrite.add_output(parser)

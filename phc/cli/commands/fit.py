@@ -38,22 +38,21 @@ def several(parse: Callable[[str], T]) -> Callable[[str], list[T]]:
     return numbers
 
 
-def name(text: str) -> str:
-    return text.lower().replace("cf-1", "cf1").replace("-", "_")
-
-
 # The arguments of `phc.fit`, under its names.
 TUNING: dict[str, dict[str, Any]] = {
     "shapes": {"type": several(count), "help": "hyper_erlang: the branch lengths, such as 1,2,7"},
     "peaks": {"type": several(float), "help": "cluster: where the peaks are, such as 54,80"},
     "clusters": {"type": count, "help": "cluster: how many there are"},
     "max_cv": {"type": float, "help": "segment: a segment's largest coefficient of variation"},
-    "segment_model": {"type": name, "help": "segment: hyper_erlang (default) or exponential"},
+    "segment_model": {
+        "type": options.name,
+        "help": "segment: hyper_erlang (default) or exponential",
+    },
     "refine": {
         "action": argparse.BooleanOptionalAction,
         "help": "segment, cluster: end with EM on the whole data (default: yes)",
     },
-    "distance": {"type": name, "help": "distance, monocyclic: entropy (default) or area"},
+    "distance": {"type": options.name, "help": "distance, monocyclic: entropy (default) or area"},
     "tail": {"type": options.whole_number(0), "help": "distance: further phases for a heavy tail"},
     "blocks": {"type": several(count), "help": "monocyclic: the block lengths, such as 1,3"},
     "moments": {"type": count, "help": "moments: how many to match; default: 3"},
@@ -84,7 +83,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("how to fit")
     group.add_argument(
         "--method",
-        type=name,
+        type=options.name,
         choices=METHODS,
         metavar="METHOD",
         help=f"{', '.join(METHODS)}; default: auto, or the method whose option is given",

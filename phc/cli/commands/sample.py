@@ -20,7 +20,7 @@ import numpy as np
 from phc._base import Distribution
 from phc._native.plan import METHODS
 from phc.cli import options
-from phc.cli.report import print_json, print_table
+from phc.cli.report import LABELS, print_json, print_table
 from phc.core.checks import Array
 from phc.errors import InputError
 from phc.io import variates
@@ -114,9 +114,8 @@ def chunks(
 
 
 def print_summary(report: dict[str, Any]) -> None:
-    labels = {"moment2": "2nd moment", "moment3": "3rd moment"}
     rows: list[tuple[object, ...]] = [("", "sample", "model")]
-    rows += [(labels.get(name, name), *pair.values()) for name, pair in report["moments"].items()]
+    rows += [(LABELS.get(name, name), *pair.values()) for name, pair in report["moments"].items()]
     print_table(rows)
     print()
     speed = f"{report['ns_per_variate']:.3g} ns a variate, {report['seconds']:.3g} s of drawing"
