@@ -11,6 +11,7 @@ from phc.cli.commands.info import QUANTILES
 from phc.cli.main import one_line
 from phc.cli.report import LABELS, cell, print_table
 from phc.fitting import FitResult
+from phc.fitting._remarks import MISFIT, SUBTRACT
 from phc.io.samples import Trace
 from phc.plot._empirical import Empirical
 
@@ -54,27 +55,42 @@ def notes_on_order(trace: Trace, gaps: bool) -> list[str]:
     return [f"Successive values have a correlation of {r:.2f}; the model's are independent."]
 
 
-def doubts(result: FitResult, trace: Trace, data: Empirical, gaps: bool) -> list[str]:
+def subtraction(trace: Trace, subtracted: float | None) -> str:
+    """The advice that moves the least value to 0. The trace has lost `subtracted` already."""
+    least = float(trace.values.min())
+    return f"try adding {least!r} to --subtract" if subtracted else f"try --subtract {least!r}"
+
+
+def doubts(result: FitResult, trace: Trace, data: Empirical, gaps: bool, advice: str) -> list[str]:
     """Reasons for distrust that the fitter cannot see, or does not judge."""
     found = []
     first, last = trace.values[[0, -1]].tolist()
     if only_rises(trace, gaps) and first > 100 * (last - first):
         found.append("The values are large and close together, as points in time would be.")
-    if result.ks - half_tie(data) > max(KS_LIMIT / math.sqrt(data.size), KS_NEGLIGIBLE):
+    limit = max(KS_LIMIT / math.sqrt(data.size), KS_NEGLIGIBLE)
+    if result.ks - half_tie(data) > limit and not any(MISFIT in text for text in result.warnings):
         least, (lower, upper) = float(trace.values.min()), data.ppf([0.25, 0.75]).tolist()
         cure = "look at it with --plot, and try a higher --order or another --method"
         if least > LONG_DELAY * (upper - lower) > 0:
-            cure = f"a fixed delay takes too many phases, so try --subtract {least!r}"
-        found.append(
-            f"The model's CDF is off by up to {result.ks:.2g}, more than chance explains; {cure}."
-        )
+            cure = f"a fixed delay takes too many phases, so {advice}"
+        found.append(f"The model's CDF is off by up to {result.ks:.2g}, {MISFIT}; {cure}.")
     return found
 
 
+def with_flags(warning: str, advice: str) -> str:
+    """A warning of the fitter's, with its advice as options of the command."""
+    warning = warning.replace("max_iterations", "--max-iterations")
+    return warning.replace(SUBTRACT, f"{SUBTRACT} ({advice})")
+
+
+def file_label(path: str) -> str:
+    return "standard input" if path == "-" else one_line(os.path.basename(path))
+
+
 def report_of(
-    result: FitResult, trace: Trace, data: Empirical, path: str, gaps: bool
+    result: FitResult, trace: Trace, data: Empirical, gaps: bool, subtracted: float | None
 ) -> dict[str, Any]:
-    d = result.dist
+    d, advice = result.dist, subtraction(trace, subtracted)
     moment2, moment3 = d.moment([2, 3]).tolist()
     model = {
         "mean": d.mean(),
@@ -85,7 +101,6 @@ def report_of(
     }
     quantiles = zip(QUANTILES, data.ppf(QUANTILES).tolist(), d.ppf(QUANTILES).tolist(), strict=True)
     return {
-        "file": "standard input" if path == "-" else one_line(os.path.basename(path)),
         "column": trace.name or None,
         "unit": trace.unit or None,
         "gaps": gaps,
@@ -100,8 +115,8 @@ def report_of(
         "notes": [*map(sentence, trace.notes), *result.notes, *notes_on_order(trace, gaps)],
         "warnings": [
             *map(sentence, trace.warnings),
-            *(text.replace("max_iterations", "--max-iterations") for text in result.warnings),
-            *doubts(result, trace, data, gaps),
+            *(with_flags(text, advice) for text in result.warnings),
+            *doubts(result, trace, data, gaps, advice),
         ],
     }
 

@@ -9,6 +9,8 @@ from phc.fitting._sample import Sample
 
 VISIBLE_GAP = 0.05  # between two CDFs
 KS_AT_ONE_PERCENT = 1.63  # over the root of the sample's size
+MISFIT = "more than chance explains"
+SUBTRACT = "Subtract a fixed delay"
 
 
 def largest_tie(sample: Sample, rounding: Rounding | None) -> float:
@@ -56,12 +58,12 @@ def misfit(sample: Sample, rounding: Rounding | None, dist: PhaseType, ks: float
     chance = max(VISIBLE_GAP, KS_AT_ONE_PERCENT / math.sqrt(sample.size))
     if sample.censored_rows or ks <= chance + largest_tie(sample, rounding):
         return []
-    warning = f"The model's CDF misses the data's by {ks:.2g}, which is more than chance explains."
+    warning = f"The model's CDF misses the data's by {ks:.2g}, which is {MISFIT}."
     least = sample.observed.values[0]
     if least > 0.5 * sample.points.quantiles(0.5) * sample.unit:
         warning += (
             f" The data start at {least:g}, and order {dist.order:,} blurs such an edge by about "
-            f"{least / math.sqrt(dist.order):.2g}. Subtract a fixed delay, fit the rest, and add "
-            "the delay to each variate."
+            f"{least / math.sqrt(dist.order):.2g}. {SUBTRACT}, fit the rest, and add the delay to "
+            "each variate."
         )
     return [warning]

@@ -103,6 +103,16 @@ def test_a_long_fixed_delay_is_pointed_out_and_can_be_subtracted(fit):
     assert report["moments"]["mean"]["model"] == pytest.approx(DATA.mean())
 
 
+@pytest.mark.parametrize("options", [[], ["--shapes", "50"]])
+def test_a_poor_fit_is_reported_once_and_with_its_cure(fit, options):
+    np.savetxt("t.txt", 1000 + DATA)
+    (warning,) = fit("t.txt", *options)["warnings"]
+    assert "more than chance explains" in warning
+    assert f"--subtract {float(1000 + DATA.min())!r}" in warning
+    (warning,) = fit("t.txt", "--subtract", "100", *options)["warnings"]
+    assert f"adding {float(1000 + DATA.min()) - 100!r} to --subtract" in warning
+
+
 def test_correlated_values_are_pointed_out(fit):
     twice = np.repeat(DATA, 2)
     np.savetxt("t.txt", twice)

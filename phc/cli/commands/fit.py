@@ -121,7 +121,7 @@ def fit_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def run(arguments: argparse.Namespace) -> None:
     from phc import fitting
-    from phc.cli.fit_report import print_report, report_of
+    from phc.cli.fit_report import file_label, print_report, report_of
     from phc.plot import _figure, _pages, _window
     from phc.plot._empirical import Empirical
 
@@ -151,7 +151,10 @@ def run(arguments: argparse.Namespace) -> None:
 
     data = Empirical(trace.values, trace.weights, trace.censored)
     gaps = bool(arguments.timestamps or arguments.time_format)
-    report = report_of(result, trace, data, arguments.file, gaps)
+    report = {
+        "file": file_label(arguments.file),
+        **report_of(result, trace, data, gaps, arguments.subtract),
+    }
     choices = {"subtracted": arguments.subtract, "seed": arguments.seed, "peaks": peaks}
     report |= {key: value for key, value in choices.items() if value is not None}
     try:
