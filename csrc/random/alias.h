@@ -11,7 +11,7 @@ typedef struct phc_alias {
 } phc_alias;
 
 /* On entry each column holds a weight in `keep` and its outcome in outcome[0]. The weights
- * must have a positive sum. */
+ * must be finite and not all zero. Their sum may be beyond the largest double. */
 phc_status phc_alias_build(phc_alias *columns, size_t count, phc_error *error);
 
 /* One uniform in [0, 1) picks the column and tosses its coin. */

@@ -52,6 +52,16 @@ def test_exact_methods_fit_the_ready_models(name):
         assert fit_of(net, net.sample(8000, seed, method)) > LEVEL, method
 
 
+@pytest.mark.parametrize("method", ["auto", "all", "bounding"])
+@pytest.mark.parametrize("unit", [5e-324, 1.0, 4e307])
+def test_the_unit_of_time_does_not_change_the_steady_state(unit, method):
+    """The cycle is split in two pieces, whose rates together are beyond the largest float."""
+    events = [Event("turn", 3 * unit, {"x": {0: 1, 1: 0}}), Event("reset", unit, {"x": {1: 0}})]
+    net = Network({"x": 2}, events)
+    assert net.stationary() == pytest.approx([4 / 7, 3 / 7])
+    assert stats.binomtest(int(net.sample(8000, 1, method).sum()), 8000, 3 / 7).pvalue > LEVEL
+
+
 def test_the_same_test_catches_the_extremal_method():
     net = philosophers(3)
     pi = net.stationary()
