@@ -6,7 +6,8 @@ AARCH64_CC ?= aarch64-linux-gnu-gcc
 BIN = $(VENV)/bin
 NATIVE = $(shell find csrc -type f) $(wildcard phc/_native/*.pyx phc/_native/*.pxd) setup.py
 KERNELS = $(filter-out csrc/adapters/% csrc/tests/%,$(wildcard csrc/*/*.c))
-C_FILES = $(shell find csrc examples bench tests -name '*.[ch]' -o -name '*.cc' -o -name '*.hpp')
+C_FILES = $(filter-out tests/compatibility/%/phc.h, \
+    $(shell find csrc examples bench tests -name '*.[ch]' -o -name '*.cc' -o -name '*.hpp'))
 WARNINGS = -Wall -Wextra -Wpedantic -Wshadow -Wstrict-prototypes -Werror
 
 .PHONY: build demo test test-install test-oldest test-aarch64 lint format bench clean

@@ -1,0 +1,253 @@
+"""One of each public object that pickles, and a way to use it.
+
+`python -m tests.compatibility.objects FOLDER` writes their pickles, and what each answered. Run it
+once for each release, on the oldest NumPy, whose arrays every later one opens.
+"""
+
+import json
+import pickle
+import random
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import phc
+from phc import forms, interop, queues, san
+
+OBJECTS = {}
+
+
+def sample(use):
+    """Registers a function that makes an object. `use` turns that object into plain values."""
+
+    def register(make):
+        OBJECTS[make.__name__] = make, use
+        return make
+
+    return register
+
+
+def plain(value):
+    return json.loads(json.dumps(value, default=lambda x: x.tolist()))
+
+
+def cyclic():
+    return phc.PhaseType([0.6, 0.1, 0.2], [[-1, 0.9, 0.1], [1.5, -2, 0.5], [2.5, 0, -3]], 0.1)
+
+
+def service():
+    return phc.hyper_erlang([0.3, 0.7], [2, 3], [1.5, 9])
+
+
+def of_model(d):
+    family = getattr(d, "family", None), dict(getattr(d, "parameters", {}))
+    return type(d).__name__, family, d.alpha, d.A, d.mass_at_zero, d.sf([1, 5]), d.mean()
+
+
+sample(of_model)(cyclic)
+sample(of_model)(service)
+
+
+@sample(of_model)
+def family_with_zero():
+    return phc.fe_diagonal([0.5, 0.25, 0.25], [(1, 1, 0), (2, 4, 0.5)]).with_mass_at_zero(0.25)
+
+
+@sample(of_model)
+def matrix_exponential():
+    return phc.MatrixExponential([2, -1], [[-1, 0], [0, -2]])
+
+
+def of_sampler(s):
+    """A seed's values may change between releases, so only their mean is compared."""
+    return s.method, s.position, round(s.sample(400_000).mean(), 1), s.position
+
+
+@sample(lambda s: (of_sampler(s), len(s.spawn(2))))
+def sampler():
+    s = service().sampler(rng=1)
+    s.sample(1234)
+    s.spawn(3)
+    return s
+
+
+@sample(of_sampler)
+def sampler_on_source():
+    s = service().sampler("play", source=np.random.PCG64(1))
+    s.sample(10)
+    return s
+
+
+FIT_FIELDS = "method structure converged n_parameters loglik aic bic ks n_points n_censored notes"
+
+
+@sample(
+    lambda r: ([r.as_dict()[k] for k in FIT_FIELDS.split()], r.warnings, r.mean(), bool(repr(r)))
+)
+def fit_result():
+    x = np.random.default_rng(1).gamma(2, size=200)
+    return phc.fit(np.minimum(x, 3), 3, "coxian", censored=x > 3)
+
+
+@sample(lambda t: (t.values, t.weights, t.censored, t.name, t.unit, t.missing, t.notes, repr(t)))
+def trace():
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "times.csv")
+        path.write_text("time (ms),n,censored\n1.5,2,0\n2.5,1,1\n4,3,0\n")
+        return phc.read_trace(path, 1, weights="n", censored="censored")
+
+
+def of_solution(q):
+    times = q.waiting_time.sf([0, 1]), q.response_time.ppf(0.9), type(q.waiting_time).__name__
+    return q.servers, q.capacity, q.load, q.mean_jobs, q.jobs_pmf([0, 3]), q.jobs.ppf(0.99), times
+
+
+@sample(of_solution)
+def solution_poisson():
+    return queues.solve(phc.exponential(1), service())
+
+
+@sample(of_solution)
+def solution_unbounded():
+    return queues.solve(phc.erlang(2, 4), service(), 2)
+
+
+@sample(of_solution)
+def solution_bounded():
+    return queues.solve(phc.erlang(2, 4), service(), 2, 6)
+
+
+@sample(of_solution)
+def solution_used():
+    q = solution_unbounded()
+    of_solution(q)
+    return q
+
+
+@sample(lambda k: (k.pmf([0, 2]), k.mean(), k.isf(0.01)))
+def jobs_at():
+    return queues.jobs_at(phc.exponential(1), service(), 2.0)
+
+
+@sample(lambda q: (q.R, q.G, q.drift, q.level(5), q.levels.sf(7), repr(q)))
+def qbd():
+    return queues.QBD([[2, 0], [0, 3]], [[-4, 1], [1, -5]], [[1, 0], [0, 1]])
+
+
+def of_estimate(e):
+    return e.value, e.low, e.high, e.reliable
+
+
+@sample(lambda s: (s.jobs, of_estimate(s.stations[1].mean_jobs), s.waiting_times, bool(repr(s))))
+def simulation():
+    return queues.simulate(phc.exponential(1), [service(), service()], jobs=200, rng=1, record=True)
+
+
+@sample(lambda c: (c.alpha, c.blocks, c.steps, forms.reverse(c).alpha))
+def chain():
+    return forms.Chain.of(service().to_cf1())
+
+
+@sample(lambda m: (m.weights, m.paths, m.alpha, m.A, m.steps))
+def path_mixture():
+    return forms.mixture_of_paths(chain())
+
+
+@sample(lambda c: (c.method, c.steps, c.worst_logs, c.order, c.converted))
+def cost():
+    return service().cost("simple_count")
+
+
+def of_network(net):
+    found = net.estimate(4000, 1)
+    rewards = {name: bool(each.low < each.high) for name, each in found.rewards.items()}
+    moved = net.transition(net.initial, next(iter(net.events)))
+    return net.automata, dict(net.events), net.reachable(), net.stationary(), rewards, moved
+
+
+def network_parts():
+    busy = san.Count({"a": 1, "b": "on"}, max=1)
+    return [
+        san.Event("a up", 1.0, {"a": +1}, when=busy, clip="a"),
+        san.Event("a down", 2.0, {"a": -1}, scale={"a": [0, 1, 2]}),
+        san.Event("b", 0.5, {"b": {"off": "on", "on": {"off": 0.5, "on": 0.5}}}),
+    ], {"both": san.Reward(when={"a": 1, "b": "on"}), "a": san.Reward({"a": [0, 1, 4]})}
+
+
+def network_of(parts):
+    return san.Network({"a": 3, "b": ["off", "on"]}, parts[0], rewards=parts[1])
+
+
+sample(lambda parts: of_network(network_of(parts)))(network_parts)
+
+
+@sample(of_network)
+def network():
+    events, rewards = network_parts()
+    events.append(san.Event("b off", san.Function(["a"], lambda a: 1.0 + a), {"b": {"on": "off"}}))
+    return network_of((events, rewards))
+
+
+@sample(lambda f: (f.automata, f.function(-2)))
+def function():
+    return san.Function(["a"], abs)
+
+
+@sample(of_network)
+def network_used():
+    net = san.philosophers(4)
+    of_network(net)
+    return net
+
+
+@sample(of_network)
+def tandem():
+    return san.tandem([2, 2], phc.exponential(1), [phc.erlang(2, 4), phc.exponential(2)])
+
+
+@sample(lambda e: (e.size, e.method, repr(e.marginals), repr(e.means), 0.5 in e.rewards["both"]))
+def estimates():
+    return network().estimate(500, 1)
+
+
+@sample(lambda errors: [(type(error).__name__, str(error)) for error in errors])
+def errors():
+    kinds = phc.ModelError, phc.DataWarning, queues.UnstableError, san.CouplingError
+    return [kind("a message") for kind in kinds]
+
+
+def mean_of_draws(draw):
+    random.seed(1)
+    return round(sum(draw() for _ in range(20_000)) / 20_000, 1)
+
+
+@sample(lambda d: (d.mean, mean_of_draws(d.sample)))
+def in_ciw():
+    return interop.to_ciw(service(), method="play")
+
+
+@sample(lambda d: (repr(d), d.draw(np.random.default_rng(1)) > 0))
+def in_numba():
+    return interop.to_numba(service(), method="count")
+
+
+@sample(lambda d: (d.cdf(1.0), d.mean(), d.rvs(3, random_state=1).shape))
+def in_scipy():
+    return interop.to_scipy(service())
+
+
+def write(folder):
+    answers = {}
+    (folder / "pickles").mkdir(parents=True, exist_ok=True)
+    for name, (make, use) in OBJECTS.items():
+        data = pickle.dumps(make(), protocol=4)
+        (folder / "pickles" / f"{name}.pickle").write_bytes(data)
+        answers[name] = plain(use(pickle.loads(data)))
+    lines = (f"{json.dumps(name)}: {json.dumps(answer)}" for name, answer in answers.items())
+    (folder / "answers.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+if __name__ == "__main__":
+    write(Path(sys.argv[1]))
