@@ -14,10 +14,8 @@ if importlib.util.find_spec("phc._native.model") is None:
     )
 
 from phc import forms
-from phc._base import Distribution
-from phc._conversions import similarity
 from phc._version import __version__
-from phc.distribution import PhaseType
+from phc.core import publish as _publish
 from phc.errors import (
     AccuracyError,
     FormatError,
@@ -27,7 +25,11 @@ from phc.errors import (
     PhcError,
     StructureError,
 )
-from phc.families import (
+from phc.io import load, load_notes, save
+from phc.models import (
+    Distribution,
+    MatrixExponential,
+    PhaseType,
     bidiagonal,
     coxian,
     erlang,
@@ -39,10 +41,9 @@ from phc.families import (
     maximum,
     minimum,
     mixture,
+    similarity,
 )
-from phc.io.models import load, load_notes, save
-from phc.matrix_exponential import MatrixExponential
-from phc.sampler import Sampler
+from phc.sampling import Sampler
 
 if TYPE_CHECKING:
     from phc import fitting, interop, plot, queues, san
@@ -94,6 +95,8 @@ __all__ = [
     "save",
     "similarity",
 ]
+
+_publish(__name__, map(globals().get, __all__))
 
 # These need SciPy, which takes long to import, or serve few programs. They load on first use.
 _LAZY_PACKAGES = ("fitting", "interop", "plot", "queues", "san")

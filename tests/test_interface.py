@@ -24,7 +24,7 @@ def arguments_of(function):
 def class_lines(name, kind):
     ours = [base for base in kind.__mro__ if base.__module__.startswith("phc")]
     if kind is not phc.Distribution and phc.Distribution in ours:
-        ours.remove(phc.Distribution)
+        ours = ours[: ours.index(phc.Distribution)]
     if issubclass(kind, BaseException):
         bases = [base.__name__ for base in kind.__mro__[1:-3] if base.__name__[0] != "_"]
         yield f"{name}: {', '.join(bases) or 'Exception'}"

@@ -1,6 +1,7 @@
-"""Each layer imports only from those before it, as docs/architecture.md says."""
+"""The rules of docs/architecture.md on who may import whom."""
 
 import ast
+import graphlib
 import re
 
 import pytest
@@ -12,15 +13,25 @@ LAYERS = [
     {"_native"},
     {"core"},
     {"forms"},
-    {"_base", "_conversions", "distribution", "families", "matrix_exponential", "sampler"},
+    {"sampling"},
+    {"models"},
+    {"data"},
     {"fitting", "queues", "san"},
     {"io", "plot", "interop"},
     {"cli"},
     {"__init__", "__main__"},
 ]
 APPLICATIONS = {"fitting", "queues", "san"}
+PUBLIC = {"fitting", "forms", "interop", "plot", "queues", "san"}
+MOST_MODULES = 14  # in a folder, beside its __init__
 KERNEL_LAYERS = [{"include"}, {"model"}, {"random"}, {"density"}, {"sampling"}, APPLICATIONS]
 C_LIBRARY = {"float", "immintrin", "errno", "limits", "locale", "math", "string"}
+
+FILES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for kind in ("pxd", "pyx", "py")
+    for path in (ROOT / "phc").rglob(f"*.{kind}")
+}
 
 
 def allowed(part, layers):
@@ -29,30 +40,81 @@ def allowed(part, layers):
     return beside.union(*layers[:rank])
 
 
-def imported_parts(path):
-    """The parts of phc that a file imports, also inside functions. `import phc` is __init__."""
-    text = path.read_text()
+def part_of(module):
+    return f"{module}.__init__".split(".")[1]
+
+
+def imports_of(path):
+    """Each (module, name) of phc that a file imports, also in functions and for type checkers."""
+    text, found = path.read_text(), []
     if path.suffix != ".py":
-        return set(re.findall(r"^\s*(?:from|c?import) phc\.(\w+)", text, re.MULTILINE))
-    names = []
-    for node in ast.walk(ast.parse(text)):
+        found += re.findall(r"^\s*from (phc\S*) c?import (\w*)", text, re.MULTILINE)
+    for node in ast.walk(ast.parse(text if path.suffix == ".py" else "")):
         if isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names]
+            found += [(alias.name, "") for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
             assert node.level == 0, f"{path} has a relative import"
-            names += [f"{node.module}.{alias.name}" for alias in node.names]
-    return {f"{name}.__init__".split(".")[1] for name in names if name.split(".")[0] == "phc"}
+            found += [(node.module, alias.name) for alias in node.names]
+    return [(module, name) for module, name in found if module.split(".")[0] == "phc"]
 
 
-def test_python_imports():
-    files = [p for kind in ("py", "pyx", "pxd") for p in (ROOT / "phc").rglob(f"*.{kind}")]
-    imports = {path.relative_to(ROOT / "phc"): imported_parts(path) for path in files}
-    assert {"core", "_native"} <= set().union(*imports.values())
-    faults = {
-        str(path): parts - allowed(path.parts[0].removesuffix(".py"), LAYERS)
-        for path, parts in imports.items()
+IMPORTS = {module: imports_of(path) for module, path in FILES.items()}
+GRAPH = {
+    module: {
+        f"{source}.{name}" if f"{source}.{name}" in FILES else source for source, name in found
     }
-    assert {path: parts for path, parts in faults.items() if parts} == {}
+    for module, found in IMPORTS.items()
+}
+
+
+def test_each_layer_imports_only_from_those_before_it():
+    assert {"core", "_native"} <= {part_of(each) for each in set().union(*GRAPH.values())}
+    faults = [
+        (module, used)
+        for module, uses in GRAPH.items()
+        for used in uses
+        if part_of(used) not in allowed(part_of(module), LAYERS)
+    ]
+    assert faults == []
+
+
+def test_no_module_imports_itself_through_others():
+    graphlib.TopologicalSorter(GRAPH).prepare()
+    with pytest.raises(graphlib.CycleError):
+        graphlib.TopologicalSorter({**GRAPH, "phc.errors": {"phc.models"}}).prepare()
+
+
+def offers(package, name):
+    """A package's __init__ offers what it defines or imports."""
+    if FILES[package].name != "__init__.py" or "._" in package:
+        return False
+    tree = ast.parse(FILES[package].read_text())
+    bound = (getattr(node, "name", None) or getattr(node, "id", None) for node in ast.walk(tree))
+    return name in bound
+
+
+def test_a_package_uses_only_what_another_offers():
+    """The compiled modules are imported by name, so that each loads only when it is needed."""
+    exempt = {"_native", "_version", "errors", "__init__"}
+    faults = [
+        (module, source, name)
+        for module, found in IMPORTS.items()
+        for source, name in found
+        if part_of(source) not in {part_of(module), *exempt} and module != "phc.__main__"
+        if not offers(source, name)
+    ]
+    assert faults == []
+    assert not offers("phc.core.checks", "as_array")
+
+
+def test_underscores_mark_the_private_parts_of_public_packages():
+    inner = [module.split(".") for module in FILES if module.count(".") > 1]
+    assert [name for name in inner if name[-1].startswith("_") != (name[1] in PUBLIC)] == []
+
+
+def test_folders_are_small():
+    folders = [path.parent for path in FILES.values() if path.stem != "__init__"]
+    assert {folder for folder in folders if folders.count(folder) > MOST_MODULES} == set()
 
 
 @pytest.mark.parametrize("part", sorted(set().union(*KERNEL_LAYERS[1:])))

@@ -10,10 +10,9 @@ import numpy as np
 from phc.cli.commands.info import QUANTILES
 from phc.cli.main import one_line
 from phc.cli.report import LABELS, cell, print_table
-from phc.fitting import FitResult
-from phc.fitting._remarks import MISFIT, SUBTRACT
+from phc.data import Empirical
+from phc.fitting import MISFIT, SUBTRACT, FitResult
 from phc.io.samples import Trace
-from phc.plot._empirical import Empirical
 
 # A true model's KS distance exceeds this over the root of the count once in a thousand samples.
 KS_LIMIT = 1.95

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from phc.io.model_json import notes_as_json
+from phc.io import notes_as_json
 
 LABELS = {"moment2": "2nd moment", "moment3": "3rd moment"}
 

@@ -3,14 +3,10 @@
 import argparse
 import sys
 
-from phc._base import Distribution
-from phc._conversions import cdf_gap, price
 from phc.cli.report import print_json, print_table
-from phc.distribution import PhaseType
-from phc.io import model_json
-from phc.io.model_kinds import kind_of
-from phc.io.models import load_notes, save
-from phc.io.outputs import require_distinct, require_writable
+from phc.forms import cdf_gap, price
+from phc.io import json_format, load_notes, require_distinct, require_writable, save
+from phc.models import Distribution, PhaseType, kind_of
 
 
 def add_output(parser: argparse.ArgumentParser) -> None:
@@ -27,7 +23,7 @@ def require_output(arguments: argparse.Namespace) -> None:
 
 def summary(d: Distribution) -> dict[str, object]:
     costs = {
-        objective: price(d, objective) if isinstance(d, PhaseType) else None
+        objective: price(d._form, objective) if isinstance(d, PhaseType) else None
         for objective in ("steps", "logs")
     }
     return {"kind": kind_of(d), "family": getattr(d, "family", None), "order": d.order, **costs}
@@ -39,13 +35,13 @@ def deliver(
     """Write the result with the model's notes, and compare the two if there is room to."""
     notes = load_notes(arguments.model)
     if arguments.output == "-":
-        sys.stdout.write(model_json.dumps(result, notes))
+        sys.stdout.write(json_format.dumps(result, notes))
         return
     if not (compare or arguments.json):
         save(result, arguments.output, notes)
         return
     before, after = summary(d), summary(result)
-    gap = 0.0 if result == d else cdf_gap(d, result)
+    gap = 0.0 if result == d else cdf_gap(d._form, result._form)
     save(result, arguments.output, notes)
     if arguments.json:
         print_json({"before": before, "after": after, "cdf_gap": gap, "output": arguments.output})

@@ -1,1 +1,51 @@
 """Functions on plain arrays: checking, evaluation and construction. Not public."""
+
+from phc.core import closure as closure, libphc as libphc
+from phc.core.checks import (
+    TYPED_TOLERANCE as TYPED_TOLERANCE,
+    Array as Array,
+    Size as Size,
+    as_array as as_array,
+    as_count as as_count,
+    as_number as as_number,
+    as_positive as as_positive,
+    as_probabilities as as_probabilities,
+    as_rates as as_rates,
+    as_shape as as_shape,
+    as_vector as as_vector,
+    pointwise as pointwise,
+    require_choice as require_choice,
+    require_each as require_each,
+    require_same_length as require_same_length,
+)
+from phc.core.closure import settled as settled
+from phc.core.form import Form as Form
+from phc.core.libphc import folder as folder
+from phc.core.limits import (
+    empty_array as empty_array,
+    memory_limit as memory_limit,
+    require_memory as require_memory,
+    require_order as require_order,
+)
+from phc.core.matrices import (
+    SMALL as SMALL,
+    Indices as Indices,
+    classes as classes,
+    product as product,
+    stationary_vectors as stationary_vectors,
+    visits as visits,
+    with_diagonal as with_diagonal,
+)
+from phc.core.pickling import publish as publish
+from phc.core.representation import (
+    Representation as Representation,
+    frozen as frozen,
+    off_diagonal as off_diagonal,
+    reachable_part as reachable_part,
+)
+from phc.core.structures import (
+    FAMILIES as FAMILIES,
+    checked_blocks as checked_blocks,
+    feedback_chain as feedback_chain,
+    scaled_parameters as scaled_parameters,
+)

@@ -3,7 +3,7 @@
 import math
 import numbers
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -76,6 +76,11 @@ def as_count(value: Any, name: str, least: int = 1, error: type[InputError] = In
 def as_shape(size: Size) -> tuple[int, ...]:
     lengths = size if np.iterable(size) and not isinstance(size, str) else [size]
     return tuple(as_count(length, "size", least=0) for length in lengths)
+
+
+def pointwise(function: Callable[[Any], Any], x: Any) -> Any:
+    """Apply a function of flat arrays to any shape; a 0-d array gives a number."""
+    return function(np.ascontiguousarray(x).reshape(-1)).reshape(x.shape)[()]
 
 
 def require_each(

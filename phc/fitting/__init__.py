@@ -1,9 +1,13 @@
 """Fits phase-type distributions to data, to moments and to densities."""
 
+from phc.core import publish
 from phc.fitting._density import fit_density
+from phc.fitting._diagnostics import MISFIT as MISFIT, SUBTRACT as SUBTRACT
 from phc.fitting._fit import fit
-from phc.fitting._methods import METHODS
-from phc.fitting._moments import fit_moments
-from phc.fitting._result import FitResult
+from phc.fitting._matching._moments import fit_moments
+from phc.fitting._methods import METHODS, OWN_OPTIONS as OWN_OPTIONS
+from phc.fitting._result import FitResult, structure_of as structure_of
 
 __all__ = ["METHODS", "FitResult", "fit", "fit_density", "fit_moments"]
+
+publish(__name__, map(globals().get, __all__))

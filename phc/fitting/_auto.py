@@ -2,14 +2,13 @@
 
 from collections.abc import Iterator
 
-from phc import families
-from phc.distribution import PhaseType
-from phc.fitting import _hyper_erlang, _phases
-from phc.fitting._erlangs import shapes_of
-from phc.fitting._points import Points
-from phc.fitting._rounding import Rounding
+from phc.data import Points, Rounding
+from phc.fitting._empht import _phases
+from phc.fitting._erlang import _hyper_erlang
+from phc.fitting._erlang._em import shapes_of
+from phc.fitting._erlang._shifted import shifted_fit
 from phc.fitting._search import Fitted, Search
-from phc.fitting._shifted import shifted_fit
+from phc.models import PhaseType, families
 
 # A short chain can win only if the data have no feature that takes a long branch.
 LONGEST_BRANCH_FOR_CHAINS, CHAIN_PHASES = 12, 8

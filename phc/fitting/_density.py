@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phc.core.checks import Array, as_array, as_count, as_vector, require_choice
-from phc.core.limits import require_order
-from phc.core.streams import Seed
+from phc.core import Array, as_array, as_count, as_vector, require_choice, require_order
+from phc.data import Points, table_of
 from phc.errors import InputError
 from phc.fitting._methods import RUNNERS, Task, own_options
-from phc.fitting._points import Points, table_of
 from phc.fitting._result import NOT_CONVERGED, FitResult, structure_of
 from phc.fitting._search import MAX_ITERATIONS, TOLERANCE, searching
+from phc.sampling import Seed
 
 METHODS = ("distance", "monocyclic", "hyper_erlang", "cf1", "coxian", "general")
 SCANNED = 1e-30, 1e30  # where a bare function's mass is looked for

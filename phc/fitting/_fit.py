@@ -4,16 +4,14 @@ import math
 
 from numpy.typing import ArrayLike
 
-from phc.core.checks import as_count, as_number, require_choice
-from phc.core.limits import require_order
-from phc.core.streams import Seed
+from phc.core import as_count, as_number, require_choice, require_order
+from phc.data import Rounding, Sample, checked_sample
 from phc.errors import InputError
+from phc.fitting._diagnostics import misfit, notes_on, warnings_on
 from phc.fitting._methods import METHODS, RUNNERS, Task, own_options
-from phc.fitting._remarks import misfit, notes_on, warnings_on
 from phc.fitting._result import NOT_CONVERGED, FitResult, structure_of
-from phc.fitting._rounding import Rounding
-from phc.fitting._sample import Sample, checked_sample
 from phc.fitting._search import MAX_ITERATIONS, TOLERANCE, Fitted, searching
+from phc.sampling import Seed
 
 
 def measured(fitted: Fitted, sample: Sample, rounding: Rounding | None, method: str) -> FitResult:

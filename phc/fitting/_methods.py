@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from phc.core.checks import as_count, as_positive, as_vector, require_choice, require_each
-from phc.core.limits import require_order
+from phc.core import as_count, as_positive, as_vector, require_choice, require_each, require_order
+from phc.data import Points, Rounding, Sample, steadied
 from phc.errors import InputError
-from phc.fitting import _auto, _distance, _hyper_erlang, _moments, _phases, _split
-from phc.fitting._hyper_erlang import DEFAULT_MAX_ORDER
-from phc.fitting._points import Points, steadied
-from phc.fitting._rounding import Rounding
-from phc.fitting._sample import Sample
+from phc.fitting import _auto
+from phc.fitting._empht import _distance, _phases
+from phc.fitting._erlang import _hyper_erlang, _split
+from phc.fitting._erlang._hyper_erlang import DEFAULT_MAX_ORDER
+from phc.fitting._matching import _moments
 from phc.fitting._search import Fitted, Search
 
 # The options that belong to some methods only.

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, fields
 from typing import Any
 
-from phc.distribution import PhaseType
+from phc.models import PhaseType
 
 NOT_CONVERGED = "The fit did not converge; raise max_iterations, or lower the order."
 

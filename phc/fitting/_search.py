@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phc.core.checks import Array, as_count, as_positive
-from phc.core.streams import Seed, stream_key
-from phc.distribution import PhaseType
+from phc.core import Array, as_count, as_positive
 from phc.errors import InputError, LimitError
+from phc.models import PhaseType
+from phc.sampling import Seed, stream_key
 
 MAX_ITERATIONS, TOLERANCE = 20_000, 1e-9
 MOST_STARTS = 10_000

@@ -4,10 +4,31 @@ They take a `Chain`, or a distribution that is one, such as the result of `to_cf
 `to_monocyclic()`. `PhaseType.optimize` runs them all and returns the best as a distribution.
 """
 
+from phc.core import publish
+from phc.forms._canonical._acyclic import cf1_rows as cf1_rows
 from phc.forms._chain import Block, Chain
+from phc.forms._conversions import (
+    cdf_gap as cdf_gap,
+    cost_of as cost_of,
+    minimal as minimal,
+    optimize as optimize,
+    played_by as played_by,
+    price as price,
+    require_quick_set_up as require_quick_set_up,
+    similarity_of as similarity_of,
+    to_cf1 as to_cf1,
+    to_hyper_erlang as to_hyper_erlang,
+    to_hyperexponential as to_hyperexponential,
+    to_monocyclic as to_monocyclic,
+    transform as transform,
+)
 from phc.forms._cost import Cost
-from phc.forms._mixture import mixture_of_paths
-from phc.forms._orderings import (
+from phc.forms._optimisers._mixture import (
+    DEFAULT_MAX_ORDER as DEFAULT_MAX_ORDER,
+    OBJECTIVES as OBJECTIVES,
+    mixture_of_paths,
+)
+from phc.forms._optimisers._orderings import (
     HEURISTICS,
     bubble_sort_optimize,
     exhaustive_search,
@@ -20,7 +41,8 @@ from phc.forms._orderings import (
     swap,
     swap_matrix,
 )
-from phc.forms._paths import Path, PathMixture
+from phc.forms._optimisers._paths import Path, PathMixture
+from phc.forms._optimisers._search import SEARCHES as SEARCHES
 
 __all__ = [
     "HEURISTICS",
@@ -41,3 +63,5 @@ __all__ = [
     "swap",
     "swap_matrix",
 ]
+
+publish(__name__, map(globals().get, __all__))

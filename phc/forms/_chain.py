@@ -9,10 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phc.core.checks import Array, as_rates, as_vector, require_each
-from phc.core.limits import require_order
-from phc.core.representation import frozen
-from phc.core.structures import checked_blocks, feedback_chain
+from phc.core import (
+    Array,
+    as_rates,
+    as_vector,
+    checked_blocks,
+    feedback_chain,
+    frozen,
+    require_each,
+    require_order,
+)
 from phc.errors import InputError, ModelError, StructureError
 
 # Negative weights that sum to less than this are rounding. Dropping them moves the CDF by as much.

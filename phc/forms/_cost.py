@@ -7,7 +7,7 @@ import numpy as np
 
 from phc._native.model import Model
 from phc._native.plan import Plan
-from phc.core.representation import Representation, off_diagonal, reachable_part
+from phc.core import Representation, off_diagonal, reachable_part
 from phc.errors import LimitError, StructureError
 from phc.forms._graph import from_the_exit
 

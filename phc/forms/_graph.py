@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from phc.core.checks import Array
-from phc.core.representation import Representation, off_diagonal
+from phc.core import Array, Representation, off_diagonal
 
 
 def is_markovian(model: Representation) -> bool:

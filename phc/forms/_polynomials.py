@@ -19,7 +19,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from phc.core.checks import Array
+from phc.core import Array
 from phc.forms._chain import Block
 
 Polynomial: TypeAlias = list[Decimal]

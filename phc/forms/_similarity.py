@@ -6,12 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from phc.core.checks import TYPED_TOLERANCE, Array, as_array
-from phc.core.closure import settled
-from phc.core.representation import Representation
+from phc.core import TYPED_TOLERANCE, Array, Representation, as_array, settled
 from phc.errors import InputError, LimitError
 from phc.forms import _graph
-from phc.forms._acyclic import cf1_rows
+from phc.forms._canonical._acyclic import cf1_rows
 
 EPS = math.ulp(1.0)
 TOLERANCE = 1e-9

@@ -6,12 +6,11 @@ Each function imports its library when it is called, so none of them needs to be
 import importlib.util
 from typing import TYPE_CHECKING, Any
 
-from phc._base import Distribution
-from phc.core.checks import Size
-from phc.core.streams import Seed
-from phc.distribution import PhaseType
+from phc.core import Size, publish
 from phc.errors import InputError, PhcError
 from phc.interop._generator import from_generator, to_generator
+from phc.models import Distribution, PhaseType
+from phc.sampling import Seed
 
 if TYPE_CHECKING:
     from phc.interop._numba import NumbaSampler
@@ -96,3 +95,6 @@ def dask_array(
     from phc.interop._dask import lazy_variates
 
     return lazy_variates(_checked(d).sampler(method, rng), size, chunks)
+
+
+publish(__name__, map(globals().get, __all__))

@@ -6,11 +6,9 @@ from typing import Any
 
 import ciw
 
-from phc._base import Distribution
-from phc.distribution import PhaseType
 from phc.errors import InputError
-from phc.families import exponential
 from phc.interop._generator import from_generator, to_generator
+from phc.models import Distribution, PhaseType, exponential
 
 # Ciw refuses a row whose sum is this far from 0, whatever the size of its rates.
 ROW_TOLERANCE = 1e-10

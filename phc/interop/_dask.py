@@ -11,10 +11,9 @@ from dask.base import tokenize
 from dask.delayed import delayed
 from dask.utils import parse_bytes
 
-from phc.core.checks import Array, Size, as_shape
-from phc.core.limits import empty_array
+from phc.core import Array, Size, as_shape, empty_array
 from phc.errors import InputError, LimitError
-from phc.sampler import Sampler
+from phc.sampling import Sampler
 
 # Dask lists every chunk, at some kilobytes each. Its default chunks reach this count at 1.7e13.
 MOST_CHUNKS = 10**6

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phc.core.checks import TYPED_TOLERANCE, Array, as_array, as_probabilities, require_each
-from phc.distribution import PhaseType
+from phc.core import TYPED_TOLERANCE, Array, as_array, as_probabilities, require_each
 from phc.errors import ModelError, StructureError
+from phc.models import PhaseType
 
 
 def to_generator(d: PhaseType) -> tuple[Array, Array]:

@@ -12,9 +12,9 @@ from llvmlite import binding, ir
 from numba import extending, types
 from numba.core import cgutils, imputils
 
-from phc._base import Distribution
 from phc.core import libphc
 from phc.errors import InputError
+from phc.models import Distribution
 
 
 class NumbaSampler:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import integrate, stats
 
-from phc._base import Distribution
+from phc.models import Distribution
 
 
 def _delegate(name: str) -> Callable[[Any, Any], Any]:

@@ -5,7 +5,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from phc.core.checks import Array
+from phc.core import Array
 
 FORMATS = ("text", "npy", "raw")
 SUFFIXES = {".npy": "npy", ".raw": "raw", ".bin": "raw", ".f64": "raw"}

@@ -4,9 +4,32 @@ Figures are made without pyplot, so they need no display. Write one with `save`,
 your own as `ax`.
 """
 
-from phc.plot._figure import save
-from phc.plot._pages import density, diagram, fit, model, qq, tail
+from phc.core import publish
+from phc.plot._figure import (
+    require_matplotlib as require_matplotlib,
+    require_picture as require_picture,
+    save,
+)
+from phc.plot._pages import (
+    density,
+    diagram,
+    draw_page as draw_page,
+    fit,
+    model,
+    page as page,
+    page_size as page_size,
+    qq,
+    tail,
+)
 from phc.plot._queue import queue
-from phc.plot._window import interactive
+from phc.plot._window import (
+    interactive,
+    pick_peaks as pick_peaks,
+    require_display as require_display,
+    watch as watch,
+    window as window,
+)
 
 __all__ = ["density", "diagram", "fit", "interactive", "model", "qq", "queue", "save", "tail"]
+
+publish(__name__, map(globals().get, __all__))

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from phc._base import Distribution
-from phc.core.checks import Array
+from phc.core import Array
+from phc.models import Distribution
 from phc.plot._graph import LINE, NEGLIGIBLE, Graph, Node, graph_of
 
 if TYPE_CHECKING:

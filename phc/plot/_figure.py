@@ -7,8 +7,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from phc.errors import InputError, PhcError
-from phc.io.atomic import PathLike, as_path, atomic_write
-from phc.io.outputs import require_writable
+from phc.io import PathLike, as_path, atomic_write, require_writable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phc._base import Distribution
-from phc.distribution import PhaseType
+from phc.models import Distribution, PhaseType
 
 ALWAYS_SINGLE = 8  # up to this order every phase has its own node
 LINE = 10.8  # the length of a line, where neighbours are 1 apart

@@ -4,13 +4,11 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from numpy.typing import ArrayLike
 
-from phc._base import Distribution
-from phc.distribution import PhaseType
+from phc.data import Empirical
 from phc.errors import InputError
-from phc.fitting import FitResult
-from phc.fitting._result import structure_of
+from phc.fitting import FitResult, structure_of
+from phc.models import Distribution, PhaseType
 from phc.plot._diagram import diagram_height, draw_diagram
-from phc.plot._empirical import Empirical
 from phc.plot._figure import new_figure, plain
 from phc.plot._panels import draw_density, draw_qq, draw_tail
 

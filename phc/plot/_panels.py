@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from phc._base import Distribution
-from phc.core.checks import Array
-from phc.plot._empirical import Empirical
+from phc.core import Array
+from phc.data import Empirical
+from phc.models import Distribution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from phc import fitting
-from phc.core.checks import as_vector
+from phc.core import as_vector
+from phc.data import Empirical
 from phc.errors import InputError, PhcError
-from phc.plot._empirical import Empirical
 from phc.plot._figure import any_script, plain, require_matplotlib
 from phc.plot._pages import WIDTH, headline
 from phc.plot._panels import DATA, MODEL, draw_density, draw_qq, draw_tail

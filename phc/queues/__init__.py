@@ -1,12 +1,13 @@
 """Queues with phase-type times: exact solutions, transient measures and simulation."""
 
-from phc.queues._estimate import Estimate
+from phc.core import publish
 from phc.queues._levels import LevelDistribution
-from phc.queues._qbd import QBD
 from phc.queues._queue import UnstableError
-from phc.queues._simulate import Measures, Simulation, simulate
-from phc.queues._solve import Solution, solve
-from phc.queues._transient import jobs_at, time_to_reach
+from phc.queues._simulation._estimate import Estimate
+from phc.queues._simulation._simulate import Measures, Simulation, simulate
+from phc.queues._stationary._qbd import QBD
+from phc.queues._stationary._solve import Solution, solve
+from phc.queues._transient._measures import jobs_at, time_to_reach
 
 __all__ = [
     "QBD",
@@ -21,3 +22,5 @@ __all__ = [
     "solve",
     "time_to_reach",
 ]
+
+publish(__name__, map(globals().get, __all__))

@@ -7,10 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phc._base import pointwise
-from phc.core.checks import Array, as_array, as_count
+from phc.core import Array, as_array, as_count, pointwise, product
 from phc.errors import LimitError
-from phc.queues._matrices import product
 
 HIGHEST_MOMENT = 100
 # Every geometric tail that a double can describe has underflowed by this level.

@@ -10,13 +10,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phc._base import Distribution
-from phc.core.checks import Array, as_count
-from phc.core.limits import memory_limit
-from phc.core.representation import Representation, off_diagonal, reachable_part
-from phc.distribution import PhaseType
+from phc.core import (
+    Array,
+    Indices,
+    Representation,
+    as_count,
+    memory_limit,
+    off_diagonal,
+    reachable_part,
+)
 from phc.errors import InputError, LimitError, StructureError
-from phc.queues._matrices import Indices
+from phc.models import Distribution, PhaseType
 
 # Anything higher may be a load of exactly 1, rounded down.
 HIGHEST_LOAD = 1 - 1e-14

@@ -8,12 +8,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from phc.core.checks import Array, as_array, as_number
+from phc.core import Array, as_array, as_number
 from phc.errors import InputError, ModelError
-from phc.san._automata import Automata, State, about, as_table, show
-from phc.san._factors import Factors, require_entries
-from phc.san._parts import Reward
-from phc.san._rules import States
+from phc.san._description._automata import Automata, State, about, as_table, show
+from phc.san._description._factors import Factors, require_entries
+from phc.san._description._parts import Reward
+from phc.san._description._rules import States
 
 Measure: TypeAlias = Callable[[States], Any]
 

@@ -10,18 +10,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from phc.core.checks import Array, as_array, as_count, as_number, require_choice
-from phc.core.limits import require_memory
-from phc.core.streams import Seed
+from phc.core import Array, as_array, as_count, as_number, require_choice, require_memory
 from phc.errors import InputError, StructureError
-from phc.san._automata import Automata, State, about, unknown
-from phc.san._coupling import MAX_EVENTS, METHODS, Plan, Planner
+from phc.sampling import Seed
+from phc.san._description._automata import Automata, State, about, unknown
+from phc.san._description._parts import Event, Reward
+from phc.san._description._rules import States, System
+from phc.san._description._uniformise import uniformise
 from phc.san._estimates import Estimates, Measure, as_confidence, measured, measures_of, summarise
-from phc.san._parts import Event, Reward
-from phc.san._rewrite import pruned, without_cycles
-from phc.san._rules import States, System
-from phc.san._runs import Run, progress_bar, stream_of
-from phc.san._uniformise import uniformise
+from phc.san._perfect._coupling import MAX_EVENTS, METHODS, Plan, Planner
+from phc.san._perfect._rewrite import pruned, without_cycles
+from phc.san._perfect._runs import Run, progress_bar, stream_of
 
 MOST_EVENTS = 2**40
 
@@ -140,7 +139,7 @@ class Network:
 
     def stationary(self) -> Array:
         """The long-run probability of each row of `reachable()`, solved numerically."""
-        from phc.san._stationary import long_run
+        from phc.san._numerical._stationary import long_run
 
         self._warn_of_classes(stacklevel=3)
         return long_run(self._planner.space)

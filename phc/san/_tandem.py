@@ -6,13 +6,12 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from phc._base import Distribution
-from phc.core.checks import Array, as_count, as_positive
-from phc.distribution import PhaseType
+from phc.core import Array, as_count, as_positive
 from phc.errors import LimitError, ModelError
-from phc.san._automata import MOST_LOCAL_STATES, is_list
+from phc.models import Distribution, PhaseType
+from phc.san._description._automata import MOST_LOCAL_STATES, is_list
+from phc.san._description._parts import Event, Reward
 from phc.san._network import Network
-from phc.san._parts import Event, Reward
 
 MOST_CASCADES = 20_000
 

@@ -5,9 +5,9 @@ import pytest
 from scipy import linalg, stats
 
 import phc
-from phc.fitting._erlangs import branch_terms
-from phc.fitting._points import Points, table_of
-from phc.fitting._sweep import Grid, matrix_of, model_of
+from phc.data.points import Points, table_of
+from phc.fitting._empht._grid import Grid, matrix_of, model_of
+from phc.fitting._erlang._em import branch_terms
 from tests.support import example_model
 
 NODES = np.array([0.015625, 0.375, 1.0, 2.5, 11.0])

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from numpy.testing import assert_allclose
 
 import phc
-from phc import _conversions
+from phc.forms import _conversions
 from tests.support import example_model
 from tests.support.forms import assert_same, assert_same_exactly, disguised, random_model
 from tests.support.strategies import phase_types
@@ -202,7 +202,7 @@ def test_mass_at_zero_and_an_unreachable_trap(form, zero):
 def test_the_check_refuses_a_slightly_wrong_result():
     d = example_model("hypererlang5")
     with pytest.raises(phc.AccuracyError, match="off by"):
-        _conversions.check(d, d * (1 + 1e-8), "a wrong form")
+        _conversions.check(d._form, (d * (1 + 1e-8))._form, "a wrong form")
 
 
 def test_the_callers_decimal_context_does_not_matter():

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 import phc
 from phc import forms
-from phc.forms import _mixture
+from phc.forms._optimisers import _mixture
 from tests.support import example_model
 from tests.support.forms import assert_same, random_bidiagonal, random_model
 from tests.support.strategies import phase_types

@@ -11,7 +11,9 @@ import atheris
 import numpy as np
 
 with atheris.instrument_imports(include=["phc.io"]):
-    from phc.io.samples import DataWarning, _rows, _source, _table, read_trace
+    from phc.io.samples import DataWarning, read_trace, source
+    from phc.io.samples.formats import text
+    from phc.io.samples.table import rows
 
 from phc import InputError
 
@@ -49,8 +51,8 @@ def check(data):
 
 
 if __name__ == "__main__":
-    _source.BLOCK = _rows.BLOCK = 64  # so that short files take the paths of long ones
-    _source.START, _table.HEAD_LINES = 32, 12
+    source.BLOCK = rows.BLOCK = 64  # so that short files take the paths of long ones
+    source.START, text.HEAD_LINES = 32, 12
     warnings.simplefilter("error")
     warnings.simplefilter("ignore", DataWarning)
     atheris.Setup(sys.argv, check)

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import phc
-from phc.plot._empirical import Empirical
+from phc.data.empirical import Empirical
 from phc.plot._graph import graph_of
 
 pytest.importorskip("matplotlib")

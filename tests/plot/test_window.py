@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import phc
-from phc.plot._empirical import Empirical
+from phc.data.empirical import Empirical
 from phc.plot._figure import new_figure
 from phc.plot._window import PeakPicker
 from tests.support import PHC, environment

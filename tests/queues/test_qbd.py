@@ -3,7 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import phc
-from phc.queues import QBD, UnstableError, _qbd, solve
+from phc.queues import QBD, UnstableError, solve
+from phc.queues._stationary import _qbd
 from tests.queues.reference import balanced
 
 METHODS = ["cyclic", "logarithmic", "iteration"]

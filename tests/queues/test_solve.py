@@ -4,13 +4,13 @@ import pickle
 import mpmath
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import phc
-from phc.queues import UnstableError, _sweep, solve
+from phc.queues import UnstableError, solve
+from phc.queues._stationary import _level_reduction
 from tests.queues.reference import ZEROS, PlainQueue, balanced, small_models, with_mean
 from tests.support import example_model
 from tests.support.strategies import phase_types
@@ -242,7 +242,7 @@ def test_steps_that_are_not_kept_are_computed_again(monkeypatch):
     arrival, service = small_models((0, 0), 1, 2)
     k = np.arange(31)
     expected = solve(arrival, service, 2, 30).jobs_pmf(k)
-    monkeypatch.setattr(_sweep, "ENTRIES_KEPT", 1)
+    monkeypatch.setattr(_level_reduction, "ENTRIES_KEPT", 1)
     assert_allclose(solve(arrival, service, 2, 30).jobs_pmf(k), expected, rtol=1e-13)
 
 

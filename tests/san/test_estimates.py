@@ -3,7 +3,8 @@ import pytest
 from scipy import stats
 
 import phc
-from phc.san import Reward, _runs, philosophers, tandem
+from phc.san import Reward, philosophers, tandem
+from phc.san._perfect import _runs
 
 
 def ends(interval):

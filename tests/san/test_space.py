@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import phc
 from phc.san import Count, Event, Function, Network, Reward, philosophers, tandem, two_automata
-from phc.san import _stationary as solvers
+from phc.san._numerical import _stationary as solvers
 from tests.support.networks import interpreted, limit_of, random_parts
 
 PAPER = {

@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from phc._native.san import OverBudget
-from phc.san import Count, Event, Function, Network, _rewrite
+from phc.san import Count, Event, Function, Network
+from phc.san._perfect import _rewrite
 from tests.support.networks import drawn_by, fit_of, interpreted, limit_of, random_move
 
 pytestmark = pytest.mark.filterwarnings("ignore:the network can end")

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import stats
 
 from phc.san import Count, Event, Function, Network
-from phc.san._coupling import tried
-from phc.san._runs import Run
+from phc.san._perfect._coupling import tried
+from phc.san._perfect._runs import Run
 
 
 def random_move(rng, size):

@@ -13,7 +13,7 @@ import shlex
 from phc._version import __version__
 from phc.cli import options
 from phc.cli.report import print_json, print_table
-from phc.core.libphc import folder
+from phc.core import folder
 
 FLAGS = {"cflags": "the compiler's flags", "libs": "the linker's flags"}
 FOLDERS = {

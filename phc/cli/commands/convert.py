@@ -10,9 +10,9 @@ otherwise text, which C programs read too. Without -o the model goes to standard
 import argparse
 from collections.abc import Callable
 
-from phc._base import Distribution
 from phc.cli import options, rewrite
-from phc.io.models import load
+from phc.io import load
+from phc.models import Distribution
 
 FORMS: dict[str, Callable[[Distribution], Distribution]] = {
     "cf1": Distribution.to_cf1,

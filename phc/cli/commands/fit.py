@@ -17,17 +17,11 @@ from typing import Any, TypeVar
 from phc.cli import data_options, options
 from phc.cli.report import print_json
 from phc.errors import InputError
-from phc.io import model_json
-from phc.io.models import save
-from phc.io.outputs import require_distinct, require_writable
+from phc.fitting import METHODS, OWN_OPTIONS
+from phc.io import json_format, require_distinct, require_writable, save
 
 T = TypeVar("T")
 
-# As in phc.fitting, which `phc --help` must not wait for.
-METHODS = (
-    *("auto", "moments", "hyper_erlang", "cf1", "coxian", "general"),
-    *("distance", "monocyclic", "segment", "cluster"),
-)
 count = options.whole_number(1)
 
 
@@ -102,8 +96,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def fit_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """An option that belongs to a method selects it, unless a method is named."""
-    from phc.fitting._methods import OWN_OPTIONS
-
     given = {key: getattr(arguments, key) for key in ("order", *TUNING)}
     given = {key: value for key, value in given.items() if value is not None}
     own = [key for key in given if any(key in keys for keys in OWN_OPTIONS.values())]
@@ -120,10 +112,9 @@ def fit_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from phc import fitting
+    from phc import fitting, plot
     from phc.cli.fit_report import file_label, print_report, report_of
-    from phc.plot import _figure, _pages, _window
-    from phc.plot._empirical import Empirical
+    from phc.data import Empirical
 
     settings = fit_options(arguments)
     if arguments.output == "-":
@@ -132,9 +123,9 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.output is not None:
         require_writable(arguments.output)
     if arguments.plot is not None:
-        _figure.require_picture(arguments.plot)
+        plot.require_picture(arguments.plot)
     if arguments.interactive:
-        _window.require_display()
+        plot.require_display()
 
     trace = data_options.read(arguments.file, arguments)
     label, peaks = data_options.label_of(trace, arguments), arguments.peaks
@@ -145,7 +136,7 @@ def run(arguments: argparse.Namespace) -> None:
         "censored": trace.censored,
     }
     if arguments.interactive:
-        result, peaks = _window.pick_peaks(trace.values, given.pop("peaks", None), label, given)
+        result, peaks = plot.pick_peaks(trace.values, given.pop("peaks", None), label, given)
     else:
         result = fitting.fit(trace.values, **given)
 
@@ -161,9 +152,9 @@ def run(arguments: argparse.Namespace) -> None:
         if arguments.output is not None:
             save(result.dist, arguments.output, report)
         if arguments.plot is not None:
-            _figure.save(_pages.page(result, data, label, None, phases=False), arguments.plot)
+            plot.save(plot.page(result, data, label, None, phases=False), arguments.plot)
     finally:  # a disk that fills up must not cost the report too
         if arguments.json:
-            print_json({**report, "model": json.loads(model_json.dumps(result.dist, {}))["model"]})
+            print_json({**report, "model": json.loads(json_format.dumps(result.dist, {}))["model"]})
         else:
             print_report(report)

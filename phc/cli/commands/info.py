@@ -4,15 +4,13 @@ import argparse
 import dataclasses
 import json
 
-from phc._base import Distribution
-from phc._conversions import quick_cost
 from phc._native.plan import METHODS
 from phc.cli import options
 from phc.cli.report import print_json, print_table
 from phc.errors import PhcError
-from phc.forms import Cost
-from phc.io.model_kinds import kind_of
-from phc.io.models import load, load_notes
+from phc.forms import Cost, require_quick_set_up
+from phc.io import load, load_notes
+from phc.models import Distribution, kind_of
 
 QUANTILES = (0.01, 0.5, 0.99, 0.999)
 
@@ -24,7 +22,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def cost_or_reason(d: Distribution, method: str) -> Cost | str:
     try:
-        return quick_cost(d, method)
+        require_quick_set_up(d._form, method)
+        return d.cost(method)
     except PhcError as error:
         return str(error)
 

@@ -11,9 +11,8 @@ whatever the representation.
 import argparse
 
 from phc.cli import options, rewrite
-from phc.forms._mixture import DEFAULT_MAX_ORDER, OBJECTIVES
-from phc.forms._search import SEARCHES
-from phc.io.models import load
+from phc.forms import DEFAULT_MAX_ORDER, OBJECTIVES, SEARCHES
+from phc.io import load
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

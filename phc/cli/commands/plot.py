@@ -10,8 +10,7 @@ import argparse
 
 from phc.cli import data_options, options
 from phc.errors import InputError, PhcError
-from phc.io.models import load
-from phc.io.outputs import require_distinct
+from phc.io import load, require_distinct
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -26,22 +25,22 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from phc.plot import _figure, _pages, _window
-    from phc.plot._empirical import Empirical
+    from phc import plot
+    from phc.data import Empirical
 
     for name in data_options.NAMES:
         if arguments.data is None and getattr(arguments, name):
             raise InputError(f"--{name.replace('_', '-')} says how to read data; add --data FILE")
     d = load(arguments.model)
     if arguments.output is None:
-        _figure.require_matplotlib()
+        plot.require_matplotlib()
         try:
-            _window.require_display()
+            plot.require_display()
         except PhcError as error:
             raise PhcError(f"{error}, with -o model.png") from None
     else:
         require_distinct(model=arguments.model, data=arguments.data, picture=arguments.output)
-        _figure.require_picture(arguments.output)
+        plot.require_picture(arguments.output)
     data, label, phases = None, "x", not arguments.no_diagram
     if arguments.data is not None:
         trace = data_options.read(arguments.data, arguments)
@@ -49,8 +48,8 @@ def run(arguments: argparse.Namespace) -> None:
         label = data_options.label_of(trace, arguments)
     content = d, data, arguments.label or label, arguments.title, phases
     if arguments.output is None:
-        with _window.window(*_pages.page_size(d, phases), "phc plot") as figure:
-            _pages.draw_page(figure, *content)
-            _window.watch(figure)
+        with plot.window(*plot.page_size(d, phases), "phc plot") as figure:
+            plot.draw_page(figure, *content)
+            plot.watch(figure)
     else:
-        _figure.save(_pages.page(*content), arguments.output)
+        plot.save(plot.page(*content), arguments.output)

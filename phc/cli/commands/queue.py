@@ -18,9 +18,8 @@ import numpy as np
 from phc.cli import options
 from phc.cli.report import cell, print_json, print_table
 from phc.errors import InputError, LimitError
-from phc.families import exponential
-from phc.io.models import load
-from phc.io.outputs import require_distinct
+from phc.io import load, require_distinct
+from phc.models import exponential
 
 QUANTILES = (0.5, 0.9, 0.99, 0.999)
 # Each takes 16 bytes, and sorting them cannot be interrupted.
@@ -106,7 +105,7 @@ def check(arguments: argparse.Namespace) -> None:
         raise InputError("--plot draws the steady state, so it cannot go with --reach or --at")
     if (arguments.simulate or 0) > MOST_RECORDED:
         raise InputError(f"--plot needs each job's time; simulate at most {MOST_RECORDED:,} jobs")
-    from phc.plot._figure import require_picture
+    from phc.plot import require_picture
 
     require_distinct(arrival=arguments.arrival, plot=arguments.plot)
     require_distinct(service=arguments.service, plot=arguments.plot)
@@ -205,12 +204,12 @@ def run(arguments: argparse.Namespace) -> None:
         result = queues.solve(arrival, service, c, capacity)
         report = solved(result)
     if arguments.plot is not None and result is not None:
-        from phc.plot import _figure, _queue
+        from phc import plot
 
         parts = [arrival_name, service_name, f"{c:,} server{'s' * (c > 1)}"]
         parts += [f"capacity {capacity:,}"] if capacity else []
         title = ", ".join([*parts, f"load {report['load']:.4g}"])
-        _figure.save(_queue.queue(result, title=title), arguments.plot)
+        plot.save(plot.queue(result, title=title), arguments.plot)
     if arguments.json:
         print_json(report)
     else:

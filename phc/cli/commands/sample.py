@@ -17,16 +17,14 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from phc._base import Distribution
 from phc._native.plan import METHODS
 from phc.cli import options
 from phc.cli.report import LABELS, print_json, print_table
-from phc.core.checks import Array
+from phc.core import Array
 from phc.errors import InputError
-from phc.io import variates
-from phc.io.atomic import atomic_write
-from phc.io.models import load
-from phc.sampler import Sampler
+from phc.io import atomic_write, load, variates
+from phc.models import Distribution
+from phc.sampling import Sampler
 
 # One thread's chunk stays in the cache; several threads need more to be worth starting.
 CHUNK_ALONE, CHUNK_SHARED = 1 << 15, 1 << 22

@@ -24,9 +24,7 @@ import numpy as np
 from phc.cli import options
 from phc.cli.report import print_json, print_table
 from phc.errors import InputError
-from phc.io.atomic import atomic_write
-from phc.io.models import load
-from phc.io.outputs import require_distinct, require_writable
+from phc.io import atomic_write, load, require_distinct, require_writable
 
 if TYPE_CHECKING:
     from phc.san import Network
@@ -175,8 +173,7 @@ def print_report(report: dict[str, Any]) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from phc.san._coupling import MAX_EVENTS
-    from phc.san._estimates import as_confidence, summarise
+    from phc.san import MAX_EVENTS, as_confidence, summarise
 
     path, count, confidence = arguments.output, arguments.count, as_confidence(arguments.confidence)
     if path == "-" and (arguments.json or arguments.solve):

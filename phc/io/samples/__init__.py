@@ -6,14 +6,14 @@ import warnings
 from collections.abc import Iterable
 from typing import Any
 
-from phc.core.checks import Array, as_count
+from phc.core import Array, as_count, publish
 from phc.errors import InputError
 from phc.io.atomic import PathLike, as_path
-from phc.io.samples._arrays import MAGIC, load_npy, load_raw, read_array
-from phc.io.samples._request import Column, Log, Request
-from phc.io.samples._result import DataWarning, Trace
-from phc.io.samples._source import blocks_of, is_binary, opened
-from phc.io.samples._table import read_text
+from phc.io.samples.formats.arrays import MAGIC, load_npy, load_raw, read_array
+from phc.io.samples.formats.text import read_text
+from phc.io.samples.request import Column, Log, Request
+from phc.io.samples.source import blocks_of, is_binary, opened
+from phc.io.samples.trace import DataWarning, Trace
 from phc.io.variates import format_for
 
 __all__ = ["DataWarning", "Trace", "read_samples", "read_trace"]
@@ -166,3 +166,6 @@ def _read(path: PathLike, request: Request) -> Trace:
     for warning in trace.warnings:
         warnings.warn(f"{label}: {warning}", DataWarning, stacklevel=3)
     return trace
+
+
+publish("phc", map(globals().get, __all__))

@@ -6,11 +6,12 @@ import warnings
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import phc
-from phc.io.samples import DataWarning, _rows, _source, _table, read_samples, read_trace
+from phc.io.samples import DataWarning, read_samples, read_trace, source
+from phc.io.samples.formats import text
+from phc.io.samples.table import rows
 
 
 @pytest.fixture(scope="module")
@@ -22,9 +23,9 @@ def path(tmp_path_factory):
 def small_blocks():
     """So that short files take the paths of long ones, and rows straddle the blocks."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_source, "BLOCK", 64)
-        patch.setattr(_rows, "BLOCK", 64)
-        patch.setattr(_table, "HEAD_LINES", 12)
+        patch.setattr(source, "BLOCK", 64)
+        patch.setattr(rows, "BLOCK", 64)
+        patch.setattr(text, "HEAD_LINES", 12)
         yield
 
 

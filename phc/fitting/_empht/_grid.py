@@ -1,0 +1,88 @@
+"""Puts points on the grid that the C sweep walks, and lays out models for it.
+
+A model of order n is an array of n + 2 rows: alpha, the exit rates, and the rates between the
+phases, with zeros on their diagonal.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phc._native.em import Sweep, Walkway
+from phc.core import Array
+from phc.data import Points
+from phc.forms import cf1_rows
+from phc.models import PhaseType
+
+MANTISSA_BITS = 53
+POLISHING_BITS = 3  # a polish has 2^3 times the nodes of a search
+
+
+def search_bits(order: int) -> int:
+    """Enough that a grid step is small beside the narrowest peak of this order."""
+    return max(4, math.ceil(math.log2(4 * math.sqrt(order))))
+
+
+def nodes_around(x: Array, bits: int) -> tuple[Array, Array]:
+    """The node at or below each value, and the step to the next. An octave has 2^bits nodes."""
+    steps = np.ldexp(1.0, np.frexp(x)[1] - 1 - bits)
+    return np.floor(x / steps) * steps, steps
+
+
+class Grid:
+    """Nodes with few binary digits, so that the way to each takes few steps of length 2^k."""
+
+    def __init__(self, nodes: Array, weights: Array) -> None:
+        """`weights` has a row for observed and one for censored values."""
+        fractions, exponents = np.frexp(np.diff(nodes, prepend=0))
+        digits = np.ldexp(fractions, MANTISSA_BITS).astype(np.int64)
+        gaps, places = np.nonzero(digits[:, None] >> np.arange(MANTISSA_BITS) & 1)
+        levels = (exponents[gaps] - MANTISSA_BITS + places).astype(np.intc)
+        self.nodes, self.total = nodes, float(weights.sum())
+        self.arrivals: NDArray[np.intp] = np.cumsum(np.bincount(gaps)) - 1
+        self.weights = np.zeros((2, len(levels)))
+        self.weights[:, self.arrivals] = weights
+        self.way = Walkway(levels, self.weights)
+
+    @staticmethod
+    def of(points: Points, bits: int) -> "Grid":
+        """Each point shares its weight between two nodes, which keeps every mean."""
+        below, steps = nodes_around(points.x, bits)
+        upper = (points.x - below) / steps
+        shares = np.concatenate([1 - upper, upper]) * np.tile(points.weights, 2)
+        kinds = np.tile(np.arange(len(below)) >= points.observed, 2)[shares > 0]
+        nodes, places = np.unique(np.append(below, below + steps)[shares > 0], return_inverse=True)
+        weights = np.bincount(places + kinds * len(nodes), shares[shares > 0], 2 * len(nodes))
+        return Grid(nodes, np.asarray(weights, np.float64).reshape(2, -1))
+
+    def sweep(self, order: int) -> Sweep:
+        return Sweep(self.way, order)
+
+
+def chain_model(alpha: Array, rates: Array) -> Array:
+    n = len(rates)
+    model = np.zeros((n + 2, n))
+    model[0], model[1, -1] = alpha / alpha.sum(), rates[-1]
+    model[np.arange(2, n + 1), np.arange(1, n)] = rates[:-1]
+    return model
+
+
+def model_of(dist: PhaseType) -> Array:
+    return np.vstack([dist.alpha, dist.exit_rates, dist.A - np.diag(dist.A.diagonal())])
+
+
+def rates_of(model: Array) -> Array:
+    """The total rate out of each phase."""
+    return model[1] + model[2:].sum(axis=1)
+
+
+def matrix_of(model: Array) -> Array:
+    return model[2:] - np.diag(rates_of(model))
+
+
+def canonical(model: Array) -> Array:
+    """The CF-1 form of a model whose phases lead only to later ones."""
+    backwards = list(range(model.shape[1]))[::-1]
+    rows, rates = cf1_rows(model[:1], matrix_of(model), model[1], backwards)
+    return chain_model(rows[0], rates)

@@ -1,0 +1,252 @@
+"""Methods "cf1", "coxian" and "general": EMpht's EM, from several starts.
+
+A Coxian is a CF-1 chain read from its other end, so one search serves both.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from phc.core import Array
+from phc.data import Points
+from phc.errors import AccuracyError, LimitError
+from phc.fitting._empht._grid import (
+    POLISHING_BITS,
+    Grid,
+    canonical,
+    chain_model,
+    matrix_of,
+    model_of,
+    rates_of,
+    search_bits,
+)
+from phc.fitting._erlang import _hyper_erlang
+from phc.fitting._search import Climb, Fitted, Search, best_of, leaders, race
+from phc.models import PhaseType, families
+
+# A step costs the cube of the order.
+MOST_CHAIN_PHASES, MOST_GENERAL_PHASES = 100, 40
+MOST_PHASES_BY_BIC = 20
+STARTS = 24
+SEARCH_TOLERANCE = 1e-7
+REVIVAL = 1e-3  # the weight given back to entries that are 0, which EM could never move
+
+
+def require_phases(order: int, most: int, what: str) -> None:
+    if order > most:
+        raise LimitError(
+            f"order is {order:,}; the limit for {what} is {most}. "
+            "Methods 'auto' and 'hyper_erlang' reach thousands of phases"
+        )
+
+
+@dataclass(frozen=True)
+class Walker:
+    """EM on one grid."""
+
+    grid: Grid
+    search: Search
+
+    def em(self, model: Array, steps: int, tolerance: float = SEARCH_TOLERANCE) -> Climb:
+        self.search.tick(f"order {model.shape[1]}")
+        model, steps = model.copy(), min(steps, self.search.max_iterations)
+        return Climb(model, *self.grid.way.em(model, steps, tolerance * self.grid.total))
+
+    def chain_em(self, model: Array, steps: int) -> Climb:
+        """Sorting the rates keeps the distribution, and opens directions that were barred."""
+        climb = self.em(model, steps)
+        rates = rates_of(climb.theta)
+        if math.isfinite(climb.objective) and (rates[1:] < 0.99 * rates[:-1]).any():
+            return Climb(canonical(climb.theta), climb.objective)
+        return climb
+
+    def finish(self, model: Array) -> Climb:
+        return self.em(model, self.search.max_iterations, self.search.tolerance)
+
+
+def walker_for(points: Points, order: int, search: Search, extra_bits: int = 0) -> Walker:
+    return Walker(Grid.of(points, search_bits(order) + extra_bits), search)
+
+
+def starts_for(order: int, search: Search) -> int:
+    return search.starts or max(2, min(STARTS, 20 * STARTS // order, 300 * STARTS // order**2))
+
+
+def revived(model: Array, share: float = REVIVAL) -> Array:
+    return chain_model(model[0] + share / model.shape[1], rates_of(model))
+
+
+def random_chain(points: Points, order: int, random: np.random.Generator) -> Array:
+    """Phases whose means add up to values spread over the data, from the exit backwards."""
+    levels = np.sort(random.uniform(size=order))
+    low, high = np.log(points.quantiles(np.array([0.02, 1.0])))
+    blend = random.choice([0, 0.5, 1])
+    logs = (1 - blend) * np.log(points.quantiles(levels)) + blend * (low + levels * (high - low))
+    reach = np.exp(logs)
+    means = np.maximum(np.diff(reach, prepend=0), reach / np.arange(1, order + 1) / 2)
+    means[-1] = max(means[-1], points.x.max() / 100)
+    return chain_model(random.dirichlet(np.full(order, 2.0)), np.sort(1 / means))
+
+
+def with_phase(model: Array, rate: float) -> Array:
+    """A first phase that is hardly used, so the distribution is nearly the same."""
+    grown = chain_model(np.append(10 * REVIVAL, model[0]), np.append(rate, rates_of(model)))
+    return revived(canonical(grown))
+
+
+def longer_chains(points: Points, model: Array) -> Iterator[Array]:
+    """Starts with one phase more: slower or faster than all, or like one of those present."""
+    rates = np.sort(rates_of(model))
+    unlike = rates[np.append(True, rates[1:] > 1.3 * rates[:-1])]
+    for rate in (min(rates[0] / 3, 3 / points.x.max()), *unlike[:8], 4 * rates[-1]):
+        yield with_phase(model, rate)
+    for rate in unlike[:8]:  # a longer Erlang run in place of a shorter
+        run = (rates >= rate) & (rates <= 1.3 * rate)
+        faster = np.where(run, 1 + 1 / run.sum(), 1) * rates
+        place = int(np.flatnonzero(run)[-1]) + 1
+        alpha = np.insert(canonical(model)[0], place, 0)
+        yield revived(chain_model(alpha, np.insert(faster, place, faster[place - 1])))
+
+
+def shorter_chains(model: Array) -> Iterator[Array]:
+    """Starts with one phase less; its neighbour takes over its time and its entries."""
+    alpha, rates = model[0], rates_of(model)
+    for i in range(len(rates) - 1):
+        run = np.abs(np.log(rates / rates[i])) < 0.15
+        slower = np.where(run, max(0.5, 1 - 1 / run.sum()), 1) * rates
+        if i == 0 or not run[i - 1]:
+            entries = np.delete(alpha, i)
+            entries[i] += alpha[i]
+            yield revived(chain_model(entries, np.delete(slower, i)))
+    yield revived(chain_model(np.append(alpha[:-2], alpha[-2:].sum()), rates[:-1]))
+
+
+def require_finite(field: list[Climb]) -> list[Climb]:
+    if not math.isfinite(field[0].objective):
+        raise AccuracyError(
+            "every start gave some value a likelihood of 0, as the values span too many orders "
+            "of magnitude for this order; raise the order, or use method 'auto'"
+        )
+    return field
+
+
+def chain_field(points: Points, order: int, search: Search) -> list[Climb]:
+    """The best few chains of this order. They start no worse than the best hyper-Erlang."""
+    walker, count = walker_for(points, order, search), starts_for(order, search)
+    erlangs = _hyper_erlang.of_order(points, order, replace(search, starts=32)).dist
+    seed = canonical(model_of(erlangs))
+    starts = [revived(seed), revived(seed, 0.2)]
+    starts += [random_chain(points, order, search.random) for _ in range(count)]
+    rounds = [(40, max(2, count // 3)), (100, max(2, count // 6)), (300, 2)]
+    field = require_finite(race(starts, walker.chain_em, rounds))
+    for _ in range(4 if 1 < order <= MOST_PHASES_BY_BIC else 0):  # move a phase elsewhere
+        leader = field[0]
+        cuts = race(shorter_chains(leader.theta), walker.chain_em, [(40, 3), (60, 2)])
+        near = [start for cut in cuts for start in longer_chains(points, cut.theta)]
+        field = leaders(field + race(near, walker.chain_em, [(30, 6), (80, 3), (300, 2)]), 2)
+        if field[0].objective < leader.objective + 1e-4 * points.total:
+            break
+    return field
+
+
+def polished(points: Points, field: list[Climb], search: Search) -> Climb:
+    order = field[0].theta.shape[1]
+    walker = walker_for(points, order, search)
+    close = [c for c in field if c.objective > field[0].objective - 5e-4 * points.total]
+    winner = best_of(walker.em(climb.theta, search.max_iterations) for climb in close)
+    return walker_for(points, order, search, POLISHING_BITS).finish(winner.theta)
+
+
+def chains_by_order(points: Points, most: int, search: Search) -> Iterator[Climb]:
+    """A good chain of order 1, 2, ..., each grown from the one before."""
+    walker = walker_for(points, most, search)
+    mean = points.x @ points.weights / points.parts[0][2].sum()
+    best = walker.em(chain_model(np.ones(1), np.array([1 / max(mean, points.x.max() / 200)])), 8)
+    yield best
+    for order in range(2, most + 1):
+        starts = list(longer_chains(points, best.theta))
+        starts += [random_chain(points, order, search.random) for _ in range(search.starts or 3)]
+        best = race(starts, walker.chain_em, [(24, 4), (80, 2), (300, 1)])[0]
+        yield best
+
+
+def chain_score(climb: Climb, points: Points) -> float:
+    """-BIC / 2, but for a constant."""
+    return climb.objective - 2 * climb.theta.shape[1] * points.price
+
+
+def chain_by_bic(points: Points, search: Search, most: int = MOST_PHASES_BY_BIC) -> Climb:
+    field: list[Climb] = []
+    for climb in chains_by_order(points, most, search):
+        field.append(climb)
+        best = max(field, key=lambda c: chain_score(c, points))
+        if len(field) >= best.theta.shape[1] + 3:
+            break
+    return require_finite([best])[0]
+
+
+def best_chain(points: Points, order: int | None, search: Search) -> Climb:
+    require_phases(order or 1, MOST_CHAIN_PHASES, "a CF-1 or Coxian fit")
+    field = chain_field(points, order, search) if order else [chain_by_bic(points, search)]
+    return polished(points, field, search)
+
+
+def as_cf1(model: Array) -> PhaseType:
+    model = canonical(model)
+    return families.bidiagonal(model[0], rates_of(model))
+
+
+def as_coxian(model: Array) -> PhaseType:
+    """Entering the chain k phases before its end is leaving the Coxian after k."""
+    model = canonical(model)
+    reached = np.cumsum(model[0])[::-1]
+    onward = np.divide(
+        reached[1:], reached[:-1], out=np.zeros(len(reached) - 1), where=reached[1:] > 0
+    )
+    return families.coxian(rates_of(model)[::-1], onward)
+
+
+def order_warnings(asked: int | None, found: int) -> tuple[str, ...]:
+    if asked is None and found == MOST_PHASES_BY_BIC:
+        return (f"The search for an order ended at its limit, {found}; pass a higher order.",)
+    return ()
+
+
+def chain_fit(
+    points: Points, order: int | None, search: Search, form: Callable[[Array], PhaseType]
+) -> Fitted:
+    best = best_chain(points, order, search)
+    found = best.theta.shape[1]
+    return Fitted(form(best.theta), 2 * found - 1, best.converged, (), order_warnings(order, found))
+
+
+def filled_in(model: Array, share: float, random: np.random.Generator) -> Array:
+    """Moves this share of each phase's rate, and of alpha, to random destinations."""
+    n, rates = model.shape[1], rates_of(model)
+    noise = random.exponential(size=model.shape) ** 2
+    np.fill_diagonal(noise[2:], 0)
+    noise[0] /= noise[0].sum()
+    scale = rates / rates_of(noise)
+    noise[1] *= scale
+    noise[2:] *= scale.reshape(n, 1)
+    return (1 - share) * model + share * noise
+
+
+def general_fit(points: Points, order: int | None, search: Search) -> Fitted:
+    """The best chain is among the contenders, so the result is never worse than CF-1's."""
+    require_phases(order or 1, MOST_GENERAL_PHASES, "a general fit")
+    chain, random = best_chain(points, order, search), search.random
+    n = chain.theta.shape[1]
+    count = starts_for(n, search)
+    starts = [filled_in(chain.theta, share, random) for share in (1e-3, 0.05)]
+    for share in random.choice([0.05, 0.3, 1], count):
+        starts.append(filled_in(random_chain(points, n, random), share, random))
+    rounds = [(60, max(2, count // 3)), (200, max(2, count // 8)), (400, 2)]
+    best = best_of(
+        [chain, polished(points, race(starts, walker_for(points, n, search).em, rounds), search)]
+    )
+    dist = PhaseType(best.theta[0], matrix_of(best.theta))
+    # However many entries A has, a distribution of order n has only 2n - 1 degrees of freedom.
+    return Fitted(dist, 2 * n - 1, best.converged, (), order_warnings(order, n))

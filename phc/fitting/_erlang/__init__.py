@@ -1,0 +1,1 @@
+"""Fitters of mixtures of Erlang branches."""

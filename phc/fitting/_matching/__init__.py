@@ -1,0 +1,1 @@
+"""Fitters that match moments."""

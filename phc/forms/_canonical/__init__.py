@@ -1,0 +1,1 @@
+"""Finds the canonical forms of a representation."""

@@ -1,0 +1,256 @@
+"""The canonical forms: CF-1 (Cumani), monocyclic (Mocanu and Commault), and a minimal one.
+
+Each takes a model whose phases are all reachable and whose alpha sums to 1.
+"""
+
+import math
+from collections.abc import Iterator
+from itertools import accumulate, pairwise
+from typing import TypeAlias
+
+import numpy as np
+
+from phc.core import Array, Representation, feedback_chain
+from phc.errors import LimitError, StructureError
+from phc.forms import _graph
+from phc.forms._canonical._acyclic import cf1_rows
+from phc.forms._canonical._rational import Expansion, Rational, digits_to_part
+from phc.forms._chain import (
+    NEGLIGIBLE,
+    Block,
+    Chain,
+    Moves,
+    clipped,
+    joined,
+    negative_part,
+    order_of,
+    read_blocks,
+)
+
+Layout: TypeAlias = list[tuple[Block, complex]]  # each block with the pole that it stands for
+
+MOST_PHASES = 2000
+MOST_PHASES_AT_ONCE = 100
+# A block's own decay must exceed the dominant one by these shares of the room there is. The least
+# block comes first; a longer one fades sooner, and may need far fewer added phases.
+MARGINS = (1e-9, 0.25, 0.6, 0.9)
+
+
+def acyclic_cf1(model: Representation) -> Chain | None:
+    order = _graph.from_the_exit(model.A) if _graph.is_markovian(model) else None
+    if order is None:
+        return None
+    rows, rates = cf1_rows(model.alpha[None], model.A, model.exit_rates, order)
+    return Chain.bidiagonal(rows[0], rates)
+
+
+def real_chain(model: Representation, form: str) -> Chain:
+    """Ascending real rates. The weights may be negative."""
+    if (chain := acyclic_cf1(model)) is not None:
+        return chain
+    expansion = Expansion(_graph.lumped(model))
+    transform = expansion.transform
+    if not any(pole.imag for pole in transform.poles):
+        chain = Chain(transform.weights(transform.sections), transform.sections)
+        if chain.is_markovian:
+            return chain
+    transform = expansion.cancelled()
+    for pole in transform.poles:
+        if pole.imag:
+            raise StructureError(
+                f"the model has the complex eigenvalues {pair(pole)}, so it has no {form} form; "
+                "the monocyclic form, which the method 'fe_diagonal' plays, allows them"
+            )
+    return Chain(transform.weights(transform.sections), transform.sections)
+
+
+def pair(pole: complex) -> str:
+    return f"{-pole.real:.6g} +/- {pole.imag:.6g}i"
+
+
+def cf1(model: Representation) -> Chain:
+    chain = extended(real_chain(model, "acyclic"), MOST_PHASES)
+    if chain is None:
+        raise too_long(model, "CF-1")
+    if (np.diff(chain.rates) < 0).any():
+        order = list(range(chain.order))[::-1]
+        rows, rates = cf1_rows(chain.alpha[None], chain.A, -chain.A.sum(axis=1), order)
+        return Chain.bidiagonal(rows[0], rates)
+    return Chain.bidiagonal(chain.alpha, chain.rates)
+
+
+def monocyclic(model: Representation) -> Chain:
+    if (chain := acyclic_cf1(model)) is not None:
+        return Chain(chain.alpha, joined(chain.blocks))
+    blocks = read_blocks(model.A, model.exit_rates)
+    if blocks is not None and (model.alpha >= 0).all():
+        return Chain(model.alpha, joined(blocks))
+    return from_spectrum(model)
+
+
+def from_spectrum(model: Representation) -> Chain:
+    """The monocyclic form with a block for each real eigenvalue and each pair."""
+    expansion = Expansion(_graph.lumped(model))
+    if layout := next(layouts(expansion.transform), None):
+        chain = signed_chain(expansion.transform, layout)
+        if chain.is_markovian:
+            return Chain(clipped(chain.alpha), joined(chain.blocks))
+    transform = expansion.cancelled()
+    slowest = min(transform.poles, key=lambda pole: (room(pole, 0.0), -pole.imag))
+    if slowest.imag and not _graph.is_markovian(model):
+        raise StructureError(
+            f"the eigenvalues {pair(slowest)} decay as slowly as any real one, so the density "
+            "keeps oscillating and has no phase-type form; the methods 'inversion' and "
+            "'rejection' sample it as it is"
+        )
+    best = None
+    for layout in layouts(transform):
+        most = MOST_PHASES if best is None else best.order - 1
+        if order_of(block for block, _ in layout) > most:
+            break
+        best = extended(signed_chain(transform, layout), most) or best
+    if best is None:
+        raise too_long(model, "monocyclic")
+    return Chain(best.alpha, joined(best.blocks))
+
+
+def starting_chains(model: Representation) -> Iterator[Chain]:
+    """The monocyclic form and, if that is only the model's own chain, the one of its spectrum.
+
+    A block with a feedback near 1 takes many steps to do what one slow phase does in one.
+    """
+    yield (chain := monocyclic(model))
+    if any(block.feedback for block in chain.blocks) and read_blocks(model.A, model.exit_rates):
+        other = from_spectrum(model)
+        if not math.isclose(other.steps, chain.steps):
+            yield other
+
+
+def is_quick(model: Representation) -> bool:
+    """Whether `monocyclic` takes seconds at most."""
+    if _graph.from_the_exit(model.A) is not None:
+        return True
+    if len(model.A) > MOST_PHASES_AT_ONCE:
+        return False
+    # A pair that turns fast and fades slowly needs a long block: see `feedback_block`.
+    poles = -np.linalg.eigvals(model.A)
+    angles = np.arctan2(poles.real - poles.real.min(), poles.imag)[poles.imag > 0]
+    return bool((np.pi / angles[angles > 1e-9]).sum() <= 2 * MOST_PHASES_AT_ONCE)
+
+
+def too_long(model: Representation, form: str) -> Exception:
+    message = f"the {form} form would need more than {MOST_PHASES:,} phases"
+    if _graph.is_markovian(model):
+        return LimitError(f"{message}; the methods 'table' and 'play' take the model as it is")
+    return StructureError(
+        f"{message}, or there is no phase-type form at all, as when the density touches zero; "
+        "the methods 'inversion' and 'rejection' sample the model as it is"
+    )
+
+
+def room(pole: complex, dominant: float) -> float:
+    """How much faster than `dominant` this pole decays. Rounding must not part a tie."""
+    return pole.real * (1 - 1e-10 * bool(pole.imag)) - dominant
+
+
+def feedback_block(pole: complex, gap: float) -> Block:
+    """The shortest block with this pair of eigenvalues whose own decay is within `gap` of theirs.
+
+    A block's eigenvalues lie evenly on a circle round -rate, of radius rate z^(1/length).
+    """
+    length = max(3, math.floor(math.pi / math.atan2(gap, pole.imag)) + 1)
+    angle = 2 * math.pi / length
+    radius = pole.imag / math.sin(angle)
+    rate = pole.real + radius * math.cos(angle)
+    return Block(length, rate, (radius / rate) ** length)
+
+
+def layouts(transform: Rational) -> Iterator[Layout]:
+    """The blocks of monocyclic chains, ever longer, each sorted by decay."""
+    reals = [(Block(1, pole.real), pole) for pole in transform.poles if not pole.imag]
+    pairs = [pole for pole in transform.poles if pole.imag]
+    if not reals or any(room(pole, reals[0][0].rate) <= 0 for pole in pairs):
+        return
+    previous = None
+    for margin in MARGINS:
+        loops = [(feedback_block(z, room(z, reals[0][0].rate) * (1 - margin)), z) for z in pairs]
+        if order_of(block for block, _ in reals + loops) > MOST_PHASES:
+            return
+        if loops != previous:
+            yield sorted(reals + loops, key=lambda entry: entry[0].decay)
+        previous = loops
+
+
+def signed_chain(transform: Rational, layout: Layout) -> Chain:
+    """The weights may be negative."""
+    blocks = [block for block, _ in layout]
+    return Chain(transform.weights(blocks, [entry for entry in layout if entry[1].imag]), blocks)
+
+
+def extended(chain: Chain, most: int) -> Chain | None:
+    """The chain with the Erlang blocks that make its weights non-negative, in `most` phases."""
+    if chain.is_markovian:
+        return Chain(clipped(chain.alpha), chain.blocks)
+    # One fast tail needs as many phases to mend a slow weight as their rates are apart, so a
+    # stiff chain is also tried with a tail before each leap in its rates.
+    tops = list(accumulate((block.rate for block in chain.blocks), max))
+    leaps = [k for k, (slow, fast) in enumerate(pairwise(tops), 1) if fast > 4 * slow]
+    best = None
+    for cuts in [leaps, []] if leaps else [[]]:
+        alpha, blocks = chain.alpha, list(chain.blocks)
+        for rest in [len(chain.blocks) - cut for cut in cuts] + [0]:
+            head, spare = blocks[: len(blocks) - rest], most - len(alpha)
+            start = alpha[: order_of(head)]
+            if negative_part(start) <= NEGLIGIBLE:
+                continue
+            if found := erlang_tail(start, head, min(spare, 200) if rest else spare):
+                alpha = np.concatenate([found[0], alpha[len(start) :]])
+                blocks.insert(len(head), found[1])
+        if negative_part(alpha) <= 2 * NEGLIGIBLE:
+            best, most = Chain(clipped(alpha), blocks), len(alpha)
+    return best
+
+
+def erlang_tail(alpha: Array, blocks: list[Block], most: int) -> tuple[Array, Block] | None:
+    """The shortest Erlang block that makes the weights non-negative when it follows the chain.
+
+    With k phases of rate r, the old phases get alpha (I + A / r)^k, and the new ones what left the
+    chain in each of those k steps. Many rates are tried side by side.
+    """
+    moves = Moves(blocks)
+    slowest, fastest = min(block.decay for block in blocks), moves.rates.max()
+    rates = np.concatenate(
+        [np.geomspace(slowest, fastest, 17)[1:-1], fastest * 2.0 ** (np.arange(-8, 73) / 8)]
+    )
+    rows, tails = np.tile(alpha, (len(rates), 1)), np.zeros((len(rates), max(most, 0)))
+    alive, bound = np.arange(len(rates)), 100 * abs(alpha).sum()
+    for k in range(most):
+        tails[alive, k] = leaving = rows[:, -1] * (moves.onward[-1] / rates[alive])
+        rows = moves.step(rows, rates[alive, None])
+        sizes = abs(rows).sum(axis=1)
+        sound = (leaving >= -1e-13 * sizes) & (sizes <= bound) & (sizes > 1e-250)
+        alive, rows, sizes = alive[sound], rows[sound], sizes[sound]
+        if len(done := np.flatnonzero(negative_part(rows) <= 1e-12 * sizes)):
+            i = alive[done[0]]
+            return np.append(rows[done[0]], tails[i, k::-1]), Block(k + 1, float(rates[i]))
+        if not len(alive):
+            break
+    return None
+
+
+def minimal(model: Representation) -> Representation:
+    """The model itself, if it has the least order."""
+    if _graph.fewest_steps(model) == len(model.alpha):
+        return model
+    model = _graph.lumped(model)
+    rates = -model.A.diagonal()
+    more_digits = 0 if _graph.from_the_exit(model.A) is None else digits_to_part(rates)
+    transform = Expansion(model, more_digits).cancelled()
+    blocks = transform.sections
+    if order_of(blocks) == len(model.alpha):
+        return model
+    alpha, A = transform.weights(blocks), feedback_chain(tuple(blocks))
+    exit_rates = np.append(np.zeros(len(A) - 1), Moves(blocks).onward[-1])
+    return Representation(
+        clipped(alpha) if negative_part(alpha) <= NEGLIGIBLE else alpha, A, exit_rates, 0.0
+    )

@@ -1,0 +1,235 @@
+"""Conversions between representations. Each result is checked against the original's CDF."""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from phc.core import Array, Form, Representation, as_count, reachable_part, require_choice
+from phc.errors import AccuracyError, LimitError, ModelError, PhcError, StructureError
+from phc.forms import _cost, _graph, _similarity
+from phc.forms._canonical import _acyclic, _monocyclic
+from phc.forms._chain import Chain
+from phc.forms._optimisers import _mixture, _search
+from phc.forms._optimisers._paths import PathMixture
+
+TOLERANCE = 1e-9
+LEVELS = np.array([1e-9, 1e-6, 1e-3, 0.01, 0.04, 0.1, 0.2, 0.3, 0.4, 0.5])
+# Past this, the search for Erlang branches and the set-up of 'rejection' take seconds.
+LARGE_ORDER = 250
+
+
+def positive_part(d: Form) -> Representation:
+    """The reachable phases, given that the variable is not 0."""
+    alpha, A, exit_rates, _ = reachable_part(d.model)
+    if not len(alpha):
+        return Representation(np.ones(1), -np.ones((1, 1)), np.ones(1), 0.0)
+    return Representation(alpha / math.fsum(alpha), A, exit_rates, 0.0)
+
+
+def cdf_gap(d: Form, e: Form) -> float:
+    """The largest difference of the CDFs: at quantiles of d, and at each scale between them."""
+    if d.mass_at_zero == 1:
+        return 1 - e.mass_at_zero
+    levels = LEVELS * (1 - d.mass_at_zero)
+    quantiles = np.append(
+        d.evaluator.quantiles(d.mass_at_zero + levels, upper=False),
+        d.evaluator.quantiles(levels, upper=True),
+    )
+    quantiles = quantiles[(quantiles > 0) & np.isfinite(quantiles)]
+    x = np.concatenate([[0], quantiles, np.geomspace(quantiles.min(), quantiles.max(), 60)])
+    return float(abs(d.evaluator.values("cdf", x) - e.evaluator.values("cdf", x)).max())
+
+
+def check(d: Form, result: Form, what: str) -> None:
+    if not result.has_the_numbers_of(d) and not (gap := cdf_gap(d, result)) <= TOLERANCE:
+        raise AccuracyError(
+            f"the CDF of {what} is off by {gap:.2g}, and the limit is {TOLERANCE:g}; "
+            "the model is too ill-conditioned for this conversion"
+        )
+
+
+def from_arrays(d: Form, model: Representation, what: str) -> Form:
+    try:
+        result = Form.of(model, signed=not _graph.is_markovian(model))
+    except ModelError as error:
+        raise AccuracyError(f"rounding spoils {what}: {error}") from None
+    check(d, result, what)
+    return result
+
+
+def from_family(d: Form, family: str, what: str, **parameters: Any) -> Form:
+    result = Form.of_family(family, parameters, d.mass_at_zero)
+    check(d, result, what)
+    return result
+
+
+def transform(d: Form, B: Any) -> Form:
+    return from_arrays(d, _similarity.transformed(d.arrays, B), "the transformed model")
+
+
+def similarity_of(d: Form, e: Form) -> Array:
+    if not (gap := cdf_gap(d, e)) <= 10 * TOLERANCE:
+        raise StructureError(
+            f"the CDFs of d and e differ by {gap:.2g}; only two representations of one "
+            "distribution are similar"
+        )
+    B = _similarity.similarity(d.arrays, e.arrays)
+    if B is None:
+        raise StructureError(
+            f"d (order {d.order}) and e (order {e.order}) have one distribution, but no B is found "
+            "that maps d to e to within 1e-9. There is none if d has phases that e has no use for: "
+            "try similarity(e, d), or similarity(d.minimal(), e)"
+        )
+    return B
+
+
+def minimal(d: Form) -> Form:
+    alpha, A, exit_rates, _ = _monocyclic.minimal(positive_part(d))
+    if len(alpha) == d.order:
+        return d
+    model = Representation(alpha * (1 - d.mass_at_zero), A, exit_rates, d.mass_at_zero)
+    return from_arrays(d, model, "the minimal form")
+
+
+def to_cf1(d: Form) -> Form:
+    chain = _monocyclic.cf1(positive_part(d))
+    return from_family(d, "bidiagonal", "the CF-1 form", alpha=chain.alpha, rates=chain.rates)
+
+
+def to_monocyclic(d: Form) -> Form:
+    chain = _monocyclic.monocyclic(positive_part(d))
+    what = "the monocyclic form"
+    return from_family(d, "fe_diagonal", what, alpha=chain.alpha, blocks=chain.blocks)
+
+
+def erlang_branches(d: Form, form: str) -> _acyclic.Branches:
+    part = positive_part(d)
+    if not d.signed and _cost.suits(d.model, "simple_count"):
+        return _acyclic.plain_branches(part)
+    # Entries of both signs cancel, and leave weights of the size of their rounding.
+    noise = 0.0 if _graph.is_markovian(part) else 1e-13
+    branches = _acyclic.hyper_erlang(_monocyclic.real_chain(part, form), noise)
+    if branches is None:
+        raise StructureError(
+            f"the model is no mixture of Erlang distributions at its own rates, so it has no "
+            f"{form} form; the CF-1 form, which the method 'simple_play' plays, is more general"
+        )
+    return branches
+
+
+def to_hyper_erlang(d: Form) -> Form:
+    probs, shapes, rates = erlang_branches(d, "hyper-Erlang")
+    what = "the hyper-Erlang form"
+    return from_family(d, "hyper_erlang", what, probs=probs, shapes=shapes, rates=rates)
+
+
+def to_hyperexponential(d: Form) -> Form:
+    probs, shapes, rates = erlang_branches(d, "hyperexponential")
+    if max(shapes) > 1:
+        raise StructureError(
+            f"the model has an Erlang branch of {max(shapes)} phases, so it has no "
+            "hyperexponential form; it has a hyper-Erlang form"
+        )
+    return from_family(d, "hyperexponential", "the hyperexponential form", probs=probs, rates=rates)
+
+
+def to_phase_type(d: Form) -> Form:
+    if not d.signed:
+        return d
+    if _graph.is_markovian(d.arrays):
+        with contextlib.suppress(ModelError):
+            return Form.of(d.arrays)
+    return to_monocyclic(d)
+
+
+FORMS = {"fe_diagonal": to_monocyclic, "simple_play": to_cf1, "simple_count": to_hyper_erlang}
+
+
+def played_by(d: Form, method: str) -> Form:
+    """The representation that this method draws from: d itself, wherever the kernel takes it."""
+    if method not in (*FORMS, *_cost.WALKS, "table"):
+        return d
+    try:
+        if method not in FORMS or _graph.is_markovian(d.arrays):
+            d = to_phase_type(d)
+            if method not in FORMS or _cost.suits(d.model, method):
+                return d
+        return FORMS[method](d)
+    except PhcError as error:
+        raise type(error)(f"the method {method!r} cannot play this model: {error}") from None
+
+
+def cost_of(played: Form, method: str, count_uniforms: Callable[[], float]) -> _cost.Cost:
+    """By the papers' formulas, or from a count where the method does not follow the chain."""
+    if method in (*FORMS, *_cost.WALKS):
+        return _cost.cost(played.model, method)
+    return _cost.counted_cost(method, count_uniforms(), played.order)
+
+
+def require_quick_set_up(d: Form, method: str) -> None:
+    """For a survey of all the methods, which must not wait for a long set-up."""
+    slow = method in ("simple_count", "rejection") and d.order > LARGE_ORDER
+    if method in FORMS:
+        slow = slow or not _monocyclic.is_quick(positive_part(d))
+        slow = slow and not (_graph.is_markovian(d.arrays) and _cost.suits(d.model, method))
+    if slow:
+        raise LimitError(f"the set-up would take long; cost({method!r}) waits for it")
+
+
+def price(d: Form, objective: str) -> float:
+    """n*, or the logarithms of 'fe_diagonal', or of 'play' where that would need a conversion."""
+    direct = objective == "logs" and _cost.suits(d.model, "fe_diagonal")
+    return float(getattr(_cost.cost(d.model, "fe_diagonal" if direct else "play"), objective))
+
+
+def candidates(d: Form, objective: str, search: str, cap: int) -> Iterator[Form]:
+    """Unchecked. For "auto", a form that cannot be had only means fewer candidates."""
+    part, zero = positive_part(d), d.mass_at_zero
+    if search != "auto":
+        for found in _search.candidates(_monocyclic.monocyclic(part), objective, search, cap):
+            yield form_of(found, zero)
+        return
+    failures = StructureError, LimitError, AccuracyError
+    part = _graph.lumped(part)
+    yield Form.checked(part.alpha * (1 - zero), part.A, zero)
+    with contextlib.suppress(*failures):
+        if d.order <= (40 if _graph.from_the_exit(part.A) is None else LARGE_ORDER):
+            yield to_hyper_erlang(d)
+    with contextlib.suppress(*failures):
+        for chain in _monocyclic.starting_chains(part) if _monocyclic.is_quick(part) else ():
+            for found in _search.candidates(chain, objective, search, cap):
+                yield form_of(found, zero)
+
+
+def form_of(found: Chain | PathMixture, mass_at_zero: float) -> Form:
+    if isinstance(found, PathMixture):
+        return Form.checked(found.alpha * (1 - mass_at_zero), found.A, mass_at_zero)
+    parameters = {"alpha": np.maximum(found.alpha, 0), "blocks": found.blocks}
+    return Form.of_family("fe_diagonal", parameters, mass_at_zero)
+
+
+def optimize(d: Form, objective: str, search: str, max_order: int | None) -> Form:
+    require_choice(objective, "objective", _mixture.OBJECTIVES)
+    require_choice(search, "search", _search.SEARCHES)
+    cap = None if max_order is None else as_count(max_order, "max_order")
+    given = to_phase_type(d)
+    cap = cap or max(given.order, _mixture.DEFAULT_MAX_ORDER)
+    ceiling = price(given, objective)
+    ranked = []
+    for rank, found in enumerate([given, *candidates(given, objective, search, cap)]):
+        value = price(found, objective)
+        # A saving that is only rounding does not justify another model, or a larger one.
+        if value < ceiling * (1 - 1e-9) or (
+            value <= ceiling * (1 + 1e-12) and (not rank or given.order > cap)
+        ):
+            ranked.append((float(f"{value:.9e}"), found.order, rank, found))
+    for _, order, _, found in sorted(ranked):
+        if order <= cap and (found is d or cdf_gap(d, found) <= TOLERANCE):
+            return found
+    raise LimitError(
+        f"max_order is {cap}, but no representation that small was found that costs no more than "
+        f"the given one; raise it to {min(order for _, order, _, _ in ranked if order > cap)}"
+    )

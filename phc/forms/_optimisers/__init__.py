@@ -1,0 +1,1 @@
+"""Searches for representations that are cheaper to play."""

@@ -1,0 +1,242 @@
+"""Cuts the body of a table into batches of cells, and accounts for every line."""
+
+import array
+import csv
+import re
+from collections.abc import Iterator
+from typing import TypeAlias
+
+from phc.errors import FormatError
+from phc.io.samples.request import Lines, Log, Tally, bad_cell, counted, option, shown
+from phc.io.samples.source import BLOCK, whole_lines
+from phc.io.samples.table import cell_values
+from phc.io.samples.table.fields import (
+    MOST_LINES_IN_A_FIELD,
+    SPACES,
+    WHOLE,
+    filled,
+    is_blank,
+    is_comment,
+    split,
+)
+from phc.io.samples.table.layout import Layout
+
+Batch: TypeAlias = tuple[list[list[str]], Lines]  # the cells of each wanted column
+Record: TypeAlias = tuple[int, list[str]]
+
+MOST_SUMMARY_ROWS = 8
+SPECIAL_START = re.compile(r"\n[ \t]*+(?:[#%`\[\](]|//|[-=+|: ]*[-=]{3})")
+
+
+class Rows:
+    """Blocks in which every line is a full row are split at once; the others, line by line."""
+
+    def __init__(self, layout: Layout, wanted: list[int], log: Log) -> None:
+        self.delimiter, self.width = layout.delimiter, layout.width
+        self.wanted, self.log = wanted, log
+        self.used = max(layout.used(), max(wanted) + 1)
+        self.names = [name.strip() for name in layout.names]
+        self.number = layout.start  # of the next line
+        self.empty, self.comments, self.hashed = Tally(), Tally(), Tally()
+        self.headers, self.short, self.folded = Tally(), Tally(), Tally()
+
+    def batches(self, blocks: Iterator[str]) -> Iterator[Batch]:
+        texts = whole_lines(blocks)
+        text = next(texts, "")
+        for following in texts:
+            if len(following) < BLOCK // 2:  # keeps the rows of totals with the rows above them
+                text += following
+                continue
+            if (columns := self.at_once(text)) is not None:
+                self.number += len(columns[0])
+                yield columns, range(self.number - len(columns[0]), self.number)
+                text = following
+            else:
+                records, unfinished = self.by_line(text)
+                yield from self.gathered(records)
+                text = unfinished + following
+        records, unfinished = self.by_line(text)
+        if unfinished:
+            raise self.open_quote(unfinished)
+        yield from self.gathered(self.without_totals(records))
+        self.report()
+
+    def at_once(self, text: str) -> list[list[str]] | None:
+        mark, width, count = self.delimiter, self.width, text.count("\n")
+        padded = "\n" + text
+        suspect = any(c in text for c in "#%`[](/=") or "---" in text
+        if (suspect and SPECIAL_START.search(padded)) or (mark in (SPACES, WHOLE) and "#" in text):
+            return None
+        if f"\n{mark * (width - 1)}\n" in padded or "\0" in text:
+            return None
+        if '"' in text:
+            if mark in (SPACES, WHOLE):
+                return None
+            reader = csv.reader(
+                text.split("\n")[:-1], delimiter=mark, skipinitialspace=True, strict=True
+            )
+            try:
+                rows = list(reader)
+            except csv.Error:
+                return None
+            if len(rows) != count or set(map(len, rows)) != {width}:
+                return None
+            if self.used < width and any(row[self.used] for row in rows):
+                return None
+            columns = [[row[i] for row in rows] for i in self.wanted]
+        elif mark == WHOLE:
+            if " \n" in text and re.search(r"\n +\n", padded):
+                return None
+            columns = [text.split("\n")[:-1]]
+        else:
+            # The line ends become fields, which must then stand at every (width + 1)th place.
+            if mark == SPACES:
+                cells = text.replace("\n", " \0 ").split() if text.isascii() else []
+            else:
+                cells = text.replace("\n", f"{mark}\0{mark}").split(mark)[:-1]
+            if len(cells) != count * (width + 1) or cells[width :: width + 1].count("\0") != count:
+                return None
+            if self.used < width and any(cells[self.used :: width + 1]):
+                return None
+            columns = [cells[i :: width + 1] for i in self.wanted]
+        name = self.names[self.wanted[0]] if self.names else ""
+        return None if name and name in text and name in map(str.strip, columns[0]) else columns
+
+    def by_line(self, text: str) -> tuple[list[Record], str]:
+        """The rows, and the lines of a last row whose quote is still open."""
+        records: list[Record] = []
+        held, spans = "", 0
+        for line in text.split("\n")[:-1]:
+            if held:
+                line, spans = held + line, spans + 1
+            elif not line[:1].isdigit() and self.is_skipped(line):
+                self.number += 1
+                continue
+            fields = split(line, self.delimiter)
+            if fields is None:
+                held = line + "\n"
+                if spans > MOST_LINES_IN_A_FIELD:
+                    raise self.open_quote(held)
+                continue
+            if spans:
+                self.folded.add(self.number)
+            if len(fields) != self.width or self.used < self.width:
+                fields = self.fitted(fields, line)
+            if self.is_header(fields):
+                self.headers.add(self.number)
+            elif self.width > 1 and not any(fields):
+                self.empty.add(self.number)
+            else:
+                records.append((self.number, fields))
+            self.number += 1 + spans
+            held, spans = "", 0
+        return records, held
+
+    def is_header(self, fields: list[str]) -> bool:
+        i = self.wanted[0]
+        if not self.names or fields[i].strip() != self.names[i] or not self.names[i]:
+            return False
+        return [cell.strip() for cell in fields] == self.names and not self.names[i].isdecimal()
+
+    def is_skipped(self, line: str) -> bool:
+        if is_blank(line, self.delimiter):
+            self.empty.add(self.number)
+        elif is_comment(line):
+            fields = split(line, self.delimiter) or []
+            whole = self.width > 1 and len(fields) == self.width and line[1:2].isalnum()
+            datum = whole and cell_values.kind_of(fields[self.wanted[0]]) == "number"
+            (self.hashed if datum else self.comments).add(self.number)
+        else:
+            return False
+        return True
+
+    def fitted(self, fields: list[str], line: str) -> list[str]:
+        """A row of another width. Its cells may have shifted, so only empty ones can be spared."""
+        width, used = self.used, filled(fields)
+        if used > width and len(fields) == self.width and not fields[width][:1].isdigit():
+            return fields  # a remark, in a column without a name
+        if used > width or (len(fields) < width and self.delimiter == SPACES):
+            if used and cell_values.is_summary(fields[0]):
+                return fields + [""] * self.width
+            cure = "put text with spaces in quotes, and write NA for a missing value"
+            if self.delimiter != SPACES:
+                cure = f"a number or a text with {self.delimiter!r} in it must be in quotes"
+            raise bad_cell(
+                self.number,
+                line,
+                f"has {counted(len(fields), 'field')}, but the table has {width}; {cure}",
+            )
+        if len(fields) < width:
+            self.short.add(self.number)
+        return (fields + [""] * self.width)[: self.width]
+
+    def open_quote(self, text: str) -> FormatError:
+        return bad_cell(self.number, text.partition("\n")[0], "opens a quote that is not closed")
+
+    def without_totals(self, records: list[Record]) -> list[Record]:
+        """Drop the last rows if they are labelled Total, Mean and so on, and no other row is."""
+
+        def label(record: Record) -> str | None:
+            short = (cell for cell in map(str.strip, record[1]) if len(cell) < 100)
+            cells = (re.sub(r"[:\s]+[\d.,]+$", "", cell).strip() for cell in short)
+            return next((cell for cell in cells if cell_values.is_summary(cell)), None)
+
+        end = len(records)
+        while end > max(1, len(records) - MOST_SUMMARY_ROWS) and label(records[end - 1]):
+            end -= 1
+        if end == len(records) or any(map(label, records[max(0, end - 1000) : end])):
+            return records
+        for record in records[end:]:
+            self.log.warnings.append(
+                f"left out line {record[0]:,}, which is labelled {shown(label(record) or '')}"
+            )
+        return records[:end]
+
+    def gathered(self, records: list[Record]) -> Iterator[Batch]:
+        if records:
+            lines = array.array("q", (number for number, _ in records))
+            yield [[fields[i] for _, fields in records] for i in self.wanted], lines
+
+    def report(self) -> None:
+        notes, warnings = self.log.notes, self.log.warnings
+        for tally, noun, told, where in (
+            (self.empty, "empty line", "skipped {}", notes),
+            (self.comments, "comment", "skipped {}", notes),
+            (self.headers, "repeated header", "skipped {}", notes),
+            (self.folded, "row", "a quoted text runs over several lines in {}", notes),
+            (self.hashed, "line", "skipped as comments {} that may be data", warnings),
+            (self.short, "row", "fields are lacking in {}, taken to be the last ones", warnings),
+        ):
+            if tally.count:
+                where.append(told.format(tally.told(noun)))
+
+
+def every_cell(blocks: Iterator[str], layout: Layout, wrapped: bool) -> Iterator[Batch]:
+    """The cells of one long row or, if `wrapped`, of all the rows. No line need fit in memory."""
+    mark, number = layout.delimiter, layout.start
+    rest, begun, row_line = "", False, 0
+    for block in blocks:
+        *ended, rest = (rest + block).split("\n")
+        pieces = [(piece, True) for piece in ended]
+        cut = max(rest.rfind(mark), rest.rfind("\t") if mark == SPACES else -1)
+        if len(rest) > BLOCK and cut < 0:
+            raise bad_cell(number + len(ended), rest, "is too long to be a number")
+        if len(rest) > BLOCK and rest.count('"', 0, cut) % 2 == 0:
+            pieces.append((rest[:cut], False))
+            rest = rest[cut + 1 :]
+        for piece, ends in pieces:
+            if (begun or not is_comment(piece)) and not is_blank(piece, mark):
+                if row_line not in (0, number) and not wrapped:
+                    raise FormatError(
+                        f"line {number:,} is a second long row; to read every number of the "
+                        f"file give {option('column', 'all')}"
+                    )
+                cells = split(piece.strip(), mark)
+                if cells is None:
+                    raise bad_cell(number, piece, "opens a quote that is not closed")
+                cells = cells[: filled(cells)] if ends else cells
+                row_line = number
+                if cells:
+                    yield [cells], array.array("q", [number]) * len(cells)
+            begun = not ends
+            number += ends

@@ -1,0 +1,23 @@
+"""Random times and processes: what users build, fit, save and draw from."""
+
+from phc.models import families as families
+from phc.models.continuous import (
+    Distribution as Distribution,
+    MatrixExponential as MatrixExponential,
+    PhaseType as PhaseType,
+    similarity as similarity,
+)
+from phc.models.families import (
+    bidiagonal as bidiagonal,
+    coxian as coxian,
+    erlang as erlang,
+    exponential as exponential,
+    fe_diagonal as fe_diagonal,
+    hyper_erlang as hyper_erlang,
+    hyperexponential as hyperexponential,
+    hypoexponential as hypoexponential,
+    maximum as maximum,
+    minimum as minimum,
+    mixture as mixture,
+)
+from phc.models.kinds import KINDS as KINDS, kind_of as kind_of

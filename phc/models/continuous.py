@@ -1,0 +1,336 @@
+"""The distributions with a representation (alpha, A): phase-type and matrix-exponential."""
+
+import dataclasses
+import numbers
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from phc import forms
+from phc._native.plan import METHODS, Plan
+from phc.core import (
+    Array,
+    Form,
+    Representation,
+    as_count,
+    as_number,
+    as_positive,
+    closure,
+    require_choice,
+    require_order,
+    scaled_parameters,
+)
+from phc.errors import InputError, ModelError
+from phc.models.base import ContinuousTime
+
+# The count of a method whose uniforms no formula gives is then right to about 0.2%.
+VARIATES_TO_COUNT = 1 << 17
+
+
+class Distribution(ContinuousTime):
+    """An immutable distribution with the density alpha exp(Ax) exit_rates.
+
+    Functions of x or q take a number or an array of any shape, and treat values out of range
+    and NaN as scipy.stats does.
+    """
+
+    __slots__ = ("_arrays", "_form", "_model", "_played")
+
+    def __init__(self) -> None:
+        raise InputError("Distribution is a base class; make a PhaseType or a MatrixExponential")
+
+    def _adopt(self, form: Form) -> Self:
+        super().__init__(form.evaluator)
+        self._form, self._model, self._arrays = form, form.model, form.arrays
+        self._played: dict[str, Form] = {}
+        return self
+
+    def _in_form(self, form: Form) -> Any:
+        return self if form is self._form else wrapped(form)
+
+    @property
+    def alpha(self) -> Array:
+        """The initial vector, of shape (order,). It sums to 1 - mass_at_zero."""
+        return self._arrays.alpha.view()
+
+    @property
+    def A(self) -> Array:
+        """The matrix, of shape (order, order): A[i, j] is the rate from phase i to phase j."""
+        return self._arrays.A.view()
+
+    @property
+    def exit_rates(self) -> Array:
+        """The rate of absorption from each phase: minus the row sums of A."""
+        return self._arrays.exit_rates.view()
+
+    @property
+    def order(self) -> int:
+        """The number of phases."""
+        return self._model.order
+
+    @property
+    def mass_at_zero(self) -> float:
+        """The probability that the variable is exactly 0."""
+        return self._model.mass_at_zero
+
+    def _new_plan(self, method: str) -> Plan:
+        return Plan(self._played_by(method).model, method)
+
+    def _played_by(self, method: str) -> Form:
+        """This representation, or the form of it that the method needs."""
+        if method not in self._played:
+            self._played[method] = forms.played_by(self._form, method)
+        return self._played[method]
+
+    def _counted_uniforms(self, method: str) -> float:
+        """SFC64 keeps a count of its outputs in the last word of its state."""
+        source = np.random.SFC64(0)
+        before = int(source.state["state"]["state"][3])
+        count = max(1000, int(VARIATES_TO_COUNT / max(1, self._plan_for(method).cost / 20)))
+        self.sampler(method, source=source).sample(count)
+        return (int(source.state["state"]["state"][3]) - before) / count
+
+    def cost(self, method: str = "play") -> forms.Cost:
+        """The steps, uniforms and logarithms of one variate: their means and worst cases.
+
+        If the method must convert the model, the cost is that of the converted form.
+        """
+        if require_choice(method, "method", METHODS) == "auto":
+            method = self._plan_for(method).method
+        played = self._played_by(method)
+        found = forms.cost_of(played, method, lambda: self._counted_uniforms(method))
+        return dataclasses.replace(found, converted=played is not self._form)
+
+    def transform(self, B: ArrayLike) -> Any:
+        """The representation (alpha B, B^-1 A B), for an invertible B whose rows sum to 1.
+
+        It is a `PhaseType` if it is Markovian, and otherwise a `MatrixExponential`.
+        """
+        return self._in_form(forms.transform(self._form, B))
+
+    def minimal(self) -> Any:
+        """A representation of the least order: this one, if there is no smaller.
+
+        It is a `PhaseType` if the one found is Markovian, and otherwise a `MatrixExponential`.
+        """
+        return self._in_form(forms.minimal(self._form))
+
+    def to_cf1(self) -> "PhaseType":
+        """The canonical form CF-1: one chain, with rates that never decrease.
+
+        Raises `StructureError` if the distribution has complex eigenvalues.
+        """
+        return self._in_form(forms.to_cf1(self._form))
+
+    def to_monocyclic(self) -> "PhaseType":
+        """One chain of feedback-Erlang blocks, with added phases if alpha needs them.
+
+        Raises `StructureError` if the distribution has no phase-type form.
+        """
+        return self._in_form(forms.to_monocyclic(self._form))
+
+    def to_hyper_erlang(self) -> "PhaseType":
+        """The mixture of Erlang distributions that this model hides, or `StructureError`."""
+        return self._in_form(forms.to_hyper_erlang(self._form))
+
+    def to_hyperexponential(self) -> "PhaseType":
+        """The mixture of exponentials that this model hides, or `StructureError`."""
+        return self._in_form(forms.to_hyperexponential(self._form))
+
+    def optimize(
+        self, objective: str = "steps", search: str = "auto", *, max_order: int | None = None
+    ) -> "PhaseType":
+        """The same distribution, cheaper to play, and never dearer.
+
+        `objective` is "steps" or "logs". `search` is "reverse", "bubble_sort", "find_markovian",
+        "exhaustive", "paths", or "auto" for the best of those that the model's size allows. The
+        result has at most `max_order` phases: by default 250, or this model's order if larger.
+        """
+        return self._in_form(forms.optimize(self._form, objective, search, max_order))
+
+    def __eq__(self, other: object) -> bool:
+        """Whether the two representations are the same, number for number."""
+        if not isinstance(other, Distribution) or type(other) is not type(self):
+            return NotImplemented
+        return self._form.has_the_numbers_of(other._form)
+
+    def __hash__(self) -> int:
+        return hash((self.alpha.tobytes(), self.A.diagonal().tobytes(), self.mass_at_zero))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.alpha, self.A, self.mass_at_zero)
+
+    def __repr__(self) -> str:
+        name = type(self).__name__
+        zero = f", mass_at_zero={self.mass_at_zero!r}" if self.mass_at_zero else ""
+        if self.order > 4:
+            return f"<{name} of order {self.order}{zero}>"
+        return f"{name}({self.alpha.tolist()}, {self.A.tolist()}{zero})"
+
+
+class PhaseType(Distribution):
+    """The time that a Markov chain takes to be absorbed.
+
+    Parameters
+    ----------
+    alpha : shape (n,)
+        The probability of starting in each phase. It sums to 1 - `mass_at_zero`.
+    A : shape (n, n)
+        The rates between the phases, without the absorbing state. The diagonal holds minus the
+        total rate out of each phase.
+    mass_at_zero
+        The probability of absorption at once.
+
+    Typed decimals are repaired: a sum of alpha within 1e-5 of its target is normalised, and a row
+    sum that is positive by under 1e-5 of its diagonal counts as zero. Other faults raise
+    `ModelError`.
+
+    `d + e` is the sum of independent variables, and `3.0 * d` a change of scale.
+    """
+
+    __slots__ = ()
+
+    def __init__(self, alpha: ArrayLike, A: ArrayLike, mass_at_zero: float = 0.0) -> None:
+        self._adopt(Form.checked(alpha, A, mass_at_zero))
+
+    @staticmethod
+    def _from_arrays(arrays: Representation) -> "PhaseType":
+        return wrapped(Form.of(arrays))
+
+    @staticmethod
+    def _from_family(
+        family: str, parameters: Mapping[str, Any], mass_at_zero: float = 0.0
+    ) -> "PhaseType":
+        """Pickles name this method, so it keeps its name and its arguments."""
+        return wrapped(Form.of_family(family, parameters, mass_at_zero))
+
+    @property
+    def family(self) -> str | None:
+        """The name of the function that made this model, such as "hyper_erlang", or None."""
+        return self._form.family
+
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        """The arguments of that function, by name; empty without a family."""
+        return MappingProxyType(self._form.parameters)
+
+    def with_mass_at_zero(self, mass_at_zero: float) -> "PhaseType":
+        """The model that is 0 with this probability, and otherwise as this one when positive."""
+        mass = as_number(mass_at_zero, "mass_at_zero", ModelError)
+        if not 0 <= mass <= 1:
+            raise ModelError(f"mass_at_zero is {mass:g}; it must lie between 0 and 1")
+        if self._form.family is not None:
+            return self._from_family(self._form.family, self._form.parameters, mass)
+        if not self.alpha.any():
+            raise ModelError("the variable is always 0, so it has no positive part to rescale")
+        return PhaseType(self.alpha / self.alpha.sum() * (1 - mass), self.A, mass)
+
+    def sum_of(self, k: int) -> "PhaseType":
+        """The sum of `k` independent copies. (`k * d` is one copy, scaled.)"""
+        k = as_count(k, "k")
+        require_order(k * self.order, "the sum")
+        return self._from_arrays(closure.convolution([self._arrays] * k))
+
+    def __add__(self, other: "PhaseType") -> "PhaseType":
+        if not isinstance(other, PhaseType):
+            return NotImplemented
+        return self._from_arrays(closure.convolution([self._arrays, other._arrays]))
+
+    def __radd__(self, other: int) -> "PhaseType":
+        """Lets the built-in `sum` start from 0."""
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
+    def __mul__(self, factor: float) -> "PhaseType":
+        if not isinstance(factor, numbers.Real):
+            return NotImplemented
+        scale = as_positive(factor, "the scale factor", ModelError)
+        if self._form.family is None:
+            return self._from_arrays(closure.scaled(self._arrays, scale))
+        parameters = scaled_parameters(self._form.parameters, scale)
+        return self._from_family(self._form.family, parameters, self.mass_at_zero)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> "PhaseType":
+        if not isinstance(divisor, numbers.Real):
+            return NotImplemented
+        return self * (1 / as_positive(divisor, "the divisor", ModelError))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self._form.family is None:
+            return super().__reduce__()
+        return PhaseType._from_family, (self._form.family, self._form.parameters, self.mass_at_zero)
+
+    def __repr__(self) -> str:
+        if self._form.family is None:
+            return super().__repr__()
+        arguments = ", ".join(f"{name}={value!r}" for name, value in self._form.parameters.items())
+        zero = f".with_mass_at_zero({self.mass_at_zero!r})" if self.mass_at_zero else ""
+        return (
+            f"{self._form.family}({arguments}){zero}"
+            if len(arguments) < 400
+            else super().__repr__()
+        )
+
+
+class MatrixExponential(Distribution):
+    """The distribution with the density alpha exp(Ax) (-A 1), where the signs are free.
+
+    Parameters
+    ----------
+    alpha : shape (n,)
+        It sums to 1 - `mass_at_zero`.
+    A : shape (n, n)
+        Its eigenvalues have negative real parts.
+    mass_at_zero
+        The probability that the variable is exactly 0.
+
+    A density that turns negative, or does not decay, raises `ModelError`, which says where.
+
+    `3.0 * m` is a change of scale.
+    """
+
+    __slots__ = ()
+
+    def __init__(self, alpha: ArrayLike, A: ArrayLike, mass_at_zero: float = 0.0) -> None:
+        self._adopt(Form.checked(alpha, A, mass_at_zero, signed=True))
+
+    def _new_plan(self, method: str) -> Plan:
+        if method not in ("auto", "inversion", "rejection"):
+            return super()._new_plan(method)
+        method = "inversion" if method == "auto" else method
+        return Plan(self._form.evaluator.model, method, admitted=True)
+
+    def __mul__(self, factor: float) -> "MatrixExponential":
+        if not isinstance(factor, numbers.Real):
+            return NotImplemented
+        scaled = closure.scaled(self._arrays, as_positive(factor, "the scale factor", ModelError))
+        return MatrixExponential(scaled.alpha, scaled.A, scaled.mass_at_zero)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> "MatrixExponential":
+        if not isinstance(divisor, numbers.Real):
+            return NotImplemented
+        return self * (1 / as_positive(divisor, "the divisor", ModelError))
+
+
+def wrapped(form: Form) -> Any:
+    """The `PhaseType` or `MatrixExponential` of a checked form."""
+    kind = MatrixExponential if form.signed else PhaseType
+    return kind.__new__(kind)._adopt(form)
+
+
+def similarity(d: Distribution, e: Distribution) -> Array:
+    """The matrix B with d.alpha B = e.alpha, d.A B = B e.A and rows that sum to 1.
+
+    Its shape is (d.order, e.order). If it is square and invertible, `d.transform(B)` is e.
+    Raises `StructureError` if the distributions differ, or no such matrix links them.
+    """
+    for name, model in ("d", d), ("e", e):
+        if not isinstance(model, Distribution):
+            raise InputError(f"{name} is a {type(model).__name__}; it must be a distribution")
+    return forms.similarity_of(d._form, e._form)

@@ -1,0 +1,224 @@
+"""Any quasi-birth-death process, from its blocks."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from phc.core import (
+    TYPED_TOLERANCE,
+    Array,
+    as_array,
+    as_count,
+    frozen,
+    off_diagonal,
+    product,
+    require_choice,
+    require_order,
+    stationary_vectors,
+    visits,
+)
+from phc.errors import AccuracyError, ModelError
+from phc.queues._levels import LevelDistribution, Tail
+from phc.queues._queue import HIGHEST_LOAD, UnstableError
+from phc.queues._stationary._crossings import Crossings, cyclic_reduction, logarithmic_reduction
+
+METHODS = ("cyclic", "logarithmic", "iteration")
+MOST_ITERATIONS = 1_000_000
+ITERATION_TOLERANCE = 1e-14
+
+
+def as_block(value: Any, name: str, shape: tuple[int, int] | None = None) -> Array:
+    """Without a `shape` it is a square block, whose diagonal may be negative."""
+    require_order(max(getattr(value, "shape", ()), default=0), name)
+    block = as_array(value, name, ModelError)
+    local = shape is None
+    if shape is None:
+        shape = (max(len(block), 1),) * 2 if block.ndim else (1, 1)
+    if block.ndim < 2 and 1 in shape and block.size == max(shape):
+        block = block.reshape(shape)
+    if block.shape != shape:
+        rule = "a square matrix" if local else "{} by {}".format(*shape)
+        raise ModelError(f"{name} has shape {block.shape}; it must be {rule}")
+    wrong = ~np.isfinite(block) | ((off_diagonal(block) if local else block) < 0)
+    if wrong.any():
+        i, j = np.argwhere(wrong)[0]
+        raise ModelError(
+            f"{name}[{i}, {j}] is {block[i, j]:g}; a rate must be finite, and only the diagonal of "
+            "a local block may be negative. The order of the blocks is down, local, up"
+        )
+    return block
+
+
+def require_row_sums(total: float, **blocks: Array) -> None:
+    rows = np.hstack(list(blocks.values()))
+    sums = rows.sum(axis=1)
+    wrong = abs(sums - total) > TYPED_TOLERANCE * np.maximum(abs(rows).max(axis=1), total)
+    if wrong.any():
+        i = int(np.argmax(wrong))
+        raise ModelError(
+            f"row {i} of {' + '.join(blocks)} sums to {sums[i]:.6g}, not {total:g}; correct the "
+            "diagonal of the local block"
+        )
+
+
+def simple_iteration(down: Array, up: Array, stay: Array) -> Array:
+    """R <- (up + R^2 down) (-local)^-1, from 0. It rises until R down 1 = up 1."""
+    R, leaving = np.zeros(up.shape), down.sum(axis=1)
+    enough = up.sum(axis=1) * (1 - ITERATION_TOLERANCE)
+    once, twice = product(up, stay), product(down, stay)
+    for _ in range(MOST_ITERATIONS):
+        R, before = once + product(R, product(R, twice)), R
+        if (R @ leaving >= enough).all() or (before >= R).all():
+            return R
+    raise AccuracyError(
+        f'the simple iteration has not converged in {MOST_ITERATIONS:,} steps; use method="cyclic"'
+    )
+
+
+def checked_drift(down: Array, local: Array, up: Array) -> float:
+    """The greatest drift of any closed class of phases."""
+    drifts = []
+    for phases in stationary_vectors(down + local + up):
+        rising, falling = float(phases @ up.sum(axis=1)), float(phases @ down.sum(axis=1))
+        if not rising < HIGHEST_LOAD * falling:
+            raise UnstableError(
+                f"the process is unstable: its drift is {rising - falling:+.6g}, as it moves up at "
+                f"the mean rate {rising:.6g} and down at {falling:.6g}. A steady state needs a "
+                "negative drift. The order of the blocks is down, local, up"
+            )
+        drifts.append(rising - falling)
+    return max(drifts)
+
+
+class QBD:
+    """The steady state of the quasi-birth-death process with the generator
+
+        boundary_local  boundary_up
+        boundary_down   first_local  up
+                        down         local  up
+                                     down   local  up ...
+
+    Parameters
+    ----------
+    down, local, up : shape (n, n)
+        The rates to the level below, within a level and to the level above.
+    boundary_local : shape (b, b)
+        Level 0. By default it is like the others, without their moves down.
+    boundary_up, boundary_down : shapes (b, n) and (n, b)
+        By default `up` and `down`.
+    first_local : shape (n, n)
+        Level 1, if it is not `local`.
+    method
+        "cyclic" or "logarithmic" reduction, or the simple "iteration" for R.
+
+    Blocks whose rows all sum to 1 describe a process in discrete time. An unstable process raises
+    `UnstableError`.
+    """
+
+    def __init__(
+        self,
+        down: ArrayLike,
+        local: ArrayLike,
+        up: ArrayLike,
+        boundary_local: ArrayLike | None = None,
+        boundary_up: ArrayLike | None = None,
+        boundary_down: ArrayLike | None = None,
+        *,
+        first_local: ArrayLike | None = None,
+        method: str = "cyclic",
+    ) -> None:
+        self._method = require_choice(method, "method", METHODS)
+        L = as_block(local, "local")
+        n = len(L)
+        B, F = as_block(down, "down", (n, n)), as_block(up, "up", (n, n))
+        L0 = L + np.diag(B.sum(axis=1))
+        if boundary_local is not None:
+            L0 = as_block(boundary_local, "boundary_local")
+        b = len(L0)
+        if b != n and (boundary_up is None or boundary_down is None):
+            raise ModelError(
+                f"level 0 has {b} phases and the others have {n}, so both boundary_up "
+                f"({b} by {n}) and boundary_down ({n} by {b}) must be given"
+            )
+        F0 = F if boundary_up is None else as_block(boundary_up, "boundary_up", (b, n))
+        B0 = B if boundary_down is None else as_block(boundary_down, "boundary_down", (n, b))
+        L1 = L if first_local is None else as_block(first_local, "first_local")
+        if len(L1) != n:
+            raise ModelError(f"first_local has shape {L1.shape}; it must be {n} by {n}")
+        total = float((L >= 0).all() and np.allclose((B + L + F).sum(axis=1), 1, atol=0.1))
+        require_row_sums(total, down=B, local=L, up=F)
+        require_row_sums(total, boundary_local=L0, boundary_up=F0)
+        require_row_sums(total, boundary_down=B0, first_local=L1, up=F)
+
+        self._drift = checked_drift(B, L, F)
+        with np.errstate(under="ignore"):
+            self._find_R_and_G(B, L, F)
+            # The chain that is watched only in the levels 0 and 1.
+            self._find_levels(np.block([[L0, F0], [B0, L1 + product(F, self._G)]]), b)
+
+    def _find_R_and_G(self, down: Array, local: Array, up: Array) -> None:
+        leaving = down.sum(axis=1)
+        stay = visits(local, leaving + up.sum(axis=1))
+        if self._method == "iteration":
+            R = simple_iteration(down, up, stay)
+            G = product(visits(local + product(R, down), leaving), down)
+        else:
+            rise, fall = product(stay, up), product(stay, down)
+            if self._method == "cyclic":
+                G = cyclic_reduction(Crossings(rise, fall, rise, fall))
+            else:
+                G = logarithmic_reduction(rise, fall)
+            R = product(up, visits(local + product(up, G), leaving))
+        self._R, self._G = frozen(R), frozen(G)
+
+    def _find_levels(self, lowest: Array, b: int) -> None:
+        vector, *others = stationary_vectors(lowest)
+        if others:
+            raise ModelError(
+                f"the process has {len(others) + 1} sets of states that never lead to one another, "
+                "so its steady state depends on where it starts; solve each set alone"
+            )
+        powers_sum = visits(self._R)
+        vector /= vector[:b].sum() + (vector[b:] @ powers_sum).sum()
+        self._boundary, self._first = vector[:b], vector[b:]
+        tail = Tail(self._first, self._R, powers_sum, np.ones(len(self._R)))
+        self._levels = LevelDistribution(np.array([self._boundary.sum()]), tail)
+
+    @property
+    def R(self) -> Array:
+        """The least non-negative solution of up + R local + R^2 down = 0."""
+        return self._R.view()
+
+    @property
+    def G(self) -> Array:
+        """G[i, j] is the probability that, from phase i, the level below is entered in phase j."""
+        return self._G.view()
+
+    @property
+    def drift(self) -> float:
+        """The mean rate up less the mean rate down, far from the boundary. It is negative."""
+        return self._drift
+
+    @property
+    def levels(self) -> LevelDistribution:
+        """The distribution of the level: probabilities, quantiles and moments."""
+        return self._levels
+
+    def level(self, k: int) -> Array:
+        """The steady-state probability of each phase of level k."""
+        k = as_count(k, "k", least=0)
+        if k == 0:
+            return self._boundary.copy()
+        vector, steps = self._first.copy(), min(k - 1, 2**63)
+        with np.errstate(under="ignore"):
+            for j in range(steps.bit_length()):
+                if steps >> j & 1:
+                    vector = vector @ self._levels._leap(j)[0]
+        return vector
+
+    def __repr__(self) -> str:
+        return (
+            f"<QBD with {len(self._R)} phases, {len(self._boundary)} at level 0, "
+            f"drift {self._drift:.6g} and mean level {self._levels.mean():.6g}>"
+        )

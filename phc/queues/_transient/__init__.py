@@ -1,0 +1,1 @@
+"""A queue before its steady state."""

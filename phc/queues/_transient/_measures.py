@@ -1,0 +1,210 @@
+"""A queue before its steady state."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, overload
+
+import numpy as np
+
+from phc._native.model import MAX_ORDER
+from phc.core import Array, as_array, as_count, product, require_each, visits
+from phc.errors import InputError, LimitError
+from phc.models import PhaseType
+from phc.queues._levels import LevelDistribution
+from phc.queues._queue import HIGHEST_LOAD, SIMULATE, Queue, require_feasible, spoken
+from phc.queues._stationary._waiting import phase_type
+
+if TYPE_CHECKING:
+    from phc.queues._transient._chain import Chain
+
+# The most probability that may pass the highest level of the chain.
+OVERFLOW = 1e-14
+NEGLIGIBLE = 1e-18
+FIRST_LEVELS = 32
+# Each stage ends this many times later than the last. One that changes so little is the last.
+STAGE, SETTLED = 3, 1e-13
+MOST_LEVELS = 100_000
+# In operations of a dense matrix product: a sparse one's for each entry, and a call from Python.
+SPARSE_COST, CALL_COST = 50, 5e5
+
+
+def time_to_reach(
+    arrival: PhaseType, service: PhaseType, jobs: int, *, servers: int = 1, initial: int = 0
+) -> PhaseType:
+    """The time until the queue first holds `jobs` jobs, those in service included.
+
+    At time 0 it holds `initial` jobs, whose service begins then, as does the first gap between
+    arrivals. The queue need not be stable.
+    """
+    from phc.queues._transient._chain import build_chain
+
+    queue = Queue.checked(arrival, service, servers, None)
+    jobs, initial = as_count(jobs, "jobs"), as_count(initial, "initial", least=0)
+    if jobs <= initial:
+        raise InputError(f"jobs is {jobs} and initial is {initial}; jobs must be the greater")
+    order = queue.states_up_to(jobs - 1)
+    if order > MAX_ORDER:
+        raise LimitError(
+            f"the time to reach {spoken(jobs)} jobs would have {spoken(order)} phases; the limit "
+            f"is {MAX_ORDER:,}. Ask for fewer jobs, or {SIMULATE}"
+        )
+    with np.errstate(under="ignore"):
+        chain = build_chain(queue, jobs - 1, initial, 1e-300)
+        rates = chain.rates.toarray()
+        return phase_type(chain.start[:-1], rates[:-1, :-1], rates[:-1, -1], chain.start[-1])
+
+
+def poisson_weights(mean: float) -> tuple[int, Array]:
+    """The first count that matters, and the probabilities from there on."""
+    mode, reach = int(mean), int(9 * math.sqrt(mean)) + 20
+    first = max(mode - reach, 0)
+    lower = np.cumprod(np.arange(mode, first, -1) / mean)[::-1]
+    higher = np.cumprod(mean / np.arange(mode + 1, mode + reach))
+    weights = np.concatenate([lower, [1.0], higher])
+    return first, weights / weights.sum()
+
+
+def uniformised(backward: Any, columns: Array, steps: float) -> Array:
+    """The columns after a Poisson number of steps, of mean `steps`."""
+    first, weights = poisson_weights(steps)
+    for _ in range(first):
+        columns = backward @ columns
+    total = weights[0] * columns
+    for weight in weights[1:]:
+        columns = backward @ columns
+        total += weight * columns
+    return total / total.sum(axis=0)
+
+
+def advance(chain: "Chain", state: Array, time: float) -> Array:
+    """By uniformisation or, where that takes too many steps, by squaring. Neither subtracts."""
+    from scipy import sparse
+
+    leaving = np.asarray(chain.rates.sum(axis=1)).ravel()
+    rate, size = float(leaving.max()), len(state)
+    backward = (chain.rates / rate + sparse.diags(1 - leaving / rate)).T.tocsr()
+    steps = min(rate * time, 1e300)
+    if steps == 0:
+        return state
+    squarings = max(math.ceil(math.log2(steps)), 0)
+    stepping = (steps + 9 * math.sqrt(steps) + 30) * (SPARSE_COST * backward.nnz + CALL_COST)
+    squaring = 2.0 * size**3 * squarings + 30.0 * SPARSE_COST * backward.nnz * size
+    what = f"the time asked for is over {steps:.3g} steps of a chain with {size:,} states"
+    advice = "ask for an earlier time, or use phc.queues.solve or phc.queues.simulate"
+    dense = squaring < stepping
+    require_feasible(what, 32 * size**2 * dense, min(stepping, squaring), advice)
+    if not dense:
+        return uniformised(backward, state, steps)
+    leap = uniformised(backward, np.eye(size), math.ldexp(steps, -squarings))
+    for _ in range(squarings):
+        leap[leap < 1e-150] = 0  # a product that underflows is very slow
+        leap = product(leap, leap)
+        leap /= leap.sum(axis=0)
+    return leap @ state
+
+
+class Evolution:
+    """The state of a queue, on a chain that grows whenever too much probability passes its top."""
+
+    def __init__(self, queue: Queue, initial: int) -> None:
+        self.queue, self.initial, self.room = queue, initial, FIRST_LEVELS
+        self.now, self.settled = 0.0, False
+        self.chain = self.new_chain()
+        self.state = self.chain.start
+        models = queue.arrival, queue.service
+        # A state that has not changed for this long is not just waiting for a slow phase to end.
+        self.slowest = max(visits(d.A, d.exit_rates).sum(axis=1).max() for d in models)
+
+    def new_chain(self) -> "Chain":
+        from phc.queues._transient._chain import build_chain
+
+        top = self.initial + self.room
+        top = min(top, self.queue.capacity or top)
+        require_levels(top)
+        return build_chain(self.queue, top, self.initial, NEGLIGIBLE)
+
+    def grow(self) -> None:
+        self.room += self.room // 2
+        self.chain, known = self.new_chain(), self.state[:-1]
+        self.state = self.chain.start
+        if self.now:  # the states of the lower levels keep their numbers
+            self.state = np.append(known, np.zeros(len(self.state) - len(known)))
+
+    def at(self, time: float) -> LevelDistribution:
+        """Goes on in ever longer stages, so that little is done twice or after the steady state."""
+        while self.now < time and not self.settled:
+            until = min(time, max(STAGE * self.now, self.slowest))
+            while (later := advance(self.chain, self.state, until - self.now))[-1] > OVERFLOW:
+                self.grow()
+            long = until >= STAGE * max(self.now, self.slowest)
+            self.settled = long and abs(later - self.state).sum() <= SETTLED
+            # What has overflowed is negligible, and must not count against the next stage.
+            self.state, self.now = np.append(later[:-1], 0), until
+        levels = np.add.reduceat(self.state, self.chain.firsts)[:-1]
+        return LevelDistribution(levels / levels.sum())
+
+
+def require_levels(top: float) -> None:
+    if top > MOST_LEVELS:
+        raise LimitError(
+            f"the queue may grow to {spoken(int(min(top, 1e300)))} jobs; the limit is "
+            f"{MOST_LEVELS:,}. Ask for an earlier time, or use phc.queues.simulate"
+        )
+
+
+@overload
+def jobs_at(
+    arrival: PhaseType,
+    service: PhaseType,
+    time: float,
+    *,
+    servers: int = 1,
+    capacity: int | None = None,
+    initial: int = 0,
+) -> LevelDistribution: ...
+@overload
+def jobs_at(
+    arrival: PhaseType,
+    service: PhaseType,
+    time: Sequence[float] | Array,
+    *,
+    servers: int = 1,
+    capacity: int | None = None,
+    initial: int = 0,
+) -> list[LevelDistribution]: ...
+def jobs_at(
+    arrival: PhaseType,
+    service: PhaseType,
+    time: float | Sequence[float] | Array,
+    *,
+    servers: int = 1,
+    capacity: int | None = None,
+    initial: int = 0,
+) -> LevelDistribution | list[LevelDistribution]:
+    """The distribution of the number of jobs at `time`, or a list of them for several times.
+
+    The queue starts as for `time_to_reach`, and need not be stable. Probabilities have an absolute
+    error of about 1e-12.
+    """
+    queue = Queue.checked(arrival, service, servers, capacity)
+    initial = as_count(initial, "initial", least=0)
+    if queue.capacity is not None and initial > queue.capacity:
+        raise InputError(f"initial is {initial}; it cannot exceed the capacity, {queue.capacity}")
+    given = as_array(time, "time")
+    if given.ndim > 1:
+        raise InputError(f"time has shape {given.shape}; it must be a number or a vector")
+    times = given.reshape(-1)
+    rule = "a time must be finite and not negative; phc.queues.solve gives the steady state"
+    require_each(times, (times >= 0) & (times < np.inf), "time", rule, InputError)
+    distinct, places = np.unique(times, return_inverse=True)
+    arrivals = min(float(times.max(initial=0)) / arrival.mean(), 1e300)
+    if (load := service.mean() / arrival.mean() / queue.servers) >= HIGHEST_LOAD:
+        # It grows by its drift, and spreads by at least some deviations even without one.
+        spread = math.sqrt(arrivals * min(arrival.scv() + service.scv(), 2))
+        require_levels(
+            min(arrivals * max(1 - 1 / load, 0) + 5 * spread, queue.capacity or math.inf)
+        )
+    with np.errstate(under="ignore"):
+        evolution = Evolution(queue, initial)
+        results = [evolution.at(t) for t in distinct.tolist()]
+    return [results[place] for place in places] if given.ndim else results[0]

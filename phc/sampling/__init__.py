@@ -1,0 +1,10 @@
+"""Streams of uniforms, and the samplers that draw on them."""
+
+from phc.sampling.drawable import Drawable as Drawable
+from phc.sampling.sampler import Sampler as Sampler
+from phc.sampling.streams import (
+    Key as Key,
+    Seed as Seed,
+    host_source as host_source,
+    stream_key as stream_key,
+)

@@ -1,0 +1,1 @@
+"""From a network's automata and events to its uniformised rules."""

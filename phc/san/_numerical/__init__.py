@@ -1,0 +1,1 @@
+"""The reachable states, and the steady state on them by linear algebra."""

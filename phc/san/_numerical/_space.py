@@ -1,0 +1,103 @@
+"""The reachable states of a system, in lexicographic order, and its generator on them."""
+
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phc.core import require_memory
+from phc.san._description._rules import States, System
+
+MOST_STATES = 10_000_000
+MOST_CELLS = 200_000_000  # states times automata
+CELLS_A_CHUNK = 1 << 20
+
+
+def most_states(system: System) -> int:
+    return min(MOST_STATES, MOST_CELLS // len(system.sizes))
+
+
+def packing(sizes: tuple[int, ...]) -> States:
+    """The word, shift and mask of each automaton in a state's code."""
+    fields, word, free = [], 0, 64
+    for size in sizes:
+        bits = max(1, (size - 1).bit_length())
+        if bits > free:
+            word, free = word + 1, 64
+        free -= bits
+        fields.append((word, free, (1 << bits) - 1))
+    return np.array(fields, np.int32)
+
+
+class Classes(NamedTuple):
+    """The closed classes. Class c is members[starts[c] : starts[c + 1]]."""
+
+    of: States  # -1 for a transient state
+    members: States
+    starts: States
+
+    @property
+    def number(self) -> int:
+        return len(self.starts) - 1
+
+
+class Space:
+    def __init__(self, system: System, codes: NDArray[np.uint64], rises: NDArray[np.bool_]) -> None:
+        self.system, self.fields, self.count = system, packing(system.sizes), len(codes)
+        order = np.argsort(codes[:, 0]) if codes.shape[1] == 1 else np.lexsort(codes.T[::-1])
+        self.codes = codes[order]
+        self.initial = int(np.argmin(order))
+        self.extremal = np.flatnonzero(~rises[order] | (order == 0))
+
+    @staticmethod
+    def explore(system: System, most: int) -> "Space | None":
+        """None if there are more than `most` states."""
+        initial = np.array(system.initial, np.int32)
+        found = system.net.explore(packing(system.sizes), initial, most)
+        return None if found is None else Space(system, *found)
+
+    def states(self, places: Any = slice(None)) -> States:
+        codes = self.codes[places]
+        words, shifts, masks = self.fields.T
+        states = np.empty((len(codes), len(words)), np.int32)
+        rows = max(1, CELLS_A_CHUNK // len(words))
+        for start in range(0, len(codes), rows):
+            part = codes[start : start + rows, words] >> shifts.astype(np.uint64)
+            states[start : start + rows] = part & masks.astype(np.uint64)
+        return states
+
+    def successors(self) -> States:
+        """Where each rule takes each state."""
+        return self.system.net.successors(self.fields, self.codes, 0, self.count)
+
+    @functools.cached_property
+    def rates(self) -> Any:
+        """The generator without its diagonal, as CSR."""
+        from scipy import sparse
+
+        rates = np.array([rule.rate for rule in self.system.rules])
+        step = max(1, CELLS_A_CHUNK // max(1, len(rates)))
+        blocks, entries = [], 0
+        for first in range(0, self.count, step):
+            rows = min(step, self.count - first)
+            to = self.system.net.successors(self.fields, self.codes, first, rows)
+            rule, row = np.nonzero(to != np.arange(first, first + rows))
+            where = row.astype(np.int32), to[rule, row]
+            blocks.append(sparse.csr_matrix((rates[rule], where), shape=(rows, self.count)))
+            entries += blocks[-1].nnz
+            require_memory(48 * entries, "the generator", "sample the network instead")
+        return sparse.csr_array(sparse.vstack(blocks, format="csr"))
+
+    @functools.cached_property
+    def classes(self) -> Classes:
+        from scipy.sparse.csgraph import connected_components
+
+        count, label = connected_components(self.rates, connection="strong")
+        source = np.repeat(label, np.diff(self.rates.indptr))
+        closed = np.ones(count, bool)
+        closed[source[source != label[self.rates.indices]]] = False
+        of = np.where(closed, np.cumsum(closed) - 1, -1)[label].astype(np.int32)
+        members = np.argsort(of, kind="stable")[np.count_nonzero(of < 0) :]
+        starts = np.searchsorted(of[members], np.arange(closed.sum() + 1))
+        return Classes(of, members.astype(np.int32), starts.astype(np.int32))

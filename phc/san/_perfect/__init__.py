@@ -1,0 +1,1 @@
+"""Perfect sampling, by coupling from the past."""
