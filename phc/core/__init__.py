@@ -7,16 +7,21 @@ from phc.core.checks import (
     Size as Size,
     as_array as as_array,
     as_count as as_count,
+    as_flag as as_flag,
     as_number as as_number,
     as_positive as as_positive,
     as_probabilities as as_probabilities,
     as_rates as as_rates,
     as_shape as as_shape,
+    as_time as as_time,
+    as_time_vector as as_time_vector,
+    as_times as as_times,
     as_vector as as_vector,
     pointwise as pointwise,
     require_choice as require_choice,
     require_each as require_each,
     require_same_length as require_same_length,
+    unwrapped as unwrapped,
 )
 from phc.core.closure import settled as settled
 from phc.core.form import Form as Form
@@ -37,6 +42,7 @@ from phc.core.matrices import (
     with_diagonal as with_diagonal,
 )
 from phc.core.pickling import publish as publish
+from phc.core.progress import progress_bar as progress_bar
 from phc.core.representation import (
     Representation as Representation,
     frozen as frozen,

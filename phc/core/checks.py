@@ -1,5 +1,6 @@
 """Turns users' arguments into plain numbers and arrays, or says what is wrong with them."""
 
+import datetime
 import math
 import numbers
 import reprlib
@@ -15,6 +16,7 @@ Array: TypeAlias = NDArray[np.float64]
 Size: TypeAlias = int | Iterable[int]
 
 TYPED_TOLERANCE = 1.000001e-5  # as in csrc/model/model.c
+NOT_REAL = complex, np.complexfloating, np.timedelta64  # NumPy counts the last as an integer
 
 
 def as_array(value: Any, name: str, error: type[InputError] = InputError) -> Array:
@@ -29,8 +31,11 @@ def as_array(value: Any, name: str, error: type[InputError] = InputError) -> Arr
         raise error(f"{name} is ragged; every row must have the same length") from None
     if array.dtype.kind in "biuf":
         return array.astype(np.float64, copy=False)
+    if array.dtype.kind in "mM":
+        found = "lengths of time" if array.dtype.kind == "m" else "dates; np.diff gives their gaps"
+        raise error(f"{name} must hold real numbers, but it holds {found}")
     for item in array.flat:
-        if not isinstance(item, numbers.Number) or isinstance(item, complex | np.complexfloating):
+        if not isinstance(item, numbers.Number) or isinstance(item, NOT_REAL):
             item = item.item() if isinstance(item, np.generic) else item
             raise error(f"{name} holds {reprlib.repr(item)}; it must hold real numbers")
     try:
@@ -54,6 +59,76 @@ def as_number(value: Any, name: str, error: type[InputError] = InputError) -> fl
     if array.ndim:
         raise error(f"{name} has shape {array.shape}; it must be a single number")
     return float(array)
+
+
+def seconds_in(durations: NDArray[Any], name: str, error: type[InputError]) -> Array:
+    unit, _ = np.datetime_data(durations.dtype)
+    if unit in ("Y", "M", "generic") and not np.isnat(durations).all():
+        what = "have no unit" if unit == "generic" else "are in years or months, which vary"
+        raise error(f"the timedeltas in {name} {what}; give them in days or a finer unit")
+    if unit in ("Y", "M", "generic"):
+        return np.full(durations.shape, np.nan)
+    # In two steps, since a second overflows the finest units.
+    step, steps = ("ns", 1e9) if unit in ("ps", "fs", "as") else ("s", 1.0)
+    return np.asarray(durations / np.timedelta64(1, step) / steps)  # type: ignore[call-overload]
+
+
+def item_in_seconds(item: Any, name: str, error: type[InputError]) -> Any:
+    """Anything that is no length of time comes back as it is."""
+    if hasattr(item, "as_py") and str(item.type).startswith("duration"):  # Arrow's scalars
+        item = np.timedelta64("NaT" if item.value is None else item.value, item.type.unit)
+    if type(item).__name__ == "NaTType":
+        return math.nan
+    if hasattr(item, "to_timedelta64"):  # pandas has nanoseconds, which datetime would drop
+        item = item.to_timedelta64()
+    if isinstance(item, np.timedelta64):
+        return float(seconds_in(np.asarray(item), name, error))
+    return item.total_seconds() if isinstance(item, datetime.timedelta) else item
+
+
+def as_times(value: Any, name: str, error: type[InputError] = InputError) -> Array:
+    """As `as_array`. Timedeltas of NumPy, pandas, Polars, Arrow and datetime become seconds,
+    and NaT becomes NaN."""
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        return as_array(value, name, error)
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        return as_array(value, name, error)
+    if array.dtype.kind == "m" and isinstance(value, list | tuple):
+        # NumPy would give a plain number among them the unit of the others.
+        return np.array([as_times(item, name, error) for item in value])
+    if array.dtype.kind == "m":
+        return seconds_in(array, name, error)
+    if array.dtype.kind == "O" and not hasattr(value, "toarray"):
+        items = [item_in_seconds(item, name, error) for item in array.flat]
+        if any(isinstance(item, datetime.timedelta) for item in array.flat):
+            items = [math.nan if item is None else item for item in items]
+        value = np.fromiter(items, object, len(items)).reshape(array.shape)
+    return as_array(value if array.dtype.kind == "O" else array, name, error)
+
+
+def as_time_vector(value: Any, name: str, error: type[InputError] = InputError) -> Array:
+    return as_vector(as_times(value, name, error), name, error)
+
+
+def as_time(value: Any, name: str, error: type[InputError] = InputError) -> float:
+    return as_number(as_times(value, name, error), name, error)
+
+
+def as_flag(value: Any, name: str) -> bool:
+    """True or False, or 1 or 0. A string such as "no" must not count as true."""
+    if not isinstance(value, bool | np.bool_ | numbers.Integral) or value not in (0, 1):
+        raise InputError(f"{name} is {reprlib.repr(value)}; it must be True or False")
+    return bool(value)
+
+
+def unwrapped(value: Any) -> Any:
+    """The model of a fit's result, which is accepted wherever that model is; else the value."""
+    if type(value).__module__.startswith("phc.fitting"):
+        fields = getattr(value, "__dict__", {})
+        return fields.get("process", fields.get("dist", value))
+    return value
 
 
 def as_positive(value: Any, name: str, error: type[InputError] = InputError) -> float:

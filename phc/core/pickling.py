@@ -57,6 +57,8 @@ def publish(package: str, values: Iterable[object]) -> None:
     for value in values:
         if isinstance(value, type | FunctionType):
             value.__module__ = package
+            members = vars(value).values()
+            publish(package, (each.__func__ for each in members if isinstance(each, staticmethod)))
 
 
 sys.meta_path.append(MovedModules())
