@@ -19,8 +19,8 @@ HEADERS = sorted(p for p in Path("csrc").glob("*/*.h") if p.parent.name not in N
 INCLUDES = ["csrc", "csrc/include"]
 # A fused multiply-add rounds once, so it would make the variates depend on the processor.
 FLAGS = ["-std=c11", "-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden"]
-# What phc.h needs. csrc/CMakeLists.txt lists the same folders and flags.
-LIBRARY_FOLDERS = {"density", "model", "random", "sampling"}
+# csrc/CMakeLists.txt follows the same rule.
+LIBRARY_FOLDERS = {p.parent.name for p in KERNELS if not p.with_name("NOT_IN_LIBPHC").exists()}
 BUNDLE = Path("phc", "_libphc")
 
 
@@ -73,7 +73,12 @@ class BuildWithKernels(build_ext):
 
     def translate(self) -> None:
         """Runs Cython only for a build, so that metadata and the source archive need not wait."""
-        directives = {"language_level": 3, "boundscheck": False, "wraparound": False}
+        directives = {
+            "language_level": 3,
+            "boundscheck": False,
+            "wraparound": False,
+            "freethreading_compatible": True,
+        }
         for extension in self.extensions:
             (in_c,) = cythonize(extension, build_dir="build/cython", compiler_directives=directives)
             extension.sources, extension.depends = in_c.sources, in_c.depends

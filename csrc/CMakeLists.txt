@@ -20,8 +20,14 @@ if(NOT CMAKE_BUILD_TYPE AND CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR)
   set(CMAKE_BUILD_TYPE Release)
 endif()
 
-# setup.py lists the same folders and flags.
-file(GLOB sources CONFIGURE_DEPENDS density/*.c model/*.c random/*.c sampling/*.c)
+# libphc is every folder that holds no file NOT_IN_LIBPHC. setup.py follows the same rule.
+file(GLOB candidates CONFIGURE_DEPENDS */*.c)
+foreach(source ${candidates})
+  get_filename_component(folder ${source} DIRECTORY)
+  if(NOT EXISTS ${folder}/NOT_IN_LIBPHC)
+    list(APPEND sources ${source})
+  endif()
+endforeach()
 add_library(phc_objects OBJECT ${sources})
 target_include_directories(phc_objects PRIVATE . include)
 # A fused multiply-add rounds once, so it would make the variates depend on the processor.

@@ -6,7 +6,9 @@ import subprocess
 from tests.support import ROOT
 
 CSRC = ROOT / "csrc"
-LIBRARY_FOLDERS = ("model", "density", "random", "sampling")
+LIBRARY_SOURCES = [
+    path for path in sorted(CSRC.glob("*/*.c")) if not path.with_name("NOT_IN_LIBPHC").exists()
+]
 SANITIZERS = ("-O1", "-g", "-fsanitize=address,undefined,float-cast-overflow")
 COMMON = (
     *("-std=c11", "-ffp-contract=off", "-fno-sanitize-recover=all"),
@@ -22,7 +24,7 @@ class Builder:
         self.folder = folder
         self.command = [compiler or os.environ.get("CC", "cc"), *COMMON, *flags]
         self.objects = []
-        for source in (p for name in LIBRARY_FOLDERS for p in sorted((CSRC / name).glob("*.c"))):
+        for source in LIBRARY_SOURCES:
             self.objects.append(folder / f"{source.parent.name}_{source.stem}.o")
             subprocess.run([*self.command, "-c", source, "-o", self.objects[-1]], check=True)
 
