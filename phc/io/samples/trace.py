@@ -19,9 +19,39 @@ class DataWarning(UserWarning):
 class Trace:
     """Measurements, and an account of how their file was read.
 
-    `weights` and `censored` are None unless they were asked for, and go to `phc.fit` as they are.
-    `name` and `unit` are the column's, or empty. `missing` counts the rows without a value.
-    `notes` say how the file was understood; `warnings`, what was left out or guessed.
+    `phc.read_trace` makes it. It holds single values, or a histogram if `edges` is set, or
+    quantiles if `probabilities` is set.
+
+    Attributes
+    ----------
+    values : ndarray, shape (n,)
+        The measurements in the file's order, the buckets' upper edges, or the quantiles.
+    weights : ndarray of shape (n,), or None
+        How often each value occurred. Of a histogram, each bucket's own count, never cumulative.
+    censored : ndarray of bool, shape (n,), or None
+        Which values were still running.
+    name, unit : str
+        The column's, or empty.
+    missing : int
+        The number of rows without a value.
+    notes, warnings : tuple of str
+        How the file was understood, and what was left out or guessed.
+    edges : ndarray of shape (n + 1,), or None
+        A histogram's rising edges. The last may be inf.
+    probabilities : ndarray of shape (n,), or None
+        The rising levels, from 0 to 1, of the quantiles in `values`.
+    count : int or None
+        How many measurements the quantiles came from, if the file says.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "delays.csv")
+    ...     _ = path.write_text("delay\\n12 ms\\n0.5 s\\n")
+    ...     trace = phc.read_trace(path)
+    >>> trace.values.tolist(), trace.unit
+    ([12.0, 500.0], 'ms')
     """
 
     values: Array
@@ -32,12 +62,17 @@ class Trace:
     missing: int
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    edges: Array | None = None
+    probabilities: Array | None = None
+    count: int | None = None
 
     def __repr__(self) -> str:
         name = f" of {self.name!r}" if self.name else ""
+        noun = "value" if self.probabilities is None else "quantile"
+        size = counted(len(self.values), noun if self.edges is None else "bucket")
         censored = "" if self.censored is None else f", {self.censored.sum():,} censored"
         missing = f", {self.missing:,} missing" if self.missing else ""
-        return f"<Trace{name}: {counted(len(self.values), 'value')}{censored}{missing}>"
+        return f"<Trace{name}: {size}{censored}{missing}>"
 
 
 def complete_rows(
