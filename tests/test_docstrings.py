@@ -1,7 +1,6 @@
 """`help` suffices: each public name has a NumPy-style docstring, whose examples run."""
 
 import doctest
-import functools
 import inspect
 
 import numpy as np
@@ -9,6 +8,7 @@ import pytest
 from numpydoc.validate import validate
 
 import phc
+from phc.core import cached_property
 
 # Of numpydoc's checks: a summary; known sections in order; every parameter, with its type and
 # description; what is returned; and examples.
@@ -40,7 +40,7 @@ OBJECTS = public_objects()
 def test_the_docstring_is_whole(name):
     value = OBJECTS[name]
     is_error = inspect.isclass(value) and issubclass(value, BaseException)
-    if is_error or isinstance(value, property | functools.cached_property):
+    if is_error or isinstance(value, property | cached_property):
         assert value.__doc__
         return
     excused = {"PR01"} if "Attributes\n" in (value.__doc__ or "") else set()  # a result's fields

@@ -4,7 +4,7 @@ from phc._native.job cimport Job
 from phc._native.kernels cimport *
 from phc._native.model cimport Model
 
-import threading
+from collections import deque
 
 import numpy as np
 
@@ -27,28 +27,42 @@ cdef extern from "density/signed.h" nogil:
 cdef tuple QUERIES = ("pdf", "cdf", "sf", "logpdf", "logcdf", "logsf")
 
 
-cdef class Curve:
+cdef class Panels:
+    """They grow as they are used, so one thread at a time has them."""
+
     cdef phc_curve *c
-    cdef Model model
-    cdef object lock  # a curve grows as it is used
 
     def __cinit__(self, Model model not None):
         cdef Job job = Job()
-        self.model = model
-        self.lock = threading.Lock()
         job.check(phc_curve_new(model.c, &self.c, &job.error))
 
     def __dealloc__(self):
         phc_curve_free(self.c)
+
+
+cdef class Curve:
+    cdef Model model
+    cdef object idle  # the Panels that no thread is using; see core/concurrency.py
+
+    def __cinit__(self, Model model not None):
+        self.model = model
+        self.idle = deque([Panels(model)])
+
+    cdef Panels take(self):
+        try:
+            return self.idle.pop()
+        except IndexError:
+            return Panels(self.model)
 
     def values(self, str query, const double[::1] x):
         cdef phc_query code = <phc_query><int>QUERIES.index(query)
         cdef Job job = Job()
         result = np.empty(x.shape[0])
         cdef double[::1] out = result
-        with self.lock:
-            with nogil:
-                status = phc_curve_values(self.c, code, &x[0], x.shape[0], &job.c, &out[0])
+        cdef Panels panels = self.take()
+        with nogil:
+            status = phc_curve_values(panels.c, code, &x[0], x.shape[0], &job.c, &out[0])
+        self.idle.append(panels)
         job.check(status)
         return result
 
@@ -56,10 +70,11 @@ cdef class Curve:
         cdef Job job = Job()
         result = np.empty(p.shape[0])
         cdef double[::1] out = result
-        with self.lock:
-            with nogil:
-                status = phc_curve_quantiles(self.c, self.model.c, mean, upper, &p[0], p.shape[0],
-                                             &job.c, &out[0])
+        cdef Panels panels = self.take()
+        with nogil:
+            status = phc_curve_quantiles(panels.c, self.model.c, mean, upper, &p[0], p.shape[0],
+                                         &job.c, &out[0])
+        self.idle.append(panels)
         job.check(status)
         return result
 

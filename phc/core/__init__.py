@@ -24,6 +24,7 @@ from phc.core.checks import (
     unwrapped as unwrapped,
 )
 from phc.core.closure import settled as settled
+from phc.core.concurrency import cached_property as cached_property, fork_safe as fork_safe
 from phc.core.form import Form as Form
 from phc.core.libphc import folder as folder
 from phc.core.limits import (

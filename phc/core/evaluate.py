@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 from phc._native.curve import Curve, admit, signed_moments
 from phc._native.model import Factors, Model
 from phc.core.checks import Array
+from phc.core.concurrency import cached_property
 from phc.core.representation import reachable_part
 
 

@@ -2,13 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phc.core import Array, as_vector, require_each, require_same_length
+from phc.core import Array, as_vector, cached_property, require_each, require_same_length
 from phc.data.points import Points, merged, survival_after, table_of
 from phc.errors import InputError, LimitError
 from phc.models import PhaseType

@@ -2,11 +2,10 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from phc.core import Array
+from phc.core import Array, cached_property
 
 # Searches branch on small differences. Dropping the last bits, which depend on the time unit,
 # makes the same data in any unit take the same path.

@@ -5,7 +5,6 @@ import math
 import numbers
 from dataclasses import dataclass
 from decimal import Decimal
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from phc.core import (
     Indices,
     Representation,
     as_count,
+    cached_property,
     memory_limit,
     off_diagonal,
     reachable_part,

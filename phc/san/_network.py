@@ -1,6 +1,5 @@
 """The stochastic automata network."""
 
-import functools
 import math
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
@@ -10,7 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from phc.core import Array, as_array, as_count, as_number, require_choice, require_memory
+from phc.core import (
+    Array,
+    as_array,
+    as_count,
+    as_number,
+    cached_property,
+    require_choice,
+    require_memory,
+)
 from phc.errors import InputError, StructureError
 from phc.sampling import Seed
 from phc.san._description._automata import Automata, State, about, unknown
@@ -61,7 +68,7 @@ class Network:
         columns = tuple((column, tuple(range(size))) for column, size in enumerate(sizes))
         self._system = System(sizes, start, rules, columns)
 
-    @functools.cached_property
+    @cached_property
     def _planner(self) -> Planner:
         return Planner(without_cycles(pruned(self._system)))
 

@@ -6,12 +6,11 @@ The sweep gives exact gradients, so L-BFGS takes the place of Frank-Wolfe and Ne
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phc.core import Array
+from phc.core import Array, cached_property
 from phc.data import Points, survival_after
 from phc.errors import InputError
 from phc.fitting._empht import _phases

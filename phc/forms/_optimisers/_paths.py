@@ -5,13 +5,12 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phc.core import Array, feedback_chain
+from phc.core import Array, cached_property, feedback_chain
 from phc.forms import _polynomials as poly
 from phc.forms._chain import Block, Chain, Moves, joined, order_of, split
 

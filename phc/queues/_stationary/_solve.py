@@ -3,14 +3,14 @@
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from phc._native.model import MAX_ORDER
-from phc.core import Array, visits
+from phc.core import Array, cached_property, visits
 from phc.errors import AccuracyError, LimitError
 from phc.models import PhaseType
 from phc.queues._levels import LevelDistribution, Tail

@@ -1,6 +1,5 @@
 """A uniformised network: deterministic rules, each fired at a constant rate (csrc/san/net.h)."""
 
-import functools
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
@@ -8,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phc._native.san import Net
+from phc.core import cached_property
 from phc.errors import LimitError
 from phc.san._description._factors import MOST_ENTRIES, Terms
 
@@ -62,7 +62,7 @@ class System:
     def __reduce__(self) -> tuple[object, ...]:
         return System, (self.sizes, self.initial, self.rules, self.columns)
 
-    @functools.cached_property
+    @cached_property
     def _recoded(self) -> list[tuple[int, States]]:
         return [
             (a, np.array(states, np.int32))
@@ -79,7 +79,7 @@ class System:
             states[:, a] = table[states[:, a]]
         return states
 
-    @functools.cached_property
+    @cached_property
     def net(self) -> Net:
         pool: list[int] = []
         rules: list[int] = []

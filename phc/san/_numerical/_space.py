@@ -1,12 +1,11 @@
 """The reachable states of a system, in lexicographic order, and its generator on them."""
 
-import functools
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phc.core import require_memory
+from phc.core import cached_property, require_memory
 from phc.san._description._rules import States, System
 
 MOST_STATES = 10_000_000
@@ -71,7 +70,7 @@ class Space:
         """Where each rule takes each state."""
         return self.system.net.successors(self.fields, self.codes, 0, self.count)
 
-    @functools.cached_property
+    @cached_property
     def rates(self) -> Any:
         """The generator without its diagonal, as CSR."""
         from scipy import sparse
@@ -89,7 +88,7 @@ class Space:
             require_memory(48 * entries, "the generator", "sample the network instead")
         return sparse.csr_array(sparse.vstack(blocks, format="csr"))
 
-    @functools.cached_property
+    @cached_property
     def classes(self) -> Classes:
         from scipy.sparse.csgraph import connected_components
 

@@ -5,7 +5,6 @@ and on none of the events that make a sample, which would bias it.
 """
 
 import contextlib
-import functools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -16,6 +15,7 @@ from numpy.typing import NDArray
 
 from phc._native.san import Coupling, OverBudget
 from phc._native.source import Source
+from phc.core import cached_property
 from phc.errors import LimitError
 from phc.sampling import Key
 from phc.san._description._rules import States, System
@@ -104,23 +104,23 @@ class Planner:
             )
         return space
 
-    @functools.cached_property
+    @cached_property
     def disorder(self) -> tuple[int, int] | None:
         return first_disorder(self.system)
 
-    @functools.cached_property
+    @cached_property
     def monotone(self) -> Plan:
         corners = [[0] * len(self.system.sizes), [size - 1 for size in self.system.sizes]]
         coupling = Coupling.of_trajectories(self.system.net, corners)
         return Plan("monotone", coupling, self.system.original)
 
-    @functools.cached_property
+    @cached_property
     def extremal(self) -> Plan:
         """As in the paper, the horizon starts at 2 and every trajectory is followed."""
         coupling = Coupling.of_trajectories(self.system.net, self.space.states(self.space.extremal))
         return Plan("extremal", coupling, self.system.original)
 
-    @functools.cached_property
+    @cached_property
     def extremal_is_exact(self) -> bool:
         """It is if it starts from every state, or from two that trap all the others."""
         space = self.space
@@ -132,15 +132,15 @@ class Planner:
         corners = states.min(axis=0), states.max(axis=0)
         return all((states[space.extremal] == corner).all(axis=1).any() for corner in corners)
 
-    @functools.cached_property
+    @cached_property
     def bounding(self) -> Plan:
         return Plan("bounding", Coupling.of_bounds(self.system.net), self.system.original)
 
-    @functools.cached_property
+    @cached_property
     def grouping(self) -> Grouping:
         return Grouping(self.system)
 
-    @functools.cached_property
+    @cached_property
     def bounding_in_groups(self) -> Plan:
         system = self.grouping.merged()
         return Plan("bounding", Coupling.of_bounds(system.net), system.original)
@@ -149,7 +149,7 @@ class Planner:
         space, system = self.space, self.system
         return Plan("all", coupling, lambda at: system.original(space.states(at[:, 0])), rejects)
 
-    @functools.cached_property
+    @cached_property
     def all_by_rules(self) -> Plan:
         space, net = self.space, self.system.net
         table = space.successors()
@@ -181,11 +181,11 @@ class Planner:
         coupling = Coupling.of_listed(self.system.net, space.initial, *space.classes, rows=rows)
         return self.listed(coupling, by_jumps)
 
-    @functools.cached_property
+    @cached_property
     def all_by_steps(self) -> Plan:
         return self.all_on_their_own(by_jumps=False)
 
-    @functools.cached_property
+    @cached_property
     def all_by_jumps(self) -> Plan:
         return self.all_on_their_own(by_jumps=True)
 
