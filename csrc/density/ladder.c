@@ -57,8 +57,8 @@ static phc_status add_rung(phc_part *part, int tier, phc_job *job) {
                         "evaluating %zu connected phases at so late a time, or with rates so far "
                         "apart, needs more than %.0f GB; use a model of lower order",
                         part->order, MOST_BYTES / 1e9);
-    phc_matrix *rungs =
-        phc_reserve(ladder->rungs, &ladder->capacity, ladder->count + 1, sizeof *rungs);
+    phc_matrix *rungs = (phc_matrix *)phc_reserve(ladder->rungs, &ladder->capacity,
+                                                  ladder->count + 1, sizeof *rungs);
     if (!rungs)
         return phc_out_of_memory(job->error);
     ladder->rungs = rungs;

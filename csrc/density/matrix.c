@@ -66,19 +66,19 @@ void phc_vector_normalise(phc_vector *v) {
 
 static bool make_room(phc_matrix *matrix, size_t entries) {
     phc_row *rows =
-        phc_reserve(matrix->rows, &matrix->row_capacity, matrix->size + 2, sizeof *rows);
+        (phc_row *)phc_reserve(matrix->rows, &matrix->row_capacity, matrix->size + 2, sizeof *rows);
     if (!rows)
         return false;
     matrix->rows = rows;
     rows[0] = (phc_row){0, 0};
     phc_row used = rows[matrix->size];
-    phc_run *runs =
-        phc_reserve(matrix->runs, &matrix->run_capacity, used.run + entries, sizeof *runs);
+    phc_run *runs = (phc_run *)phc_reserve(matrix->runs, &matrix->run_capacity, used.run + entries,
+                                           sizeof *runs);
     if (!runs)
         return false;
     matrix->runs = runs;
-    double *values =
-        phc_reserve(matrix->values, &matrix->value_capacity, used.value + entries, sizeof *values);
+    double *values = (double *)phc_reserve(matrix->values, &matrix->value_capacity,
+                                           used.value + entries, sizeof *values);
     if (values)
         matrix->values = values;
     return values != NULL;

@@ -7,7 +7,7 @@ static phc_status extend(phc_part *part, phc_job *job) {
         phc_reserve(part->moments, &part->capacity, part->known + 1, sizeof *part->moments);
     if (!moments)
         return phc_out_of_memory(job->error);
-    part->moments = moments;
+    part->moments = (wide(*)[PHC_FUNCTIONS])moments;
     for (int function = 0; function < PHC_FUNCTIONS; function++)
         part->moments[part->known][function] =
             phc_part_read(part, &part->power, (phc_function)function);

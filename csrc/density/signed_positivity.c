@@ -160,7 +160,8 @@ static phc_status follow(scan *s) {
         work += (double)(row.end - row.first);
     }
     phc_state_start(s->powers, &a->state);
-    PHC_TRY(read_point(s, &(point){.state = s->powers->state}, 0, a));
+    point origin = {.state = s->powers->state};
+    PHC_TRY(read_point(s, &origin, 0, a));
     PHC_TRY(read_point(s, a, 0, b));
     PHC_TRY(judge(s, a, b));
     for (int steps = 0; a->f.log_norm > LOG_WANTED && spare_work > 0; steps++) {

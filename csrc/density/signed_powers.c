@@ -282,7 +282,8 @@ phc_status phc_powers_rung(phc_powers *p, size_t j, phc_job *job) {
 /* States -------------------------------------------------------------------------------- */
 
 void phc_state_start(const phc_powers *p, phc_state *state) {
-    phc_state_copy(p, state, &(phc_state){.entries = p->alpha});
+    phc_state initial = {.entries = p->alpha};
+    phc_state_copy(p, state, &initial);
     state->exponent = normalise(state->entries, p->order);
 }
 

@@ -34,8 +34,8 @@ void phc_philox(const uint64_t key[2], const uint64_t counter[4], uint64_t out[4
 
 /* The state is already well mixed, so SFC64's usual warm-up rounds are not needed. */
 static phc_rng derive(const uint64_t key[2], uint64_t block, uint64_t lane, uint64_t use) {
-    uint64_t state[4];
-    phc_philox(key, (uint64_t[4]){block, lane, 0, use}, state);
+    uint64_t counter[4] = {block, lane, 0, use}, state[4];
+    phc_philox(key, counter, state);
     return (phc_rng){state[0], state[1], state[2], 1};
 }
 
@@ -43,9 +43,12 @@ phc_rng phc_rng_for(const uint64_t key[2], uint64_t block, uint64_t lane) {
     return derive(key, block, lane, FOR_BLOCKS);
 }
 
-phc_rng phc_rng_seed(uint64_t seed) { return derive((uint64_t[2]){seed, 0}, 0, 0, FOR_SEQUENTIAL); }
+phc_rng phc_rng_seed(uint64_t seed) {
+    uint64_t key[2] = {seed, 0};
+    return derive(key, 0, 0, FOR_SEQUENTIAL);
+}
 
-double phc_rng_uniform(void *rng) { return phc_word_to_uniform(phc_rng_word(rng)); }
+double phc_rng_uniform(void *rng) { return phc_word_to_uniform(phc_rng_word((phc_rng *)rng)); }
 
 phc_stream phc_stream_seed(uint64_t seed) { return (phc_stream){{seed, 0}, 0}; }
 

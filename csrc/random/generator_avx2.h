@@ -21,8 +21,9 @@ PHC_AVX2 static inline phc_rng4 phc_rng4_for(const uint64_t key[2], uint64_t blo
         b[lane] = rng.b;
         c[lane] = rng.c;
     }
-    return (phc_rng4){_mm256_loadu_si256((const void *)a), _mm256_loadu_si256((const void *)b),
-                      _mm256_loadu_si256((const void *)c), _mm256_set1_epi64x(1)};
+    return (phc_rng4){_mm256_loadu_si256((const __m256i *)a),
+                      _mm256_loadu_si256((const __m256i *)b),
+                      _mm256_loadu_si256((const __m256i *)c), _mm256_set1_epi64x(1)};
 }
 
 PHC_AVX2 static inline __m256i phc_rng4_words(phc_rng4 *rng) {
