@@ -27,6 +27,7 @@ from phc.errors import (
 )
 from phc.io import load, load_notes, save
 from phc.models import (
+    Composite,
     Distribution,
     MatrixExponential,
     PhaseType,
@@ -53,6 +54,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AccuracyError",
+    "Composite",
     "DataWarning",
     "Distribution",
     "FitResult",

@@ -1,6 +1,8 @@
 """Random times and processes: what users build, fit, save and draw from."""
 
 from phc.models import families as families
+from phc.models.base import ContinuousTime as ContinuousTime, RandomTime as RandomTime
+from phc.models.composite import Composite as Composite, fixed as fixed
 from phc.models.continuous import (
     Distribution as Distribution,
     MatrixExponential as MatrixExponential,

@@ -6,7 +6,7 @@ from typing import Any, Protocol, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from phc.core import Array, as_array, as_count, pointwise
+from phc.core import Array, as_array, as_count, as_times, pointwise
 from phc.errors import LimitError
 from phc.sampling import Drawable
 
@@ -40,7 +40,7 @@ class RandomTime(Drawable):
         self._evaluator = law
 
     def _values(self, query: str, x: ArrayLike) -> Any:
-        return pointwise(lambda flat: self._evaluator.values(query, flat), as_array(x, "x"))
+        return pointwise(lambda flat: self._evaluator.values(query, flat), as_times(x, "x"))
 
     def _quantiles(self, q: ArrayLike, *, upper: bool) -> Any:
         return pointwise(lambda p: self._evaluator.quantiles(p, upper=upper), as_array(q, "q"))
@@ -121,7 +121,7 @@ class ContinuousTime(RandomTime):
 
     def hazard(self, x: ArrayLike) -> Any:
         """pdf / sf, also where both underflow."""
-        return pointwise(self._evaluator.hazard, as_array(x, "x"))
+        return pointwise(self._evaluator.hazard, as_times(x, "x"))
 
     def laplace(self, s: ArrayLike) -> Any:
         """E[exp(-sX)]. Where that diverges it is infinite for real s, and NaN for complex s."""

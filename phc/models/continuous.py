@@ -1,8 +1,9 @@
 """The distributions with a representation (alpha, A): phase-type and matrix-exponential."""
 
+import contextlib
 import dataclasses
-import numbers
-from collections.abc import Mapping
+import functools
+from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, Self
 
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from phc import forms
+from phc._native.model import MAX_ORDER
 from phc._native.plan import METHODS, Plan
 from phc.core import (
     Array,
@@ -20,14 +22,16 @@ from phc.core import (
     as_positive,
     closure,
     require_choice,
-    require_order,
     scaled_parameters,
 )
-from phc.errors import InputError, ModelError
+from phc.errors import InputError, ModelError, PhcError
 from phc.models.base import ContinuousTime
+from phc.models.composite import as_part, fixed, is_number, is_part, joined
 
 # The count of a method whose uniforms no formula gives is then right to about 0.2%.
 VARIATES_TO_COUNT = 1 << 17
+# Proving that a density with free signs stays positive takes seconds beyond this order.
+MAX_SIGNED_ORDER = 32
 
 
 class Distribution(ContinuousTime):
@@ -151,6 +155,19 @@ class Distribution(ContinuousTime):
         """
         return self._in_form(forms.optimize(self._form, objective, search, max_order))
 
+    def __add__(self, other: Any) -> Any:
+        if not is_part(other):
+            return NotImplemented
+        term = as_part(other, "the delay")
+        # Adding 0 changes nothing, which lets the built-in `sum` start from it.
+        return self if term == fixed(0) else combined("sum", [self, term], [1, 1])
+
+    def __radd__(self, other: Any) -> Any:
+        if not is_part(other):
+            return NotImplemented
+        term = as_part(other, "the delay")
+        return self if term == fixed(0) else combined("sum", [term, self], [1, 1])
+
     def __eq__(self, other: object) -> bool:
         """Whether the two representations are the same, number for number."""
         if not isinstance(other, Distribution) or type(other) is not type(self):
@@ -228,23 +245,12 @@ class PhaseType(Distribution):
             raise ModelError("the variable is always 0, so it has no positive part to rescale")
         return PhaseType(self.alpha / self.alpha.sum() * (1 - mass), self.A, mass)
 
-    def sum_of(self, k: int) -> "PhaseType":
+    def sum_of(self, k: int) -> Any:
         """The sum of `k` independent copies. (`k * d` is one copy, scaled.)"""
-        k = as_count(k, "k")
-        require_order(k * self.order, "the sum")
-        return self._from_arrays(closure.convolution([self._arrays] * k))
-
-    def __add__(self, other: "PhaseType") -> "PhaseType":
-        if not isinstance(other, PhaseType):
-            return NotImplemented
-        return self._from_arrays(closure.convolution([self._arrays, other._arrays]))
-
-    def __radd__(self, other: int) -> "PhaseType":
-        """Lets the built-in `sum` start from 0."""
-        return self if isinstance(other, int) and other == 0 else NotImplemented
+        return combined("sum", [self], [as_count(k, "k")])
 
     def __mul__(self, factor: float) -> "PhaseType":
-        if not isinstance(factor, numbers.Real):
+        if not is_number(factor):
             return NotImplemented
         scale = as_positive(factor, "the scale factor", ModelError)
         if self._form.family is None:
@@ -255,7 +261,7 @@ class PhaseType(Distribution):
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: float) -> "PhaseType":
-        if not isinstance(divisor, numbers.Real):
+        if not is_number(divisor):
             return NotImplemented
         return self * (1 / as_positive(divisor, "the divisor", ModelError))
 
@@ -304,8 +310,12 @@ class MatrixExponential(Distribution):
         method = "inversion" if method == "auto" else method
         return Plan(self._form.evaluator.model, method, admitted=True)
 
+    def sum_of(self, k: int) -> Any:
+        """The sum of `k` independent copies. (`k * d` is one copy, scaled.)"""
+        return combined("sum", [self], [as_count(k, "k")])
+
     def __mul__(self, factor: float) -> "MatrixExponential":
-        if not isinstance(factor, numbers.Real):
+        if not is_number(factor):
             return NotImplemented
         scaled = closure.scaled(self._arrays, as_positive(factor, "the scale factor", ModelError))
         return MatrixExponential(scaled.alpha, scaled.A, scaled.mass_at_zero)
@@ -313,7 +323,7 @@ class MatrixExponential(Distribution):
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: float) -> "MatrixExponential":
-        if not isinstance(divisor, numbers.Real):
+        if not is_number(divisor):
             return NotImplemented
         return self * (1 / as_positive(divisor, "the divisor", ModelError))
 
@@ -322,6 +332,43 @@ def wrapped(form: Form) -> Any:
     """The `PhaseType` or `MatrixExponential` of a checked form."""
     kind = MatrixExponential if form.signed else PhaseType
     return kind.__new__(kind)._adopt(form)
+
+
+def order_of(operation: str, parts: Sequence[Distribution], weights: Sequence[Any]) -> float:
+    """The order of the one matrix that an operation gives."""
+    if operation == "mixture":
+        return sum(part.order for part in parts)
+    orders = np.array([part.order for part in parts], dtype=float)
+    if operation == "sum":
+        return sum(part.order * count for part, count in zip(parts, weights, strict=True))
+    with np.errstate(over="ignore"):
+        return float(np.prod(orders) if operation == "minimum" else np.prod(orders + 1) - 1)
+
+
+def closed(operation: str, parts: Sequence[Distribution], weights: Sequence[Any]) -> Representation:
+    arrays = [part._arrays for part in parts]
+    if operation == "mixture":
+        return closure.mixture(np.array(weights), arrays)
+    if operation == "sum":
+        terms = [term for term, count in zip(arrays, weights, strict=True) for _ in range(count)]
+        return closure.convolution(terms)
+    return functools.reduce(closure.minimum if operation == "minimum" else closure.maximum, arrays)
+
+
+def combined(operation: str, parts: Sequence[Any], weights: Sequence[Any]) -> Any:
+    """One matrix where the parts' class is closed and the order allows it; else a composite.
+
+    `weights` are a mixture's probabilities, a sum's numbers of copies, and otherwise ones.
+    """
+    if all(isinstance(part, Distribution) for part in parts):
+        order = order_of(operation, parts, weights)
+        if all(isinstance(part, PhaseType) for part in parts):
+            if order <= MAX_ORDER:
+                return PhaseType._from_arrays(closed(operation, parts, weights))
+        elif order <= MAX_SIGNED_ORDER:
+            with contextlib.suppress(PhcError):  # rounding defeated the proof; a tree needs none
+                return wrapped(Form.of(closed(operation, parts, weights), signed=True))
+    return joined(operation, parts, weights)
 
 
 def similarity(d: Distribution, e: Distribution) -> Array:

@@ -3,11 +3,13 @@
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from phc.core import Representation, as_probabilities, closure, require_same_length
+from phc.core import as_probabilities, require_same_length
 from phc.errors import ModelError
-from phc.models.continuous import PhaseType
+from phc.models.composite import as_part
+from phc.models.continuous import PhaseType, combined
 
 __all__ = [
     "bidiagonal",
@@ -78,27 +80,27 @@ def fe_diagonal(alpha: ArrayLike, blocks: ArrayLike) -> PhaseType:
     return _member("fe_diagonal", alpha=alpha, blocks=blocks)
 
 
-def _arrays(d: object, name: str) -> Representation:
-    if not isinstance(d, PhaseType):
-        raise ModelError(f"{name} is a {type(d).__name__}; it must be a PhaseType")
-    return d._arrays
-
-
-def mixture(probs: ArrayLike, dists: Iterable[PhaseType]) -> PhaseType:
+def mixture(probs: ArrayLike, dists: Iterable[Any]) -> Any:
     """With probability probs[i], a variate of dists[i]."""
     weights = as_probabilities(probs)
-    if not isinstance(dists, Iterable):
-        raise ModelError(f"dists is a {type(dists).__name__}; it must be a list of PhaseType")
-    parts = [_arrays(d, f"dists[{i}]") for i, d in enumerate(dists)]
+    if not np.iterable(dists):
+        raise ModelError(f"dists is a {type(dists).__name__}; it must be a list of models or times")
+    parts = [as_part(d, f"dists[{i}]") for i, d in enumerate(dists)]
     require_same_length(probs=weights, dists=parts)
-    return PhaseType._from_arrays(closure.mixture(weights, parts))
+    return combined("mixture", parts, weights.tolist())
 
 
-def minimum(d: PhaseType, e: PhaseType) -> PhaseType:
-    """The smaller of two independent variables. The orders multiply."""
-    return PhaseType._from_arrays(closure.minimum(_arrays(d, "d"), _arrays(e, "e")))
+def _extreme(operation: str, *values: Any) -> Any:
+    names = ["d", "e", *(f"argument {i + 1}" for i in range(2, len(values)))]
+    parts = [as_part(value, name) for value, name in zip(values, names, strict=True)]
+    return combined(operation, parts, [1] * len(parts))
 
 
-def maximum(d: PhaseType, e: PhaseType) -> PhaseType:
-    """The larger of two independent variables, of order mn + m + n."""
-    return PhaseType._from_arrays(closure.maximum(_arrays(d, "d"), _arrays(e, "e")))
+def minimum(d: Any, e: Any, *others: Any) -> Any:
+    """The smallest of independent variables. The orders multiply."""
+    return _extreme("minimum", d, e, *others)
+
+
+def maximum(d: Any, e: Any, *others: Any) -> Any:
+    """The largest of independent variables. Two give the order mn + m + n."""
+    return _extreme("maximum", d, e, *others)

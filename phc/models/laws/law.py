@@ -1,0 +1,184 @@
+"""What every node's distribution offers, and all that follows from its density and tails."""
+
+import math
+import sys
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phc.core import Array, cached_property
+from phc.errors import AccuracyError
+
+Complex: TypeAlias = NDArray[np.complex128]
+
+OTHER_TAIL = {"cdf": "sf", "sf": "cdf"}
+# Weights such as 0.7 and 0.1 sum to just under 0.8. A probability that a step of the
+# distribution function misses by no more than this, relatively, counts as reached.
+STEP_FUZZ = 4 * sys.float_info.epsilon
+
+
+class Atoms(NamedTuple):
+    """The times that have a probability of their own, ascending, and those probabilities."""
+
+    times: Array
+    masses: Array
+
+    @staticmethod
+    def of(times: Array, masses: Array) -> "Atoms":
+        """From times in any order, with repeats, and masses that may be 0."""
+        distinct, index = np.unique(times[masses > 0], return_inverse=True)
+        return Atoms(distinct, np.bincount(index, masses[masses > 0]).astype(np.float64))
+
+    def mass_at(self, x: Array) -> Array:
+        index = np.searchsorted(self.times, x)
+        return np.where(np.append(self.times, np.nan)[index] == x, self._padded[index], 0.0)
+
+    def tail(self, function: str, x: Array) -> Array:
+        """The atoms' share of "cdf" or "sf"."""
+        index = np.searchsorted(self.times, x, side="right")
+        if function == "cdf":
+            return np.append(0.0, np.cumsum(self.masses))[index]
+        return np.cumsum(self._padded[::-1])[::-1][index]
+
+    @property
+    def _padded(self) -> Array:
+        return np.append(self.masses, 0.0)
+
+
+class NodeLaw:
+    """A distribution on [lower, upper], made of atoms and a density.
+
+    A subclass gives the attributes below, and `plain`, `small_log`, `moments`, `laplace` and
+    `complex_laplace`. A `function` is "pdf", "cdf" or "sf". Both tails keep their relative
+    accuracy, so neither is ever taken as 1 minus the other where it is small.
+    """
+
+    lower: float
+    upper: float
+    spread: float  # roughly how far above `lower` the variable lies; searches start there
+    least_trusted: float = 0.0  # smaller probabilities are right only in absolute terms
+
+    @property
+    def atoms(self) -> Atoms:
+        raise NotImplementedError
+
+    @property
+    def breaks(self) -> Array:
+        """The times, ascending, at which the density may not be smooth."""
+        raise NotImplementedError
+
+    @property
+    def mean(self) -> float:
+        raise NotImplementedError
+
+    @property
+    def variance(self) -> float:
+        raise NotImplementedError
+
+    def plain(self, function: str, x: Array) -> Array:
+        raise NotImplementedError
+
+    def small_log(self, function: str, x: Array) -> Array:
+        """The logarithm of `plain`, also where that underflows."""
+        return log(self.plain(function, x))
+
+    def moments(self, highest: int) -> Array:
+        raise NotImplementedError
+
+    def laplace(self, s: Array) -> Array:
+        raise NotImplementedError
+
+    def complex_laplace(self, s: Complex) -> Complex:
+        raise NotImplementedError
+
+    def log(self, function: str, x: Array, *, deep: bool = True) -> Array:
+        """The logarithm, accurate also near 0. Unless `deep`, it may underflow, which is faster."""
+        result = self.small_log(function, x) if deep else log(self.plain(function, x))
+        if function != "pdf":
+            large = result > -math.log(2)
+            result[large] = np.log1p(-self.plain(OTHER_TAIL[function], x[large])) + 0.0
+        return result
+
+    def values(self, query: str, x: Array) -> Array:
+        function = query.removeprefix("log")
+        with np.errstate(all="ignore"):
+            if function != query:
+                self._require_trusted_at(x, function)
+            result = self.plain(query, x) if function == query else self.log(function, x)
+        return np.where(np.isnan(x), np.nan, result)
+
+    def hazard(self, x: Array) -> Array:
+        with np.errstate(all="ignore"):
+            self._require_trusted_at(x, "sf")
+            logsf = self.log("sf", x)
+            result = np.exp(self.log("pdf", x) - logsf)
+            # Far out the difference loses its digits, and the slope of logsf hardly changes.
+            far = (logsf < -1e6) & (logsf > -np.inf)
+            before, after = x[far], x[far] * (1 + 2.0**-14)
+            result[far] = (logsf[far] - self.log("sf", after)) / (after - before)
+        return np.where(np.isnan(x), np.nan, result)
+
+    def _require_trusted_at(self, x: Array, function: str) -> None:
+        if self.least_trusted:
+            inside = x[(x > self.lower) & (x < self.upper)]
+            for tail in OTHER_TAIL if function == "pdf" else [function]:
+                self._require_trusted(self.plain(tail, inside))
+
+    def _require_trusted(self, probabilities: Array) -> None:
+        if (probabilities < self.least_trusted).any():
+            raise AccuracyError(
+                "this model holds a sum of random parts, whose tails are computed down to "
+                f"probabilities of {self.least_trusted:g}; a logarithm, a hazard or a quantile "
+                "beyond that would not be accurate. cdf and sf answer everywhere"
+            )
+
+    def quantiles(self, p: Array, *, upper: bool) -> Array:
+        """The generalised inverse of "cdf" or, if `upper`, of "sf"."""
+        result = np.full(p.shape, np.nan)
+        result[p == 0], result[p == 1] = (self.lower, self.upper)[:: -1 if upper else 1]
+        given = "sf" if upper else "cdf"
+        small, large = (p > 0) & (p <= 0.5), (p > 0.5) & (p < 1)
+        self._require_trusted(p[small])
+        with np.errstate(all="ignore"):
+            result[small] = self._inverse(given, p[small], STEP_FUZZ * p[small])
+            result[large] = self._inverse(OTHER_TAIL[given], 1 - p[large], STEP_FUZZ * p[large])
+        return result
+
+    def _inverse(self, tail: str, p: Array, fuzz: Array) -> Array:
+        """The least double at which the tail has reached p, by bisection of the bit patterns."""
+        if not p.size:
+            return p
+        sign = 1.0 if tail == "cdf" else -1.0
+
+        def rising(x: Array) -> Array:
+            return sign * self.plain(tail, x)
+
+        target, grid = sign * p, self._bracketing_grid
+        while grid[-1] < self.upper and rising(grid[-1:])[0] < target.max():
+            grid = np.append(grid, min(2 * grid[-1] - self.lower, self.upper))
+        index = np.searchsorted(np.maximum.accumulate(rising(grid)), target).clip(0, len(grid) - 1)
+        low, high = grid[(index - 1).clip(0)].view(np.int64), grid[index].view(np.int64)
+        while (unsettled := np.flatnonzero(high - low > 1)).size:
+            middle = low[unsettled] + (high[unsettled] - low[unsettled]) // 2
+            reached = rising(middle.view(np.float64)) >= target[unsettled]
+            high[unsettled[reached]], low[unsettled[~reached]] = middle[reached], middle[~reached]
+        steps = self.atoms.times
+        step = np.searchsorted(np.maximum.accumulate(rising(steps)), target - fuzz)
+        return np.minimum(high.view(np.float64), np.append(steps, np.inf)[step])
+
+    @cached_property
+    def _bracketing_grid(self) -> Array:
+        """It stops early, since a model's late times are dear to evaluate."""
+        first = max(self.lower + self.spread, math.nextafter(self.lower, math.inf))
+        inner = self.lower + self.spread * 2.0 ** np.arange(-12.0, 0.0)
+        return np.unique(np.minimum([self.lower, *inner, first], self.upper))
+
+
+def log(values: Array) -> Array:
+    with np.errstate(divide="ignore"):
+        return np.log(values)
+
+
+def log_sum(logs: list[Array]) -> Array:
+    return np.asarray(np.logaddexp.reduce(logs, axis=0))

@@ -1,0 +1,85 @@
+"""Integrals of a distribution's tails, for moments and transforms that have no formula.
+
+A tail is monotone, so unlike a density it cannot hide a narrow peak between two nodes.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from phc.core import Array
+from phc.errors import AccuracyError
+from phc.models.laws.law import NodeLaw
+
+DEGREE = 24
+TOLERANCE = 1e-12  # of each interval's error, relative to the whole integral
+MOST_INTERVALS = 50_000  # in one round of bisection
+NEGLIGIBLE = 45.0  # e^-45 is 3e-20
+OCTAVES_BELOW = 60  # the first interval is then too short to matter
+
+# Clenshaw-Curtis quadrature. Its nodes include the ends, so it sees a fall just inside one.
+NODES = chebyshev.chebpts2(DEGREE + 1)
+TO_SERIES = np.linalg.inv(chebyshev.chebvander(NODES, DEGREE)).T
+WEIGHTS = TO_SERIES @ [1 / (1 - k * k) if k % 2 == 0 else 0 for k in range(DEGREE + 1)]
+
+
+def log_integral(log_integrand: Callable[[Array], Any], edges: Array) -> Any:
+    """The logarithm of an integral. The integrand is smooth and right-continuous between edges.
+
+    It may be complex; its error is then small beside the integral of its modulus.
+    """
+    left, right = edges[:-1], edges[1:]
+    total, modulus, log_unit = 0.0, 0.0, -math.inf
+    while left.size:
+        width, last = right - left, np.nextafter(right, 0)
+        x = np.minimum(left[:, None] + width[:, None] * (NODES + 1) / 2, last[:, None])
+        logs = log_integrand(x.ravel()).reshape(x.shape) + np.log(width)[:, None]
+        largest = max(log_unit, logs.real.max())
+        if largest == -math.inf:
+            break
+        change, log_unit = math.exp(log_unit - largest), largest
+        total, modulus, values = total * change, modulus * change, np.exp(logs - log_unit)
+        sizes = np.abs(values) @ WEIGHTS
+        errors = np.abs(values @ TO_SERIES[:, -3:]).max(axis=1)
+        # The nodes are rounded, and so are large logarithms. Bisection cures neither.
+        noise = np.abs(np.diff(values)).sum(axis=1) * np.spacing(right) / width
+        noise += sizes * np.spacing(np.abs(log_unit))
+        done = errors <= TOLERANCE * (modulus + sizes.sum()) + 4 * noise
+        total, modulus = total + (values[done] @ WEIGHTS).sum(), modulus + sizes[done].sum()
+        middle = (left + width / 2)[~done]
+        left, right = np.append(left[~done], middle), np.append(middle, right[~done])
+        if left.size > MOST_INTERVALS:
+            raise AccuracyError("the integral over this minimum or maximum does not converge")
+    return np.log(total) + log_unit
+
+
+def tail_integral(
+    law: NodeLaw, tail: str, log_weight: Callable[[Array], Any], start: float, stop: float
+) -> Any:
+    """The logarithm of the integral of a weight times a tail; infinite if that diverges."""
+
+    def log_integrand(x: Array) -> Any:
+        return log_weight(x) + law.small_log(tail, x)
+
+    if not start < stop:
+        return -math.inf
+    with np.errstate(all="ignore"):
+        step = max(law.spread, math.ulp(start))
+        edges = [start, *(start + step * 2.0 ** np.arange(-OCTAVES_BELOW, 1.0))]
+        sizes = log_integrand(np.array(edges)).real + np.log(np.array(edges) - start)
+        largest, size = sizes.max(), math.inf
+        # Far enough is past every delay, and where the integrand has fallen away.
+        while edges[-1] < stop and (size > largest - NEGLIGIBLE or edges[-1] <= law.breaks[-1]):
+            step *= 2
+            if start + step == math.inf:
+                return math.inf
+            edges.append(start + step)
+            size = log_integrand(np.array(edges[-1:])).real[0] + math.log(step)
+            largest = max(largest, size)
+            if largest > 1e6:  # no double holds it
+                return math.inf
+        inside = np.clip(np.append(edges, law.breaks), start, min(stop, edges[-1]))
+        return log_integral(log_integrand, np.unique(inside))
