@@ -3,22 +3,12 @@
 /* The last word of Philox's counter keeps its uses apart. */
 enum { FOR_BLOCKS = 0, FOR_CHILDREN = 1, FOR_SEQUENTIAL = 2 };
 
-static inline uint64_t high_product(uint64_t a, uint64_t b) {
-#ifdef __SIZEOF_INT128__
-    return (uint64_t)(__extension__((unsigned __int128)a * b) >> 64);
-#else
-    uint64_t a0 = (uint32_t)a, a1 = a >> 32, b0 = (uint32_t)b, b1 = b >> 32;
-    uint64_t middle = a1 * b0 + (a0 * b0 >> 32);
-    return a1 * b1 + (middle >> 32) + ((a0 * b1 + (uint32_t)middle) >> 32);
-#endif
-}
-
 void phc_philox(const uint64_t key[2], const uint64_t counter[4], uint64_t out[4]) {
     const uint64_t m0 = UINT64_C(0xD2E7470EE14C6C93), m1 = UINT64_C(0xCA5A826395121157);
     uint64_t k0 = key[0], k1 = key[1];
     uint64_t x0 = counter[0], x1 = counter[1], x2 = counter[2], x3 = counter[3];
     for (int round = 0; round < 10; round++) {
-        uint64_t y0 = high_product(m1, x2) ^ x1 ^ k0, y2 = high_product(m0, x0) ^ x3 ^ k1;
+        uint64_t y0 = phc_high_product(m1, x2) ^ x1 ^ k0, y2 = phc_high_product(m0, x0) ^ x3 ^ k1;
         x1 = m1 * x2;
         x3 = m0 * x0;
         x0 = y0;

@@ -8,6 +8,17 @@
 
 #include "phc.h"
 
+/* The upper 64 bits of a * b. */
+static inline uint64_t phc_high_product(uint64_t a, uint64_t b) {
+#ifdef __SIZEOF_INT128__
+    return (uint64_t)(__extension__((unsigned __int128)a * b) >> 64);
+#else
+    uint64_t a0 = (uint32_t)a, a1 = a >> 32, b0 = (uint32_t)b, b1 = b >> 32;
+    uint64_t middle = a1 * b0 + (a0 * b0 >> 32);
+    return a1 * b1 + (middle >> 32) + ((a0 * b1 + (uint32_t)middle) >> 32);
+#endif
+}
+
 void phc_philox(const uint64_t key[2], const uint64_t counter[4], uint64_t out[4]);
 
 /* Each (key, block, lane) gives an independent generator. */

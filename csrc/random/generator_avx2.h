@@ -12,11 +12,12 @@ typedef struct phc_rng4 {
     __m256i a, b, c, counter;
 } phc_rng4;
 
-/* Lanes 0 to 3 of a block. */
-PHC_AVX2 static inline phc_rng4 phc_rng4_for(const uint64_t key[2], uint64_t block) {
+/* Four lanes of a block, from `first` on. */
+PHC_AVX2 static inline phc_rng4 phc_rng4_from(const uint64_t key[2], uint64_t block,
+                                              uint64_t first) {
     uint64_t a[4], b[4], c[4];
     for (int lane = 0; lane < 4; lane++) {
-        phc_rng rng = phc_rng_for(key, block, (uint64_t)lane);
+        phc_rng rng = phc_rng_for(key, block, first + (uint64_t)lane);
         a[lane] = rng.a;
         b[lane] = rng.b;
         c[lane] = rng.c;
@@ -24,6 +25,10 @@ PHC_AVX2 static inline phc_rng4 phc_rng4_for(const uint64_t key[2], uint64_t blo
     return (phc_rng4){_mm256_loadu_si256((const __m256i *)a),
                       _mm256_loadu_si256((const __m256i *)b),
                       _mm256_loadu_si256((const __m256i *)c), _mm256_set1_epi64x(1)};
+}
+
+PHC_AVX2 static inline phc_rng4 phc_rng4_for(const uint64_t key[2], uint64_t block) {
+    return phc_rng4_from(key, block, 0);
 }
 
 PHC_AVX2 static inline __m256i phc_rng4_words(phc_rng4 *rng) {

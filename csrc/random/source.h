@@ -24,6 +24,12 @@ typedef struct phc_source {
     bool broken; /* the host gave no uniform: loops must end, and it is not called again */
 } phc_source;
 
+/* The built-in generator of one lane of a block. */
+PHC_INLINE phc_source phc_source_for(const uint64_t key[2], uint64_t block, uint64_t lane) {
+    phc_source source = {NULL, NULL, phc_rng_for(key, block, lane), false};
+    return source;
+}
+
 /* A uniform in [2^-64, 1), so that its logarithm is finite and u * n is below n. */
 PHC_INLINE double phc_uniform(phc_source *source) {
     if (!source->host)
@@ -39,7 +45,7 @@ PHC_INLINE double phc_uniform(phc_source *source) {
 
 /* True with probability p. A small p is decided in stages, so that it keeps its relative
  * accuracy when the host's uniforms have only 32 bits. */
-static inline bool phc_coin(phc_source *source, double p) {
+PHC_INLINE bool phc_coin(phc_source *source, double p) {
     for (; p < 0x1p-12 && p > 0; p *= 0x1p12)
         if (phc_uniform(source) >= 0x1p-12)
             return false;

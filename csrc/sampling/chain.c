@@ -28,13 +28,13 @@ typedef struct chain {
 } chain;
 
 static void release(void *data) {
-    chain *c = data;
+    chain *c = (chain *)data;
     free(c->entry.columns);
     free(c);
 }
 
 static double draw(const void *data, phc_source *source) {
-    const chain *c = data;
+    const chain *c = (const chain *)data;
     double clock = 0;
     for (uint32_t i = phc_entry_pick(&c->entry, source); i < c->order; i = c->stretches[i].next) {
         const stretch *s = &c->stretches[i];

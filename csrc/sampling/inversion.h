@@ -79,7 +79,7 @@ void phc_inversion_install(phc_plan *plan);
 
 /* In a block, variate i takes its uniform from lane i % 4. */
 void phc_inversion_fill_avx2(const phc_plan *plan, const uint64_t key[2], uint64_t block,
-                             double *out);
+                             size_t count, double *out);
 bool phc_invert_avx2(const phc_inversion *table, const double *u, size_t count, double *out);
 
 #endif

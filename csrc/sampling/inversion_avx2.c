@@ -23,7 +23,7 @@ PHC_AVX2 static inline void locate(const phc_inversion *table, batch *b, size_t 
     __m256i offsets =
         _mm256_slli_epi64(_mm256_sub_epi64(_mm256_add_epi64(leading, leading), upper), 6);
     __m256d start = _mm256_castsi256_pd(_mm256_slli_epi64(leading, PHC_CELL_SHIFT));
-    _mm256_store_si256((void *)&b->cells[i],
+    _mm256_store_si256((__m256i *)&b->cells[i],
                        _mm256_add_epi64(offsets, _mm256_set1_epi64x((long long)base)));
     _mm256_store_pd(&b->s[i], _mm256_sub_pd(v, start));
     _mm256_store_pd(&b->u[i], u);
@@ -96,11 +96,11 @@ PHC_AVX2 bool phc_invert_avx2(const phc_inversion *table, const double *u, size_
 }
 
 PHC_AVX2 void phc_inversion_fill_avx2(const phc_plan *plan, const uint64_t key[2], uint64_t block,
-                                      double *out) {
-    const phc_inversion *table = plan->data;
+                                      size_t count, double *out) {
+    const phc_inversion *table = (const phc_inversion *)plan->data;
     const __m256d nearly_one = _mm256_set1_pd(1 - 0x1p-53);
     phc_rng4 rng = phc_rng4_for(key, block);
-    for (size_t done = 0; done < PHC_MAX_BLOCK; done += BATCH) {
+    for (size_t done = 0; done < count; done += BATCH) {
         batch b;
         for (size_t i = 0; i < BATCH; i += 4)
             locate(table, &b, i, _mm256_sub_pd(phc_words_to_1_2(phc_rng4_words(&rng)), nearly_one));

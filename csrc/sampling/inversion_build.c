@@ -104,10 +104,12 @@ static phc_status add_piece(builder *b, knot from, knot to, phc_cell cell) {
                         "'inversion' needs more than %d polynomials for this model, whose density "
                         "has too many troughs; the limit is some 15,000 deep ones",
                         MOST_PIECES);
-    double *starts = phc_reserve(table->starts, &b->start_capacity, count, sizeof *starts);
+    double *starts =
+        (double *)phc_reserve(table->starts, &b->start_capacity, count, sizeof *starts);
     if (starts)
         table->starts = starts;
-    phc_piece *pieces = phc_reserve(table->pieces, &b->piece_capacity, count, sizeof *pieces);
+    phc_piece *pieces =
+        (phc_piece *)phc_reserve(table->pieces, &b->piece_capacity, count, sizeof *pieces);
     if (pieces)
         table->pieces = pieces;
     if (!starts || !pieces)
@@ -213,7 +215,7 @@ static phc_status add_sides(builder *b) {
 
 /* aligned_alloc is missing from some C libraries, so the table lies inside a larger block. */
 static void release(void *data) {
-    phc_inversion *table = data;
+    phc_inversion *table = (phc_inversion *)data;
     free(table->starts);
     free(table->pieces);
     free(table->block);
@@ -223,7 +225,8 @@ phc_status phc_build_inversion(phc_plan *plan, phc_job *job) {
     char *block = calloc(1, sizeof(phc_inversion) + 64);
     if (!block)
         return phc_out_of_memory(job->error);
-    builder b = {.table = (void *)(block + 64 - (uintptr_t)block % 64), .plan = plan, .job = job};
+    builder b = {
+        .table = (phc_inversion *)(block + 64 - (uintptr_t)block % 64), .plan = plan, .job = job};
     b.table->block = block;
     plan->data = b.table;
     plan->release = release;

@@ -28,11 +28,11 @@ static inline double value(const phc_inversion *table, double u) {
 double phc_inversion_value(const phc_inversion *table, double u) { return value(table, u); }
 
 static double draw(const void *data, phc_source *source) {
-    return value(data, phc_uniform(source));
+    return value((const phc_inversion *)data, phc_uniform(source));
 }
 
 static double draw_host(const phc_plan *plan, phc_uniform_fn uniform, void *state) {
-    return value(plan->data, uniform(state));
+    return value((const phc_inversion *)plan->data, uniform(state));
 }
 
 static bool invert_portable(const phc_inversion *table, const double *u, size_t count,
@@ -45,28 +45,28 @@ static bool invert_portable(const phc_inversion *table, const double *u, size_t 
     return sound;
 }
 
-static void fill_portable(const phc_plan *plan, const uint64_t key[2], uint64_t block,
+static void fill_portable(const phc_plan *plan, const uint64_t key[2], uint64_t block, size_t count,
                           double *out) {
     for (size_t lane = 0; lane < 4; lane++) {
         phc_rng rng = phc_rng_for(key, block, lane);
-        for (size_t i = lane; i < PHC_MAX_BLOCK; i += 4)
+        for (size_t i = lane; i < count; i += 4)
             out[i] = phc_word_to_uniform(phc_rng_word(&rng));
     }
-    invert_portable(plan->data, out, PHC_MAX_BLOCK, out);
+    invert_portable((const phc_inversion *)plan->data, out, count, out);
 }
 
 void phc_inversion_install(phc_plan *plan) {
-    phc_inversion *table = plan->data;
+    phc_inversion *table = (phc_inversion *)plan->data;
     table->invert = invert_portable;
     plan->draw = draw;
     plan->draw_host = draw_host;
-    plan->fill_block = fill_portable;
+    plan->fill_start = fill_portable;
     plan->block_size = PHC_MAX_BLOCK;
     plan->cost = 1;
 #if PHC_HAS_AVX2_KERNELS
     if (phc_use_avx2()) {
         table->invert = phc_invert_avx2;
-        plan->fill_block = phc_inversion_fill_avx2;
+        plan->fill_start = phc_inversion_fill_avx2;
         plan->kernel = "avx2";
     }
 #endif
@@ -77,7 +77,7 @@ phc_status phc_plan_invert(const phc_plan *plan, const double *u, size_t count, 
         return PHC_BAD_ARGUMENT;
     if (plan->method != PHC_INVERSION)
         return PHC_BAD_STRUCTURE;
-    const phc_inversion *table = plan->data;
+    const phc_inversion *table = (const phc_inversion *)plan->data;
     table->invert(table, u, count, out);
     return PHC_OK;
 }

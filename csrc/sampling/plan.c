@@ -50,13 +50,6 @@ double phc_plan_draw_host(const phc_plan *plan, phc_uniform_fn uniform, void *st
     return source.broken ? NAN : x;
 }
 
-static void fill_by_drawing(const phc_plan *plan, const uint64_t key[2], uint64_t block,
-                            double *out) {
-    phc_source source = {.rng = phc_rng_for(key, block, 0)};
-    for (size_t i = 0; i < plan->block_size; i++)
-        out[i] = plan->draw(plan->data, &source);
-}
-
 /* Long enough to hide the keying of the generator, short enough that one variate is prompt. */
 static size_t block_size_for(double cost) {
     size_t size = 256;
@@ -84,6 +77,7 @@ static phc_status prepare(phc_plan *plan, const phc_model *model, bool admitted,
     PHC_TRY(plan->model->kind == PHC_PHASE_TYPE ? phc_model_means(plan->model, job, &plan->means)
                                                 : signed_means(plan, job));
     PHC_TRY(METHODS[plan->method].build(plan, job));
+    plan->fills_by_start = plan->fill_block == phc_plan_fill_block;
     if (plan->block_size == 0)
         plan->block_size = block_size_for(plan->cost);
     return PHC_OK;
@@ -102,7 +96,8 @@ static phc_status build(const phc_model *model, bool admitted, phc_method method
         method = model->kind == PHC_PHASE_TYPE ? PHC_TABLE : PHC_INVERSION;
     *plan = (phc_plan){.method = method,
                        .draw_host = phc_plan_draw_host,
-                       .fill_block = fill_by_drawing,
+                       .fill_block = phc_plan_fill_block,
+                       .fill_start = phc_plan_fill_start,
                        .kernel = "portable"};
     phc_status status = prepare(plan, model, admitted, job);
     if (status == PHC_OK)
@@ -124,7 +119,8 @@ phc_status phc_plan_build_admitted(const phc_model *model, phc_method method, ph
 
 phc_status phc_plan_from_model(const phc_model *model, phc_method method, phc_plan **plan,
                                phc_error *error) {
-    return phc_plan_build(model, method, &(phc_job){.error = error}, plan);
+    phc_job job = {.error = error};
+    return phc_plan_build(model, method, &job, plan);
 }
 
 /* Finishes a shorthand: `status` is that of making `model`, which is freed here. */
@@ -170,30 +166,12 @@ phc_status phc_plan_cdf(const phc_plan *plan, const double *x, size_t count, dou
         return PHC_BAD_ARGUMENT;
     phc_curve *curve;
     PHC_TRY(phc_curve_new(plan->model, &curve, NULL));
-    phc_status status = phc_curve_values(curve, PHC_QUERY_CDF, x, count, &(phc_job){0}, out);
+    phc_job job = {0};
+    phc_status status = phc_curve_values(curve, PHC_QUERY_CDF, x, count, &job, out);
     phc_curve_free(curve);
     return status;
 }
 
 double phc_draw(const phc_plan *plan, phc_uniform_fn uniform, void *state) {
     return plan && uniform ? plan->draw_host(plan, uniform, state) : NAN;
-}
-
-void phc_fill(const phc_plan *plan, phc_stream *stream, double *out, size_t count) {
-    size_t size = plan->block_size;
-    while (count) {
-        uint64_t block = stream->position / size;
-        size_t skip = (size_t)(stream->position % size);
-        size_t taken = size - skip < count ? size - skip : count;
-        if (taken == size) {
-            plan->fill_block(plan, stream->key, block, out);
-        } else {
-            double whole[PHC_MAX_BLOCK];
-            plan->fill_block(plan, stream->key, block, whole);
-            memcpy(out, whole + skip, taken * sizeof *out);
-        }
-        stream->position += taken;
-        out += taken;
-        count -= taken;
-    }
 }

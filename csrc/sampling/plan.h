@@ -21,11 +21,23 @@ struct phc_plan {
     double (*draw)(const void *data, phc_source *source);
     double cost; /* of a variate, roughly in uniforms: it sizes blocks and polls */
 
-    /* The builder may replace these. The defaults call `draw`. */
+    bool whole; /* every variate is a whole number */
+
+    /* The builder may replace these. The defaults call `draw`. A block is made by `fill_block`
+     * or, better, by `fill_start`, which makes a short request cheap: it writes the first `count`
+     * variates of the block, and may spoil the rest of `out`, which has room for all. */
     double (*draw_host)(const phc_plan *plan, phc_uniform_fn uniform, void *state);
     void (*fill_block)(const phc_plan *plan, const uint64_t key[2], uint64_t block, double *out);
+    void (*fill_start)(const phc_plan *plan, const uint64_t key[2], uint64_t block, size_t count,
+                       double *out);
+    /* Like `fill_start`, for a stream of its own. Without it, floats are the doubles rounded. */
+    void (*fill_floats)(const phc_plan *plan, const uint64_t key[2], uint64_t block, size_t count,
+                        float *out);
     size_t block_size;
     const char *kernel;
+
+    /* Set after the builder has run: it left `fill_block` alone. */
+    bool fills_by_start;
 };
 
 typedef phc_status phc_builder(phc_plan *plan, phc_job *job);
@@ -41,6 +53,25 @@ phc_status phc_plan_build_admitted(const phc_model *model, phc_method method, ph
 
 /* The default `draw_host`. */
 double phc_plan_draw_host(const phc_plan *plan, phc_uniform_fn uniform, void *state);
+
+/* What variates are stored as: double, float or, for a `whole` plan, int64_t. */
+typedef enum phc_storage { PHC_DOUBLES, PHC_FLOATS, PHC_INTEGERS } phc_storage;
+
+static inline size_t phc_storage_size(phc_storage storage) {
+    return storage == PHC_FLOATS ? sizeof(float) : sizeof(double);
+}
+
+/* phc_fill, for any storage. */
+void phc_fill_as(const phc_plan *plan, phc_stream *stream, phc_storage storage, void *out,
+                 size_t count);
+
+/* Converts variates. One that is too large becomes an infinite float, or INT64_MAX. */
+void phc_store(const double *x, size_t count, phc_storage storage, void *out);
+
+/* The default `fill_block` and `fill_start`. */
+void phc_plan_fill_block(const phc_plan *plan, const uint64_t key[2], uint64_t block, double *out);
+void phc_plan_fill_start(const phc_plan *plan, const uint64_t key[2], uint64_t block, size_t count,
+                         double *out);
 
 #if defined(__x86_64__) && defined(__GNUC__)
 #define PHC_HAS_AVX2_KERNELS 1

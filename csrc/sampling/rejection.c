@@ -60,7 +60,7 @@ static bool try_stairs(const rejection *r, phc_source *source, double *x) {
 }
 
 static double draw(const void *data, phc_source *source) {
-    const rejection *r = data;
+    const rejection *r = (const rejection *)data;
     double x = 0;
     if (r->mass_at_zero > 0 && (r->mass_at_zero < 0.5 ? phc_coin(source, r->mass_at_zero)
                                                       : !phc_coin(source, r->positive_mass)))
@@ -128,7 +128,7 @@ static phc_status add_strips(builder *b, double left, double width) {
                         "'rejection' needs more than %d polynomials for this model, whose density "
                         "oscillates too fast",
                         MOST_STRIPS);
-    strip *strips = phc_reserve(r->strips, &b->capacity, r->count + 1, sizeof *strips);
+    strip *strips = (strip *)phc_reserve(r->strips, &b->capacity, r->count + 1, sizeof *strips);
     if (!strips)
         return phc_out_of_memory(b->job->error);
     r->strips = strips;
@@ -169,7 +169,7 @@ static phc_status add_positive_part(builder *b, const phc_model *model) {
         sum += fmax(model->alpha[i], 0);
     for (size_t i = 0; i < model->order; i++)
         alpha[i] = fmax(model->alpha[i], 0) / sum;
-    phc_plan part = {0};
+    phc_plan part = {.model = NULL};
     double tries = sum / model->positive_mass;
     phc_status status = phc_as_phase_type(model, alpha, 0, &part.model, b->job->error);
     if (status == PHC_OK && part.model)
@@ -205,7 +205,7 @@ static phc_status build(builder *b, phc_plan *plan) {
 }
 
 static void release(void *data) {
-    rejection *r = data;
+    rejection *r = (rejection *)data;
     phc_walk_free(r->walk);
     free(r->strips);
     free(r->stairs);

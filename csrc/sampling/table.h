@@ -9,16 +9,26 @@
  * One word picks a slot and a place in it. The slots without a rectangle have together just
  * the mass of all the rest, and lead to the slow path, which draws from the rest by rejection.
  *
+ * A float takes half a word, which leaves 20 bits for the place. That resolves the last bit of a
+ * float only in a slot that is narrow beside its distance from 0. The few others are `coarse`:
+ * they lead to the slow path too, which gives them a place of 52 bits.
+ *
  *   table_build.c  cuts the pieces      table_draw.c  draws      table_avx2.c  draws faster
  */
 #ifndef PHC_TABLE_H
 #define PHC_TABLE_H
+
+#include <float.h>
 
 #include "density/panel.h"
 #include "sampling/walk.h"
 
 /* 4,096 edges fill a 32 kB first-level cache, and leave 52 bits for the place in a slot. */
 enum { PHC_SLOTS = 4096, PHC_LANES = 4 };
+
+/* A block's generators: PHC_LANES for the slots, then one for the slow path. Floats have their
+ * own, so that they are independent of the doubles. */
+enum { PHC_DOUBLE_LANES = 0, PHC_FLOAT_LANES = 8 };
 
 /* The first outcomes of the slow path's choice; wedge w is PHC_FIRST_WEDGE + w. */
 enum { PHC_HEAD, PHC_ZERO, PHC_TAIL, PHC_FIRST_WEDGE };
@@ -35,6 +45,9 @@ typedef struct phc_wedge {
 typedef struct phc_table {
     /* Slot i spans edges[i] to |edges[i + 1]|. A sign bit on edges[i] marks it as slow. */
     double edges[PHC_SLOTS + 1];
+    float float_edges[PHC_SLOTS + 1]; /* the same, with the coarse slots marked too */
+    uint16_t coarse[PHC_SLOTS];
+    size_t coarse_count, marked_count; /* the second adds the slow slots */
     double start, end;
     double weights[PHC_FIRST_WEDGE]; /* the masses of the head, the zeros and the tail */
     phc_panel *panels;               /* the log-density from start to end */
@@ -42,21 +55,35 @@ typedef struct phc_table {
     size_t panel_count, wedge_count;
     phc_alias *choice;
     phc_walk *tail;
+    /* If set, this replaces the slow path: a mixture's table holds the rectangles of several. */
+    double (*draw_rest)(const struct phc_table *table, phc_source *source);
 } phc_table;
 
 /* phc_build_table, with the tail cut off at about the given mass. */
 phc_status phc_table_build(phc_plan *plan, double tail_mass, phc_job *job);
 
-/* Sets the plan's drawing functions. */
+/* Once the edges are cut: prepares those for floats, and sets the plan's drawing functions. */
 void phc_table_install(phc_plan *plan);
 
 double phc_table_slow(const phc_table *table, phc_source *source);
 
-/* In a block, variate i takes its word from lane i % PHC_LANES. */
-void phc_table_fill_avx2(const phc_plan *plan, const uint64_t key[2], uint64_t block, double *out);
+/* In a block, double i takes its word from lane i % PHC_LANES. Floats 2i and 2i + 1 take the
+ * low and the high half of such a word. */
+void phc_table_fill_avx2(const phc_plan *plan, const uint64_t key[2], uint64_t block, size_t count,
+                         double *out);
+void phc_table_fill_floats_avx2(const phc_plan *plan, const uint64_t key[2], uint64_t block,
+                                size_t count, float *out);
 
-/* Draws, in order and on a lane of their own, the variates whose bits are set in `slow`. */
-void phc_table_finish_block(const phc_table *table, const uint64_t key[2], uint64_t block,
-                            const uint64_t *slow, double *out);
+/* The top 20 bits of a half word, with these, are a float in [1, 2); less PHC_PLACE_ORIGIN, it is
+ * the midpoint of one of 2^20 cells of [0, 1]. */
+#define PHC_PLACE_BITS UINT32_C(0x3F800007)
+#define PHC_PLACE_ORIGIN (1 + 3 * FLT_EPSILON)
+
+/* Draw, in order and on a lane of their own, those of the first `count` variates whose bits are
+ * set in `marks`. They clear the bits. */
+void phc_table_finish(const phc_table *table, const uint64_t key[2], uint64_t block, size_t count,
+                      uint64_t *marks, double *out);
+void phc_table_finish_floats(const phc_table *table, const uint64_t key[2], uint64_t block,
+                             size_t count, uint64_t *marks, float *out);
 
 #endif

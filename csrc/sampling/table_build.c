@@ -72,8 +72,8 @@ static phc_status add_panels(builder *b, double left, double width, int depth) {
         PHC_TRY(add_panels(b, left, width / 2, depth + 1));
         return add_panels(b, left + width / 2, width / 2, depth + 1);
     }
-    phc_panel *panels =
-        phc_reserve(table->panels, &b->panel_capacity, table->panel_count + 1, sizeof *panels);
+    phc_panel *panels = (phc_panel *)phc_reserve(table->panels, &b->panel_capacity,
+                                                 table->panel_count + 1, sizeof *panels);
     if (!panels)
         return phc_out_of_memory(b->job->error);
     table->panels = panels;
@@ -167,8 +167,8 @@ static phc_status add_wedge(builder *b, point from, point to, double floor, int 
         return add_wedge(b, middle, to, floor, depth + 1);
     }
     phc_table *table = b->table;
-    phc_wedge *wedges =
-        phc_reserve(table->wedges, &b->wedge_capacity, table->wedge_count + 1, sizeof *wedges);
+    phc_wedge *wedges = (phc_wedge *)phc_reserve(table->wedges, &b->wedge_capacity,
+                                                 table->wedge_count + 1, sizeof *wedges);
     if (!wedges)
         return phc_out_of_memory(b->job->error);
     table->wedges = wedges;
@@ -284,7 +284,7 @@ static phc_status cut(builder *b, const phc_plan *plan, double tail_mass) {
 }
 
 static void release(void *data) {
-    phc_table *table = data;
+    phc_table *table = (phc_table *)data;
     free(table->panels);
     free(table->wedges);
     free(table->choice);
@@ -298,8 +298,9 @@ phc_status phc_table_build(phc_plan *plan, double tail_mass, phc_job *job) {
         return phc_out_of_memory(job->error);
     plan->data = b.table;
     plan->release = release;
-    phc_table_install(plan);
     phc_status status = cut(&b, plan, tail_mass);
+    if (status == PHC_OK)
+        phc_table_install(plan);
     phc_flow_free(b.flow);
     free(b.curvature);
     return status;

@@ -4,7 +4,23 @@
 /* Nine tries in ten succeed, so only a stuck source gets this far. */
 enum { MOST_TRIES = 200 };
 
-double phc_table_slow(const phc_table *table, phc_source *source) {
+static double draw_tail(const phc_table *table, phc_source *source) {
+    return table->end + phc_walk_play(table->tail, source);
+}
+
+/* Calls with a copy, so that the caller's source can stay in registers. */
+PHC_INLINE double call_out(double (*draw)(const phc_table *, phc_source *), const phc_table *table,
+                           phc_source *source) {
+    phc_source copy = *source;
+    double x = draw(table, &copy);
+    source->rng = copy.rng;
+    source->broken = source->host && copy.broken;
+    return x;
+}
+
+PHC_INLINE double draw_slowly(const phc_table *table, phc_source *source) {
+    if (table->draw_rest)
+        return call_out(table->draw_rest, table, source);
     double columns = (double)(PHC_FIRST_WEDGE + table->wedge_count), x = 0;
     for (int tries = 0; tries < MOST_TRIES && !source->broken; tries++) {
         const phc_alias *column = &table->choice[(int32_t)(phc_uniform(source) * columns)];
@@ -14,7 +30,7 @@ double phc_table_slow(const phc_table *table, phc_source *source) {
         if (piece == PHC_ZERO)
             return 0;
         if (piece == PHC_TAIL)
-            return table->end + phc_walk_play(table->tail, source);
+            return call_out(draw_tail, table, source);
 
         /* A point in the box of the hat's mean height. What lies above the hat is turned
          * half round, into the part of the trapezium that sticks out of the box. */
@@ -32,12 +48,16 @@ double phc_table_slow(const phc_table *table, phc_source *source) {
     return x;
 }
 
+double phc_table_slow(const phc_table *table, phc_source *source) {
+    return draw_slowly(table, source);
+}
+
 static inline double place_in_slot(const double *edge, double u) {
     return edge[0] + u * (fabs(edge[1]) - edge[0]);
 }
 
 static double draw(const void *data, phc_source *source) {
-    const phc_table *table = data;
+    const phc_table *table = (const phc_table *)data;
     double scaled = phc_uniform(source) * PHC_SLOTS;
     int32_t slot = (int32_t)scaled;
     if (signbit(table->edges[slot]))
@@ -53,7 +73,7 @@ static double slow_on_host(const phc_table *table, phc_uniform_fn uniform, void 
 
 /* `draw` again, with nothing to set up: this is the call that simulators make. */
 static double draw_host(const phc_plan *plan, phc_uniform_fn uniform, void *state) {
-    const phc_table *table = plan->data;
+    const phc_table *table = (const phc_table *)plan->data;
     double scaled = uniform(state) * PHC_SLOTS;
     if (!(scaled >= 0 && scaled <= PHC_SLOTS))
         return NAN;
@@ -63,21 +83,47 @@ static double draw_host(const phc_plan *plan, phc_uniform_fn uniform, void *stat
     return place_in_slot(&table->edges[slot], scaled - slot);
 }
 
-static void fill_portable(const phc_plan *plan, const uint64_t key[2], uint64_t block,
-                          double *restrict out) {
-    const phc_table *table = plan->data;
-    uint64_t slow[PHC_MAX_BLOCK / 64] = {0};
-    for (size_t lane = 0; lane < PHC_LANES; lane++) {
-        phc_rng rng = phc_rng_for(key, block, lane);
-        for (size_t i = lane; i < PHC_MAX_BLOCK; i += PHC_LANES) {
+static void fill_table(const phc_plan *plan, const uint64_t key[2], uint64_t block, size_t count,
+                       double *out) {
+    const phc_table *table = (const phc_table *)plan->data;
+    uint64_t marks[PHC_MAX_BLOCK / 64] = {0};
+    for (size_t lane = 0; lane < PHC_LANES && lane < count; lane++) {
+        phc_rng rng = phc_rng_for(key, block, PHC_DOUBLE_LANES + lane);
+        for (size_t i = lane; i < count; i += PHC_LANES) {
             uint64_t word = phc_rng_word(&rng);
             const double *edge = &table->edges[word % PHC_SLOTS];
-            out[i] = place_in_slot(edge, phc_word_to_1_2(word) - 1);
             if (signbit(edge[0]))
-                slow[i / 64] |= UINT64_C(1) << (i % 64);
+                marks[i / 64] |= UINT64_C(1) << (i % 64);
+            out[i] = place_in_slot(edge, phc_word_to_1_2(word) - 1);
         }
     }
-    phc_table_finish_block(table, key, block, slow, out);
+    phc_table_finish(table, key, block, count, marks, out);
+}
+
+static inline void put_float(const phc_table *table, uint32_t half, size_t i, uint64_t *marks,
+                             float *out) {
+    const float *edge = &table->float_edges[half % PHC_SLOTS];
+    uint32_t bits = half >> 9 | PHC_PLACE_BITS;
+    float place;
+    memcpy(&place, &bits, sizeof place);
+    if (signbit(edge[0]))
+        marks[i / 64] |= UINT64_C(1) << (i % 64);
+    out[i] = edge[0] + (place - PHC_PLACE_ORIGIN) * (fabsf(edge[1]) - edge[0]);
+}
+
+static void fill_table_floats(const phc_plan *plan, const uint64_t key[2], uint64_t block,
+                              size_t count, float *out) {
+    const phc_table *table = (const phc_table *)plan->data;
+    uint64_t marks[PHC_MAX_BLOCK / 64] = {0};
+    for (size_t lane = 0; lane < PHC_LANES && 2 * lane < count; lane++) {
+        phc_rng rng = phc_rng_for(key, block, PHC_FLOAT_LANES + lane);
+        for (size_t i = 2 * lane; i < count; i += 2 * PHC_LANES) {
+            uint64_t word = phc_rng_word(&rng);
+            put_float(table, (uint32_t)word, i, marks, out);
+            put_float(table, (uint32_t)(word >> 32), i + 1, marks, out);
+        }
+    }
+    phc_table_finish_floats(table, key, block, count, marks, out);
 }
 
 static inline int lowest_bit(uint64_t bits) {
@@ -91,30 +137,99 @@ static inline int lowest_bit(uint64_t bits) {
 #endif
 }
 
-void phc_table_finish_block(const phc_table *table, const uint64_t key[2], uint64_t block,
-                            const uint64_t *slow, double *out) {
-    /* Listing the words that have a bit set first spares a mispredicted branch on each. */
-    uint8_t words[PHC_MAX_BLOCK / 64];
-    size_t count = 0;
-    for (size_t w = 0; w < PHC_MAX_BLOCK / 64; w++) {
-        words[count] = (uint8_t)w;
-        count += slow[w] != 0;
+/* Lists the set bits among the first `count`. No branch depends on where they are. */
+static size_t list_marks(uint64_t *marks, size_t count, uint16_t *places) {
+    uint8_t words[PHC_MAX_BLOCK / 64 + 1];
+    size_t left = 0, listed = 0;
+    if (count % 64)
+        marks[count / 64] &= (UINT64_C(1) << (count % 64)) - 1;
+    for (size_t w = 0; 64 * w < count; w++) {
+        words[left] = (uint8_t)w;
+        left += marks[w] != 0;
     }
-    phc_source source = {.rng = phc_rng_for(key, block, PHC_LANES)};
-    for (size_t k = 0; k < count; k++)
-        for (uint64_t bits = slow[words[k]]; bits; bits &= bits - 1)
-            out[64 * words[k] + lowest_bit(bits)] = phc_table_slow(table, &source);
+    for (size_t k = 0; k < left; listed++) {
+        uint64_t *bits = &marks[words[k]];
+        places[listed] = (uint16_t)(64 * words[k] + lowest_bit(*bits));
+        *bits &= *bits - 1;
+        k += *bits == 0;
+    }
+    return listed;
 }
 
+void phc_table_finish(const phc_table *table, const uint64_t key[2], uint64_t block, size_t count,
+                      uint64_t *marks, double *out) {
+    uint16_t places[PHC_MAX_BLOCK];
+    size_t listed = list_marks(marks, count, places);
+    if (!listed)
+        return;
+    phc_source source = phc_source_for(key, block, PHC_DOUBLE_LANES + PHC_LANES);
+    for (size_t k = 0; k < listed; k++)
+        out[places[k]] = draw_slowly(table, &source);
+}
+
+/* A marked variate's slot is uniform among the marked ones, so it can be picked afresh. */
+void phc_table_finish_floats(const phc_table *table, const uint64_t key[2], uint64_t block,
+                             size_t count, uint64_t *marks, float *out) {
+    uint16_t places[PHC_MAX_BLOCK];
+    size_t listed = list_marks(marks, count, places);
+    if (!listed)
+        return;
+    phc_source source = phc_source_for(key, block, PHC_FLOAT_LANES + PHC_LANES);
+    for (size_t k = 0; k < listed; k++) {
+        uint64_t pick = phc_high_product(phc_rng_word(&source.rng), table->marked_count);
+        double x = pick < table->coarse_count
+                       ? place_in_slot(&table->edges[table->coarse[pick]], phc_uniform(&source))
+                       : draw_slowly(table, &source);
+        out[places[k]] = (float)x;
+    }
+}
+
+/* Whether 2^20 places are closer together than the floats, and no step leaves their range. */
+static bool suits_floats(double left, double right) {
+    if (!(left >= 0x1p-80 && right <= FLT_MAX))
+        return right == 0;
+    uint64_t bits;
+    double octave;
+    memcpy(&bits, &left, sizeof bits);
+    bits &= UINT64_C(0x7FF) << 52;
+    memcpy(&octave, &bits, sizeof octave);
+    return (right - left) * 0x1p-20 <= octave * FLT_EPSILON;
+}
+
+static void round_edges(phc_table *table) {
+    for (size_t i = 0; i <= PHC_SLOTS; i++) {
+        double left = table->edges[i];
+        bool slow = signbit(left), coarse = !slow && !suits_floats(left, fabs(table->edges[i + 1]));
+        float edge = fabs(left) < FLT_MAX ? (float)fabs(left) : FLT_MAX;
+        table->float_edges[i] = slow || coarse ? -edge : edge;
+        if (coarse)
+            table->coarse[table->coarse_count++] = (uint16_t)i;
+        table->marked_count += (slow || coarse) && i < PHC_SLOTS;
+    }
+}
+
+#if PHC_HAS_AVX2_KERNELS
+/* Fewer variates than this are made sooner one by one than in a batch of vectors. */
+enum { FEW_VARIATES = 12 };
+
+static void fill_table_by_size(const phc_plan *plan, const uint64_t key[2], uint64_t block,
+                               size_t count, double *out) {
+    (count < FEW_VARIATES ? fill_table : phc_table_fill_avx2)(plan, key, block, count, out);
+}
+#endif
+
 void phc_table_install(phc_plan *plan) {
+    round_edges((phc_table *)plan->data);
     plan->draw = draw;
     plan->draw_host = draw_host;
-    plan->fill_block = fill_portable;
+    plan->fill_start = fill_table;
+    plan->fill_floats = fill_table_floats;
     plan->block_size = PHC_MAX_BLOCK;
     plan->cost = 1;
 #if PHC_HAS_AVX2_KERNELS
     if (phc_use_avx2()) {
-        plan->fill_block = phc_table_fill_avx2;
+        plan->fill_start = fill_table_by_size;
+        plan->fill_floats = phc_table_fill_floats_avx2;
         plan->kernel = "avx2";
     }
 #endif

@@ -88,7 +88,7 @@ phc_status phc_walk_new(const phc_plan *plan, const double *alpha, double mass_a
 }
 
 void phc_walk_free(void *data) {
-    phc_walk *walk = data;
+    phc_walk *walk = (phc_walk *)data;
     if (!walk)
         return;
     free(walk->entry.columns);
@@ -140,15 +140,21 @@ PHC_INLINE double count(const phc_walk *walk, phc_source *source) {
 }
 _Static_assert(PHC_MAX_ORDER % 4 == 0 && PHC_MAX_ORDER < UINT16_MAX, "count's arrays must fit");
 
-double phc_walk_play(const void *walk, phc_source *source) { return play(walk, source); }
+double phc_walk_play(const void *walk, phc_source *source) {
+    return play((const phc_walk *)walk, source);
+}
 
-static double draw_count(const void *walk, phc_source *source) { return count(walk, source); }
+static double draw_count(const void *walk, phc_source *source) {
+    return count((const phc_walk *)walk, source);
+}
 
 /* With the source in plain view, the generator stays in registers and the host's path goes. */
-static void fill(const phc_plan *plan, const uint64_t key[2], uint64_t block, double *out) {
+static void fill(const phc_plan *plan, const uint64_t key[2], uint64_t block, size_t size,
+                 double *out) {
     phc_source source = {.rng = phc_rng_for(key, block, 0)};
-    for (size_t i = 0; i < plan->block_size; i++)
-        out[i] = plan->method == PHC_PLAY ? play(plan->data, &source) : count(plan->data, &source);
+    for (size_t i = 0; i < size; i++)
+        out[i] = plan->method == PHC_PLAY ? play((const phc_walk *)plan->data, &source)
+                                          : count((const phc_walk *)plan->data, &source);
 }
 
 phc_status phc_build_play(phc_plan *plan, phc_job *job) {
@@ -158,7 +164,7 @@ phc_status phc_build_play(phc_plan *plan, phc_job *job) {
     plan->data = walk;
     plan->release = phc_walk_free;
     plan->draw = phc_walk_play;
-    plan->fill_block = fill;
+    plan->fill_start = fill;
     plan->cost = 2 * plan->means.steps + 1;
     return PHC_OK;
 }

@@ -1,5 +1,19 @@
-from phc._native.kernels cimport phc_plan
+from phc._native.kernels cimport phc_plan, phc_stream
+
+cdef extern from "sampling/plan.h" nogil:
+    ctypedef enum phc_storage:
+        PHC_DOUBLES
+        PHC_FLOATS
+        PHC_INTEGERS
+
+    size_t phc_storage_size(phc_storage)
+    bint phc_use_avx2()
 
 
 cdef class Plan:
     cdef phc_plan *c
+    cdef readonly bint whole, fits_float32, allows_avx2
+
+    cdef size_t chunk(self) noexcept
+    cdef int storage_for(self, dtype) except -2
+    cdef int write(self, phc_stream stream, phc_storage storage, char *out, size_t count) except -1

@@ -1,3 +1,5 @@
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -23,7 +25,18 @@ class Plan:
     @property
     def address(self) -> int:
         """Of the C `phc_plan`, valid while this object lives."""
-    def fill(self, key: tuple[int, int], position: int, out: NDArray[np.float64]) -> None:
+    @property
+    def whole(self) -> bool:
+        """Whether every variate is a whole number."""
+    @property
+    def fits_float32(self) -> bool: ...
+    @property
+    def allows_avx2(self) -> bool:
+        """What `use_avx2` said when the plan was made."""
+    @property
+    def chunk_size(self) -> int:
+        """The whole blocks of variates that take a few milliseconds."""
+    def fill(self, key: tuple[int, int], position: int, out: NDArray[Any]) -> None:
         """Write a stream's variates from `position` on, without the GIL."""
     def invert(self, u: NDArray[np.float64], out: NDArray[np.float64]) -> bool:
         """Write the variates of these uniforms; false if one of them lay outside [0, 1]."""

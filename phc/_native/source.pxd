@@ -1,4 +1,13 @@
+from libc.stdint cimport uint64_t
+
 from phc._native.kernels cimport phc_uniform_fn
+
+# NumPy's bitgen_t, whose layout is part of its stable interface.
+cdef struct bitgen:
+    void *state
+    uint64_t (*next_uint64)(void *state) noexcept nogil
+    void *next_uint32
+    phc_uniform_fn next_double
 
 
 cdef class Source:

@@ -12,16 +12,7 @@ from cpython.pycapsule cimport (
 from libc.math cimport NAN
 from libc.stdint cimport uintptr_t
 
-import threading
-
 from phc.errors import InputError
-
-# NumPy's bitgen_t, whose layout is part of its stable interface.
-cdef struct bitgen:
-    void *state
-    void *next_uint64
-    void *next_uint32
-    phc_uniform_fn next_double
 
 
 cdef double call_python(void *state) noexcept with gil:
@@ -46,28 +37,28 @@ cdef Source around(owner, phc_uniform_fn uniform, void *state, lock):
     source.owner = owner
     source.uniform = uniform
     source.state = state
-    source.lock = lock or threading.RLock()
+    source.lock = lock
     return source
 
 
 cdef class Source:
     @staticmethod
-    def from_bit_generator(owner):
+    def from_bit_generator(owner, lock):
         cdef bitgen *bits = <bitgen *>PyCapsule_GetPointer(owner.capsule, "BitGenerator")
-        return around(owner, bits.next_double, bits.state, owner.lock)
+        return around(owner, bits.next_double, bits.state, lock)
 
     @staticmethod
-    def from_address(owner, uintptr_t function, uintptr_t state):
-        return around(owner, <phc_uniform_fn>function, <void *>state, None)
+    def from_address(owner, uintptr_t function, uintptr_t state, lock):
+        return around(owner, <phc_uniform_fn>function, <void *>state, lock)
 
     @staticmethod
-    def from_capsule(owner, capsule):
+    def from_capsule(owner, capsule, lock):
         cdef void *function = PyCapsule_GetPointer(capsule, PyCapsule_GetName(capsule))
-        return around(owner, <phc_uniform_fn>function, PyCapsule_GetContext(capsule), None)
+        return around(owner, <phc_uniform_fn>function, PyCapsule_GetContext(capsule), lock)
 
     @staticmethod
-    def from_callable(owner):
-        cdef Source source = around(owner, call_python, NULL, None)
+    def from_callable(owner, lock):
+        cdef Source source = around(owner, call_python, NULL, lock)
         source.state = <void *>source
         source.is_python = True
         return source

@@ -2,8 +2,11 @@
 
 from typing import Any, overload
 
+from numpy.typing import DTypeLike, NDArray
+
+from phc._native.cursor import try_rvs
 from phc._native.plan import METHODS, Plan, use_avx2
-from phc.core import Array, Size, require_choice
+from phc.core import Size, require_choice
 from phc.errors import InputError
 from phc.sampling.sampler import Sampler
 from phc.sampling.streams import Seed
@@ -15,35 +18,75 @@ class Drawable:
     __slots__ = ("_plans",)
 
     def __init__(self) -> None:
-        self._plans: dict[tuple[str, bool], Plan] = {}
+        self._plans: dict[str, Plan] = {}
 
     def _new_plan(self, method: str) -> Plan:
         raise NotImplementedError
 
     def _plan_for(self, method: str) -> Plan:
-        key = require_choice(method, "method", METHODS), use_avx2()
-        if key not in self._plans:
-            plan = self._plans[key] = self._new_plan(method)
-            self._plans[plan.method, key[1]] = plan
-        return self._plans[key]
+        """Threads that ask at once may each build one; the plans give the same variates."""
+        plan = self._plans.get(require_choice(method, "method", METHODS))
+        if plan is None or plan.allows_avx2 != use_avx2():
+            plan = self._new_plan(method)
+            self._plans[method] = self._plans[plan.method] = plan
+        return plan
 
     def sampler(self, method: str = "auto", rng: Seed = None, source: Any = None) -> Sampler:
-        """A stream of variates.
+        """Make a stream of variates.
 
-        `rng` is a seed, a SeedSequence or a NumPy Generator, and keys the built-in generator.
-        `source` instead supplies every uniform: it is a NumPy bit generator, a function of no
-        arguments, or a C function `double (void *)` by ctypes, Numba or scipy.LowLevelCallable.
+        Parameters
+        ----------
+        method : str, default "auto"
+            "table", "play", "count", "fe_diagonal", "simple_play", "simple_count", "inversion" or
+            "rejection". "auto" is "table", or "inversion" for a model with free signs.
+        rng : int, SeedSequence or Generator, optional
+            Keys the built-in generator. A NumPy generator gives up two words. By default the key
+            comes from the operating system.
+        source : BitGenerator or callable, optional
+            Supplies every uniform, in place of `rng`: a NumPy bit generator, a function of no
+            arguments, or a C function `double (void *)` by ctypes, Numba or
+            `scipy.LowLevelCallable`.
+
+        Returns
+        -------
+        Sampler
+            The stream, at position 0.
+
+        Raises
+        ------
+        StructureError
+            If the model has no form that suits the method.
+        LimitError
+            If the method would take over 1e7 steps a variate.
+
+        Examples
+        --------
+        >>> s = phc.erlang(3, 2.0).sampler(rng=1)
+        >>> s.method, s() > 0, s.sample(4).shape
+        ('table', True, (4,))
         """
         return Sampler(self, method, rng, source)
 
     @overload
     def rvs(
-        self, size: None = None, rng: Seed = None, method: str = ..., *, random_state: Seed = None
+        self,
+        size: None = None,
+        rng: Seed = None,
+        method: str = ...,
+        *,
+        random_state: Seed = None,
+        dtype: DTypeLike | None = None,
     ) -> float: ...
     @overload
     def rvs(
-        self, size: Size, rng: Seed = None, method: str = ..., *, random_state: Seed = None
-    ) -> Array: ...
+        self,
+        size: Size,
+        rng: Seed = None,
+        method: str = ...,
+        *,
+        random_state: Seed = None,
+        dtype: DTypeLike | None = None,
+    ) -> NDArray[Any]: ...
     def rvs(
         self,
         size: Size | None = None,
@@ -51,11 +94,54 @@ class Drawable:
         method: str = "auto",
         *,
         random_state: Seed = None,
-    ) -> float | Array:
-        """One variate, or an array of them. In a loop, a `sampler` is far faster."""
-        if rng is not None and random_state is not None:
-            raise InputError(
-                "both rng and random_state are given; they are two names for one thing"
-            )
-        sampler = self.sampler(method, random_state if rng is None else rng)
-        return sampler() if size is None else sampler.sample(size)
+        dtype: DTypeLike | None = None,
+    ) -> Any:
+        """Draw one variate, or an array of them.
+
+        They are the first of `sampler(method, rng)`. In a loop, pass one NumPy generator again
+        and again, or keep a sampler.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            The length or shape of the array. By default the result is one number.
+        rng : int, SeedSequence or Generator, optional
+            As for `sampler`.
+        method : str, default "auto"
+            As for `sampler`.
+        random_state : int, SeedSequence or Generator, optional
+            SciPy's name for `rng`.
+        dtype : {float64, float32, int64}, optional
+            As for `Sampler.sample`.
+
+        Returns
+        -------
+        float, int or ndarray
+            Variates in the model's unit; integers for a discrete model.
+
+        Raises
+        ------
+        LimitError
+            If the array does not fit in memory, or the model's times do not fit `dtype`.
+
+        Examples
+        --------
+        >>> d, rng = phc.erlang(3, 2.0), np.random.default_rng(1)
+        >>> print(d.rvs(100_000, rng).mean().round(1))
+        1.5
+        >>> d.rvs((2, 3), rng, dtype=np.float32).dtype
+        dtype('float32')
+        """
+        if random_state is not None:
+            if rng is not None:
+                raise InputError(
+                    "both rng and random_state are given; they are two names for one thing"
+                )
+            rng = random_state
+        values = try_rvs(self._plans, size, rng, method, dtype)
+        if values is not None:
+            return values
+        sampler = self.sampler(method, rng)
+        if size is None:
+            return sampler() if dtype is None else sampler.sample((), dtype=dtype).item()
+        return sampler.sample(size, dtype=dtype)

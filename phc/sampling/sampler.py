@@ -2,26 +2,27 @@
 
 import copy
 import copyreg
-import threading
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable
 from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from phc._native.cursor import Cursor
 from phc._native.plan import Plan, child_key
 from phc._native.source import Source
-from phc.core import Array, Size, as_array, as_count, as_shape, empty_array
+from phc.core import Size, as_array, as_count, empty_array, unwrapped
 from phc.errors import InputError, LimitError, StructureError
+from phc.sampling.outputs import new_array, variate_type, writable
 from phc.sampling.streams import Key, Seed, host_source, stream_key
 
 __all__ = ["Sampler"]
 
 _Out = TypeVar("_Out")
 
-# A few milliseconds of work: Ctrl-C is prompt, and threads finish together.
-_UNIFORMS_A_CHUNK = 1 << 21
+# Of a buffer, or of what is inverted between two looks for Ctrl-C.
+_VALUES_A_PART = 1 << 21
 # Starting a thread costs about as much as this many uniforms.
 _UNIFORMS_A_THREAD = 1 << 16
 _MOST_THREADS = 256
@@ -34,21 +35,47 @@ class _Samplable(Protocol):
 
 
 class Sampler(Cursor):
-    """Draws variates: call it for one, or use `sample` and `fill` for many.
+    """A stream of variates: call it for one, or use `sample` and `fill` for many.
 
-    Make one with `d.sampler(method, rng, source)`. With `rng`, variate number k depends only on
-    the model, the method and the seed: not on how calls split the stream, the number of threads
-    or the instruction set. With `source`, every uniform comes from the host as it is needed.
+    With `rng`, variate number k depends only on the model, the method, the seed and the `dtype`:
+    not on how calls split the stream, the number of threads or the instruction set. Threads may
+    share a sampler; each variate goes to just one of them. With `source`, every uniform comes
+    from the host as it is needed.
 
-    A sampler can be copied and pickled, with its position.
+    A sampler can be copied and pickled, with its position. A copy, like a forked child's sampler,
+    repeats the stream; `spawn` gives independent ones.
+
+    Parameters
+    ----------
+    distribution : model or a fit's result
+        The model to draw from. `d.sampler(...)` is `Sampler(d, ...)`.
+    method : str, default "auto"
+        As for `PhaseType.sampler`.
+    rng : int, SeedSequence or Generator, optional
+        Keys the built-in generator.
+    source : BitGenerator or callable, optional
+        Supplies every uniform, in place of `rng`.
+
+    Examples
+    --------
+    >>> s = phc.Sampler(phc.exponential(2.0), rng=1)
+    >>> first = s()
+    >>> s.position = 0
+    >>> print(s.sample(10)[0] == first)
+    True
     """
 
-    __slots__ = ("__weakref__", "_children", "_distribution")
-    _spawning = threading.Lock()
+    __slots__ = ("__weakref__", "_distribution")
 
     def __init__(
         self, distribution: _Samplable, method: str = "auto", rng: Seed = None, source: Any = None
     ) -> None:
+        distribution = unwrapped(distribution)
+        if isinstance(distribution, type) or not hasattr(distribution, "_plan_for"):
+            raise InputError(
+                f"distribution is a {type(distribution).__name__}; it must be a model of "
+                "independent times, such as a PhaseType. An ArrivalProcess has its own .sampler()"
+            )
         if source is not None and rng is not None:
             raise InputError("both rng and source are given; a sampler draws on one of them")
         if source is None:
@@ -59,7 +86,6 @@ class Sampler(Cursor):
     def _start(self, distribution: _Samplable, method: str, key: Key, host: Source | None) -> Self:
         super().__init__(distribution._plan_for(method), key, host)
         self._distribution = distribution
-        self._children = 0
         return self
 
     @property
@@ -83,37 +109,108 @@ class Sampler(Cursor):
         position = as_count(position, "position", least=0)
         if position > _LAST_POSITION:
             raise InputError(f"position is {position}; it must be at most 2**63")
-        self._position = position
+        self._move_to(position)
 
-    def sample(self, size: Size, threads: int = 1) -> Array:
-        """A new array of the next variates, of length or shape `size`."""
-        advice = "stream them instead: call fill on one array again and again, or use phc sample"
-        return self.fill(empty_array(as_shape(size), "these variates", advice), threads)
+    def sample(
+        self, size: Size, threads: int = 1, *, dtype: DTypeLike | None = None
+    ) -> NDArray[Any]:
+        """Draw the next variates into a new array.
+
+        Parameters
+        ----------
+        size : int or tuple of int
+            The array's length or shape.
+        threads : int, default 1
+            Changes the speed, never the values.
+        dtype : {float64, float32, int64}, optional
+            By default float64, or int64 for a discrete model. With the method "table", float32
+            is faster, and a stream of its own; otherwise it is the doubles, rounded.
+
+        Returns
+        -------
+        ndarray
+            Variates in the model's unit.
+
+        Raises
+        ------
+        LimitError
+            If the array does not fit in memory, or the model's times do not fit `dtype`.
+
+        Examples
+        --------
+        >>> x = phc.exponential(2.0).sampler(rng=1).sample((1000, 100), dtype=np.float32)
+        >>> print(x.shape, x.dtype, x.mean().round(1))
+        (1000, 100) float32 0.5
+        """
+        out = self._try_sample(size, threads, dtype)
+        if out is None:
+            return self.fill(new_array(size, variate_type(self._plan, dtype)), threads)
+        return out
 
     def fill(self, out: _Out, threads: int = 1) -> _Out:
-        """Write the next variates into a floating-point array, in C order, and return it.
+        """Write the next variates into an array, in C order. The GIL is released.
 
-        The GIL is released. `threads` changes the speed, never the values.
+        Parameters
+        ----------
+        out : ndarray or writable buffer
+            Of any shape and layout. It holds float64 or float32 or, for a discrete model, int64;
+            its type acts as `dtype` does in `sample`.
+        threads : int, default 1
+            Changes the speed, never the values.
+
+        Returns
+        -------
+        ndarray or buffer
+            `out` itself.
+
+        Examples
+        --------
+        >>> s, buffer = phc.exponential(2.0).sampler(rng=1), np.empty(10_000)
+        >>> print(round(sum(s.fill(buffer).mean() for _ in range(100)) / 100, 2), s.position)
+        0.5 1000000
         """
-        array = _writable(out)
+        if type(threads) is int and threads == 1 and self._try_fill(out) is not None:
+            return out
+        array, dtype = writable(self._plan, out)
         threads = as_count(threads, "threads")
         if threads > 1:
             self._require_own_stream("use several threads")
-        if array.dtype == np.float64 and array.flags.c_contiguous and array.flags.aligned:
+        if array.dtype == dtype and array.flags.c_contiguous and array.flags.aligned:
             self._fill_flat(array.reshape(-1), threads)
             return out
-        buffer = np.empty(min(array.size, _UNIFORMS_A_CHUNK))
-        for start in range(0, array.size, _UNIFORMS_A_CHUNK):
+        buffer = np.empty(min(array.size, _VALUES_A_PART), dtype)
+        for start in range(0, array.size, _VALUES_A_PART):
             part = buffer[: array.size - start]
             self._fill_flat(part, threads)
             array.flat[start : start + len(part)] = part
         return out
 
     def invert(self, u: ArrayLike) -> Any:
-        """The variates that the method "inversion" makes of these uniforms, in their shape.
+        """Give the variates that the method "inversion" makes of these uniforms.
 
-        For antithetic pairs and quasi-random points. The result never falls as `u` rises, and is
-        finite at 0 and 1. The sampler's own stream does not move.
+        For antithetic pairs and quasi-random points. The sampler's own stream does not move.
+
+        Parameters
+        ----------
+        u : array_like
+            Uniforms in [0, 1], of any shape.
+
+        Returns
+        -------
+        float or ndarray
+            Of the shape of `u`. It never falls as `u` rises, and is finite at 0 and 1.
+
+        Raises
+        ------
+        StructureError
+            If the sampler has another method.
+        InputError
+            If a value lies outside [0, 1].
+
+        Examples
+        --------
+        >>> phc.exponential(1.0).sampler("inversion").invert([0.0, 0.5]).round(4)
+        array([0.    , 0.6931])
         """
         if self.method != "inversion":
             raise StructureError(
@@ -122,8 +219,8 @@ class Sampler(Cursor):
         uniforms = as_array(u, "u")
         out = empty_array(uniforms.shape, "these variates", "invert them a part at a time")
         flat, flat_out = np.require(uniforms, requirements=["C", "A"]).reshape(-1), out.reshape(-1)
-        for start in range(0, flat.size, _UNIFORMS_A_CHUNK):
-            part = slice(start, start + _UNIFORMS_A_CHUNK)
+        for start in range(0, flat.size, _VALUES_A_PART):
+            part = slice(start, start + _VALUES_A_PART)
             if not self._plan.invert(flat[part], flat_out[part]):
                 first = start + int(np.isnan(flat_out[part]).argmax())
                 place = [int(i) for i in np.unravel_index(first, out.shape)] if out.ndim else ""
@@ -131,14 +228,34 @@ class Sampler(Cursor):
         return out[()]
 
     def spawn(self, n: int) -> list[Self]:
-        """`n` samplers with streams independent of this one, of each other and of earlier ones."""
+        """Make samplers whose streams are independent of this one and of all its other children.
+
+        Parameters
+        ----------
+        n : int
+            How many, up to a million.
+
+        Returns
+        -------
+        list of Sampler
+            Each at position 0: one for each worker, replication or forked process.
+
+        Raises
+        ------
+        InputError
+            If this sampler draws on a `source`.
+
+        Examples
+        --------
+        >>> a, b = phc.exponential(2.0).sampler(rng=1).spawn(2)
+        >>> a() == b()
+        False
+        """
         self._require_own_stream("spawn")
         n = as_count(n, "n", least=0)
         if n > _MOST_CHILDREN:
             raise LimitError(f"n is {n:,}; spawn at most {_MOST_CHILDREN:,} samplers in one call")
-        with self._spawning:
-            first = self._children
-            self._children += n
+        first = self._add_children(n)
         keys = (child_key(self._key, index) for index in range(first, first + n))
         cls = type(self)
         return [cls.__new__(cls)._start(self._distribution, self.method, key, None) for key in keys]
@@ -147,20 +264,22 @@ class Sampler(Cursor):
         if self._source is not None:
             raise InputError(f"a sampler on a host's source cannot {action}; make it with rng")
 
-    def _fill_flat(self, out: Array, threads: int) -> None:
-        plan, count = self._plan, len(out)
-        if self._source is not None or count < plan.block_size:
-            self._fill_singly(out)
+    def _fill_flat(self, out: NDArray[Any], threads: int) -> None:
+        plan, key, count = self._plan, self._key, len(out)
+        threads = min(threads, _MOST_THREADS, int(count * plan.cost / _UNIFORMS_A_THREAD))
+        if threads <= 1:
+            self._try_fill(out)
             return
         first = self._advance(count)
-        threads = max(1, min(threads, _MOST_THREADS, int(count * plan.cost / _UNIFORMS_A_THREAD)))
-        chunk = max(1, min(int(_UNIFORMS_A_CHUNK / plan.cost), -(-count // threads)))
+        blocks = -(-count // (threads * plan.block_size))
+        chunk = min(plan.chunk_size, blocks * plan.block_size)
 
-        def work(starts: Iterator[int]) -> None:
-            for start in starts:
-                plan.fill(self._key, first + start, out[start : start + chunk])
+        def work(start: int) -> None:
+            begin = max(start, 0)
+            plan.fill(key, first + begin, out[begin : start + chunk])
 
-        _share(work, range(0, count, chunk), threads)
+        # Chunks start where blocks do, so that none is made twice.
+        _share(work, range(-(first % plan.block_size), count, chunk), threads)
 
     def __getstate__(self) -> dict[str, Any]:
         return {
@@ -195,39 +314,25 @@ class Sampler(Cursor):
         return f"<Sampler {self.method!r} on {self.kernel!r}, at position {self._position}>"
 
 
-def _writable(out: Any) -> Array:
-    try:
-        array = np.asarray(out if isinstance(out, np.ndarray) else memoryview(out))
-    except TypeError:
-        raise InputError(f"out is a {type(out).__name__}; it must be an array of floats") from None
-    if array.dtype.kind != "f" or array.itemsize < 4:
-        raise InputError(f"out holds {array.dtype}; it must hold float64 or float32")
-    if not array.flags.writeable:
-        raise InputError("out is read-only; pass an array that can be written to")
-    return array
-
-
-def _share(work: Any, items: range, threads: int) -> None:
-    """Run `work` on one shared iterator, here and in `threads` - 1 further threads."""
-    if threads == 1:
-        work(iter(items))
-        return
+def _share(work: Callable[[int], None], items: range, threads: int) -> None:
+    """Call `work` once for each item, here and in `threads` - 1 further threads."""
     from concurrent.futures import ThreadPoolExecutor
 
-    shared = iter(items)  # the GIL makes each step of it atomic
-    stopped = threading.Event()
+    waiting = deque(items)  # its steps are atomic, with or without the GIL
 
-    def until_stopped() -> Iterator[int]:
-        for item in shared:
-            yield item
-            if stopped.is_set():
+    def until_done() -> None:
+        while True:
+            try:
+                item = waiting.popleft()
+            except IndexError:
                 return
+            work(item)
 
     with ThreadPoolExecutor(threads - 1) as pool:
         try:
-            others = [pool.submit(work, until_stopped()) for _ in range(threads - 1)]
-            work(shared)
+            others = [pool.submit(until_done) for _ in range(threads - 1)]
+            until_done()
         finally:
-            stopped.set()
+            waiting.clear()
     for other in others:
         other.result()

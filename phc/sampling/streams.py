@@ -2,14 +2,20 @@
 
 import ctypes
 import numbers
+import os
+import reprlib
+import struct
 import sys
+import threading
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.random import BitGenerator, Generator, RandomState, SeedSequence
 
+from phc._native.cursor import key_from
 from phc._native.source import Source
+from phc.core import fork_safe
 from phc.errors import InputError
 
 Key: TypeAlias = tuple[int, int]
@@ -22,25 +28,24 @@ SIGNATURE = "double (void *)"
 
 def stream_key(rng: Seed) -> Key:
     """The built-in generator's key. A NumPy generator is advanced, so each key is new."""
-    if isinstance(rng, BitGenerator):
-        rng = Generator(rng)
-    if isinstance(rng, Generator):
-        words = rng.integers(2**64, size=2, dtype=np.uint64)
-    elif isinstance(rng, RandomState):
-        words = rng.randint(2**64, size=2, dtype=np.uint64)
-    else:
-        words = seed_sequence(rng).generate_state(2, np.uint64)  # type: ignore[assignment]
+    if rng is None:
+        return struct.unpack("QQ", os.urandom(16))
+    if isinstance(rng, Generator | BitGenerator | RandomState):
+        return key_from(rng)
+    words = seed_sequence(rng).generate_state(2, np.uint64)
     return int(words[0]), int(words[1])
 
 
 def seed_sequence(seed: Any) -> SeedSequence:
     if isinstance(seed, SeedSequence):
         return seed
-    parts = seed if isinstance(seed, list | tuple | np.ndarray) else [seed]
+    if isinstance(seed, np.ndarray):
+        seed = seed.tolist()
+    parts = seed if isinstance(seed, list | tuple | range) else [seed]
     if seed is None or all(isinstance(n, numbers.Integral) and int(n) >= 0 for n in parts):
         return SeedSequence(seed)
     raise InputError(
-        f"rng is {seed!r}; it must be None, a whole number from 0 up, a SeedSequence or a "
+        f"rng is {reprlib.repr(seed)}; it must be None, a whole number from 0 up, a SeedSequence or a "
         "NumPy Generator. To draw on another generator's uniforms, pass it as source"
     )
 
@@ -54,7 +59,7 @@ def pointer_source(function: Any, owner: Any) -> Source:
     address = ctypes.cast(function, ctypes.c_void_p).value
     if not address:
         raise InputError("the C source is a null pointer")
-    return Source.from_address(owner, address, 0)
+    return Source.from_address(owner, address, 0, fork_safe(threading.RLock()))
 
 
 def host_source(source: Any) -> Source:
@@ -62,17 +67,18 @@ def host_source(source: Any) -> Source:
     if isinstance(source, Generator):
         source = source.bit_generator
     if isinstance(source, BitGenerator):
-        return Source.from_bit_generator(source)
+        return Source.from_bit_generator(source, fork_safe(source.lock))
     scipy = sys.modules.get("scipy")  # if it is not loaded, this is no object of SciPy's
     if scipy is not None and isinstance(source, scipy.LowLevelCallable):
         if source.signature != SIGNATURE:
             raise InputError(f"the C source has the signature {source.signature}, not {SIGNATURE}")
-        return Source.from_capsule(source, tuple.__getitem__(source, 0))
+        capsule = tuple.__getitem__(source, 0)
+        return Source.from_capsule(source, capsule, fork_safe(threading.RLock()))
     function = getattr(source, "ctypes", source)  # a Numba cfunc holds its pointer there
     if isinstance(function, ctypes._CFuncPtr):  # type: ignore[attr-defined]
         return pointer_source(function, source)
     if callable(source):
-        return Source.from_callable(source)
+        return Source.from_callable(source, fork_safe(threading.RLock()))
     raise InputError(
         f"source is {source!r}; it must be a NumPy bit generator, a function such as "
         "random.random, or a C function pointer. A seed belongs in rng"

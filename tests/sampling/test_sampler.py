@@ -61,16 +61,17 @@ def test_threads_that_share_a_sampler_get_each_variate_once():
         np.zeros((50, 100), order="F"),
         np.zeros(10_000)[::-2],
         np.zeros(5000, dtype=np.float32),
+        np.zeros(10_000, dtype=">f4")[::2],
         np.zeros(5000, dtype=">f8"),
         np.frombuffer(bytearray(40_001), offset=1),
         array.array("d", bytes(40_000)),
     ],
-    ids=["fortran", "strided", "single", "big-endian", "unaligned", "array.array"],
+    ids=["fortran", "strided", "single", "strided single", "big-endian", "unaligned", "array.array"],
 )
 def test_fill_takes_any_array_of_floats(out):
     assert D.sampler(rng=4).fill(out) is out
     out = np.asarray(out)
-    assert_array_equal(out.ravel(), D.rvs(5000, rng=4).astype(out.dtype))
+    assert_array_equal(out.ravel(), D.rvs(5000, rng=4, dtype=f"f{out.itemsize}"))
 
 
 @pytest.mark.parametrize(
