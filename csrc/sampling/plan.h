@@ -73,7 +73,8 @@ void phc_plan_fill_block(const phc_plan *plan, const uint64_t key[2], uint64_t b
 void phc_plan_fill_start(const phc_plan *plan, const uint64_t key[2], uint64_t block, size_t count,
                          double *out);
 
-#if defined(__x86_64__) && defined(__GNUC__)
+/* MinGW's GCC cannot align the stack to 32 bytes (its bug 54412), so AVX2 would crash there. */
+#if defined(__x86_64__) && defined(__GNUC__) && (!defined(_WIN32) || defined(__clang__))
 #define PHC_HAS_AVX2_KERNELS 1
 #else
 #define PHC_HAS_AVX2_KERNELS 0

@@ -64,6 +64,7 @@ cdef extern from "sampling/plan.h" nogil:
         phc_method method
         void *data
         double cost
+        bint whole
         size_t block_size
         const char *kernel
 
