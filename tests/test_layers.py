@@ -24,7 +24,14 @@ LAYERS = [
 APPLICATIONS = {"fitting", "queues", "san"}
 PUBLIC = {"fitting", "forms", "interop", "plot", "queues", "san"}
 MOST_MODULES = 14  # in a folder, beside its __init__
-KERNEL_LAYERS = [{"include"}, {"model"}, {"random"}, {"density"}, {"sampling"}, APPLICATIONS]
+KERNEL_LAYERS = [
+    {"include"},
+    {"model"},
+    {"random"},
+    {"density", "convolution"},
+    {"sampling"},
+    APPLICATIONS,
+]
 C_LIBRARY = {"float", "immintrin", "errno", "limits", "locale", "math", "string"}
 
 FILES = {

@@ -24,14 +24,17 @@ from phc.core import (
     require_choice,
     scaled_parameters,
 )
-from phc.errors import InputError, ModelError, PhcError
+from phc.errors import InputError, LimitError, ModelError, PhcError
 from phc.models.base import ContinuousTime
-from phc.models.composite import as_part, fixed, is_number, is_part, joined
+from phc.models.composite import Composite, as_part, fixed, is_number, is_part, joined
+from phc.models.laws.shortcut import Shortcut
 
 # The count of a method whose uniforms no formula gives is then right to about 0.2%.
 VARIATES_TO_COUNT = 1 << 17
 # Proving that a density with free signs stays positive takes seconds beyond this order.
 MAX_SIGNED_ORDER = 32
+# Up to this order, a matrix of any rates gives a quantile within a second.
+SHORTCUT_ORDER = 500
 
 
 class Distribution(ContinuousTime):
@@ -41,7 +44,7 @@ class Distribution(ContinuousTime):
     and NaN as scipy.stats does.
     """
 
-    __slots__ = ("_arrays", "_form", "_model", "_played")
+    __slots__ = ("_arrays", "_form", "_model", "_played", "_recipe")
 
     def __init__(self) -> None:
         raise InputError("Distribution is a base class; make a PhaseType or a MatrixExponential")
@@ -50,6 +53,16 @@ class Distribution(ContinuousTime):
         super().__init__(form.evaluator)
         self._form, self._model, self._arrays = form, form.model, form.arrays
         self._played: dict[str, Form] = {}
+        self._recipe: Composite | None = None  # the same distribution, as a tree of smaller parts
+        return self
+
+    def _made_of(self, operation: str, parts: Sequence[Any], weights: Sequence[Any]) -> Self:
+        """Keep the operation that has just given this model, if that makes it much faster."""
+        if self.order > SHORTCUT_ORDER:
+            smaller = [getattr(part, "_recipe", None) or part for part in parts]
+            with contextlib.suppress(LimitError):
+                self._recipe = joined(operation, smaller, weights)
+                self._evaluator = Shortcut(self._form.evaluator, self._recipe._evaluator)
         return self
 
     def _in_form(self, form: Form) -> Any:
@@ -254,7 +267,9 @@ class PhaseType(Distribution):
             return NotImplemented
         scale = as_positive(factor, "the scale factor", ModelError)
         if self._form.family is None:
-            return self._from_arrays(closure.scaled(self._arrays, scale))
+            result = self._from_arrays(closure.scaled(self._arrays, scale))
+            recipe = self._recipe and self._recipe * scale
+            return result._made_of(*recipe._tree[:3]) if recipe else result
         parameters = scaled_parameters(self._form.parameters, scale)
         return self._from_family(self._form.family, parameters, self.mass_at_zero)
 
@@ -364,7 +379,8 @@ def combined(operation: str, parts: Sequence[Any], weights: Sequence[Any]) -> An
         order = order_of(operation, parts, weights)
         if all(isinstance(part, PhaseType) for part in parts):
             if order <= MAX_ORDER:
-                return PhaseType._from_arrays(closed(operation, parts, weights))
+                result = PhaseType._from_arrays(closed(operation, parts, weights))
+                return result._made_of(operation, parts, weights)
         elif order <= MAX_SIGNED_ORDER:
             with contextlib.suppress(PhcError):  # rounding defeated the proof; a tree needs none
                 return wrapped(Form.of(closed(operation, parts, weights), signed=True))
