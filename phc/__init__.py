@@ -48,7 +48,7 @@ from phc.sampling import Sampler
 
 if TYPE_CHECKING:
     from phc import fitting, interop, plot, queues, san
-    from phc.fitting import FitResult, fit, fit_density, fit_moments
+    from phc.fitting import FitResult, fit, fit_density, fit_histogram, fit_moments, fit_quantiles
     from phc.io.networks import load_network
     from phc.io.samples import DataWarning, Trace, read_samples, read_trace
 
@@ -76,7 +76,9 @@ __all__ = [
     "fe_diagonal",
     "fit",
     "fit_density",
+    "fit_histogram",
     "fit_moments",
+    "fit_quantiles",
     "fitting",
     "forms",
     "hyper_erlang",
@@ -103,7 +105,14 @@ _publish(__name__, map(globals().get, __all__))
 # These need SciPy, which takes long to import, or serve few programs. They load on first use.
 _LAZY_PACKAGES = ("fitting", "interop", "plot", "queues", "san")
 _LAZY_NAMES = {
-    "phc.fitting": ("FitResult", "fit", "fit_density", "fit_moments"),
+    "phc.fitting": (
+        "FitResult",
+        "fit",
+        "fit_density",
+        "fit_histogram",
+        "fit_moments",
+        "fit_quantiles",
+    ),
     "phc.io.networks": ("load_network",),
     "phc.io.samples": ("DataWarning", "Trace", "read_samples", "read_trace"),
 }

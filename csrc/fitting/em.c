@@ -3,7 +3,7 @@
  * EM's move is the gradient over the curvature of the complete data, which is about the expected
  * count behind each parameter. So the move times the counts serves as the gradient of L-BFGS, and
  * the counts as its first guess of the curvature. It learns the rest, which is what makes EM creep
- * along ridges. A leap that loses likelihood gives way to a plain step, so the climb is monotone.
+ * along ridges. A leap that loses likelihood gives way to a plain step, so the ascent is monotone.
  */
 #include "fitting/em.h"
 
@@ -17,10 +17,10 @@ enum { MEMORY = 20, STALLS_TO_CONVERGE = 8 };
 #define LONGEST_MOVE 2.0
 #define LEAST_CURVATURE 1e-6 /* or parameters that are dying out would leap wildly */
 
-typedef struct place {
+typedef struct iterate {
     double *theta, *next, *counts;
     double objective;
-} place;
+} iterate;
 
 /* A past move, the fall of the gradient along it, and their inner product. */
 typedef struct secant {
@@ -28,19 +28,19 @@ typedef struct secant {
     double product;
 } secant;
 
-typedef struct climb {
+typedef struct ascent {
     phc_em_step step;
     void *model;
     size_t size, remembered;
-    place here, trial;
+    iterate here, trial;
     secant secants[MEMORY + 1]; /* the newest first, and a spare one last */
     double *direction;
     double stretch; /* grows while the objective curves upward, where no secant helps */
     phc_em_run *run;
     phc_job *job;
-} climb;
+} ascent;
 
-static double gradient(const place *p, size_t i) {
+static double gradient(const iterate *p, size_t i) {
     return p->counts[i] * (p->next[i] - p->theta[i]);
 }
 
@@ -51,13 +51,13 @@ static double inner(size_t size, const double *a, const double *b) {
     return sum;
 }
 
-static phc_status evaluate(climb *c, place *p) {
+static phc_status evaluate(ascent *c, iterate *p) {
     c->run->steps++;
     return c->step(c->model, p->theta, p->next, p->counts, &p->objective, c->job);
 }
 
 /* The two loops of L-BFGS. */
-static void choose_direction(climb *c) {
+static void choose_direction(ascent *c) {
     double *d = c->direction, shares[MEMORY], bend = 0;
     for (size_t i = 0; i < c->size; i++)
         d[i] = gradient(&c->here, i);
@@ -84,7 +84,7 @@ static void choose_direction(climb *c) {
 }
 
 /* Moves to the trial, and remembers the curvature on the way. */
-static void accept(climb *c) {
+static void accept(ascent *c) {
     secant s = c->secants[MEMORY];
     double length = 0;
     for (size_t i = 0; i < c->size; i++) {
@@ -101,12 +101,12 @@ static void accept(climb *c) {
     } else {
         c->stretch = fmin(1e6, 2 * c->stretch);
     }
-    place left = c->here;
+    iterate left = c->here;
     c->here = c->trial, c->trial = left;
 }
 
 /* Leaves in `trial` a leap, or a shorter one, or else the plain step. */
-static phc_status try_moves(climb *c) {
+static phc_status try_moves(ascent *c) {
     if (c->remembered || c->stretch > 1) {
         choose_direction(c);
         for (double length = c->stretch; length > c->stretch / 20; length /= 4) {
@@ -124,7 +124,7 @@ static phc_status try_moves(climb *c) {
     return evaluate(c, &c->trial);
 }
 
-static phc_status ascend(climb *c) {
+static phc_status ascend(ascent *c) {
     phc_em_run *run = c->run;
     PHC_TRY(evaluate(c, &c->here));
     int stalls = 0;
@@ -147,9 +147,9 @@ phc_status phc_em(phc_em_step step, void *model, size_t size, double *theta, phc
     double *room = calloc((7 + 2 * (MEMORY + 1)) * size, sizeof *room);
     if (!room)
         return phc_out_of_memory(job->error);
-    climb c = {.step = step, .model = model, .size = size, .stretch = 1, .run = run, .job = job};
-    c.here = (place){room, room + size, room + 2 * size, -INFINITY};
-    c.trial = (place){room + 3 * size, room + 4 * size, room + 5 * size, -INFINITY};
+    ascent c = {.step = step, .model = model, .size = size, .stretch = 1, .run = run, .job = job};
+    c.here = (iterate){room, room + size, room + 2 * size, -INFINITY};
+    c.trial = (iterate){room + 3 * size, room + 4 * size, room + 5 * size, -INFINITY};
     c.direction = room + 6 * size;
     for (size_t k = 0; k <= MEMORY; k++)
         c.secants[k] = (secant){room + (7 + 2 * k) * size, room + (8 + 2 * k) * size, 0};

@@ -22,7 +22,7 @@ typedef struct phc_em_run {
     bool converged;
 } phc_em_run;
 
-/* Climbs from `theta`, and leaves there the best parameters that it evaluated. */
+/* Maximises from `theta`, and leaves there the best parameters that it evaluated. */
 phc_status phc_em(phc_em_step step, void *model, size_t size, double *theta, phc_em_run *run,
                   phc_job *job);
 

@@ -9,12 +9,22 @@
 #define LEAST_COUNT 1e-20  /* a branch with less of the weight keeps its mean and shape */
 #define SHAPE_STEP 1e-5    /* for the derivative of a tail by its shape */
 
+#define LEAST_PROBABILITY 1e-300 /* of an interval, so that any start has a finite likelihood */
+
+/* Of a branch at the time x: log P(X > x), and log(x pdf(x)). */
+typedef struct tail {
+    double x, log_survival, log_front;
+    double longer; /* `log_survival` at a shape longer by SHAPE_STEP, or NAN until it is needed */
+} tail;
+
 typedef struct branch {
     double shape, rate, log_rate, log_gamma, log_prob;
-    double offset;              /* log(prob * density) = offset + (shape - 1) log x - rate x */
-    double term, tail;          /* at the point in hand */
-    double count, sum, log_sum; /* the expected sufficient statistics */
-    double spread;              /* log(mean) - mean(log), which decides the shape */
+    double offset;         /* log(prob * density) = offset + (shape - 1) log x - rate x */
+    double term, log_mass; /* at the point in hand */
+    tail lower, upper;     /* at its ends; in a histogram the next point shares one */
+    double digamma, log_gamma_longer; /* set only if the shape is free */
+    double count, sum, log_sum;       /* the expected sufficient statistics */
+    double spread;                    /* log(mean) - mean(log), which decides the shape */
 } branch;
 
 typedef struct mixture {
@@ -26,17 +36,46 @@ typedef struct mixture {
 static branch new_branch(double log_prob, double log_mean, double log_shape) {
     branch b = {.shape = exp(log_shape), .log_rate = log_shape - log_mean, .log_prob = log_prob};
     b.rate = exp(b.log_rate);
+    b.upper.x = NAN;
     b.log_gamma = phc_log_gamma(b.shape);
     b.offset = log_prob + b.shape * b.log_rate - b.log_gamma;
     return b;
 }
 
+static tail tail_at(const branch *b, double x) {
+    if (x == 0 || x == INFINITY) {
+        double log_survival = x == 0 ? 0 : -INFINITY;
+        return (tail){x, log_survival, -INFINITY, log_survival};
+    }
+    double z = b->rate * x, log_front = b->shape * log(z) - z - b->log_gamma;
+    return (tail){x, phc_log_gamma_tail(b->shape, b->log_gamma, z), log_front, NAN};
+}
+
+static double log_difference(double larger, double smaller) {
+    if (smaller == -INFINITY)
+        return larger;
+    return larger + log(fmax(LEAST_PROBABILITY, -expm1(smaller - larger)));
+}
+
+/* Makes (lower, upper] the point in hand, and returns its log-probability. */
+static double move_to(branch *b, double lower, double upper) {
+    b->lower = lower == b->upper.x ? b->upper : tail_at(b, lower);
+    b->upper = tail_at(b, upper);
+    return b->log_mass = log_difference(b->lower.log_survival, b->upper.log_survival);
+}
+
+static double longer_tail(const branch *b, tail *t) {
+    if (isnan(t->longer))
+        t->longer = phc_log_gamma_tail(b->shape + SHAPE_STEP, b->log_gamma_longer, b->rate * t->x);
+    return t->longer;
+}
+
 void phc_erlang_terms(const phc_points *points, double mean, double shape, double *out) {
     branch b = new_branch(0, log(mean), log(shape));
-    for (size_t i = 0; i < points->observed; i++)
+    for (size_t i = 0; i < points->exact; i++)
         out[i] = b.offset + (b.shape - 1) * points->log_x[i] - b.rate * points->x[i];
-    for (size_t i = points->observed; i < points->count; i++)
-        out[i] = phc_log_gamma_tail(b.shape, b.log_gamma, b.rate * points->x[i]);
+    for (size_t i = 0; i < points->inexact; i++)
+        out[points->exact + i] = move_to(&b, points->lower[i], points->upper[i]);
 }
 
 /* Brings extrapolated parameters back within the rules. */
@@ -72,7 +111,7 @@ static double exponentiate(branch *b, size_t m, double largest) {
     return total;
 }
 
-static double expect_observed(branch *b, size_t m, double x, double log_x, double weight) {
+static double expect_exact(branch *b, size_t m, double x, double log_x, double weight) {
     double largest = -INFINITY;
     for (size_t j = 0; j < m; j++) {
         b[j].term = b[j].offset + (b[j].shape - 1) * log_x - b[j].rate * x;
@@ -88,27 +127,30 @@ static double expect_observed(branch *b, size_t m, double x, double log_x, doubl
     return weight * (largest + log(total));
 }
 
-/* A censored value enters by the means of X and log X beyond it. */
-static double expect_censored(const mixture *mix, double x, double weight) {
-    branch *b = mix->branches;
+/* An interval enters by the means of X and log X within it. The second is the derivative of the
+ * interval's log-probability by the shape, but for a constant. */
+static double expect_inexact(const mixture *mix, double lower, double upper, double weight) {
+    branch *branches = mix->branches;
     size_t m = mix->rules->branches;
     double largest = -INFINITY;
-    for (size_t j = 0; j < m; j++) {
-        b[j].tail = phc_log_gamma_tail(b[j].shape, b[j].log_gamma, b[j].rate * x);
-        b[j].term = b[j].log_prob + b[j].tail;
-        largest = fmax(largest, b[j].term);
+    for (branch *b = branches; b < branches + m; b++) {
+        b->term = b->log_prob + move_to(b, lower, upper);
+        largest = fmax(largest, b->term);
     }
-    double total = exponentiate(b, m, largest);
+    double total = exponentiate(branches, m, largest);
     for (size_t j = 0; j < m; j++) {
-        double share = weight * b[j].term / total, k = b[j].shape, z = b[j].rate * x;
+        branch *b = &branches[j];
+        double share = weight * b->term / total;
         if (share == 0)
             continue;
-        b[j].count += share;
-        b[j].sum += share * (k + exp(k * log(z) - z - b[j].log_gamma - b[j].tail)) / b[j].rate;
+        double ends = exp(b->lower.log_front - b->log_mass) - exp(b->upper.log_front - b->log_mass);
+        double mean = fmin(upper, fmax(lower, (b->shape + ends) / b->rate));
+        b->count += share;
+        b->sum += share * mean;
         if (mix->rules->free_shape[j]) {
-            double longer = phc_log_gamma_tail(k + SHAPE_STEP, phc_log_gamma(k + SHAPE_STEP), z);
-            double slope = (longer - b[j].tail) / SHAPE_STEP;
-            b[j].log_sum += share * (phc_digamma(k) - b[j].log_rate + slope);
+            double longer = log_difference(longer_tail(b, &b->lower), longer_tail(b, &b->upper));
+            double mean_log = b->digamma - b->log_rate + (longer - b->log_mass) / SHAPE_STEP;
+            b->log_sum += share * (mean_log < log(upper) ? mean_log : log(mean));
         }
     }
     return weight * (largest + log(total));
@@ -185,20 +227,25 @@ static phc_status step(void *model, double *theta, double *next, double *counts,
     double sum = 0;
     normalise(rules, theta);
     for (size_t j = 0; j < m; j++) {
-        mix->branches[j] = new_branch(theta[j], theta[m + j], theta[2 * m + j]);
+        branch *b = &mix->branches[j];
+        *b = new_branch(theta[j], theta[m + j], theta[2 * m + j]);
+        if (points->inexact && rules->free_shape[j]) {
+            b->digamma = phc_digamma(b->shape);
+            b->log_gamma_longer = phc_log_gamma(b->shape + SHAPE_STEP);
+        }
         sum -= rules->log_shape_cost * theta[2 * m + j];
-        sum -= rules->phase_cost * mix->branches[j].shape;
+        sum -= rules->phase_cost * b->shape;
     }
-    for (size_t i = 0; i < points->observed; i++)
-        sum +=
-            expect_observed(mix->branches, m, points->x[i], points->log_x[i], points->weights[i]);
-    for (size_t i = points->observed; i < points->count; i++) {
-        sum += expect_censored(mix, points->x[i], points->weights[i]);
+    for (size_t i = 0; i < points->exact; i++)
+        sum += expect_exact(mix->branches, m, points->x[i], points->log_x[i], points->weights[i]);
+    for (size_t i = 0; i < points->inexact; i++) {
+        double weight = points->weights[points->exact + i];
+        sum += expect_inexact(mix, points->lower[i], points->upper[i], weight);
         PHC_TRY(phc_job_tick(job, 200.0 * (double)m));
     }
     *objective = isfinite(sum) ? sum : -INFINITY;
     maximise(mix, theta, next, counts);
-    return phc_job_tick(job, 10.0 * (double)m * (double)(points->observed + 50));
+    return phc_job_tick(job, 10.0 * (double)m * (double)(points->exact + 50));
 }
 
 phc_status phc_erlangs_em(const phc_points *points, const phc_erlang_rules *rules, double *theta,

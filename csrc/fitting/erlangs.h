@@ -1,4 +1,6 @@
-/* EM for a mixture of Erlang branches, as in G-FIT (Thuemmler, Buchholz and Telek 2006). */
+/* EM for a mixture of Erlang branches, as in G-FIT: A. Thuemmler, P. Buchholz and M. Telek, "A
+ * novel approach for phase-type fitting with the EM algorithm", IEEE Transactions on Dependable and
+ * Secure Computing 3, 2006. Here the shapes may move too, and values may lie in intervals. */
 #ifndef PHC_ERLANGS_H
 #define PHC_ERLANGS_H
 
@@ -7,8 +9,10 @@
 /* Weighted values or bins. A bin enters by its mean and its mean logarithm, which are all that
  * an Erlang likelihood asks of it. */
 typedef struct phc_points {
-    size_t count, observed; /* the points from `observed` on are right-censored */
-    const double *x, *log_x, *weights;
+    size_t exact, inexact;
+    const double *x, *log_x;     /* of the exact points */
+    const double *lower, *upper; /* of the others; `upper` is INFINITY if one is right-censored */
+    const double *weights;       /* of all, the exact ones first */
 } phc_points;
 
 typedef struct phc_erlang_rules {
@@ -24,7 +28,7 @@ typedef struct phc_erlang_rules {
 phc_status phc_erlangs_em(const phc_points *points, const phc_erlang_rules *rules, double *theta,
                           phc_em_run *run, phc_job *job);
 
-/* The log-density of one branch at each point, or its log-survival at a censored one. */
+/* The log-density of one branch at each exact point, then its log-probability of each other. */
 void phc_erlang_terms(const phc_points *points, double mean, double shape, double *out);
 
 #endif

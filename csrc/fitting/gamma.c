@@ -4,6 +4,7 @@
 
 /* From here on, the asymptotic series below are right to about 1e-14. */
 #define LARGE 16.0
+#define NEGLIGIBLE (-40.0) /* the logarithm of a probability that 1 absorbs */
 #define HALF_LOG_TWO_PI 0.91893853320467274178
 enum { MOST_TERMS = 10000 };
 
@@ -28,8 +29,8 @@ double phc_digamma(double k) {
 double phc_log_gamma_tail(double k, double log_gamma, double z) {
     double log_front = k * log(z) - z - log_gamma;
     if (z < k + 1) {
-        if (log_front < -40)
-            return 0;
+        if (log_front < NEGLIGIBLE) /* a geometric series bounds the lower tail closely enough */
+            return -exp(log_front) * (k + 1) / (k * (k + 1 - z));
         double term = 1 / k, sum = term;
         for (int i = 1; i < MOST_TERMS && term > 1e-16 * sum; i++) {
             term *= z / (k + i);

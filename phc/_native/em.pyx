@@ -14,9 +14,11 @@ cdef extern from "fitting/erlangs.h" nogil:
         bint converged
 
     ctypedef struct phc_points:
-        size_t count, observed
+        size_t exact, inexact
         const double *x
         const double *log_x
+        const double *lower
+        const double *upper
         const double *weights
 
     ctypedef struct phc_erlang_rules:
@@ -31,31 +33,46 @@ cdef extern from "fitting/erlangs.h" nogil:
     void phc_erlang_terms(const phc_points *, double, double, double *)
 
 cdef extern from "fitting/phases.h" nogil:
-    ctypedef struct phc_walkway:
+    ctypedef struct phc_time_grid:
         size_t steps
         const int *levels
         const double *observed
         const double *censored
 
-    ctypedef struct phc_sweep
+    ctypedef struct phc_grid_intervals:
+        size_t count
+        const int *before
+        const int *after
+        const double *share
+        const double *weights
 
-    phc_sweep *phc_sweep_new(const phc_walkway *, size_t)
-    void phc_sweep_free(phc_sweep *)
-    phc_status phc_sweep_forward(phc_sweep *, const double *, double *, double *, phc_job *)
-    phc_status phc_sweep_backward(phc_sweep *, const double *, const double *, const double *,
-                                  double *, phc_job *)
-    phc_status phc_phases_em(const phc_walkway *, size_t, double *, phc_em_run *, phc_job *)
+    ctypedef struct phc_fb
+
+    phc_fb *phc_fb_new(const phc_time_grid *, size_t)
+    void phc_fb_free(phc_fb *)
+    phc_status phc_fb_forward(phc_fb *, const double *, double *, double *, phc_job *)
+    phc_status phc_fb_backward(phc_fb *, const double *, const double *, const double *,
+                               double *, phc_job *)
+    phc_status phc_phases_em(const phc_time_grid *, const phc_grid_intervals *, size_t, double *,
+                             phc_em_run *, phc_job *)
 
 
-cdef phc_points points_of(const double[:, ::1] table, size_t observed):
-    return phc_points(table.shape[1], observed, &table[0, 0], &table[1, 0], &table[2, 0])
+cdef const double *start_of(const double[::1] array) except? NULL:
+    return &array[0] if array.shape[0] else NULL
 
 
-def erlangs_em(const double[:, ::1] table, size_t observed, double[:, ::1] theta,
+cdef phc_points as_struct(points) except *:
+    """The struct points into the arrays of a `phc.data.Points`, which must outlive it."""
+    exact, inexact = points.exact, points.inexact
+    return phc_points(len(exact), len(inexact), start_of(exact.x), start_of(exact.log_x),
+                      start_of(inexact.lower), start_of(inexact.upper), start_of(points.weights))
+
+
+def erlangs_em(data, double[:, ::1] theta,
                const unsigned char[::1] free_shape, const double[:, ::1] mean_bounds,
                double max_order, double log_shape_cost, double phase_cost,
                size_t max_steps, double tolerance):
-    cdef phc_points points = points_of(table, observed)
+    cdef phc_points points = as_struct(data)
     cdef phc_erlang_rules rules = phc_erlang_rules(
         theta.shape[1], &free_shape[0], NULL, NULL, max_order, log_shape_cost, phase_cost
     )
@@ -69,53 +86,60 @@ def erlangs_em(const double[:, ::1] table, size_t observed, double[:, ::1] theta
     return run.objective, run.converged
 
 
-def erlang_terms(const double[:, ::1] table, size_t observed, const double[::1] means,
-                 const double[::1] shapes):
-    cdef phc_points points = points_of(table, observed)
-    result = np.empty((means.shape[0], points.count))
+def erlang_terms(data, const double[::1] means, const double[::1] shapes):
+    cdef phc_points points = as_struct(data)
+    result = np.empty((means.shape[0], points.exact + points.inexact))
     cdef double[:, ::1] out = result
     for j in range(means.shape[0]):
         phc_erlang_terms(&points, means[j], shapes[j], &out[j, 0])
     return result
 
 
-cdef class Walkway:
-    cdef phc_walkway c
+cdef class TimeGrid:
+    cdef phc_time_grid c
+    cdef phc_grid_intervals intervals
     cdef object arrays
 
-    def __cinit__(self, const int[::1] levels, const double[:, ::1] weights):
-        self.arrays = levels, weights
-        self.c = phc_walkway(levels.shape[0], &levels[0], &weights[0, 0], &weights[1, 0])
+    def __cinit__(self, const int[::1] levels, const double[:, ::1] weights,
+                  const int[::1] before, const int[::1] after, const double[::1] share,
+                  const double[::1] interval_weights):
+        self.arrays = levels, weights, before, after, share, interval_weights
+        if interval_weights.shape[0]:
+            self.intervals = phc_grid_intervals(
+                interval_weights.shape[0], &before[0], &after[0], &share[0], &interval_weights[0]
+            )
+        self.c = phc_time_grid(levels.shape[0], &levels[0], &weights[0, 0], &weights[1, 0])
 
     def em(self, double[:, ::1] model, size_t max_steps, double tolerance):
         cdef phc_em_run run = phc_em_run(max_steps, tolerance, 0, 0, False)
         cdef Job job = Job()
         with nogil:
-            status = phc_phases_em(&self.c, model.shape[1], &model[0, 0], &run, &job.c)
+            status = phc_phases_em(&self.c, &self.intervals, model.shape[1], &model[0, 0], &run,
+                                   &job.c)
         job.check(status)
         return run.objective, run.converged
 
 
-cdef class Sweep:
-    cdef phc_sweep *c
-    cdef Walkway way
+cdef class ForwardBackward:
+    cdef phc_fb *c
+    cdef TimeGrid grid
 
-    def __cinit__(self, Walkway way not None, size_t order):
-        self.way = way
-        self.c = phc_sweep_new(&way.c, order)
+    def __cinit__(self, TimeGrid grid not None, size_t order):
+        self.grid = grid
+        self.c = phc_fb_new(&grid.c, order)
         if self.c == NULL:
             raise MemoryError
 
     def __dealloc__(self):
-        phc_sweep_free(self.c)
+        phc_fb_free(self.c)
 
     def forward(self, const double[:, ::1] model):
-        result = np.empty((self.way.c.steps, 2))
+        result = np.empty((self.grid.c.steps, 2))
         cdef double[:, ::1] out = result
         cdef double loglik
         cdef Job job = Job()
         with nogil:
-            status = phc_sweep_forward(self.c, &model[0, 0], &loglik, &out[0, 0], &job.c)
+            status = phc_fb_forward(self.c, &model[0, 0], &loglik, &out[0, 0], &job.c)
         job.check(status)
         return loglik, result.T
 
@@ -124,7 +148,7 @@ cdef class Sweep:
         cdef double[:, ::1] out = result
         cdef Job job = Job()
         with nogil:
-            status = phc_sweep_backward(self.c, &model[0, 0], &weights[0, 0], &weights[1, 0],
-                                        &out[0, 0], &job.c)
+            status = phc_fb_backward(self.c, &model[0, 0], &weights[0, 0], &weights[1, 0],
+                                     &out[0, 0], &job.c)
         job.check(status)
         return result

@@ -1,12 +1,21 @@
 """Observations, their bins and rounding, and their empirical statistics."""
 
-from phc.data.empirical import Empirical as Empirical
-from phc.data.observations import Sample as Sample, checked_sample as checked_sample
-from phc.data.points import (
-    Points as Points,
-    merged as merged,
-    steadied as steadied,
-    survival_after as survival_after,
-    table_of as table_of,
+from phc.data import dependence as dependence
+from phc.data.bins import Bins as Bins, Intervals as Intervals, quantised as quantised
+from phc.data.checks import (
+    as_observations as as_observations,
+    from_histogram as from_histogram,
+    from_quantiles as from_quantiles,
+    require_variety as require_variety,
 )
+from phc.data.empirical import Empirical as Empirical
+from phc.data.estimators import kaplan_meier as kaplan_meier
+from phc.data.heaps import Heaps as Heaps
+from phc.data.observations import (
+    Frequencies as Frequencies,
+    Observations as Observations,
+    log_likelihood as log_likelihood,
+    log_probabilities as log_probabilities,
+)
+from phc.data.points import Points as Points
 from phc.data.rounding import NEAR_TIE as NEAR_TIE, Rounding as Rounding

@@ -1,54 +1,170 @@
-"""The distribution of the data, as pictures and reports need it."""
+"""The distribution of the data, as pictures and diagnostics need it."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phc.core import Array
-from phc.data.observations import checked_sample
+from phc.core import Array, cached_property
+from phc.data.bins import Intervals
+from phc.data.checks import as_observations
+from phc.data.estimators import kaplan_meier, turnbull, weight_from
+from phc.data.observations import CHUNK, Observations
+from phc.models import ContinuousTime
 
-ROUNDING = 1e-12  # of a sum of probabilities
+SUM_ERROR = 1e-12  # of a sum of probabilities
+LARGEST_SIZE = 1e12  # more observations narrow no interval that is printed
+
+
+def as_intervals(seen: Observations) -> Intervals:
+    """An exact value is the interval from the float before it."""
+    exact, running, finite = seen.exact, seen.censored, seen.intervals
+    return Intervals(
+        np.concatenate([np.nextafter(exact.values, 0), running.values, finite.lower]),
+        np.concatenate([exact.values, np.full(len(running), np.inf), finite.upper]),
+        np.concatenate([exact.weights, running.weights, finite.weights]),
+    )
+
+
+def binomial_quantiles(level: float, n: Array, q: Array) -> Array:
+    """The least k with P(K <= k) >= level, for K successes in n trials of chance q."""
+    from scipy.special import betainc
+
+    low, high = np.full(len(q), -1.0), np.ceil(n)
+    while (high - low > 1).any():
+        k = np.ceil((low + high) / 2)
+        enough = (k >= n) | (betainc(np.maximum(n - k, SUM_ERROR), k + 1, 1 - q) >= level)
+        low, high = np.where(enough, low, k), np.where(enough, k, high)
+    return high
 
 
 class Empirical:
-    """Steps at the distinct positive `values`; Kaplan and Meier's, if any are censored."""
+    """A CDF that rises to `steps` at the increasing positive `values`.
+
+    It is Kaplan and Meier's if any values are right-censored. It is Turnbull's if the data are
+    `grouped`, that is, if some are intervals: step i then lies anywhere in (lower[i], values[i]].
+    `data` is anything that `phc.fit` takes.
+    """
 
     def __init__(
-        self, data: ArrayLike, weights: ArrayLike | None = None, censored: ArrayLike | None = None
+        self, data: Any, weights: ArrayLike | None = None, censored: ArrayLike | None = None
     ) -> None:
-        sample = checked_sample(data, weights, censored)
-        self.values = sample.observed.values
-        self.steps = sample.empirical_cdf()
-        self.mass_at_zero = sample.zeros / sample.total
-        self.size = sample.size
-        self.censored = sample.censored_rows
+        self.observations = seen = as_observations(data, weights, censored)
+        self.mass_at_zero = seen.zeros / seen.total
+        self.size, self.censored = seen.size, seen.censored_rows
+        self.grouped = bool(len(seen.intervals))
+        self.unplaced = 0.0  # the share of the observations that may lie in any of several steps
+        if self.grouped:
+            cells, unplaced = turnbull(as_intervals(seen))
+            beyond = np.append(np.cumsum(cells.weights[:0:-1])[::-1], 0)[cells.upper < np.inf]
+            self.lower, self.values = cells.lower[: len(beyond)], cells.upper[: len(beyond)]
+            self.unplaced = unplaced / seen.total
+        else:
+            exact, running = seen.exact, seen.censored
+            beyond = kaplan_meier(exact.values, exact.weights, running.values, running.weights)
+            self.lower = self.values = exact.values
+        self.steps = 1 - (1 - self.mass_at_zero) * beyond
         # Past a longest value that is censored, the data say nothing.
         self.complete = bool(self.steps[-1] > 1 - 1e-9)
+
+    @cached_property
+    def edges(self) -> Array:
+        """The places at which `cdf` is right for grouped data."""
+        return np.union1d(self.lower, self.values)
+
+    @cached_property
+    def effective_sizes(self) -> Array | float:
+        """At each step, the number of exact values that would fix the CDF as well.
+
+        With right censoring it is Peto's: the number at risk over the survival. Intervals that
+        overlap fix a CDF only at the rate n^(-1/3), so n of them count as n^(2/3).
+        """
+        seen, vague = self.observations, self.unplaced * self.size
+        size = self.size - vague + min(vague, vague ** (2 / 3))
+        if not len(seen.censored):
+            return size
+        finite = seen.intervals[np.argsort(seen.intervals.upper)]
+        at_risk = weight_from(finite.upper, finite.weights, self.values)
+        for part in seen.exact, seen.censored:
+            at_risk += weight_from(part.values, part.weights, self.values)
+        survival = np.maximum(1 - np.append(self.mass_at_zero, self.steps[:-1]), SUM_ERROR)
+        return size * np.minimum(at_risk / seen.total / survival, 1)
 
     def cdf(self, x: Array) -> Array:
         places = np.searchsorted(self.values, x, side="right")
         return np.where(places > 0, self.steps[places - 1], self.mass_at_zero)
 
+    def step_at(self, q: ArrayLike) -> Any:
+        """The first step that reaches q, or else the last."""
+        places = np.searchsorted(self.steps, np.asarray(q) - SUM_ERROR)
+        return np.minimum(places, len(self.values) - 1)
+
     def ppf(self, q: ArrayLike) -> Array:
         """The least value whose step reaches q, or NaN if none does."""
         q = np.asarray(q, dtype=np.float64)
-        places = np.searchsorted(self.steps, q - ROUNDING)
-        x = self.values[np.minimum(places, len(self.values) - 1)]
-        x = np.where((places == len(self.values)) & (not self.complete), np.nan, x)
+        unreached = (q - SUM_ERROR > self.steps[-1]) & (not self.complete)
+        x = np.where(unreached, np.nan, self.values[self.step_at(q)])
         return np.where(q <= self.mass_at_zero, 0.0, x)
 
     def positive_ppf(self, q: ArrayLike) -> Array:
         """Quantiles of the positive values that were seen to end."""
         return self.ppf(self.mass_at_zero + np.asarray(q) * (self.steps[-1] - self.mass_at_zero))
 
+    def quantiles(self, q: Array) -> Array:
+        """As `ppf`, but NaN also where the data give only an interval."""
+        i = self.step_at(q)
+        sharp = np.nextafter(self.lower[i], np.inf) >= self.values[i]
+        given = np.abs(self.steps[i] - q) < 1e-9 if self.observations.summary else False
+        return np.where(sharp | given | (q <= self.mass_at_zero), self.ppf(q), np.nan)
+
+    def quantile_bounds(self, q: Array, confidence: float) -> tuple[Array, Array]:
+        """Order statistics between which each true quantile lies with at least this confidence.
+
+        They hold for independent values of any distribution. An end that the data cannot give is
+        -inf or inf.
+        """
+        n = np.broadcast_to(self.effective_sizes, self.steps.shape)[self.step_at(q)]
+        n, risk = np.clip(n, 1, LARGEST_SIZE), (1 - confidence) / 2
+        least = binomial_quantiles(risk, n, q) / n
+        most = (binomial_quantiles(1 - risk, n, q) + 1) / n
+        low = np.where(least <= self.mass_at_zero, 0, self.lower[self.step_at(least)])
+        low = np.where(least - SUM_ERROR > self.steps[-1], self.values[-1], low)
+        high = self.ppf(most)
+        if self.observations.summary == "quantiles":  # they lie on a curve, with no steps
+            low, high = (
+                np.where(inside, np.interp(p, self.steps, self.values), bound)
+                for p, bound in ((least, low), (most, high))
+                for inside in [(p >= self.steps[0]) & (p <= self.steps[-1])]
+            )
+        known = (most <= 1 + SUM_ERROR) & ~np.isnan(high)
+        return np.where(least > 0, low, -np.inf), np.where(known, high, np.inf)
+
+    def gaps_to(self, dist: ContinuousTime, atom: float = 0.0) -> Array:
+        """At each step, how far the model's CDF is from it, just before or after.
+
+        The model may have an atom at 0, and another at `atom`, the least positive value.
+        """
+        gaps = np.empty(len(self.values))
+        for start in range(0, len(gaps), CHUNK):
+            part = slice(start, start + CHUNK)
+            after, steps = dist.cdf(self.values[part]), self.steps[part]
+            before = dist.cdf(self.lower[part]) if self.grouped else after.copy()
+            if atom and not start:
+                before[0] = dist.cdf(0)
+            first = self.steps[start - 1] if start else self.mass_at_zero
+            gaps[part] = np.maximum(abs(steps - after), abs(np.append(first, steps[:-1]) - before))
+        return gaps
+
     def moments(self) -> dict[str, float]:
-        """NaN where censoring hides the tail."""
+        """NaN where censoring or grouping hides them."""
         masses = np.diff(self.steps, prepend=self.mass_at_zero)
-        mean = float(masses @ self.values) if self.complete else math.nan
-        deviations = self.values / mean - 1
-        scv = float(masses @ deviations**2) + self.mass_at_zero
-        third = float(masses @ deviations**3) - self.mass_at_zero
+        mean = float(masses @ self.values) if self.complete and not self.grouped else math.nan
+        scv, third = self.mass_at_zero, -self.mass_at_zero
+        for start in range(0, len(masses), CHUNK):
+            deviations = self.values[start : start + CHUNK] / mean - 1
+            terms = masses[start : start + CHUNK] * deviations**2
+            scv, third = scv + float(terms.sum()), third + float(terms @ deviations)
         return {
             "mean": mean,
             "std": mean * math.sqrt(scv),
@@ -58,9 +174,12 @@ class Empirical:
         }
 
     def grid_step(self) -> float:
-        """The step to which the values seem rounded, or 0."""
-        gaps = np.diff(self.values)
-        if len(gaps) < 2 or len(self.values) > 0.8 * self.size:
+        """The step to which the values seem rounded, or 0.
+
+        A fifth of the values must repeat others, and nine gaps in ten be whole multiples of it.
+        """
+        if len(self.values) < 3 or len(self.values) > 0.8 * self.size or self.grouped:
             return 0.0
+        gaps = np.diff(self.values)
         step = float(np.quantile(gaps, 0.1, method="lower"))
         return step if np.mean(np.abs(gaps / step - np.round(gaps / step)) < 0.01) > 0.9 else 0.0

@@ -1,4 +1,4 @@
-"""Weighted values, in the data's own unit, and the bins that make a search cheap."""
+"""The data as the fitters see them: positive, scaled to a mean of about 1, and few."""
 
 import math
 from dataclasses import dataclass
@@ -6,97 +6,89 @@ from dataclasses import dataclass
 import numpy as np
 
 from phc.core import Array, cached_property
+from phc.data.bins import NO_BINS, NO_INTERVALS, Bins, Intervals
 
-# Searches branch on small differences. Dropping the last bits, which depend on the time unit,
-# makes the same data in any unit take the same path.
-KEPT_BITS = 32
-
-
-def steadied(values: Array) -> Array:
-    fractions, exponents = np.frexp(values)
-    return np.ldexp(np.rint(np.ldexp(fractions, KEPT_BITS)), exponents - KEPT_BITS)
-
-
-def table_of(x: Array, weights: Array) -> Array:
-    return np.array([x, np.log(x), weights])
-
-
-def merged(table: Array, width: float) -> Array:
-    """Joins the sorted columns whose logarithms share a cell of this width."""
-    if not table.size:
-        return table
-    cells = np.floor(table[1] / width + 0.381966)  # an odd offset, since 1 is often a value
-    starts = np.append(0, np.flatnonzero(np.diff(cells)) + 1)
-    weights = np.add.reduceat(table[2], starts)
-    means = [np.add.reduceat(row * table[2], starts) / weights for row in table[:2]]
-    return np.array([*means, weights])
-
-
-def survival_after(values: Array, weights: Array, running: Array, running_weights: Array) -> Array:
-    """Kaplan and Meier's chance of exceeding each of the sorted observed values."""
-    at_risk = np.cumsum(weights[::-1])[::-1]
-    if not len(running):
-        return np.append(at_risk[1:], 0) / at_risk[0]
-    waiting = np.append(np.cumsum(running_weights[::-1])[::-1], 0)[np.searchsorted(running, values)]
-    return np.cumprod((np.append(at_risk[1:], 0) + waiting) / (at_risk + waiting))
+WIDENING = 1.25  # of the bins, each time that there are too many
+# A censored value or an interval needs incomplete gamma functions. It costs an E-step as much as
+# this many exact values.
+COST_OF_A_TAIL = 6
+PIECES_FOR_GUESSES = 4  # of an interval; enough to give it about the right variance
 
 
 @dataclass(frozen=True)
 class Points:
-    """`table` has the rows mean, mean logarithm and weight, and a column for each value or bin.
+    """Exact values, right-censored ones and finite intervals; each part is sorted.
 
-    The first `observed` columns are sorted, and so are the rest, which are right-censored.
+    An array with an entry for each point holds the three parts in that order.
     """
 
-    table: Array
-    observed: int
+    exact: Bins
+    censored: Bins = NO_BINS
+    intervals: Intervals = NO_INTERVALS
 
     @staticmethod
-    def of(observed: Array, censored: Array | None = None) -> "Points":
-        table = observed if censored is None else np.hstack([observed, censored])
-        logs = np.ldexp(np.rint(np.ldexp(table[1], KEPT_BITS)), -KEPT_BITS)
-        return Points(np.array([steadied(table[0]), logs, steadied(table[2])]), observed.shape[1])
+    def of(exact: Bins, censored: Bins = NO_BINS, intervals: Intervals = NO_INTERVALS) -> "Points":
+        return Points(exact.quantised(), censored.quantised(), intervals.quantised())
 
     @property
-    def x(self) -> Array:
-        return self.table[0]
+    def all_exact(self) -> bool:
+        return not len(self.censored) and not len(self.intervals)
 
-    @property
-    def log_x(self) -> Array:
-        return self.table[1]
+    @cached_property
+    def inexact(self) -> Intervals:
+        """The censored values, as intervals without an end, and then the finite intervals."""
+        censored, intervals = self.censored, self.intervals
+        return Intervals(
+            np.append(censored.x, intervals.lower),
+            np.append(np.full(len(censored), np.inf), intervals.upper),
+            np.append(censored.weights, intervals.weights),
+        )
 
-    @property
+    @cached_property
     def weights(self) -> Array:
-        return self.table[2]
-
-    @property
-    def parts(self) -> tuple[Array, Array]:
-        """The observed columns and the censored ones."""
-        return self.table[:, : self.observed], self.table[:, self.observed :]
+        return np.append(self.exact.weights, self.inexact.weights)
 
     @cached_property
     def total(self) -> float:
         return float(self.weights.sum())
 
     @cached_property
-    def pooled(self) -> Array:
-        """All columns in one sorted table, as if none were censored. It serves first guesses."""
-        return self.table[:, np.argsort(self.x, kind="stable")]
+    def pooled(self) -> Bins:
+        """All points as if they were exact, sorted. They serve only for first guesses."""
+        if self.all_exact:
+            return self.exact
+        spread = self.intervals.spread(PIECES_FOR_GUESSES)
+        return Bins.joined(self.exact, self.censored, spread).sorted()
+
+    @cached_property
+    def largest(self) -> float:
+        return float(self.pooled.x.max())
 
     @property
     def price(self) -> float:
-        """What BIC charges for a parameter, in log-likelihood."""
+        """What BIC charges for a parameter, in log-likelihood; never less than for 3 values."""
         return math.log(max(self.total, 3)) / 2
 
     def quantiles(self, levels: Array | float) -> Array:
-        x, _, weights = self.pooled
-        return np.interp(levels * self.total, np.cumsum(weights) - weights / 2, x)
+        weights = self.pooled.weights
+        return np.interp(levels * self.total, np.cumsum(weights) - weights / 2, self.pooled.x)
 
     def binned(self, width: float, most: int) -> "Points":
-        """Bins of this relative width, or wider ones if there would be more than `most`."""
-        observed, censored = self.parts
-        while (bins := merged(observed, width)).shape[1] > most:
-            width *= 1.25
-        while (tails := merged(censored, width)).shape[1] > most // 6:  # each costs far more
-            width *= 1.25
-        return Points.of(bins, tails)
+        """Bins of this relative width, or wider ones if they would cost more than `most` values.
+
+        An interval that is narrower than a bin becomes a value, as a bin does. That changes the
+        log-likelihood by a constant.
+        """
+        exact, wide = self.exact, self.intervals
+        if len(wide) > most // COST_OF_A_TAIL:
+            narrow = wide.upper < wide.lower * (1 + width)
+            exact, wide = Bins.joined(exact, wide[narrow].spread(1)).sorted(), wide[~narrow]
+        while len(bins := exact.merged(width)) > most:
+            width *= WIDENING
+        while len(tails := self.censored.merged(width)) > most // COST_OF_A_TAIL:
+            width *= WIDENING
+        intervals = wide
+        while len(intervals) > 2 * most // COST_OF_A_TAIL:  # they vary in two ways
+            intervals = wide.merged(width)
+            width *= WIDENING
+        return Points.of(bins, tails, intervals)

@@ -11,6 +11,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from phc.core import Array
+from phc.data.bins import Bins
+from phc.data.observations import log_probabilities
 from phc.data.points import Points
 from phc.models import PhaseType
 
@@ -19,13 +21,15 @@ FINEST_CELL = 4e-3  # the relative width of the narrowest piece that a cell is c
 MOST_PIECES = 12
 NEIGHBOURS = 3  # on each side; the least gap among them is the resolution there
 LEAST_TIED_SHARE = 0.2
+WIDEST_CELL = 1.99  # times its value, so that the cell stays above 0
+LEAST_LOG_SHARE = -30  # of a piece beside the largest of its cell, so that no weight is 0
 # A model that gains this much a point from the centres, over the cells, is following the grid.
 SPIKY_GAIN = 0.01
 
 
 def local_resolution(points: Points) -> Array:
-    """The width of each observed value's cell. It varies, as with three significant digits."""
-    x, log_x, weights = points.parts[0]
+    """The width of each exact value's cell. It varies, as with three significant digits."""
+    x, log_x, weights = points.exact.x, points.exact.log_x, points.exact.weights
     starts = np.append(0, np.flatnonzero(np.diff(log_x) > NEAR_TIE) + 1)
     ends = np.append(starts[1:], len(x)) - 1
     sharp = log_x[ends] - log_x[starts] < 3 * NEAR_TIE
@@ -41,16 +45,18 @@ def local_resolution(points: Points) -> Array:
 
 @dataclass(frozen=True)
 class Rounding:
-    """The observed values that stand for cells, and those cells' widths."""
+    """The exact values that stand for cells, and those cells' widths."""
 
     points: Points
     widths: Array  # 0 where the value is taken as exact
 
     @staticmethod
     def of(points: Points, resolution: float | None) -> "Rounding | None":
-        x, _, weights = points.parts[0]
+        x, weights = points.exact.x, points.exact.weights
+        if not len(x):
+            return None
         widths = local_resolution(points) if resolution is None else np.full(len(x), resolution)
-        widths = np.where(widths > 2 * FINEST_CELL * x, np.minimum(widths, 1.99 * x), 0)
+        widths = np.where(widths > 2 * FINEST_CELL * x, np.minimum(widths, WIDEST_CELL * x), 0)
         if resolution is None:
             widths = np.minimum(widths, x)
             if weights[widths > 0].sum() < LEAST_TIED_SHARE * weights.sum():
@@ -61,33 +67,33 @@ class Rounding:
     def typical_width(self) -> float:
         order = np.argsort(self.widths)
         order = order[self.widths[order] > 0]
-        cumulative = np.cumsum(self.points.weights[order])
+        cumulative = np.cumsum(self.points.exact.weights[order])
         return float(self.widths[order[np.searchsorted(cumulative, cumulative[-1] / 2)]])
 
     def spread(self, log_density: Callable[[Points], Array] | None = None) -> Points:
         """Cuts each cell into pieces, which share its weight evenly or as a model says."""
-        (x, log_x, weights), censored = self.points.parts
+        points = self.points
+        x, log_x, weights = points.exact.x, points.exact.log_x, points.exact.weights
         pieces = np.clip((self.widths / x / FINEST_CELL).astype(int), 1, MOST_PIECES)
         cell = np.repeat(np.arange(len(x)), pieces)
         starts = np.cumsum(pieces) - pieces
         step = (self.widths / pieces)[cell]
         middle = x[cell] + step * (np.arange(len(cell)) - starts[cell] - (pieces[cell] - 1) / 2)
         logs = log_x[cell] + np.log(middle / x[cell]) - (step / middle) ** 2 / 24
-        table = np.array([middle, logs, np.ones(len(cell))])
+        shares = np.ones(len(cell))
         if log_density is not None:
-            heights = log_density(Points(table, len(cell)))
-            table[2] = np.exp(np.maximum(heights - np.maximum.reduceat(heights, starts)[cell], -30))
-        table[2] *= (weights / np.add.reduceat(table[2], starts))[cell]
-        return Points.of(table[:, np.argsort(middle, kind="stable")], censored)
+            heights = log_density(Points(Bins(middle, logs, shares)))
+            heights -= np.maximum.reduceat(heights, starts)[cell]
+            shares = np.exp(np.maximum(heights, LEAST_LOG_SHARE))
+        shares *= (weights / np.add.reduceat(shares, starts))[cell]
+        return Points.of(Bins(middle, logs, shares).sorted(), points.censored, points.intervals)
 
     def centre_gain(self, dist: PhaseType) -> float:
         """The log-likelihood of the values, less that of their cells' mean densities."""
-        x, _, weights = self.points.parts[0][:, self.widths > 0]
-        half = self.widths[self.widths > 0] / 2
-        before, after = dist.logsf(x - half), dist.logsf(x + half)
-        with np.errstate(divide="ignore"):
-            cells = before + np.log(-np.expm1(np.minimum(after - before, 0)) / (2 * half))
-        return float(weights @ np.where(np.isfinite(cells), dist.logpdf(x) - cells, 0))
+        centres, widths = self.points.exact[self.widths > 0], self.widths[self.widths > 0]
+        x = centres.x
+        cells = log_probabilities(dist, x - widths / 2, x + widths / 2) - np.log(widths)
+        return float(centres.weights @ np.where(np.isfinite(cells), dist.logpdf(x) - cells, 0))
 
     def is_followed_by(self, dist: PhaseType) -> bool:
         return self.centre_gain(dist) > SPIKY_GAIN * self.points.total

@@ -2,12 +2,25 @@
 
 from phc.core import publish
 from phc.fitting._density import fit_density
-from phc.fitting._diagnostics import MISFIT as MISFIT, SUBTRACT as SUBTRACT
+from phc.fitting._diagnostics import (
+    DIFFERENCES as DIFFERENCES,
+    SHIFT as SHIFT,
+    SUBTRACT as SUBTRACT,
+)
 from phc.fitting._fit import fit
+from phc.fitting._grouped import fit_histogram, fit_quantiles
 from phc.fitting._matching._moments import fit_moments
-from phc.fitting._methods import METHODS, OWN_OPTIONS as OWN_OPTIONS
+from phc.fitting._methods import METHODS, OPTIONS as OPTIONS, owners_of as owners_of
 from phc.fitting._result import FitResult, structure_of as structure_of
 
-__all__ = ["METHODS", "FitResult", "fit", "fit_density", "fit_moments"]
+__all__ = [
+    "METHODS",
+    "FitResult",
+    "fit",
+    "fit_density",
+    "fit_histogram",
+    "fit_moments",
+    "fit_quantiles",
+]
 
 publish(__name__, map(globals().get, __all__))

@@ -7,21 +7,31 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phc.core import Array, as_array, as_count, as_vector, require_choice, require_order
-from phc.data import Points, table_of
+from phc.core import (
+    Array,
+    as_array,
+    as_count,
+    as_time_vector,
+    require_choice,
+    require_order,
+    unwrapped,
+)
+from phc.data import Bins, Points
 from phc.errors import InputError
-from phc.fitting._methods import RUNNERS, Task, own_options
+from phc.fitting._methods import TABLE, own_options
 from phc.fitting._result import NOT_CONVERGED, FitResult, structure_of
 from phc.fitting._search import MAX_ITERATIONS, TOLERANCE, searching
+from phc.fitting._task import Task
 from phc.sampling import Seed
 
-METHODS = ("distance", "monocyclic", "hyper_erlang", "cf1", "coxian", "general")
+METHODS = tuple(name for name, method in TABLE.items() if method.fits_densities)
 SCANNED = 1e-30, 1e30  # where a bare function's mass is looked for
 SCAN_CELLS, CELLS = 60_000, 12_000
 # The mass left out at each end. Some cut is needed: the relative entropy from a density without
 # a mean is infinite for every model.
 LEFT_OUT = 1e-10
-MASS_TOLERANCE = 0.02
+MASS_TOLERANCE = 0.02  # of the integral, which is taken roughly
+MOST_NEGATIVE = 1e-4  # of the mass; so little is cut off without a word
 NOMINAL_SIZE = 1e6  # the points' total weight; it sets only how fine the area's cells are
 
 Density = Callable[[Array], Array]
@@ -63,25 +73,48 @@ def cells_of(density: Density, low: float, high: float, count: int) -> tuple[Arr
     return edges, middles, density(middles) * middles * math.log(high / low) / count
 
 
+def quantile_functions(target: Any) -> tuple[Density, Density] | None:
+    """The inverses of the CDF and of the survival function, by SciPy's classic or newer names."""
+    for lower, upper in ("ppf", "isf"), ("icdf", "iccdf"):
+        if hasattr(target, lower) and hasattr(target, upper):
+            return getattr(target, lower), getattr(target, upper)
+    return None
+
+
+def require_one_continuous(target: Any) -> None:
+    """SciPy's newer discrete distributions have a `pdf` too, which is infinite on their values."""
+    if isinstance(target, type):
+        raise InputError(f"target is a class; pass an instance, {target.__name__}(...)")
+    if hasattr(target, "cdf") and (inverses := quantile_functions(target)):
+        median = inverses[0](np.array(0.5))
+        if np.ndim(median):
+            raise InputError(f"target is an array of {np.size(median)} distributions; pass one")
+        if np.isnan(median):
+            raise InputError("target's median is NaN; check its parameters")
+        if hasattr(target, "pmf") and target.pmf(median) > 0:
+            raise InputError("target is discrete; it must be a continuous distribution")
+
+
 def range_of(target: Any, density: Density, support: ArrayLike | None) -> tuple[float, float]:
     low, high = SCANNED
     if support is not None:
-        ends = as_vector(support, "support", InputError)
+        ends = as_time_vector(support, "support")
         if len(ends) != 2 or not 0 <= ends[0] < ends[1]:
             raise InputError(f"support is {ends.tolist()}; it must be (low, high), from 0 up")
         low = ends[0] or min(low, ends[1] * low)
         high = ends[1] if ends[1] < math.inf else max(high, low * high)
-    elif hasattr(target, "cdf") and hasattr(target, "ppf") and hasattr(target, "isf"):
+    elif hasattr(target, "cdf") and (inverses := quantile_functions(target)):
+        ppf, isf = inverses
         zero = getattr(target, "mass_at_zero", 0.0)
-        if (negative := float(target.cdf(0)) - zero) > 1e-4:
+        if (negative := float(target.cdf(0)) - zero) > MOST_NEGATIVE:
             raise InputError(
                 f"the target gives {negative:.3g} of its mass to negative values; "
                 "a duration has none, so truncate or shift it"
             )
         share = LEFT_OUT * (1 - zero)
-        first, last = float(target.ppf(zero + negative + share)), float(target.isf(share))
+        first, last = float(ppf(zero + negative + share)), float(isf(share))
         if first < last < math.inf and last > 0:
-            middle = float(target.isf((1 - zero) / 2))
+            middle = float(isf((1 - zero) / 2))
             return max(first, middle * low), min(last, middle * high)
     edges, _, masses = cells_of(density, low, high, SCAN_CELLS)
     below, above = np.cumsum(masses), np.cumsum(masses[::-1])[::-1]
@@ -94,6 +127,7 @@ def discretised(target: Any, support: ArrayLike | None) -> tuple[Array, Array, A
         if target.shapes:
             raise InputError(f"target lacks its parameters; pass {target.name}({target.shapes})")
         target = target()
+    require_one_continuous(target)
     function = getattr(target, "pdf", target)
     if not callable(function):
         raise InputError(
@@ -132,16 +166,50 @@ def fit_density(
 
     Parameters
     ----------
-    target
-        A continuous SciPy distribution, any object with a `pdf`, or a density function.
-    method
+    target : distribution or callable
+        A continuous SciPy distribution, classic or of the newer classes; any object with a `pdf`;
+        or a density function.
+    order : int
+        The number of phases.
+    method : str, default "distance"
         "distance" (CF-1), "monocyclic", "hyper_erlang", "cf1", "coxian" or "general".
-    support
-        (low, high), outside which the density is 0. It is needed only if the mass is too narrow
-        to be found, or if the function gives nonsense outside.
+    distance : {"entropy", "area"}, optional
+        For "distance" and "monocyclic": what is minimised; by default the relative entropy.
+    tail : int, optional
+        For "distance": this many more phases, as a hyperexponential tail.
+    blocks : array_like of int, optional
+        For "monocyclic": the lengths of the feedback-Erlang blocks.
+    shapes : array_like of int, optional
+        For "hyper_erlang": the branch lengths.
+    support : (float, float), optional
+        Outside it the density is 0. It is needed only if the mass is too narrow to be found, or
+        if the function gives nonsense outside.
+    rng : int or numpy.random.Generator, optional
+        Seeds the random starts. None is a fixed seed.
+    starts, max_iterations : int, optional
+        The number of random starts, and the steps of one run.
+    tolerance : float, optional
+        The gain under which a run has converged.
+    progress : bool, optional
+        Whether to show a bar on standard error. By default a long fit does so on a terminal.
 
-    The other options are those of `fit`.
+    Returns
+    -------
+    FitResult
+        Its `loglik` is the mean under the target, and its `ks` the distance to the target's CDF.
+
+    Raises
+    ------
+    InputError
+        If the target gives mass to negative values, or does not integrate to 1.
+
+    Examples
+    --------
+    >>> r = phc.fit_density(lambda x: x * np.exp(-x), 2)
+    >>> round(r.mean(), 3)
+    2.0
     """
+    target = unwrapped(target)
     require_choice(method, "method", METHODS)
     options = {"distance": distance, "tail": tail, "blocks": blocks, "shapes": shapes}
     options = own_options(method, options)
@@ -151,8 +219,8 @@ def fit_density(
         edges, x, masses = discretised(target, support)
         cumulative, used = np.cumsum(masses), masses > 1e-30
         unit = float(np.interp(0.5, cumulative, edges[1:]))
-        points = Points.of(table_of(x[used] / unit, NOMINAL_SIZE * masses[used]))
-        fitted = RUNNERS[method](Task(points, unit, method, order, options, search))
+        points = Points.of(Bins.of(x[used] / unit, NOMINAL_SIZE * masses[used]))
+        fitted = TABLE[method].run(Task(points, unit, order, options, search))
     dist = fitted.dist * unit
     loglik = float(masses[used] @ dist.logpdf(x[used]))
     ks = float(np.abs(dist.cdf(edges[1:]) - cumulative).max())

@@ -1,56 +1,33 @@
-"""`fit`: checks the arguments, runs a method, and measures its model on the data."""
+"""`fit`. The data pass each stage once.
 
-import math
+`phc.data` reads and checks them, as `Observations`, and reduces them to `Points`. A `Request` runs
+a method of the table on those, and `judged` measures its model on the observations.
+"""
+
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from phc.core import as_count, as_number, require_choice, require_order
-from phc.data import Rounding, Sample, checked_sample
-from phc.errors import InputError
-from phc.fitting._diagnostics import misfit, notes_on, warnings_on
-from phc.fitting._methods import METHODS, RUNNERS, Task, own_options
-from phc.fitting._result import NOT_CONVERGED, FitResult, structure_of
-from phc.fitting._search import MAX_ITERATIONS, TOLERANCE, Fitted, searching
+from phc.core import require_choice
+from phc.data import as_observations
+from phc.fitting._delays._shift import shifted_model
+from phc.fitting._diagnostics import judged
+from phc.fitting._methods import METHODS, own_options
+from phc.fitting._request import Request, checked_order, checked_resolution
+from phc.fitting._result import FitResult
+from phc.fitting._search import MAX_ITERATIONS, TOLERANCE, searching
 from phc.sampling import Seed
 
 
-def measured(fitted: Fitted, sample: Sample, rounding: Rounding | None, method: str) -> FitResult:
-    dist = fitted.dist * sample.unit
-    if sample.zeros:
-        dist = dist.with_mass_at_zero(min(sample.zeros / sample.total, 1 - 2.0**-53))
-    parameters, loglik = fitted.parameters + bool(sample.zeros), sample.loglik(dist)
-    deviance = -2 * loglik * sample.weight_factor
-    ks, warnings = sample.ks(dist), warnings_on(sample)
-    if method == "auto":  # elsewhere the user chose the structure, and KS says how well
-        warnings += misfit(sample, rounding, dist, ks)
-    if not fitted.converged and method != "moments":
-        warnings.append(NOT_CONVERGED)
-    return FitResult(
-        dist=dist,
-        method=method,
-        structure=structure_of(dist),
-        converged=fitted.converged,
-        n_parameters=parameters,
-        loglik=loglik,
-        aic=deviance + 2 * parameters,
-        bic=deviance + math.log(sample.size) * parameters,
-        ks=ks,
-        n_points=sample.rows,
-        n_censored=sample.censored_rows,
-        total_weight=sample.total,
-        notes=(*fitted.notes, *notes_on(sample, rounding)),
-        warnings=(*warnings, *fitted.warnings),
-    )
-
-
 def fit(
-    data: ArrayLike,
+    data: Any,
     order: int | None = None,
     method: str = "auto",
     weights: ArrayLike | None = None,
     censored: ArrayLike | None = None,
     rng: Seed = None,
     *,
+    shift: float | Literal["auto"] | None = None,
     shapes: ArrayLike | None = None,
     peaks: ArrayLike | None = None,
     clusters: int | None = None,
@@ -72,78 +49,96 @@ def fit(
 
     Parameters
     ----------
-    data : shape (n,)
-        Durations in any unit. Exact zeros become a mass at zero.
-    order
+    data : array_like of shape (n,), Trace or scipy.stats.CensoredData
+        Durations in any unit, in the order in which they were recorded. Timedeltas become seconds.
+        Exact zeros become a mass at zero. A `Trace` may hold a histogram or quantiles.
+    order : int, optional
         The number of phases; for "auto", "moments", "segment" and "cluster" the most phases.
         Without it, BIC chooses.
-    method
+    method : str, default "auto"
         "auto" chooses the structure by BIC. "hyper_erlang", "cf1", "coxian" and "general"
         maximise the likelihood by EM. "distance" (CF-1) and "monocyclic" (FE-diagonal) minimise
         a distance between densities. "segment" and "cluster" split the data and mix Erlang
         branches. "moments" matches moments.
-    weights : shape (n,)
+    weights : array_like, shape (n,), optional
         How many times each value occurred.
-    censored : shape (n,)
+    censored : array_like of bool, shape (n,), optional
         True where the duration was still running, so that it exceeds the value.
-    rng
+    rng : int or numpy.random.Generator, optional
         Seeds the random starts. None is a fixed seed, so a fit repeats by default.
-    shapes
+    shift : float or "auto", optional
+        A fixed delay before the phases, in the data's unit; the model is then a `Composite`.
+        "auto" finds the delay, if BIC pays for one. With method "auto", each mode may get its own.
+    shapes : array_like of int, optional
         For "hyper_erlang": the branch lengths.
-    peaks, clusters
-        For "cluster": the places of the peaks, or else their number.
-    max_cv, segment_model
-        For "segment": a segment's largest coefficient of variation (0.5), and its model,
-        "hyper_erlang" (the default) or "exponential".
-    refine
+    peaks : array_like, optional
+        For "cluster": the places of the peaks, in the data's unit.
+    clusters : int, optional
+        For "cluster": the number of peaks, if their places are not given.
+    max_cv : float, optional
+        For "segment": a segment's largest coefficient of variation; by default 0.5.
+    segment_model : {"hyper_erlang", "exponential"}, optional
+        For "segment": the model of a segment; by default the first.
+    refine : bool, optional
         For "segment" and "cluster": False leaves out the closing EM on the whole data.
-    distance
-        For "distance" and "monocyclic": "entropy" (the default) or "area".
-    tail
+    distance : {"entropy", "area"}, optional
+        For "distance" and "monocyclic": what is minimised; by default the relative entropy.
+    tail : int, optional
         For "distance": this many more phases, as a hyperexponential tail.
-    blocks
+    blocks : array_like of int, optional
         For "monocyclic": the lengths of the feedback-Erlang blocks.
-    moments, nearest
-        For "moments": how many to match (3), and whether to accept the nearest model.
-    resolution
+    moments : int, optional
+        For "moments": how many to match; 1, 2, 3 (the default) or 5.
+    nearest : bool, optional
+        For "moments": whether to accept the nearest model within `order`.
+    resolution : float, optional
         The step to which the data were rounded. By default it is found from the ties; 0 takes
         the values as exact.
-    starts, max_iterations, tolerance
-        The number of random starts, the steps of one run, and the gain in log-likelihood a point
-        under which a run has converged.
-    progress
+    starts, max_iterations : int, optional
+        The number of random starts, and the steps of one run.
+    tolerance : float, optional
+        The gain in log-likelihood a point under which a run has converged.
+    progress : bool, optional
         Whether to show a bar on standard error. By default a long fit does so on a terminal.
+
+    Returns
+    -------
+    FitResult
+        The model is its `dist`. Read its `warnings` before you trust that.
+
+    Raises
+    ------
+    InputError
+        If a value is negative or missing, all are equal, or an option is another method's.
+    LimitError
+        If the order is beyond the method's limit.
+
+    See Also
+    --------
+    fit_histogram, fit_quantiles, fit_moments, fit_density
+
+    References
+    ----------
+    A. Thümmler, P. Buchholz and M. Telek, "A novel approach for phase-type fitting with the EM
+    algorithm", IEEE Transactions on Dependable and Secure Computing 3, 2006.
+
+    S. Asmussen, O. Nerman and M. Olsson, "Fitting phase-type distributions via the EM algorithm",
+    Scandinavian Journal of Statistics 23, 1996.
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(1).gamma(3, 2.0, 5000)
+    >>> phc.fit(x).structure
+    'Erlang of order 3'
+    >>> r = phc.fit(100 + x, shift="auto")
+    >>> round(r.delays[0]), round(r.mean())
+    (100, 106)
     """
-    require_choice(method, "method", METHODS)
-    options = {
-        "shapes": shapes,
-        "peaks": peaks,
-        "clusters": clusters,
-        "max_cv": max_cv,
-        "segment_model": segment_model,
-        "refine": refine,
-        "distance": distance,
-        "tail": tail,
-        "blocks": blocks,
-        "moments": moments,
-        "nearest": nearest,
-    }
-    options = own_options(method, options)
-    if order is not None:
-        order = as_count(order, "order")
-        require_order(order)
-    if resolution is not None:
-        resolution = as_number(resolution, "resolution")
-        if not 0 <= resolution < math.inf:
-            raise InputError(f"resolution is {resolution:g}; it must be 0 or a positive step")
+    keywords = dict(locals())  # the table says which of them are a method's own
+    options = own_options(require_choice(method, "method", METHODS), keywords)
+    order = checked_order(order)
     with searching(rng, starts, max_iterations, tolerance, progress) as search:
-        sample = checked_sample(data, weights, censored)
-        if resolution is not None and resolution > 2 * sample.observed.values[-1]:
-            raise InputError(
-                f"resolution is {resolution:g}, but every value would round to 0 at that step; "
-                "give it in the data's unit"
-            )
-        step = None if resolution is None else resolution / sample.unit
-        rounding = Rounding.of(sample.points, step)
-        task = Task(sample.points, sample.unit, method, order, options, search, sample, rounding)
-        return measured(RUNNERS[method](task), sample, rounding, method)
+        seen = as_observations(data, weights, censored)
+        request = Request(method, order, options, checked_resolution(resolution, seen), search)
+        request.require_suits(seen)
+        return judged(shifted_model(shift, seen, request), seen, method)

@@ -1,7 +1,6 @@
 """What every search shares: its settings, its progress bar, and a race between starts."""
 
 import math
-import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,28 +8,38 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phc.core import Array, as_count, as_positive
-from phc.errors import InputError, LimitError
-from phc.models import PhaseType
+from phc.core import Array, as_count, as_positive, progress_bar
+from phc.errors import LimitError
 from phc.sampling import Seed, stream_key
 
 MAX_ITERATIONS, TOLERANCE = 20_000, 1e-9
 MOST_STARTS = 10_000
-QUIET_SECONDS = 2.0  # a shorter fit shows no bar unless one is asked for
+MOST_ITERATIONS = 10**9  # twice this must fit a C int
+SAME_MAXIMUM = 1e-9  # runs whose objectives agree so well have found the same local maximum
 
 
 class Fitted(NamedTuple):
-    """A method's answer, in the unit of the points that it was given."""
+    """A method's answer: a `PhaseType`, in the unit of the points that it was given.
 
-    dist: PhaseType
+    `Request` restores the data's unit, and says in `resolution` to what step they seem rounded.
+    With `delays`, the model is a `Composite`, which cannot tell its own `structure` and `phases`;
+    `atom` is then the delay if some values equal it.
+    """
+
+    dist: Any
     parameters: int
     converged: bool = True
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    resolution: float = 0.0
+    delays: tuple[float, ...] = ()
+    structure: str = ""
+    phases: int = 0
+    atom: float = 0.0
 
 
-class Climb(NamedTuple):
-    """Where an optimiser stopped."""
+class Run(NamedTuple):
+    """Where one run of an optimiser stopped."""
 
     theta: Array
     objective: float
@@ -52,51 +61,39 @@ class Search:
 def searching(
     rng: Seed, starts: Any, max_iterations: Any, tolerance: Any, progress: Any
 ) -> Iterator[Search]:
-    if progress not in (None, True, False):
-        raise InputError(f"progress is {progress!r}; it must be True, False or None")
     random = np.random.default_rng(stream_key(0 if rng is None else rng))
     starts = None if starts is None else as_count(starts, "starts")
     if starts is not None and starts > MOST_STARTS:
         raise LimitError(f"starts is {starts:,}; the limit is {MOST_STARTS:,}")
-    steps = min(as_count(max_iterations, "max_iterations"), 10**9)  # it must fit a C int, twice
-    limits = steps, min(as_positive(tolerance, "tolerance"), 1e100)
-    on_terminal = bool(getattr(sys.stderr, "isatty", bool)())
-    if not (on_terminal if progress is None else progress):
-        yield Search(random, starts, *limits, lambda stage: None)
-        return
-    from tqdm import tqdm
-
-    layout = "fitting: {n} runs, {elapsed}{postfix}"
-    delay = 0 if progress else QUIET_SECONDS
-    with tqdm(bar_format=layout, delay=delay, leave=False, miniters=1) as bar:
-
-        def tick(stage: str) -> None:
-            bar.set_postfix_str(stage, refresh=False)
-            bar.update()
-
-        yield Search(random, starts, *limits, tick)
+    steps = min(as_count(max_iterations, "max_iterations"), MOST_ITERATIONS)
+    tolerance = min(as_positive(tolerance, "tolerance"), 1e100)
+    layout = "{desc}: {n} runs, {elapsed}{postfix}"
+    with progress_bar("fitting", progress=progress, bar_format=layout) as advance:
+        yield Search(random, starts, steps, tolerance, lambda stage: advance(1, stage))
 
 
-def best_of(climbs: Iterable[Climb]) -> Climb:
-    return max(climbs, key=lambda climb: climb.objective)
+def best_of(runs: Iterable[Run]) -> Run:
+    return max(runs, key=lambda run: run.objective)
 
 
-def leaders(climbs: Iterable[Climb], count: int) -> list[Climb]:
-    """The best climbs, without those that have reached the same summit."""
-    kept: list[Climb] = []
-    for climb in sorted(climbs, key=lambda climb: -climb.objective):
-        if not kept or not math.isclose(climb.objective, kept[-1].objective, rel_tol=1e-9):
-            kept.append(climb)
+def leaders(runs: Iterable[Run], count: int) -> list[Run]:
+    """The best runs, without those that have reached the same local maximum."""
+    kept: list[Run] = []
+    for run in sorted(runs, key=lambda run: -run.objective):
+        if not kept or not math.isclose(run.objective, kept[-1].objective, rel_tol=SAME_MAXIMUM):
+            kept.append(run)
     return kept[:count]
 
 
 def race(
     starts: Iterable[Array],
-    climb: Callable[[Array, int], Climb],
+    advance: Callable[[Array, int], Run],
     rounds: Sequence[tuple[int, int]],
-) -> list[Climb]:
-    """Each round is (steps, survivors): all climb that far, and the best go on."""
-    field = [Climb(theta, -math.inf) for theta in starts]
+) -> list[Run]:
+    """Each round is (steps, survivors): all candidates advance that far, and the best go on."""
+    candidates = [Run(theta, -math.inf) for theta in starts]
     for steps, survivors in rounds:
-        field = leaders((c if c.converged else climb(c.theta, steps) for c in field), survivors)
-    return field
+        candidates = leaders(
+            (c if c.converged else advance(c.theta, steps) for c in candidates), survivors
+        )
+    return candidates

@@ -5,7 +5,7 @@ import pytest
 from scipy import linalg, stats
 
 import phc
-from phc.data.points import Points, table_of
+from phc.data import Bins, Intervals, Points
 from phc.fitting._empht._grid import Grid, matrix_of, model_of
 from phc.fitting._erlang._em import branch_terms
 from tests.support import example_model
@@ -20,9 +20,9 @@ def loglik_by_expm(model):
 
 
 @pytest.mark.parametrize("name", ["cyclic3", "hypererlang5", "dense20", "stiff4"])
-def test_the_sweep_gives_the_log_likelihood(name):
+def test_the_forward_pass_gives_the_log_likelihood(name):
     model = model_of(example_model(name))
-    loglik, _ = Grid(NODES, WEIGHTS).sweep(model.shape[1]).forward(model)
+    loglik, _ = Grid(NODES, WEIGHTS).passes(model.shape[1]).forward(model)
     assert loglik == pytest.approx(loglik_by_expm(model), rel=1e-9)
 
 
@@ -41,15 +41,15 @@ def test_a_step_of_em_is_that_of_empht(kind):
             flows += share * E[:3, 3:].T
     model, stays = model_of(d), flows.diagonal()
     expected = np.vstack([starts / starts.sum(), exits / stays, model[2:] * flows / stays[:, None]])
-    objective, converged = Grid(NODES, WEIGHTS).way.em(model, 2, 0)  # the second step only looks
+    objective, converged = Grid(NODES, WEIGHTS).kernel.em(model, 2, 0)  # the second step only looks
     assert model == pytest.approx(expected, rel=1e-9)
     assert objective == pytest.approx(loglik_by_expm(expected))
     assert not converged
 
 
-def test_the_accelerated_climb_never_falls():
-    way, start = Grid(NODES, WEIGHTS).way, model_of(example_model("cyclic3"))
-    heights = [way.em(start.copy(), steps, 0)[0] for steps in range(1, 60)]
+def test_the_accelerated_em_never_falls():
+    kernel, start = Grid(NODES, WEIGHTS).kernel, model_of(example_model("cyclic3"))
+    heights = [kernel.em(start.copy(), steps, 0)[0] for steps in range(1, 60)]
     assert heights == sorted(heights)
     assert heights[-1] > heights[0] + 1
 
@@ -58,7 +58,7 @@ def test_the_accelerated_climb_never_falls():
 def test_erlang_terms(shape):
     law = stats.gamma(shape, scale=2 / shape)
     x = law.isf([1 - 1e-9, 0.9, 0.5, 0.4, 1e-3, 1e-200])
-    table = table_of(x, np.ones(len(x)))
-    points = Points(np.hstack([table, table]), len(x))
+    bins = Bins.of(x, np.ones(len(x)))
+    points = Points(bins, bins)
     (terms,) = branch_terms(points, np.array([2.0]), np.array([float(shape)]))
     assert terms == pytest.approx(np.append(law.logpdf(x), law.logsf(x)), rel=1e-9, abs=1e-10)

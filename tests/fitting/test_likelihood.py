@@ -28,7 +28,7 @@ def test_order_1_has_its_closed_form(method):
 
 
 @pytest.mark.parametrize("censor", [False, True])
-def test_given_shapes_reach_the_summit_that_scipy_finds(censor):
+def test_given_shapes_reach_the_maximum_that_scipy_finds(censor):
     x = MIXTURE.rvs(500, rng=2)
     x, running = stopped(x) if censor else (x, np.zeros(500, bool))
 

@@ -1,24 +1,24 @@
 """Fit a model to measured durations.
 
-The file holds one value a line, a table such as CSV, the output of ping or a NumPy array, and
-may be packed. The report puts the moments and quantiles of data and model side by side.
+The file holds one value a line, a table such as CSV, a histogram, a tool's output or a NumPy array,
+and may be packed. The report puts the moments and quantiles of data and model side by side.
 
     phc fit delays.csv --column rtt -o model.json --plot fit.png
-    phc fit packets.csv --column time --timestamps --method cf1 --order 10
-    phc fit patients.csv --column days --censored status=0
+    phc fit delays.csv --column rtt --shift auto -o model.txt
+    phc fit packets.csv --column time --timestamps --process -o traffic.txt
+    phc fit patients.csv --column days --censored status=0 --method cf1 --order 3
     ping -c 100 example.org | phc fit -
 """
 
 import argparse
-import json
+import importlib
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 from phc.cli import data_options, options
-from phc.cli.report import print_json
 from phc.errors import InputError
-from phc.fitting import METHODS, OWN_OPTIONS
-from phc.io import json_format, require_distinct, require_writable, save
+from phc.fitting import METHODS, OPTIONS, owners_of
+from phc.io import require_distinct, require_writable
 
 T = TypeVar("T")
 
@@ -32,34 +32,45 @@ def several(parse: Callable[[str], T]) -> Callable[[str], list[T]]:
     return numbers
 
 
-# The arguments of `phc.fit`, under its names.
+def delay(text: str) -> float | str:
+    try:
+        return "auto" if text.lower() == "auto" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither auto nor a number") from None
+
+
+PROCESS_METHODS = ("auto", "likelihood", "moments")
+# How each kind of option in the table of methods is typed.
+KINDS: dict[str, dict[str, Any]] = {
+    "count": {"type": count},
+    "whole": {"type": options.whole_number(0)},
+    "counts": {"type": several(count)},
+    "number": {"type": float},
+    "numbers": {"type": several(float)},
+    "name": {"type": options.name},
+    "flag": {"action": "store_const", "const": True},
+    "switch": {"action": argparse.BooleanOptionalAction},
+}
+# The keywords of `phc.fit`, under its names.
 TUNING: dict[str, dict[str, Any]] = {
-    "shapes": {"type": several(count), "help": "hyper_erlang: the branch lengths, such as 1,2,7"},
-    "peaks": {"type": several(float), "help": "cluster: where the peaks are, such as 54,80"},
-    "clusters": {"type": count, "help": "cluster: how many there are"},
-    "max_cv": {"type": float, "help": "segment: a segment's largest coefficient of variation"},
-    "segment_model": {
-        "type": options.name,
-        "help": "segment: hyper_erlang (default) or exponential",
+    "shift": {
+        "type": delay,
+        "metavar": "DELAY",
+        "help": "keep a fixed delay in the model: a number, or auto to find one for each mode",
     },
-    "refine": {
-        "action": argparse.BooleanOptionalAction,
-        "help": "segment, cluster: end with EM on the whole data (default: yes)",
-    },
-    "distance": {"type": options.name, "help": "distance, monocyclic: entropy (default) or area"},
-    "tail": {"type": options.whole_number(0), "help": "distance: further phases for a heavy tail"},
-    "blocks": {"type": several(count), "help": "monocyclic: the block lengths, such as 1,3"},
-    "moments": {"type": count, "help": "moments: how many to match; default: 3"},
-    "nearest": {
-        "action": "store_const",
-        "const": True,
-        "help": "moments: accept the nearest model if they cannot be matched",
+    **{
+        name: {**KINDS[option.kind], "help": f"{', '.join(owners_of(name))}: {option.help}"}
+        for name, option in OPTIONS.items()
     },
     "resolution": {"type": float, "help": "the step the data were rounded to; 0 for exact values"},
     "starts": {"type": count, "help": "the number of random starts"},
     "max_iterations": {"type": count, "help": "the most steps of one run"},
     "tolerance": {"type": float, "help": "the gain a point under which a run has converged"},
 }
+
+
+def flag(keyword: str) -> str:
+    return f"--{keyword.replace('_', '-')}"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -76,11 +87,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
     data_options.configure(parser)
     group = parser.add_argument_group("how to fit")
     group.add_argument(
+        "--process",
+        action="store_true",
+        help="fit an arrival process, which keeps the correlation of successive values",
+    )
+    group.add_argument(
         "--method",
         type=options.name,
-        choices=METHODS,
+        choices=tuple(dict.fromkeys(METHODS + PROCESS_METHODS)),
         metavar="METHOD",
-        help=f"{', '.join(METHODS)}; default: auto, or the method whose option is given",
+        help=f"{', '.join(METHODS)}; default: auto, or the method whose option is given. "
+        f"With --process: {', '.join(PROCESS_METHODS)}",
     )
     group.add_argument(
         "--order",
@@ -91,32 +108,38 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--seed", type=options.whole_number(0, 2**128), help="other random starts; a fit repeats"
     )
     for option, settings in TUNING.items():
-        group.add_argument(f"--{option.replace('_', '-')}", **settings)
+        group.add_argument(flag(option), **settings)
 
 
 def fit_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """An option that belongs to a method selects it, unless a method is named."""
     given = {key: getattr(arguments, key) for key in ("order", *TUNING)}
     given = {key: value for key, value in given.items() if value is not None}
-    own = [key for key in given if any(key in keys for keys in OWN_OPTIONS.values())]
-    methods = ["auto", "cluster"] if arguments.interactive else list(OWN_OPTIONS)
+    methods = ["auto", "cluster"] if arguments.interactive else list(METHODS)
+    if arguments.method and arguments.method not in METHODS:
+        raise InputError(f"--method {arguments.method} goes only with --process")
     if arguments.method and arguments.method not in methods:
         raise InputError("--interactive fits by the method cluster, so leave --method out")
     methods = [arguments.method] if arguments.method else methods
-    for key in own:
-        methods = [method for method in methods if key in OWN_OPTIONS[method]]
+    for key in filter(OPTIONS.__contains__, given):
+        methods = [method for method in methods if method in owners_of(key)]
         if not methods:
-            owners = " or ".join(method for method, keys in OWN_OPTIONS.items() if key in keys)
-            raise InputError(f"--{key.replace('_', '-')} goes only with --method {owners}")
+            raise InputError(f"{flag(key)} goes only with --method {' or '.join(owners_of(key))}")
     return {**given, "method": methods[0]}
 
 
-def run(arguments: argparse.Namespace) -> None:
-    from phc import fitting, plot
-    from phc.cli.fit_report import file_label, print_report, report_of
-    from phc.data import Empirical
+def require_plain(arguments: argparse.Namespace, kind: str, methods: tuple[str, ...]) -> None:
+    """Another kind of model takes none of the options that tune a distribution's fit."""
+    given = [key for key in TUNING if getattr(arguments, key) is not None]
+    for key in given + ["interactive"] * arguments.interactive:
+        raise InputError(f"{flag(key)} does not go with {kind}; leave one of them out")
+    if arguments.method not in (None, *methods):
+        raise InputError(f"with {kind}, --method must be one of {', '.join(methods)}")
 
-    settings = fit_options(arguments)
+
+def require_outputs(arguments: argparse.Namespace) -> None:
+    from phc import plot
+
     if arguments.output == "-":
         raise InputError("-o needs a file name; --json prints the model with the report")
     require_distinct(data=arguments.file, model=arguments.output, picture=arguments.plot)
@@ -127,34 +150,16 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.interactive:
         plot.require_display()
 
-    trace = data_options.read(arguments.file, arguments)
-    label, peaks = data_options.label_of(trace, arguments), arguments.peaks
-    given = {
-        **settings,
-        "rng": arguments.seed,
-        "weights": trace.weights,
-        "censored": trace.censored,
-    }
-    if arguments.interactive:
-        result, peaks = plot.pick_peaks(trace.values, given.pop("peaks", None), label, given)
-    else:
-        result = fitting.fit(trace.values, **given)
 
-    data = Empirical(trace.values, trace.weights, trace.censored)
-    gaps = bool(arguments.timestamps or arguments.time_format)
-    report = {
-        "file": file_label(arguments.file),
-        **report_of(result, trace, data, gaps, arguments.subtract),
-    }
-    choices = {"subtracted": arguments.subtract, "seed": arguments.seed, "peaks": peaks}
-    report |= {key: value for key, value in choices.items() if value is not None}
-    try:
-        if arguments.output is not None:
-            save(result.dist, arguments.output, report)
-        if arguments.plot is not None:
-            plot.save(plot.page(result, data, label, None, phases=False), arguments.plot)
-    finally:  # a disk that fills up must not cost the report too
-        if arguments.json:
-            print_json({**report, "model": json.loads(json_format.dumps(result.dist, {}))["model"]})
-        else:
-            print_report(report)
+def run(arguments: argparse.Namespace) -> None:
+    from phc.cli import fit_report
+
+    if arguments.process:
+        require_plain(arguments, "--process", PROCESS_METHODS)
+        require_outputs(arguments)
+        process_report = importlib.import_module("phc.cli.process_report")
+        process_report.run(arguments, data_options.read(arguments.file, arguments))
+        return
+    settings = {**fit_options(arguments), "rng": arguments.seed}
+    require_outputs(arguments)
+    fit_report.run(arguments, data_options.read(arguments.file, arguments), settings)

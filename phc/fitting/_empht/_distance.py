@@ -1,19 +1,29 @@
 """Methods "distance" and "monocyclic": PhFit's and MonoFit's problems.
 
 Both minimise a distance over a chain of feedback-Erlang blocks; in CF-1 every block is one phase.
-The sweep gives exact gradients, so L-BFGS takes the place of Frank-Wolfe and Nelder-Mead.
+The backward pass gives exact gradients, so L-BFGS takes the place of Frank-Wolfe and Nelder-Mead.
+
+References
+----------
+A. Horváth and M. Telek, "PhFit: a general phase-type fitting tool", TOOLS 2002, LNCS 2324.
+`Descent.distance` has its relative entropy and its area between densities. Its body and its
+hyperexponential tail are the two parts of a `Layout`, but are fitted together here.
+
+S. Mocanu and C. Commault, "Sparse representations of phase-type distributions", Stochastic Models
+15, 1999, define the feedback-Erlang blocks.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phc.core import Array, cached_property
-from phc.data import Points, survival_after
+from phc.core import Array, as_count, cached_property, require_choice
+from phc.data import Bins, Points, kaplan_meier
 from phc.errors import InputError
-from phc.fitting._empht import _phases
+from phc.fitting._empht import _em
 from phc.fitting._empht._grid import (
     POLISHING_BITS,
     Grid,
@@ -22,7 +32,8 @@ from phc.fitting._empht._grid import (
     rates_of,
     search_bits,
 )
-from phc.fitting._search import Climb, Fitted, Search, best_of, race
+from phc.fitting._search import Fitted, Run, Search, best_of, race
+from phc.fitting._task import Task, lengths
 from phc.models import families
 
 DISTANCES = ("entropy", "area")
@@ -33,6 +44,10 @@ MOST_CELLS = 400
 SHORTEST_CYCLE = 3  # a shorter block has real eigenvalues, so CF-1 covers it
 LAYOUTS_TRIED = 24
 LOG_RANGE = 60.0  # how far a parameter's logarithm may stray from its start
+MOST_LOGIT = 25  # keeps a cycle's feedback below 1
+BEYOND_THE_TAIL = 3  # observations; the survival function is too noisy past them
+ROUNDS, ROUNDS_FOR_LAYOUTS = ((60, 3), (300, 1)), ((25, 8), (200, 2))  # (steps, survivors)
+FIRST_FEEDBACKS = 0.05, 0.6  # nearly a chain, and a strong cycle
 
 
 @dataclass(frozen=True)
@@ -68,7 +83,7 @@ class Layout:
         """alpha, the blocks' rates, and the cycles' feedback."""
         entries, rates, logits = np.split(free, [self.order, self.order + len(self.sizes)])
         alpha = np.exp(entries - entries.max())
-        return alpha / alpha.sum(), np.exp(rates), 1 / (1 + np.exp(-np.minimum(logits, 25)))
+        return alpha / alpha.sum(), np.exp(rates), 1 / (1 + np.exp(-np.minimum(logits, MOST_LOGIT)))
 
     def free(self, alpha: Array, rates: Array, feedback: Array) -> Array:
         return np.log(np.concatenate([np.maximum(alpha, 1e-200), rates, feedback / (1 - feedback)]))
@@ -97,23 +112,23 @@ class Layout:
 
 @dataclass(frozen=True)
 class Target:
-    """What a model is measured against. `exact` says that the points describe a density."""
+    """What a model is measured against. `is_density` says that the points describe a density."""
 
     points: Points
     distance: str
-    exact: bool = False
+    is_density: bool = False
 
     @cached_property
     def survival(self) -> tuple[Array, Array]:
         """Places between the observed values, and the chance of exceeding each."""
-        observed, censored = self.points.parts
-        if observed.shape[1] < 2:
+        exact, censored = self.points.exact, self.points.censored
+        if len(exact) < 2:
             raise InputError(
                 "the area and the tail need two different values that are not censored; "
                 "use method 'cf1'"
             )
-        beyond = survival_after(observed[0], observed[2], censored[0], censored[2])
-        return (observed[0, 1:] + observed[0, :-1]) / 2, beyond[:-1]
+        beyond = kaplan_meier(exact.x, exact.weights, censored.x, censored.weights)
+        return (exact.x[1:] + exact.x[:-1]) / 2, beyond[:-1]
 
     def survival_at(self, x: Array) -> Array:
         places, beyond = self.survival
@@ -128,14 +143,18 @@ class Target:
         count = min(MOST_CELLS, math.ceil(2 * self.points.total**0.4) + 1)
         levels = np.arange(1, count) / count
         return self.place_of(
-            np.append(levels, 0.5 ** np.arange(1, 8) / count if self.exact else [])
+            np.append(levels, 0.5 ** np.arange(1, 8) / count if self.is_density else [])
         )
 
     def tail_nodes(self) -> Array:
         """They end where three observations, or all but nothing of a density, lie beyond."""
         beyond = self.survival[1]
-        later = np.cumsum(self.points.parts[0][2, :0:-1])[::-1]
-        end = 30 * beyond[-1] + 1e-9 if self.exact else beyond[later >= 3].min(initial=1)
+        later = np.cumsum(self.points.exact.weights[:0:-1])[::-1]
+        end = (
+            30 * beyond[-1] + 1e-9
+            if self.is_density
+            else beyond[later >= BEYOND_THE_TAIL].min(initial=1)
+        )
         if end >= TAIL_START / 2:
             raise InputError(
                 f"a tail needs three observed values within the last {50 * TAIL_START:g}% of the "
@@ -165,17 +184,17 @@ class Descent:
         if not self.area:
             weights[:, np.searchsorted(nodes, edges)] = data.weights[:, data.arrivals] / data.total
         self.grid = Grid(nodes, weights)
-        self.sweep = self.grid.sweep(order)
+        self.passes = self.grid.passes(order)
         self.edges, self.far = (self.grid.arrivals[np.searchsorted(nodes, x)] for x in (edges, far))
         self.cells = -np.diff(target.survival_at(edges), prepend=1, append=0)
         self.log_far = np.log(target.survival_at(far))
         if body is not None:
             # A tail can only add mass. To ask for less than the body has would wreck the body.
-            self.log_far = np.maximum(self.log_far, _phases.as_cf1(body).logsf(far))
+            self.log_far = np.maximum(self.log_far, _em.as_cf1(body).logsf(far))
 
     def distance(self, free: Array, layout: Layout) -> tuple[float, Array]:
         model = layout.model(free)
-        loglik, (_, log_survival) = self.sweep.forward(model)
+        loglik, (_, log_survival) = self.passes.forward(model)
         if not math.isfinite(loglik):
             return 1e10, np.zeros(len(free))
         value, pulls = -loglik, -self.grid.weights
@@ -189,9 +208,9 @@ class Descent:
             errors = log_survival[self.far] - self.log_far
             value += TAIL_WEIGHT * np.mean(errors**2)
             pulls[1, self.far] += 2 * TAIL_WEIGHT * errors / len(errors)
-        return value, layout.pulled_back(free, model, self.sweep.backward(model, pulls))
+        return value, layout.pulled_back(free, model, self.passes.backward(model, pulls))
 
-    def run(self, layout: Layout, free: Array, steps: int, tolerance: float = 1e-7) -> Climb:
+    def run(self, layout: Layout, free: Array, steps: int, tolerance: float = 1e-7) -> Run:
         from scipy.optimize import minimize
 
         self.search.tick(f"{len(layout.lengths)} blocks")
@@ -211,9 +230,9 @@ class Descent:
                 "maxcor": 30,
             },
         )
-        return Climb(found.x, -found.fun, found.status != 1)
+        return Run(found.x, -found.fun, found.status != 1)
 
-    def finish(self, layout: Layout, free: Array) -> Climb:
+    def finish(self, layout: Layout, free: Array) -> Run:
         return self.run(layout, free, self.search.max_iterations, self.search.tolerance)
 
 
@@ -230,23 +249,22 @@ def tail_starts(target: Target, phases: int) -> list[tuple[Array, Array]]:
 def body_of(target: Target) -> Points:
     """The points, censored where the tail is well under way."""
     cut = target.place_of(np.array([TAIL_START / 5]))
-    observed, censored = target.points.parts
-    far = observed[0] > cut
-    stopped = np.hstack([censored, observed[:, far]])
-    stopped[0], stopped[1] = np.minimum(stopped[0], cut), np.minimum(stopped[1], np.log(cut))
-    return Points.of(observed[:, ~far], stopped[:, np.argsort(stopped[0], kind="stable")])
+    exact = target.points.exact
+    far = Bins.joined(target.points.censored, exact[exact.x > cut])
+    stopped = Bins(np.minimum(far.x, cut), np.minimum(far.log_x, np.log(cut)), far.weights)
+    return Points.of(exact[exact.x <= cut], stopped.sorted())
 
 
 def by_distance(target: Target, order: int | None, tail: int, search: Search) -> Fitted:
     """CF-1. The least relative entropy is the greatest likelihood, which EM finds first."""
     if target.distance == "entropy" and not tail:
-        return _phases.chain_fit(target.points, order, search, _phases.as_cf1)
-    _phases.require_phases((order or 1) + tail, _phases.MOST_CHAIN_PHASES, "a distance fit")
+        return _em.chain_fit(target.points, order, search, _em.as_cf1)
+    _em.require_phases((order or 1) + tail, _em.MOST_CHAIN_PHASES, "a distance fit")
     tails = tail_starts(target, tail) if tail else [(np.empty(0), np.empty(0))]
     points = body_of(target) if tail else target.points
-    chains = [_phases.revived(_phases.best_chain(points, order, search).theta)]
+    chains = [_em.revived(_em.best_chain(points, order, search).theta)]
     n = chains[0].shape[1]
-    chains += [_phases.random_chain(points, n, search.random) for _ in range(search.starts or 4)]
+    chains += [_em.random_chain(points, n, search.random) for _ in range(search.starts or 4)]
     layout = Layout((1,) * n, tail)
     starts = [
         layout.free(np.append(chain[0], probs), np.append(rates_of(chain), rates), np.empty(0))
@@ -254,10 +272,10 @@ def by_distance(target: Target, order: int | None, tail: int, search: Search) ->
         for probs, rates in tails
     ]
     descent = Descent(target, n + tail, search, search_bits(n) + 1, chains[0] if tail else None)
-    field = race(starts, lambda free, steps: descent.run(layout, free, steps), [(60, 3), (300, 1)])
-    best = descent.finish(layout, field[0].theta)
+    candidates = race(starts, lambda free, steps: descent.run(layout, free, steps), ROUNDS)
+    best = descent.finish(layout, candidates[0].theta)
     notes = (f"A hyperexponential tail added {tail} phases to the body's {n}.",) if tail else ()
-    dist = _phases.as_cf1(layout.model(best.theta))
+    dist = _em.as_cf1(layout.model(best.theta))
     return Fitted(dist, 2 * (n + tail) - 1, best.converged, notes)
 
 
@@ -266,7 +284,7 @@ def block_start(layout: Layout, chain: Array, feedback: float) -> Array:
     cyclic = layout.sizes > 1
     means = np.add.reduceat(1 / rates_of(chain), np.cumsum(layout.sizes) - layout.sizes)
     rates = layout.sizes / means / np.where(cyclic, 1 - feedback, 1)
-    return layout.free(_phases.revived(chain, 0.02)[0], rates, np.full(cyclic.sum(), feedback))
+    return layout.free(_em.revived(chain, 0.02)[0], rates, np.full(cyclic.sum(), feedback))
 
 
 def layouts_for(order: int, search: Search) -> list[Layout]:
@@ -280,36 +298,60 @@ def layouts_for(order: int, search: Search) -> list[Layout]:
     others = singles[3:] + doubles
     count = search.starts or max(3, min(LAYOUTS_TRIED, 100 * LAYOUTS_TRIED // order**2))
     chosen = [others[i] for i in search.random.permutation(len(others))[:count]]
-    return [Layout(lengths) for lengths in singles[:3] + chosen]
+    return [Layout(each) for each in singles[:3] + chosen]
 
 
 def monocyclic(
-    target: Target, order: int | None, lengths: list[int] | None, search: Search
+    target: Target, order: int | None, blocks: list[int] | None, search: Search
 ) -> Fitted:
-    """FE-diagonal. Without `lengths`, CF-1 is among the contenders."""
-    order = sum(lengths) if lengths else order
-    _phases.require_phases(order or 1, _phases.MOST_CHAIN_PHASES, "a monocyclic fit")
-    chain = canonical(_phases.best_chain(target.points, order, search).theta)
+    """FE-diagonal. Without `blocks`, CF-1 is among the contenders."""
+    order = sum(blocks) if blocks else order
+    _em.require_phases(order or 1, _em.MOST_CHAIN_PHASES, "a monocyclic fit")
+    chain = canonical(_em.best_chain(target.points, order, search).theta)
     n, bits = chain.shape[1], search_bits(chain.shape[1])
-    layouts = [Layout(tuple(lengths))] if lengths else layouts_for(n, search)
-    field = [(layout, block_start(layout, chain, z)) for layout in layouts for z in (0.05, 0.6)]
-    for _ in range((search.starts or 6) if lengths else 0):
-        start = _phases.random_chain(target.points, n, search.random)
-        field.append((layouts[0], block_start(layouts[0], start, search.random.uniform(0.05, 0.9))))
+    layouts = [Layout(tuple(blocks))] if blocks else layouts_for(n, search)
+    candidates = [
+        (layout, block_start(layout, chain, z)) for layout in layouts for z in FIRST_FEEDBACKS
+    ]
+    for _ in range((search.starts or 6) if blocks else 0):
+        start = _em.random_chain(target.points, n, search.random)
+        candidates.append(
+            (layouts[0], block_start(layouts[0], start, search.random.uniform(0.05, 0.9)))
+        )
     descent = Descent(target, n, search, bits)
-    for steps, survivors in (25, 8), (200, 2):
-        climbs = [(layout, descent.run(layout, free, steps)) for layout, free in field]
-        climbs.sort(key=lambda entry: -entry[1].objective)
-        field = [(layout, climb.theta) for layout, climb in climbs[:survivors]]
-    if not lengths:
+    for steps, survivors in ROUNDS_FOR_LAYOUTS:
+        runs = [(layout, descent.run(layout, free, steps)) for layout, free in candidates]
+        runs.sort(key=lambda entry: -entry[1].objective)
+        candidates = [(layout, run.theta) for layout, run in runs[:survivors]]
+    if not blocks:
         plain = Layout((1,) * n)
-        field.insert(0, (plain, plain.free(chain[0], rates_of(chain), np.empty(0))))
+        candidates.insert(0, (plain, plain.free(chain[0], rates_of(chain), np.empty(0))))
     descent = Descent(target, n, search, bits + POLISHING_BITS)
-    finals = [descent.finish(layout, free) for layout, free in field]
+    finals = [descent.finish(layout, free) for layout, free in candidates]
     best = best_of(finals)
-    layout = next(entry[0] for entry, final in zip(field, finals, strict=True) if final is best)
+    layout = next(
+        entry[0] for entry, final in zip(candidates, finals, strict=True) if final is best
+    )
     alpha, rates, cycles = layout.parts(best.theta)
     feedback = np.zeros(len(rates))
     feedback[layout.sizes > 1] = cycles
     dist = families.fe_diagonal(alpha, np.column_stack([layout.sizes, rates, feedback]))
     return Fitted(dist, len(best.theta) - 1, best.converged)
+
+
+def fit_target(task: Task, minimise: Callable[[Target], Fitted]) -> Fitted:
+    """The area is measured over cells, whose edges must not sit on the rounded values."""
+    distance = require_choice(task.options.get("distance", "entropy"), "distance", DISTANCES)
+    fit = task.over_cells if distance == "area" else task.without_spikes
+    return fit(lambda points: minimise(Target(points, distance, task.observations is None)))
+
+
+def fit_distance(task: Task) -> Fitted:
+    tail = as_count(task.options.get("tail", 0), "tail", least=0)
+    return fit_target(task, lambda target: by_distance(target, task.order, tail, task.search))
+
+
+def fit_monocyclic(task: Task) -> Fitted:
+    given = task.options.get("blocks")
+    blocks = None if given is None else lengths(given, "blocks", task.order)
+    return fit_target(task, lambda target: monocyclic(target, task.order, blocks, task.search))

@@ -1,4 +1,4 @@
-"""Puts points on the grid that the C sweep walks, and lays out models for it.
+"""Puts points on the grid of the forward and backward passes in C, and lays out models for it.
 
 A model of order n is an array of n + 2 rows: alpha, the exit rates, and the rates between the
 phases, with zeros on their diagonal.
@@ -9,9 +9,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from phc._native.em import Sweep, Walkway
+from phc._native.em import ForwardBackward, TimeGrid
 from phc.core import Array
-from phc.data import Points
+from phc.data import Intervals, Points
 from phc.forms import cf1_rows
 from phc.models import PhaseType
 
@@ -33,8 +33,9 @@ def nodes_around(x: Array, bits: int) -> tuple[Array, Array]:
 class Grid:
     """Nodes with few binary digits, so that the way to each takes few steps of length 2^k."""
 
-    def __init__(self, nodes: Array, weights: Array) -> None:
-        """`weights` has a row for observed and one for censored values."""
+    def __init__(self, nodes: Array, weights: Array, intervals: Intervals | None = None) -> None:
+        """`weights` has a row for exact and one for censored values. The ends of the `intervals`
+        lie between 0 and the last node."""
         fractions, exponents = np.frexp(np.diff(nodes, prepend=0))
         digits = np.ldexp(fractions, MANTISSA_BITS).astype(np.int64)
         gaps, places = np.nonzero(digits[:, None] >> np.arange(MANTISSA_BITS) & 1)
@@ -43,21 +44,34 @@ class Grid:
         self.arrivals: NDArray[np.intp] = np.cumsum(np.bincount(gaps)) - 1
         self.weights = np.zeros((2, len(levels)))
         self.weights[:, self.arrivals] = weights
-        self.way = Walkway(levels, self.weights)
+        ends, counts = np.empty(0), np.empty(0)
+        if intervals is not None:
+            ends, counts = np.append(intervals.lower, intervals.upper), intervals.weights
+            self.total += float(counts.sum())
+        times, steps = np.append(0, nodes), np.append(0, self.arrivals + 1).astype(np.intc)
+        after = np.maximum(np.searchsorted(times, ends), 1)
+        share = (ends - times[after - 1]) / (times[after] - times[after - 1])
+        self.kernel = TimeGrid(levels, self.weights, steps[after - 1], steps[after], share, counts)
 
     @staticmethod
     def of(points: Points, bits: int) -> "Grid":
-        """Each point shares its weight between two nodes, which keeps every mean."""
-        below, steps = nodes_around(points.x, bits)
-        upper = (points.x - below) / steps
-        shares = np.concatenate([1 - upper, upper]) * np.tile(points.weights, 2)
-        kinds = np.tile(np.arange(len(below)) >= points.observed, 2)[shares > 0]
-        nodes, places = np.unique(np.append(below, below + steps)[shares > 0], return_inverse=True)
-        weights = np.bincount(places + kinds * len(nodes), shares[shares > 0], 2 * len(nodes))
-        return Grid(nodes, np.asarray(weights, np.float64).reshape(2, -1))
+        """Each point shares its weight between two nodes, which keeps every mean. Each end of an
+        interval gets its two nodes too."""
+        exact, censored, intervals = points.exact, points.censored, points.intervals
+        ends = np.append(intervals.lower[intervals.lower > 0], intervals.upper)
+        x = np.concatenate([exact.x, censored.x, ends])
+        below, steps = nodes_around(x, bits)
+        upper = (x - below) / steps
+        used = np.concatenate([1 - upper, upper]) > 0
+        counts = np.concatenate([exact.weights, censored.weights, np.zeros(len(ends))])
+        shares = np.concatenate([(1 - upper) * counts, upper * counts])[used]
+        rows = np.tile(np.arange(len(x)) >= len(exact), 2)[used]
+        nodes, places = np.unique(np.append(below, below + steps)[used], return_inverse=True)
+        weights = np.bincount(places + rows * len(nodes), shares, 2 * len(nodes))
+        return Grid(nodes, np.asarray(weights, np.float64).reshape(2, -1), intervals)
 
-    def sweep(self, order: int) -> Sweep:
-        return Sweep(self.way, order)
+    def passes(self, order: int) -> ForwardBackward:
+        return ForwardBackward(self.kernel, order)
 
 
 def chain_model(alpha: Array, rates: Array) -> Array:

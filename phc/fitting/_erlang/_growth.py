@@ -1,7 +1,7 @@
 """Builds a hyper-Erlang model one branch at a time.
 
 Each stage tries new branches where the data most exceed the model, and splits of the present
-branches. The best few are climbed, and their lengths are tuned.
+branches. The best few are improved by EM, and their lengths are tuned.
 """
 
 import math
@@ -14,7 +14,7 @@ from phc.core import Array
 from phc.data import Points, Rounding
 from phc.fitting._erlang._em import (
     LONG,
-    Climber,
+    ErlangEM,
     Mask,
     branch_terms,
     log_terms,
@@ -25,14 +25,29 @@ from phc.fitting._erlang._em import (
     with_shapes,
     within_order,
 )
-from phc.fitting._search import Climb, best_of
+from phc.fitting._search import Run, best_of
 
 MOST_BRANCHES = 40
-INSERTIONS = 5
-SPLITS = 4
+INSERTIONS, SPLITS = 5, 4  # the new branches, and the branches to split, that a stage tries
+SCREENING_STEPS, FINAL_STEPS = 16, 60  # of EM: for every start, and for the best few
+FINALISTS = 3
+STEPS_AFTER_REMOVAL, STEPS_AFTER_SPREADING = 40, 20
 PATIENCE = 2  # stages without a gain, after which growth ends
 # A parameter that adds less log-likelihood a point than this changes no picture and no quantile.
 LEAST_GAIN = 1e-5
+MANY_BRANCHES = 8  # past these, growth is more often stuck for a stage, so it waits one more
+
+# The catalogue's branches stand this many of their standard deviations apart, but at no more
+# than so many places for each shape. It sees the data in at most so many bins.
+SPACING, MOST_PLACES, CATALOGUE_BINS = 0.8, 300, 600
+LEAST_LOG_DENSITY = -8  # on a log scale; a branch with less at a point does not matter there
+FIRST_ODDS = 0.02  # of a new branch against the mixture
+# Two insertions are alike if their means are within this many standard deviations, and the
+# logarithms of their shapes within this much.
+ALIKE = 2
+
+# The search sees bins of this share of the narrowest branch's width, within these bounds.
+BIN_SHARE, FINEST_BIN, WIDEST_BIN, MOST_BINS = 0.2, 0.008, 0.04, 900
 
 
 class Catalogue:
@@ -40,31 +55,32 @@ class Catalogue:
 
     def __init__(self, points: Points, shapes: list[int]) -> None:
         self.points = points
-        means, lengths = [], []
+        means, lengths, logs = [], [], points.pooled.log_x
         for shape in shapes:
-            step = max(0.8 / math.sqrt(shape), np.ptp(points.log_x) / 300)
-            places = np.exp(step * np.unique(np.rint(points.log_x / step)))
+            step = max(SPACING / math.sqrt(shape), np.ptp(logs) / MOST_PLACES)
+            places = np.exp(step * np.unique(np.rint(logs / step)))
             means.append(places)
             lengths.append(np.full(len(places), float(shape)))
         self.means, self.shapes = np.concatenate(means), np.concatenate(lengths)
         # Each branch matters only near its mean, so most pairs of branch and point are dropped.
         terms = branch_terms(points, self.means, self.shapes)
-        near = terms + points.log_x * (np.arange(len(points.x)) < points.observed) > -8
+        widths = 1 - points.inexact.lower / points.inexact.upper
+        near = terms + np.append(points.exact.log_x, -np.log(widths)) > LEAST_LOG_DENSITY
         self.rows, self.columns = np.nonzero(near)
         self.terms = terms[near]
 
-    def insertions(self, climber: Climber, theta: Array, count: int) -> list[Array]:
+    def insertions(self, em: ErlangEM, theta: Array, count: int) -> list[Array]:
         points, size = self.points, len(self.means)
         gaps = self.terms - log_terms(points, theta)[self.columns]
         ratios, weights = np.exp(np.clip(gaps, -50, 200)), points.weights[self.columns]
-        odds = np.full(size, 0.02)
+        odds = np.full(size, FIRST_ODDS)
         for _ in range(4):  # EM for the new branch's probability alone
             scaled = ratios * odds[self.rows]
             taken = np.bincount(self.rows, weights * scaled / (1 + scaled), size) / points.total
             odds = np.clip(taken, 1e-15, 0.5) / (1 - np.minimum(taken, 0.5))
         gains = np.bincount(self.rows, weights * np.log1p(ratios * odds[self.rows]), size)
         gains = gains - points.total * np.log1p(odds)
-        gains -= climber.log_shape_cost * np.log(self.shapes) + climber.phase_cost * self.shapes
+        gains -= em.log_shape_cost * np.log(self.shapes) + em.phase_cost * self.shapes
         grown = []
         for _ in range(count):
             j = int(np.argmax(gains))
@@ -73,7 +89,7 @@ class Catalogue:
             branch = np.log([odds[j], self.means[j], self.shapes[j]])
             grown.append(np.column_stack([theta, branch]))
             apart = np.abs(np.log(self.means) - branch[1]) * np.sqrt(self.shapes[j])
-            gains[(apart < 2) & (np.abs(np.log(self.shapes) - branch[2]) < 2)] = -np.inf
+            gains[(apart < ALIKE) & (np.abs(np.log(self.shapes) - branch[2]) < ALIKE)] = -np.inf
         return grown
 
 
@@ -86,102 +102,104 @@ def splits(theta: Array, j: int) -> list[Array]:
     return [np.hstack([rest, beside]), np.hstack([rest, inside])]
 
 
-def fitted_in(climber: Climber, theta: Array, touched: int) -> tuple[Array, Mask]:
+def within_budget(em: ErlangEM, theta: Array, touched: int) -> tuple[Array, Mask]:
     """A start within the order, and the shapes that may move: the long and the last few."""
     free = long_branches(theta)
     free[len(free) - touched :] = True
-    if np.exp(theta[2]).sum() > climber.max_order:
-        shapes = within_order(np.exp(theta[2]), climber.max_order)
-        if shapes_of(theta)[~free].sum() > 0.5 * climber.max_order:
+    if np.exp(theta[2]).sum() > em.max_order:
+        shapes = within_order(np.exp(theta[2]), em.max_order)
+        if shapes_of(theta)[~free].sum() > 0.5 * em.max_order:
             return with_shapes(theta, shapes), np.ones(len(free), bool)
     return theta, free
 
 
-def tuned(climber: Climber, climb: Climb) -> Climb:
+def tuned(em: ErlangEM, run: Run) -> Run:
     """Tries all shapes free, then each short branch one phase longer and shorter."""
-    climb = best_of([climb, climber.relaxed(climb.theta)])
-    climb = climber.em(climb.theta, 60)
-    for j in np.flatnonzero(shapes_of(climb.theta) < LONG // 2):
+    run = best_of([run, em.relaxed(run.theta)])
+    run = em.run(run.theta, FINAL_STEPS)
+    for j in np.flatnonzero(shapes_of(run.theta) < LONG // 2):
         for change in (1, -1):
-            shapes = shapes_of(climb.theta)
+            shapes = shapes_of(run.theta)
             shapes[j] += change
-            if shapes[j] >= 1 and shapes.sum() <= climber.max_order:
-                trial = climber.em(with_shapes(climb.theta, shapes), 16)
-                if trial.objective > climb.objective:
-                    climb = trial
+            if shapes[j] >= 1 and shapes.sum() <= em.max_order:
+                trial = em.run(with_shapes(run.theta, shapes), SCREENING_STEPS)
+                if trial.objective > run.objective:
+                    run = trial
                     break
-    return climb
+    return run
 
 
-def with_one_more(climber: Climber, catalogue: Catalogue, theta: Array) -> Climb:
+def with_one_more(em: ErlangEM, catalogue: Catalogue, theta: Array) -> Run:
     probs = np.exp(theta[0])
-    lots = np.sqrt(probs) * climber.search.random.uniform(0.3, 1, len(probs))
-    starts = [fitted_in(climber, t, 1) for t in catalogue.insertions(climber, theta, INSERTIONS)]
-    for j in np.argsort(-lots)[:SPLITS]:
-        starts += [fitted_in(climber, t, 2) for t in splits(theta, j)]
-    field = [(climber.em(start, 16, free), free) for start, free in starts]
-    field.sort(key=lambda entry: -entry[0].objective)
-    finalists = [climber.em(climb.theta, 60, free) for climb, free in field[:3]]
-    finalists.sort(key=lambda climb: -climb.objective)
-    return tuned(climber, best_of(climber.rounded(climb.theta) for climb in finalists[:2]))
+    priorities = np.sqrt(probs) * em.search.random.uniform(0.3, 1, len(probs))
+    starts = [within_budget(em, t, 1) for t in catalogue.insertions(em, theta, INSERTIONS)]
+    for j in np.argsort(-priorities)[:SPLITS]:
+        starts += [within_budget(em, t, 2) for t in splits(theta, j)]
+    candidates = [(em.run(start, SCREENING_STEPS, free), free) for start, free in starts]
+    candidates.sort(key=lambda entry: -entry[0].objective)
+    finalists = [em.run(run.theta, FINAL_STEPS, free) for run, free in candidates[:FINALISTS]]
+    finalists.sort(key=lambda run: -run.objective)
+    return tuned(em, best_of(em.rounded(run.theta) for run in finalists[:2]))
 
 
-def with_one_less(climber: Climber, theta: Array) -> Climb:
+def with_one_less(em: ErlangEM, theta: Array) -> Run:
     starts = [np.delete(theta, j, axis=1) for j in range(theta.shape[1])]
-    field = [climber.em(start, 8, long_branches(start)) for start in starts]
-    field.sort(key=lambda climb: -climb.objective)
-    return tuned(climber, best_of(climber.relaxed(climb.theta, 40) for climb in field[:2]))
+    candidates = [em.run(start, SCREENING_STEPS // 2, long_branches(start)) for start in starts]
+    candidates.sort(key=lambda run: -run.objective)
+    return tuned(em, best_of(em.relaxed(run.theta, STEPS_AFTER_REMOVAL) for run in candidates[:2]))
 
 
-def catalogue_for(climber: Climber) -> Catalogue:
-    longest = max(1, climber.max_order // 2)
+def catalogue_for(em: ErlangEM) -> Catalogue:
+    longest = max(1, em.max_order // 2)
     shapes = sorted({min(3**power, longest) for power in range(8)})
-    return Catalogue(climber.points.binned(0.5 / math.sqrt(longest), 600), shapes)
+    return Catalogue(em.points.binned(0.5 / math.sqrt(longest), CATALOGUE_BINS), shapes)
 
 
-def first_branch(climber: Climber) -> Climb:
-    return climber.relaxed(moment_branches(climber.points.pooled, np.zeros(1, np.intp)))
+def first_branch(em: ErlangEM) -> Run:
+    return em.relaxed(moment_branches(em.points.pooled, np.zeros(1, np.intp)))
 
 
 def grown(
-    climber: Climber,
+    em: ErlangEM,
     price: float,
     most_branches: int = MOST_BRANCHES,
     rounding: Rounding | None = None,
-) -> Climb:
+) -> Run:
     """The mixture with the best objective, less `price` for each parameter.
 
     With `rounding`, the cells' weights are spread anew by each model, so that the objective is
     the likelihood of the cells.
     """
-    price = max(price, LEAST_GAIN * climber.points.total)
-    catalogue, best = catalogue_for(climber), first_branch(climber)
+    price = max(price, LEAST_GAIN * em.points.total)
+    catalogue, best = catalogue_for(em), first_branch(em)
 
-    def respread(climber: Climber, climb: Climb) -> tuple[Climber, Climb]:
+    def respread(em: ErlangEM, run: Run) -> tuple[ErlangEM, Run]:
         for _ in range(2 if rounding else 0):
             assert rounding is not None
-            spread = rounding.spread(partial(log_terms, theta=climb.theta))
-            climber = replace(climber, points=search_bins(spread, climber.max_order))
-            climb = climber.relaxed(climb.theta, 20) if climb.theta.shape[1] == 1 else climb
-            climb = climber.rounded(climber.em(climb.theta, 20, long_branches(climb.theta)).theta)
-        return climber, climb
+            spread = rounding.spread(partial(log_terms, theta=run.theta))
+            em = replace(em, points=search_bins(spread, em.max_order))
+            run = em.relaxed(run.theta, STEPS_AFTER_SPREADING) if run.theta.shape[1] == 1 else run
+            run = em.rounded(
+                em.run(run.theta, STEPS_AFTER_SPREADING, long_branches(run.theta)).theta
+            )
+        return em, run
 
-    def beats(new: Climb, old: Climb) -> bool:
+    def beats(new: Run, old: Run) -> bool:
         added = parameter_count(new.theta) - parameter_count(old.theta)
         return new.objective - old.objective > price * added
 
-    climber, best = respread(climber, best)
+    em, best = respread(em, best)
     latest = best
-    for size in range(2, min(most_branches, climber.max_order) + 1):
-        if size > best.theta.shape[1] + PATIENCE + (size > 8):
+    for size in range(2, min(most_branches, em.max_order) + 1):
+        if size > best.theta.shape[1] + PATIENCE + (size > MANY_BRANCHES):
             break
-        latest = with_one_more(climber, catalogue, latest.theta)
+        latest = with_one_more(em, catalogue, latest.theta)
         if beats(latest, best):
-            climber, best = respread(climber, latest)
+            em, best = respread(em, latest)
             latest = best
     # Greedy growth leaves early branches that later ones have made needless.
     while latest.theta.shape[1] > max(1, best.theta.shape[1] - 1):
-        latest = with_one_less(climber, latest.theta)
+        latest = with_one_less(em, latest.theta)
         if beats(latest, best):
             best = latest
     return best
@@ -189,4 +207,6 @@ def grown(
 
 def search_bins(points: Points, max_order: int) -> Points:
     """Bins that are narrow beside the narrowest branch that the order allows."""
-    return points.binned(max(0.008, 0.2 / math.sqrt(max_order)) if max_order > 25 else 0.04, 900)
+    return points.binned(
+        min(max(FINEST_BIN, BIN_SHARE / math.sqrt(max_order)), WIDEST_BIN), MOST_BINS
+    )

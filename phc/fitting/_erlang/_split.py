@@ -1,4 +1,15 @@
-"""Methods "segment" and "cluster": split the data, fit the parts, and mix them."""
+"""Methods "segment" and "cluster": split the data, fit the parts, and mix them.
+
+References
+----------
+J. Wang, J. Liu and C. She, "Segment-based adaptive hyper-Erlang model for long-tailed network
+traffic approximation", The Journal of Supercomputing 45, 2008: `segment_starts` bounds each
+segment's coefficient of variation, and `by_segments` fits and mixes the segments.
+
+P. Reinecke, T. Krauß and K. Wolter, "Cluster-based fitting of phase-type distributions to empirical
+data", Computers & Mathematics with Applications 64, 2012 (Hyper-*): `k_means` or the user's peaks
+give the clusters. Here EM then reassigns the values.
+"""
 
 import math
 from dataclasses import replace
@@ -6,11 +17,21 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from phc.core import Array
-from phc.data import Points
-from phc.errors import InputError, LimitError
+from phc.core import (
+    Array,
+    as_count,
+    as_flag,
+    as_positive,
+    as_time_vector,
+    require_choice,
+    require_each,
+)
+from phc.data import Bins, Points, quantised
+from phc.errors import InputError
 from phc.fitting._erlang._em import (
-    Climber,
+    FARTHEST_MEAN,
+    LEAST_SCV,
+    ErlangEM,
     mixture_of,
     moment_branches,
     parameter_count,
@@ -18,25 +39,24 @@ from phc.fitting._erlang._em import (
     within_order,
 )
 from phc.fitting._erlang._growth import grown
-from phc.fitting._erlang._hyper_erlang import open_fit, polished, wary_climber
-from phc.fitting._search import Climb, Fitted, Search, best_of
+from phc.fitting._erlang._hyper_erlang import DEFAULT_MAX_ORDER, open_fit, penalised_em, polished
+from phc.fitting._search import Fitted, Run, Search, best_of
+from phc.fitting._task import MOST_PARTS, Task, require_branches
 
-MOST_PARTS = 100
+DEFAULT_MAX_CV = 0.5
+SEGMENT_MODELS = ("hyper_erlang", "exponential")
+K_MEANS_STARTS, MOST_K_MEANS_STEPS = 4, 100
+REFINING_STEPS = 120  # of EM with free shapes, from the clusters' moments
+SHARP_SHAPE = 50  # at least, for a start that trusts the peaks more than their clusters
 MOST_CLUSTERS_TRIED = 10
 PHASES_A_SEGMENT, BRANCHES_A_SEGMENT = 40, 3
 
 
-def require_room(parts: int, what: str, max_order: int, cure: str) -> None:
-    if parts > min(max_order, MOST_PARTS):
-        limit = f"order is {max_order}" if max_order < MOST_PARTS else f"the limit is {MOST_PARTS}"
-        raise LimitError(f"there are {parts} {what}, each with a branch, but {limit}; {cure}")
-
-
-def segment_starts(table: Array, max_cv: float) -> NDArray[np.intp]:
+def segment_starts(bins: Bins, max_cv: float) -> NDArray[np.intp]:
     """From the left, each segment is as long as its coefficient of variation allows."""
     starts = [0]
     while len(starts) <= MOST_PARTS:
-        x, _, weights = table[:, starts[-1] :]
+        x, weights = bins.x[starts[-1] :], bins.weights[starts[-1] :]
         total, first, second = (np.cumsum(weights * (x / x[0]) ** k) for k in range(3))
         beyond = np.flatnonzero(second * total > (1 + max_cv**2 + 1e-12) * first**2)
         if not len(beyond):
@@ -53,42 +73,42 @@ def by_segments(
     refine: bool,
     search: Search,
 ) -> Fitted:
-    table = points.pooled
-    starts = segment_starts(table, max_cv)
+    bins = points.pooled
+    starts = segment_starts(bins, max_cv)
     max_order = max_order or PHASES_A_SEGMENT * min(len(starts), MOST_PARTS)
-    require_room(len(starts), "segments or more", max_order, "raise max_cv")
-    theta = with_shapes(moment_branches(table, starts), np.ones(len(starts)))
+    require_branches(len(starts), "segments or more", max_order, "raise max_cv")
+    theta = with_shapes(moment_branches(bins, starts), np.ones(len(starts)))
     if erlangs:
         parts = []
-        for log_share, columns in zip(theta[0], np.split(table, starts[1:], axis=1), strict=True):
-            segment = Points.of(columns)
-            climber = wary_climber(segment, search, max_order // len(starts))
-            part = grown(climber, points.price, BRANCHES_A_SEGMENT).theta
+        for log_share, start, end in zip(theta[0], starts, [*starts[1:], None], strict=True):
+            segment = Points.of(bins[start:end])
+            em = penalised_em(segment, search, max_order // len(starts))
+            part = grown(em, points.price, BRANCHES_A_SEGMENT).theta
             parts.append(part + np.array([[log_share], [0], [0]]))
         theta = np.hstack(parts)
-    climb = Climb(theta, math.nan, True)
+    run = Run(theta, math.nan, True)
     if refine:
-        climber = wary_climber(points, search, max_order)
-        climb = polished(points, climber, [climber.relaxed(theta).theta if erlangs else theta])
+        em = penalised_em(points, search, max_order)
+        run = polished(points, em, [em.relaxed(theta).theta if erlangs else theta])
     note = f"max_cv={max_cv:g} split the data into {len(starts)} segment{'s' * (len(starts) > 1)}."
-    return open_fit(climb)._replace(notes=(note,))
+    return open_fit(run)._replace(notes=(note,))
 
 
 def cluster_starts(places: Array, centres: Array) -> NDArray[np.intp]:
-    """The first column of each cluster that is not empty."""
+    """The first bin of each cluster that is not empty."""
     starts = np.searchsorted(places, (centres[1:] + centres[:-1]) / 2)
     return np.unique(np.append(0, starts[starts < len(places)]))
 
 
 def k_means(points: Points, count: int, random: np.random.Generator) -> NDArray[np.intp]:
     """Lloyd's iteration from k-means++, on logarithms, as a branch's width is relative."""
-    _, logs, weights = points.pooled
+    logs, weights = points.pooled.log_x, points.pooled.weights
     centres, chances = np.empty(0), weights
     while len(centres) < count and chances.sum() > 0:
         centres = np.append(centres, random.choice(logs, p=chances / chances.sum()))
         chances = weights * (np.subtract.outer(logs, centres) ** 2).min(axis=1)
     starts = cluster_starts(logs, np.sort(centres))
-    for _ in range(100):
+    for _ in range(MOST_K_MEANS_STEPS):
         centres = np.add.reduceat(weights * logs, starts) / np.add.reduceat(weights, starts)
         starts, before = cluster_starts(logs, centres), starts
         if np.array_equal(starts, before):
@@ -96,50 +116,90 @@ def k_means(points: Points, count: int, random: np.random.Generator) -> NDArray[
     return starts
 
 
-def settled(climber: Climber, theta: Array, refine: bool) -> Climb:
-    theta = with_shapes(theta, within_order(np.exp(theta[2]), climber.max_order))
-    return climber.relaxed(theta, 120) if refine else climber.em(theta, 1)._replace(converged=True)
+def refined(em: ErlangEM, theta: Array, refine: bool) -> Run:
+    theta = with_shapes(theta, within_order(np.exp(theta[2]), em.max_order))
+    return (
+        em.relaxed(theta, REFINING_STEPS) if refine else em.run(theta, 1)._replace(converged=True)
+    )
 
 
 def by_clusters(
     points: Points, max_order: int, clusters: int | None, refine: bool, search: Search
 ) -> Fitted:
-    climber = wary_climber(points, search, max_order)
-    bins = climber.points
+    em = penalised_em(points, search, max_order)
+    bins = em.points
     if clusters is not None:
-        require_room(clusters, "clusters", max_order, "ask for fewer")
-        if clusters > len(np.unique(bins.log_x)):
+        require_branches(clusters, "clusters", max_order, "ask for fewer")
+        if clusters > (distinct := len(np.unique(bins.pooled.log_x))):
             raise InputError(
-                f"clusters is {clusters}, but the data have only {len(np.unique(bins.log_x))} "
-                "values that a branch could tell apart; ask for fewer"
+                f"clusters is {clusters}, but the data have only {distinct} values that a branch "
+                "could tell apart; ask for fewer"
             )
-    field = []
+    candidates = []
     for count in [clusters] if clusters else range(1, min(MOST_CLUSTERS_TRIED, max_order) + 1):
-        splits = {tuple(k_means(bins, count, search.random)) for _ in range(search.starts or 4)}
+        splits = {
+            tuple(k_means(bins, count, search.random))
+            for _ in range(search.starts or K_MEANS_STARTS)
+        }
         starts = [moment_branches(bins.pooled, np.array(split)) for split in sorted(splits)]
-        field.append(best_of(settled(climber, start, refine) for start in starts))
-    best = max(field, key=lambda c: c.objective - points.price * parameter_count(c.theta))
-    return open_fit(polished(points, climber, [best.theta]) if refine else best)
+        candidates.append(best_of(refined(em, start, refine) for start in starts))
+    best = max(candidates, key=lambda c: c.objective - points.price * parameter_count(c.theta))
+    return open_fit(polished(points, em, [best.theta]) if refine else best)
 
 
 def at_peaks(points: Points, max_order: int, peaks: Array, refine: bool, search: Search) -> Fitted:
     """A branch for each of the sorted peaks. Its mean stays nearer to that peak than to others."""
-    require_room(len(peaks), "peaks", max_order, "name fewer")
+    require_branches(len(peaks), "peaks", max_order, "name fewer")
     borders = (peaks[1:] + peaks[:-1]) / 2
-    bounds = np.array([np.append(0, borders), np.append(borders, 100 * max(*peaks, *points.x))])
-    climber = replace(wary_climber(points, search, max_order), mean_bounds=bounds)
-    x, _, weights = climber.points.table
+    bounds = np.array(
+        [np.append(0, borders), np.append(borders, FARTHEST_MEAN * max(*peaks, points.largest))]
+    )
+    em = replace(penalised_em(points, search, max_order), mean_bounds=bounds)
+    x, weights = em.points.pooled.x, em.points.pooled.weights
     nearest = np.searchsorted(borders, x)
     sums = [np.bincount(nearest, weights * x**k, len(peaks)) for k in range(3)]
     totals, first, second = np.array(sums, np.float64)
     empty = totals == 0
     totals = np.where(empty, 1e-9 * points.total, totals)
     means = np.where(empty, peaks, first / totals)
-    shapes = np.where(empty, 1, 1 / np.clip(second / totals / means**2 - 1, 1e-4, 1))
-    best = settled(climber, mixture_of(totals, means, shapes), refine)
+    shapes = np.where(empty, 1, 1 / np.clip(second / totals / means**2 - 1, LEAST_SCV, 1))
+    best = refined(em, mixture_of(totals, means, shapes), refine)
     if refine:
-        sharp = settled(climber, mixture_of(totals, peaks, np.maximum(4 * shapes, 50)), refine)
-        best = polished(points, climber, [best_of([best, sharp]).theta])
+        sharp = refined(em, mixture_of(totals, peaks, np.maximum(4 * shapes, SHARP_SHAPE)), refine)
+        best = polished(points, em, [best_of([best, sharp]).theta])
     idle = int((np.exp(best.theta[0]) * points.total < 0.5).sum())
     warning = f"No data support {idle} of the peaks; remove or move those."
     return open_fit(best)._replace(warnings=(warning,) if idle else ())
+
+
+def wants_refining(task: Task) -> bool:
+    refine = as_flag(task.options.get("refine", True), "refine")
+    if not refine:
+        task.require_exact("refine=False")
+    return refine
+
+
+def fit_segments(task: Task) -> Fitted:
+    max_cv = min(as_positive(task.options.get("max_cv", DEFAULT_MAX_CV), "max_cv"), 1e100)
+    model = task.options.get("segment_model", "hyper_erlang")
+    erlangs = require_choice(model, "segment_model", SEGMENT_MODELS) == "hyper_erlang"
+    settings = task.order, max_cv, erlangs, wants_refining(task), task.search
+    fit = task.over_cells if erlangs else task.without_spikes
+    return fit(lambda points: by_segments(points, *settings))
+
+
+def fit_clusters(task: Task) -> Fitted:
+    order, refine, search = task.order or DEFAULT_MAX_ORDER, wants_refining(task), task.search
+    if "peaks" not in task.options:
+        given = task.options.get("clusters")
+        count = None if given is None else as_count(given, "clusters")
+        return task.over_cells(lambda points: by_clusters(points, order, count, refine, search))
+    if "clusters" in task.options:
+        raise InputError("both peaks and clusters are given; the peaks already count the clusters")
+    named = as_time_vector(task.options["peaks"], "peaks")
+    places = (named - task.delay) / task.unit
+    least = f"more than the delay, {task.delay:g}" if task.delay else "a positive number"
+    rule = f"a peak must be {least}, in the data's unit"
+    require_each(named, (places > 1e-100) & (places < 1e100), "peaks", rule, InputError)
+    peaks = np.unique(quantised(places))
+    return task.over_cells(lambda points: at_peaks(points, order, peaks, refine, search))

@@ -3,6 +3,21 @@ structure cannot have them.
 
 The k-th moment over k! is the k-th coefficient of the moment generating function, so each
 structure's equations come from multiplying that series by the structure's denominator.
+
+References
+----------
+D. Aldous and L. Shepp, "The least variable phase type distribution is Erlang", Stochastic Models 3,
+1987: `order_for_two`.
+
+A. Bobbio, A. Horváth and M. Telek, "Matching three moments with minimal acyclic phase type
+distributions", Stochastic Models 21, 2005: its Erlang-Exp and Exp-Erlang structures are the two
+`ErlangPair`s of `three_moments`.
+
+G. Horváth and M. Telek, "On the canonical representation of phase type distributions", Performance
+Evaluation 66, 2009: its unicyclic form, with the rates x1, x2 and x3, is that of `five_moments`.
+
+M. A. Johnson and M. R. Taaffe, "Matching moments to phase distributions: mixtures of Erlang
+distributions of common order", Stochastic Models 5, 1989: `common_shape`.
 """
 
 import math

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from phc._native.model import MAX_ORDER
-from phc.core import Array, as_count, as_vector, require_each, require_order
+from phc.core import Array, as_count, as_flag, as_vector, require_each, require_order
 from phc.errors import InputError, StructureError
 from phc.fitting._matching._closed_forms import (
     TOLERANCE,
@@ -21,6 +21,7 @@ from phc.fitting._matching._closed_forms import (
 )
 from phc.fitting._result import FitResult, structure_of
 from phc.fitting._search import Fitted
+from phc.fitting._task import Task
 from phc.models import PhaseType, families
 
 COUNTS = (1, 2, 3, 5)
@@ -194,6 +195,14 @@ def matched(moments: Array, mean: float, order: int | None, nearest: bool) -> Fi
     return Fitted(dist, min(len(moments), 2 * dist.order - 1), False, (), (warning,))
 
 
+def fit_sample_moments(task: Task) -> Fitted:
+    assert task.observations is not None
+    task.require_exact("method 'moments'")
+    count = require_count(as_count(task.options.get("moments", 3), "moments"))
+    nearest = as_flag(task.options.get("nearest", False), "nearest")
+    return matched(task.observations.relative_moments(count), task.unit, task.order, nearest)
+
+
 def fit_moments(
     moments: ArrayLike, order: int | None = None, *, nearest: bool = False
 ) -> FitResult:
@@ -201,13 +210,38 @@ def fit_moments(
 
     Parameters
     ----------
-    moments
+    moments : array_like, shape (k,)
         The raw moments E[X], E[X^2], ...: one, two, three or five of them.
-    order
-        The most phases allowed. If the moments need more, the `StructureError` says how many.
-    nearest
-        Return the nearest model within `order` instead of that error, with `converged` False
-        and a warning.
+    order : int, optional
+        The most phases allowed.
+    nearest : bool, default False
+        If the moments need more than `order` phases, return the nearest model within it, with
+        `converged` False and a warning.
+
+    Returns
+    -------
+    FitResult
+        Its likelihood and KS distance are NaN, as there are no data.
+
+    Raises
+    ------
+    InputError
+        If no distribution has these moments.
+    StructureError
+        If they need more than `order` phases; it says how many.
+
+    References
+    ----------
+    A. Bobbio, A. Horváth and M. Telek, "Matching three moments with minimal acyclic phase type
+    distributions", Stochastic Models 21, 2005.
+
+    G. Horváth and M. Telek, "On the canonical representation of phase type distributions",
+    Performance Evaluation 66, 2009.
+
+    Examples
+    --------
+    >>> phc.fit_moments([1, 1.5, 3]).structure
+    'Erlang of order 2'
     """
     given = as_vector(moments, "moments", InputError)
     require_count(len(given))
@@ -220,7 +254,7 @@ def fit_moments(
     with np.errstate(over="ignore", under="ignore"):
         for k in range(len(given)):
             relative[k:] /= mean
-    fitted = matched(relative, mean, order, bool(nearest))
+    fitted = matched(relative, mean, order, as_flag(nearest, "nearest"))
     dist = fitted.dist * mean
     return FitResult(
         dist,

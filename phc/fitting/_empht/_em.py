@@ -1,6 +1,13 @@
 """Methods "cf1", "coxian" and "general": EMpht's EM, from several starts.
 
 A Coxian is a CF-1 chain read from its other end, so one search serves both.
+
+References
+----------
+S. Asmussen, O. Nerman and M. Olsson, "Fitting phase-type distributions via the EM algorithm",
+Scandinavian Journal of Statistics 23, 1996. `PhaseEM.run` is its iteration, on the model (pi, T, t)
+as `_grid` lays it out. Its differential equations for the E-step are solved by uniformisation and
+squaring, in csrc/fitting/forward_backward.c.
 """
 
 import math
@@ -23,15 +30,26 @@ from phc.fitting._empht._grid import (
     search_bits,
 )
 from phc.fitting._erlang import _hyper_erlang
-from phc.fitting._search import Climb, Fitted, Search, best_of, leaders, race
+from phc.fitting._search import Fitted, Run, Search, best_of, leaders, race
+from phc.fitting._task import Task
 from phc.models import PhaseType, families
 
 # A step costs the cube of the order.
 MOST_CHAIN_PHASES, MOST_GENERAL_PHASES = 100, 40
 MOST_PHASES_BY_BIC = 20
 STARTS = 24
-SEARCH_TOLERANCE = 1e-7
+SEARCH_TOLERANCE = 1e-7  # in log-likelihood a point; enough to rank candidates
 REVIVAL = 1e-3  # the weight given back to entries that are 0, which EM could never move
+LIKE_RATES = 1.3  # phases whose rates are within this ratio form one Erlang run
+MOST_RUNS = 8  # that are tried for one more phase
+HYPER_ERLANG_STARTS = 32  # for the model that seeds the chains
+# The rounds of each race: (steps of EM, survivors).
+ROUNDS_FOR_SHORTER = (40, 3), (60, 2)
+ROUNDS_FOR_LONGER = (30, 6), (80, 3), (300, 2)
+ROUNDS_AN_ORDER = (24, 4), (80, 2), (300, 1)
+MOST_MOVES, LEAST_GAIN = 4, 1e-4  # of a phase to another place; the gain is a point's
+CLOSE = 5e-4  # in log-likelihood a point; a longer run may reverse a smaller lead
+PATIENCE = 3  # orders without a better BIC, after which the search ends
 
 
 def require_phases(order: int, most: int, what: str) -> None:
@@ -43,34 +61,35 @@ def require_phases(order: int, most: int, what: str) -> None:
 
 
 @dataclass(frozen=True)
-class Walker:
+class PhaseEM:
     """EM on one grid."""
 
     grid: Grid
     search: Search
 
-    def em(self, model: Array, steps: int, tolerance: float = SEARCH_TOLERANCE) -> Climb:
+    def run(self, model: Array, steps: int, tolerance: float = SEARCH_TOLERANCE) -> Run:
         self.search.tick(f"order {model.shape[1]}")
         model, steps = model.copy(), min(steps, self.search.max_iterations)
-        return Climb(model, *self.grid.way.em(model, steps, tolerance * self.grid.total))
+        return Run(model, *self.grid.kernel.em(model, steps, tolerance * self.grid.total))
 
-    def chain_em(self, model: Array, steps: int) -> Climb:
+    def run_chain(self, model: Array, steps: int) -> Run:
         """Sorting the rates keeps the distribution, and opens directions that were barred."""
-        climb = self.em(model, steps)
-        rates = rates_of(climb.theta)
-        if math.isfinite(climb.objective) and (rates[1:] < 0.99 * rates[:-1]).any():
-            return Climb(canonical(climb.theta), climb.objective)
-        return climb
+        run = self.run(model, steps)
+        rates = rates_of(run.theta)
+        if math.isfinite(run.objective) and (rates[1:] < 0.99 * rates[:-1]).any():
+            return Run(canonical(run.theta), run.objective)
+        return run
 
-    def finish(self, model: Array) -> Climb:
-        return self.em(model, self.search.max_iterations, self.search.tolerance)
+    def finish(self, model: Array) -> Run:
+        return self.run(model, self.search.max_iterations, self.search.tolerance)
 
 
-def walker_for(points: Points, order: int, search: Search, extra_bits: int = 0) -> Walker:
-    return Walker(Grid.of(points, search_bits(order) + extra_bits), search)
+def em_on_grid(points: Points, order: int, search: Search, extra_bits: int = 0) -> PhaseEM:
+    return PhaseEM(Grid.of(points, search_bits(order) + extra_bits), search)
 
 
 def starts_for(order: int, search: Search) -> int:
+    """Fewer at high orders, where each is dear."""
     return search.starts or max(2, min(STARTS, 20 * STARTS // order, 300 * STARTS // order**2))
 
 
@@ -86,7 +105,7 @@ def random_chain(points: Points, order: int, random: np.random.Generator) -> Arr
     logs = (1 - blend) * np.log(points.quantiles(levels)) + blend * (low + levels * (high - low))
     reach = np.exp(logs)
     means = np.maximum(np.diff(reach, prepend=0), reach / np.arange(1, order + 1) / 2)
-    means[-1] = max(means[-1], points.x.max() / 100)
+    means[-1] = max(means[-1], points.largest / 100)
     return chain_model(random.dirichlet(np.full(order, 2.0)), np.sort(1 / means))
 
 
@@ -99,11 +118,11 @@ def with_phase(model: Array, rate: float) -> Array:
 def longer_chains(points: Points, model: Array) -> Iterator[Array]:
     """Starts with one phase more: slower or faster than all, or like one of those present."""
     rates = np.sort(rates_of(model))
-    unlike = rates[np.append(True, rates[1:] > 1.3 * rates[:-1])]
-    for rate in (min(rates[0] / 3, 3 / points.x.max()), *unlike[:8], 4 * rates[-1]):
+    unlike = rates[np.append(True, rates[1:] > LIKE_RATES * rates[:-1])]
+    for rate in (min(rates[0] / 3, 3 / points.largest), *unlike[:MOST_RUNS], 4 * rates[-1]):
         yield with_phase(model, rate)
-    for rate in unlike[:8]:  # a longer Erlang run in place of a shorter
-        run = (rates >= rate) & (rates <= 1.3 * rate)
+    for rate in unlike[:MOST_RUNS]:  # a longer Erlang run in place of a shorter
+        run = (rates >= rate) & (rates <= LIKE_RATES * rate)
         faster = np.where(run, 1 + 1 / run.sum(), 1) * rates
         place = int(np.flatnonzero(run)[-1]) + 1
         alpha = np.insert(canonical(model)[0], place, 0)
@@ -123,74 +142,77 @@ def shorter_chains(model: Array) -> Iterator[Array]:
     yield revived(chain_model(np.append(alpha[:-2], alpha[-2:].sum()), rates[:-1]))
 
 
-def require_finite(field: list[Climb]) -> list[Climb]:
-    if not math.isfinite(field[0].objective):
+def require_finite(candidates: list[Run]) -> list[Run]:
+    if not math.isfinite(candidates[0].objective):
         raise AccuracyError(
             "every start gave some value a likelihood of 0, as the values span too many orders "
             "of magnitude for this order; raise the order, or use method 'auto'"
         )
-    return field
+    return candidates
 
 
-def chain_field(points: Points, order: int, search: Search) -> list[Climb]:
+def best_chains(points: Points, order: int, search: Search) -> list[Run]:
     """The best few chains of this order. They start no worse than the best hyper-Erlang."""
-    walker, count = walker_for(points, order, search), starts_for(order, search)
-    erlangs = _hyper_erlang.of_order(points, order, replace(search, starts=32)).dist
+    em, count = em_on_grid(points, order, search), starts_for(order, search)
+    erlangs = _hyper_erlang.of_order(
+        points, order, replace(search, starts=HYPER_ERLANG_STARTS)
+    ).dist
     seed = canonical(model_of(erlangs))
     starts = [revived(seed), revived(seed, 0.2)]
     starts += [random_chain(points, order, search.random) for _ in range(count)]
     rounds = [(40, max(2, count // 3)), (100, max(2, count // 6)), (300, 2)]
-    field = require_finite(race(starts, walker.chain_em, rounds))
-    for _ in range(4 if 1 < order <= MOST_PHASES_BY_BIC else 0):  # move a phase elsewhere
-        leader = field[0]
-        cuts = race(shorter_chains(leader.theta), walker.chain_em, [(40, 3), (60, 2)])
+    candidates = require_finite(race(starts, em.run_chain, rounds))
+    for _ in range(MOST_MOVES if 1 < order <= MOST_PHASES_BY_BIC else 0):  # move a phase elsewhere
+        leader = candidates[0]
+        cuts = race(shorter_chains(leader.theta), em.run_chain, ROUNDS_FOR_SHORTER)
         near = [start for cut in cuts for start in longer_chains(points, cut.theta)]
-        field = leaders(field + race(near, walker.chain_em, [(30, 6), (80, 3), (300, 2)]), 2)
-        if field[0].objective < leader.objective + 1e-4 * points.total:
+        candidates = leaders(candidates + race(near, em.run_chain, ROUNDS_FOR_LONGER), 2)
+        if candidates[0].objective < leader.objective + LEAST_GAIN * points.total:
             break
-    return field
+    return candidates
 
 
-def polished(points: Points, field: list[Climb], search: Search) -> Climb:
-    order = field[0].theta.shape[1]
-    walker = walker_for(points, order, search)
-    close = [c for c in field if c.objective > field[0].objective - 5e-4 * points.total]
-    winner = best_of(walker.em(climb.theta, search.max_iterations) for climb in close)
-    return walker_for(points, order, search, POLISHING_BITS).finish(winner.theta)
+def polished(points: Points, candidates: list[Run], search: Search) -> Run:
+    order = candidates[0].theta.shape[1]
+    em = em_on_grid(points, order, search)
+    close = [c for c in candidates if c.objective > candidates[0].objective - CLOSE * points.total]
+    winner = best_of(em.run(run.theta, search.max_iterations) for run in close)
+    return em_on_grid(points, order, search, POLISHING_BITS).finish(winner.theta)
 
 
-def chains_by_order(points: Points, most: int, search: Search) -> Iterator[Climb]:
+def chains_by_order(points: Points, most: int, search: Search) -> Iterator[Run]:
     """A good chain of order 1, 2, ..., each grown from the one before."""
-    walker = walker_for(points, most, search)
-    mean = points.x @ points.weights / points.parts[0][2].sum()
-    best = walker.em(chain_model(np.ones(1), np.array([1 / max(mean, points.x.max() / 200)])), 8)
+    em = em_on_grid(points, most, search)
+    ended = points.exact.weights.sum() + points.intervals.weights.sum()
+    mean = points.pooled.x @ points.pooled.weights / ended
+    best = em.run(chain_model(np.ones(1), np.array([1 / max(mean, points.largest / 200)])), 8)
     yield best
     for order in range(2, most + 1):
         starts = list(longer_chains(points, best.theta))
         starts += [random_chain(points, order, search.random) for _ in range(search.starts or 3)]
-        best = race(starts, walker.chain_em, [(24, 4), (80, 2), (300, 1)])[0]
+        best = race(starts, em.run_chain, ROUNDS_AN_ORDER)[0]
         yield best
 
 
-def chain_score(climb: Climb, points: Points) -> float:
+def chain_score(run: Run, points: Points) -> float:
     """-BIC / 2, but for a constant."""
-    return climb.objective - 2 * climb.theta.shape[1] * points.price
+    return run.objective - 2 * run.theta.shape[1] * points.price
 
 
-def chain_by_bic(points: Points, search: Search, most: int = MOST_PHASES_BY_BIC) -> Climb:
-    field: list[Climb] = []
-    for climb in chains_by_order(points, most, search):
-        field.append(climb)
-        best = max(field, key=lambda c: chain_score(c, points))
-        if len(field) >= best.theta.shape[1] + 3:
+def chain_by_bic(points: Points, search: Search, most: int = MOST_PHASES_BY_BIC) -> Run:
+    candidates: list[Run] = []
+    for run in chains_by_order(points, most, search):
+        candidates.append(run)
+        best = max(candidates, key=lambda c: chain_score(c, points))
+        if len(candidates) >= best.theta.shape[1] + PATIENCE:
             break
     return require_finite([best])[0]
 
 
-def best_chain(points: Points, order: int | None, search: Search) -> Climb:
+def best_chain(points: Points, order: int | None, search: Search) -> Run:
     require_phases(order or 1, MOST_CHAIN_PHASES, "a CF-1 or Coxian fit")
-    field = chain_field(points, order, search) if order else [chain_by_bic(points, search)]
-    return polished(points, field, search)
+    candidates = best_chains(points, order, search) if order else [chain_by_bic(points, search)]
+    return polished(points, candidates, search)
 
 
 def as_cf1(model: Array) -> PhaseType:
@@ -245,8 +267,20 @@ def general_fit(points: Points, order: int | None, search: Search) -> Fitted:
         starts.append(filled_in(random_chain(points, n, random), share, random))
     rounds = [(60, max(2, count // 3)), (200, max(2, count // 8)), (400, 2)]
     best = best_of(
-        [chain, polished(points, race(starts, walker_for(points, n, search).em, rounds), search)]
+        [chain, polished(points, race(starts, em_on_grid(points, n, search).run, rounds), search)]
     )
     dist = PhaseType(best.theta[0], matrix_of(best.theta))
     # However many entries A has, a distribution of order n has only 2n - 1 degrees of freedom.
     return Fitted(dist, 2 * n - 1, best.converged, (), order_warnings(order, n))
+
+
+def fit_cf1(task: Task) -> Fitted:
+    return task.without_spikes(lambda points: chain_fit(points, task.order, task.search, as_cf1))
+
+
+def fit_coxian(task: Task) -> Fitted:
+    return task.without_spikes(lambda points: chain_fit(points, task.order, task.search, as_coxian))
+
+
+def fit_general(task: Task) -> Fitted:
+    return task.without_spikes(lambda points: general_fit(points, task.order, task.search))

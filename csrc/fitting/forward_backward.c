@@ -1,8 +1,8 @@
 /* Uniformisation gives exp(Ah) for one short step h, and squaring gives it for 2h, 4h, ...
  * The cost therefore grows with the logarithm of the largest rate times the largest value, where
  * plain uniformisation grows with the product. Every term is non-negative, so nothing cancels.
- * The backward sweep differentiates these same operations in reverse. */
-#include "fitting/sweep.h"
+ * The backward pass differentiates these same operations in reverse. */
+#include "fitting/forward_backward.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -12,47 +12,49 @@
 enum { JUMP_BITS = 4, TERMS = 7, MOST_LEVELS = 400 };
 #define TINY 1e-140 /* smaller entries become 0, so that no product is subnormal and slow */
 
-struct phc_sweep {
-    const phc_walkway *way;
+struct phc_fb {
+    const phc_time_grid *grid;
     size_t n;
-    int lowest, highest; /* the levels of the walkway */
+    int lowest, highest; /* the levels of the grid */
     int base;            /* the level of the short step */
     double jump_rate;
     double *states; /* the distribution over the phases after each step, summing to 1 */
     double *shrink; /* the sum that each state was divided by */
     double *series; /* the jump matrix, then Horner's partial sums */
     double *scratch;
-    double *ladder; /* for each level, exp(A 2^level) over its scale, and the derivative by that */
-    size_t ladder_capacity;
+    double *powers; /* for each level, exp(A 2^level) over its scale, and the derivative by that */
+    size_t powers_capacity;
     double log_scale[MOST_LEVELS], rescale[MOST_LEVELS];
 };
 
-phc_sweep *phc_sweep_new(const phc_walkway *way, size_t n) {
-    phc_sweep *s = calloc(1, sizeof *s);
+phc_fb *phc_fb_new(const phc_time_grid *grid, size_t n) {
+    phc_fb *s = calloc(1, sizeof *s);
     if (!s)
         return NULL;
-    s->way = way, s->n = n;
-    s->lowest = s->highest = way->levels[0];
-    for (size_t i = 0; i < way->steps; i++) {
-        s->lowest = way->levels[i] < s->lowest ? way->levels[i] : s->lowest;
-        s->highest = way->levels[i] > s->highest ? way->levels[i] : s->highest;
+    s->grid = grid, s->n = n;
+    s->lowest = s->highest = grid->levels[0];
+    for (size_t i = 0; i < grid->steps; i++) {
+        s->lowest = grid->levels[i] < s->lowest ? grid->levels[i] : s->lowest;
+        s->highest = grid->levels[i] > s->highest ? grid->levels[i] : s->highest;
     }
-    s->states = calloc((way->steps + 1) * n, sizeof(double));
-    s->shrink = calloc(way->steps, sizeof(double));
+    s->states = calloc((grid->steps + 1) * n, sizeof(double));
+    s->shrink = calloc(grid->steps, sizeof(double));
     s->series = calloc((TERMS + 2) * n * n, sizeof(double));
     s->scratch = calloc(3 * n * n + 2 * n, sizeof(double));
     if (s->states && s->shrink && s->series && s->scratch)
         return s;
-    phc_sweep_free(s);
+    phc_fb_free(s);
     return NULL;
 }
 
-void phc_sweep_free(phc_sweep *s) {
+void phc_fb_free(phc_fb *s) {
     if (!s)
         return;
-    free(s->states), free(s->shrink), free(s->series), free(s->scratch), free(s->ladder);
+    free(s->states), free(s->shrink), free(s->series), free(s->scratch), free(s->powers);
     free(s);
 }
+
+const double *phc_fb_state(const phc_fb *s, size_t step) { return s->states + (step + 1) * s->n; }
 
 static inline void add_multiple(size_t n, double *restrict out, double factor,
                                 const double *restrict row) {
@@ -95,9 +97,9 @@ static void transpose(size_t n, double *out, const double *a) {
             out[j * n + i] = a[i * n + j];
 }
 
-/* A rung is the matrix, its transpose, and the transposed derivative by it. */
-static double *rung(const phc_sweep *s, int level) {
-    return s->ladder + 3 * (size_t)(level - s->base) * s->n * s->n;
+/* Each level has the matrix, its transpose, and the transposed derivative by it. */
+static double *power_at(const phc_fb *s, int level) {
+    return s->powers + 3 * (size_t)(level - s->base) * s->n * s->n;
 }
 
 /* A slow phase's chance to stay is 1 less something tiny, whose digits squaring would lose.
@@ -112,7 +114,7 @@ static void restore_diagonal(size_t n, double *P, const double *absorbed) {
 }
 
 /* exp(Ah) = exp(-qh) (I + J (I + J/2 (I + ...))), with the jump matrix J = (A + qI) h. */
-static void uniformise(phc_sweep *s, const double *model, double *absorbed) {
+static void uniformise(phc_fb *s, const double *model, double *absorbed) {
     size_t n = s->n, cells = n * n;
     const double *exits = model + n, *A = model + 2 * n;
     double h = ldexp(1, s->base), qh = s->jump_rate * h, *J = s->series, *spare = absorbed + n;
@@ -136,24 +138,24 @@ static void uniformise(phc_sweep *s, const double *model, double *absorbed) {
         memcpy(absorbed, spare, n * sizeof *spare);
         ended = 1 + qh * ended / (double)k;
     }
-    memcpy(rung(s, s->base), s->series + cells, cells * sizeof *J);
-    scale_and_flush(cells, rung(s, s->base), exp(-qh));
+    memcpy(power_at(s, s->base), s->series + cells, cells * sizeof *J);
+    scale_and_flush(cells, power_at(s, s->base), exp(-qh));
     scale_and_flush(n, absorbed, exp(-qh));
 }
 
-static phc_status build_ladder(phc_sweep *s, const double *model, phc_job *job) {
+static phc_status square_upwards(phc_fb *s, const double *model, phc_job *job) {
     size_t n = s->n, cells = n * n, levels = (size_t)(s->highest - s->base + 1);
-    double *ladder =
-        phc_reserve(s->ladder, &s->ladder_capacity, 3 * levels * cells, sizeof(double));
-    if (!ladder)
+    double *powers =
+        phc_reserve(s->powers, &s->powers_capacity, 3 * levels * cells, sizeof(double));
+    if (!powers)
         return phc_out_of_memory(job->error);
-    s->ladder = ladder;
-    memset(ladder, 0, 3 * levels * cells * sizeof *ladder);
+    s->powers = powers;
+    memset(powers, 0, 3 * levels * cells * sizeof *powers);
     double *absorbed = s->scratch, *spare = absorbed + n;
     uniformise(s, model, absorbed);
     s->log_scale[0] = 0;
     for (size_t l = 0; l < levels; l++) {
-        double *P = ladder + 3 * l * cells, *square = P + 3 * cells;
+        double *P = powers + 3 * l * cells, *square = P + 3 * cells;
         if (s->log_scale[l] == 0)
             restore_diagonal(n, P, absorbed);
         transpose(n, P + cells, P);
@@ -172,9 +174,9 @@ static phc_status build_ladder(phc_sweep *s, const double *model, phc_job *job) 
     return PHC_OK;
 }
 
-phc_status phc_sweep_forward(phc_sweep *s, const double *model, double *loglik, double *log_terms,
-                             phc_job *job) {
-    const phc_walkway *way = s->way;
+phc_status phc_fb_forward(phc_fb *s, const double *model, double *loglik, double *log_terms,
+                          phc_job *job) {
+    const phc_time_grid *grid = s->grid;
     size_t n = s->n;
     const double *exits = model + n, *A = model + 2 * n;
     *loglik = -INFINITY;
@@ -191,12 +193,12 @@ phc_status phc_sweep_forward(phc_sweep *s, const double *model, double *loglik, 
     s->base = -exponent - JUMP_BITS < s->lowest ? -exponent - JUMP_BITS : s->lowest;
     if (s->highest - s->base >= MOST_LEVELS)
         return PHC_OK;
-    PHC_TRY(build_ladder(s, model, job));
+    PHC_TRY(square_upwards(s, model, job));
 
     double sum = 0, log_survival = 0;
     memcpy(s->states, model, n * sizeof *model);
-    for (size_t t = 0; t < way->steps; t++) {
-        const double *P = rung(s, way->levels[t]), *before = s->states + t * n;
+    for (size_t t = 0; t < grid->steps; t++) {
+        const double *P = power_at(s, grid->levels[t]), *before = s->states + t * n;
         double *state = s->states + (t + 1) * n;
         memset(state, 0, n * sizeof *state);
         for (size_t i = 0; i < n; i++)
@@ -205,11 +207,11 @@ phc_status phc_sweep_forward(phc_sweep *s, const double *model, double *loglik, 
         if (!(s->shrink[t] > TINY))
             return PHC_OK;
         scale_and_flush(n, state, 1 / s->shrink[t]);
-        log_survival += log(s->shrink[t]) + s->log_scale[way->levels[t] - s->base];
-        sum += way->censored[t] * log_survival;
-        if (way->observed[t] != 0 || log_terms) {
+        log_survival += log(s->shrink[t]) + s->log_scale[grid->levels[t] - s->base];
+        sum += grid->censored[t] * log_survival;
+        if (grid->observed[t] != 0 || log_terms) {
             double log_density = log_survival + log(dot(n, state, exits));
-            sum += way->observed[t] != 0 ? way->observed[t] * log_density : 0;
+            sum += grid->observed[t] != 0 ? grid->observed[t] * log_density : 0;
             if (log_terms)
                 log_terms[2 * t] = log_density, log_terms[2 * t + 1] = log_survival;
         }
@@ -220,10 +222,10 @@ phc_status phc_sweep_forward(phc_sweep *s, const double *model, double *loglik, 
 }
 
 /* With G the transposed derivative by Y = X Z, that by X is Z G and that by Z is G X. */
-static phc_status descend_ladder(phc_sweep *s, double *by_A, phc_job *job) {
+static phc_status differentiate_powers(phc_fb *s, double *by_A, phc_job *job) {
     size_t n = s->n, cells = n * n;
     for (int level = s->highest; level > s->base; level--) {
-        double *P = rung(s, level - 1), *G = rung(s, level) + 2 * cells;
+        double *P = power_at(s, level - 1), *G = power_at(s, level) + 2 * cells;
         double factor = s->rescale[level - s->base];
         scale_and_flush(cells, G, 1);
         add_product(n, P + 2 * cells, factor, P, G);
@@ -232,7 +234,7 @@ static phc_status descend_ladder(phc_sweep *s, double *by_A, phc_job *job) {
     }
     double h = ldexp(1, s->base);
     double *G = s->scratch, *inner = G + cells, *by_J = inner + cells;
-    memcpy(G, rung(s, s->base) + 2 * cells, cells * sizeof *G);
+    memcpy(G, power_at(s, s->base) + 2 * cells, cells * sizeof *G);
     memset(by_J, 0, cells * sizeof *G);
     for (size_t k = 1; k <= TERMS; k++) {
         add_product(n, by_J, 1 / (double)k, s->series + (k + 1) * cells, G);
@@ -246,17 +248,17 @@ static phc_status descend_ladder(phc_sweep *s, double *by_A, phc_job *job) {
     return PHC_OK;
 }
 
-phc_status phc_sweep_backward(phc_sweep *s, const double *model, const double *observed,
-                              const double *censored, double *gradient, phc_job *job) {
+phc_status phc_fb_backward(phc_fb *s, const double *model, const double *observed,
+                           const double *censored, double *gradient, phc_job *job) {
     size_t n = s->n, cells = n * n;
     const double *exits = model + n;
     double *by_state = gradient, *by_exits = gradient + n, *pulled = s->scratch;
     memset(gradient, 0, 2 * n * sizeof *gradient);
     for (int level = s->base; level <= s->highest; level++)
-        memset(rung(s, level) + 2 * cells, 0, cells * sizeof *gradient);
-    for (size_t t = s->way->steps; t-- > 0;) {
+        memset(power_at(s, level) + 2 * cells, 0, cells * sizeof *gradient);
+    for (size_t t = s->grid->steps; t-- > 0;) {
         const double *before = s->states + t * n, *state = before + n;
-        double *PT = rung(s, s->way->levels[t]) + cells, *G = PT + cells;
+        double *PT = power_at(s, s->grid->levels[t]) + cells, *G = PT + cells;
         double share = observed[t] != 0 ? observed[t] / dot(n, state, exits) : 0;
         add_multiple(n, by_exits, share, state);
         for (size_t i = 0; i < n; i++)
@@ -268,5 +270,5 @@ phc_status phc_sweep_backward(phc_sweep *s, const double *model, const double *o
             add_multiple(n, by_state, pulled[j], PT + j * n);
         }
     }
-    return descend_ladder(s, gradient + 2 * n, job);
+    return differentiate_powers(s, gradient + 2 * n, job);
 }

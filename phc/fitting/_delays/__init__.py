@@ -1,0 +1,1 @@
+"""Models with fixed delays: one before the whole model, or one for each mode."""

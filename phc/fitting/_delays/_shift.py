@@ -1,0 +1,171 @@
+"""The argument `shift` of `fit`: a given delay, or those that BIC pays for."""
+
+import math
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+
+from phc.core import as_time
+from phc.data import Observations, require_variety
+from phc.errors import InputError
+from phc.fitting._auto import TIE, plainest
+from phc.fitting._delays._cells import Cells
+from phc.fitting._delays._modes import (
+    LEAST_GAIN,
+    LONGEST_BRANCH,
+    ModeSearch,
+    further_modes,
+    parameter_count,
+)
+from phc.fitting._delays._scoring import Mixture, Scoring
+from phc.fitting._erlang._em import as_distribution, mixture_of
+from phc.fitting._erlang._hyper_erlang import DEFAULT_MAX_ORDER, phase_cost
+from phc.fitting._request import Request, share_of_zeros
+from phc.fitting._result import counted, structure_of
+from phc.fitting._search import Fitted
+from phc.models import mixture
+
+# Phases cannot imitate a delay of this many standard deviations, so no model without one is tried.
+HOPELESS_DELAY = math.sqrt(DEFAULT_MAX_ORDER)
+VALUES_AT_A_TIME = 2**16
+
+
+def checked_shift(shift: Any, seen: Observations) -> float | Literal["auto"]:
+    rule = 'it must be "auto", or a fixed delay in the data\'s unit'
+    if isinstance(shift, str) and shift == "auto":
+        return "auto"
+    if isinstance(shift, str | bool | np.bool_):
+        raise InputError(f"shift is {shift!r}; {rule}")
+    delay = 0.0 if shift is None else as_time(shift, "shift")
+    if not 0 <= delay < math.inf:
+        raise InputError(f"shift is {delay:g}; {rule}, finite and not negative")
+    least = 0.0 if seen.zeros else seen.earliest_end
+    if delay > least or (seen.intervals.upper <= delay).any():
+        raise InputError(
+            f"shift is {delay!r}, but some values are no more than {least!r}; "
+            'give a shorter delay, or "auto"'
+        )
+    return delay
+
+
+def with_zeros(parts: list[Any], probs: list[float], seen: Observations) -> Any:
+    if seen.zeros:
+        zeros = share_of_zeros(seen)
+        parts, probs = [0.0, *parts], [zeros, *((1 - zeros) * p for p in probs)]
+    return mixture(probs, parts) if len(parts) > 1 else parts[0]
+
+
+def behind(delay: float, seen: Observations, request: Request) -> Fitted:
+    """The method's model of what is left after the delay, plus the delay."""
+    rest = require_variety(seen.less(delay))
+    fitted = request.phase_type(rest, delay)
+    note = f"{100 * rest.zeros / seen.total:.4g}% of the values equal the delay; so do the model's."
+    return fitted._replace(
+        dist=with_zeros([fitted.dist + delay], [1.0], seen),
+        parameters=fitted.parameters + bool(seen.zeros),
+        notes=fitted.notes + (note,) * bool(rest.zeros),
+        structure=f"a delay of {delay:.8g}, plus {structure_of(fitted.dist)}",
+        phases=fitted.dist.order,
+        delays=(delay,),
+        atom=delay if rest.zeros else 0.0,
+    )
+
+
+def with_the_mean(found: Mixture, seen: Observations, scoring: Scoring, price: float) -> Mixture:
+    """One step of EM on the values themselves, which gives the model their mean exactly.
+
+    It is not taken if it costs the cells as much as a parameter, as with coarse rounding.
+    """
+    if len(seen.censored) or len(seen.intervals):
+        return found
+    counts, sums = np.zeros((2, len(found)))
+    for start in range(0, len(seen.exact), VALUES_AT_A_TIME):
+        part = slice(start, start + VALUES_AT_A_TIME)
+        x, weights = seen.exact.values[part], seen.exact.weights[part]
+        terms = found.log_densities(x) + np.log(found.probs)[:, None]
+        shares = np.exp(terms - terms.max(axis=0))
+        shares *= weights / shares.sum(axis=0)
+        counts += shares.sum(axis=1)
+        sums += (shares * (x - found.starts[:, None])).sum(axis=1)
+    if not (counts > 0).all():
+        return found
+    moved, _ = scoring.evaluated(replace(found, probs=counts / counts.sum(), means=sums / counts))
+    return (
+        replace(moved, converged=found.converged)
+        if moved.objective > found.objective - price
+        else found
+    )
+
+
+def as_fitted(found: Mixture, seen: Observations) -> Fitted:
+    delays, parts, probs = np.unique(found.starts).tolist(), [], []
+    for delay in delays:
+        own = found.starts == delay
+        theta = mixture_of(found.probs[own], found.means[own], found.shapes[own])
+        parts.append(plainest(as_distribution(theta)))
+        probs.append(float(found.probs[own].sum()))
+    if len(parts) == 1:
+        structure = f"a delay of {delays[0]:.8g}, plus {structure_of(parts[0])}"
+    else:
+        modes = ", ".join(f"{d:.6g} ({100 * p:.3g}%)" for d, p in zip(delays, probs, strict=True))
+        phases = counted(int(found.shapes.sum()), "phase", "phases")
+        structure = f"{len(parts)} modes with {phases} in all, behind delays of {modes}"
+    return Fitted(
+        with_zeros([part + d for part, d in zip(parts, delays, strict=True)], probs, seen),
+        parameter_count(found) + bool(seen.zeros),
+        found.converged,
+        structure=structure,
+        phases=int(found.shapes.sum()),
+        delays=tuple(delays),
+    )
+
+
+def with_found_delays(seen: Observations, request: Request) -> Fitted:
+    """Method "auto" may give each mode a delay; any other puts one before its model."""
+    cells, least = Cells.of(seen, request.resolution), seen.earliest_end
+    if len(cells.edges) < 3:
+        return request.phase_type(seen)
+    price, max_order = seen.points.price, request.order or DEFAULT_MAX_ORDER
+    scoring = Scoring(cells, request.search, min(LONGEST_BRANCH, max_order))
+    search = ModeSearch(
+        scoring, max(price, LEAST_GAIN * cells.total), max_order, request.method != "auto"
+    )
+    found = search.best(least)
+    if (first := float(found.starts.min())) >= least:
+        # A rounded value may lie below the delay that its cell allows, but it needs a density.
+        first = max(0.0, least - float(found.means.min()) / max(cells.total, 100))
+        starts = np.where(found.starts == found.starts.min(), first, found.starts)
+        moved = Mixture.of(found.probs, found.means + found.starts - starts, found.shapes, starts)
+        found = replace(scoring.evaluated(moved)[0], converged=found.converged)
+    if not found.starts.any():
+        return request.phase_type(seen)
+
+    def one_delay() -> Fitted:
+        fitted = behind(first, seen, request)
+        return fitted._replace(parameters=fitted.parameters + 1)
+
+    if request.method != "auto":
+        return one_delay()
+
+    def score(fitted: Fitted) -> float:
+        parameters = fitted.parameters + max(0, len(fitted.delays) - 1)  # see `further_modes`
+        phases = fitted.phases or fitted.dist.order
+        return cells.loglik(fitted.dist) - price * parameters - phase_cost(seen.points) * phases
+
+    delayed = as_fitted(with_the_mean(found, seen, scoring, price), seen)
+    contenders = [request.phase_type(seen)] if first < HOPELESS_DELAY * delayed.dist.std() else []
+    contenders += [one_delay()] if first and not further_modes(found) else []
+    best, *others = *contenders, delayed
+    for fitted in others:
+        best = fitted if score(fitted) > score(best) + TIE else best
+    return best
+
+
+def shifted_model(shift: Any, seen: Observations, request: Request) -> Fitted:
+    delay = checked_shift(shift, seen)
+    if delay != "auto":
+        return behind(delay, seen, request) if delay else request.phase_type(seen)
+    fitted = with_found_delays(seen, request)
+    note = "No fixed delay gains enough to pay for its parameter, so the model has none."
+    return fitted if fitted.delays else fitted._replace(notes=(*fitted.notes, note))

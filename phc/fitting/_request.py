@@ -1,0 +1,84 @@
+"""From observations to a model in their unit: reduces them, and runs a method of the table."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from phc.core import as_count, as_time, require_order
+from phc.data import Heaps, Observations, Rounding
+from phc.errors import InputError
+from phc.fitting._methods import TABLE
+from phc.fitting._search import Fitted, Search
+from phc.fitting._task import Task
+
+
+def checked_order(order: Any) -> int | None:
+    if order is None:
+        return None
+    require_order(count := as_count(order, "order"))
+    return count
+
+
+def checked_resolution(resolution: Any, seen: Observations) -> float | None:
+    if resolution is None:
+        return None
+    step = as_time(resolution, "resolution")
+    if not 0 <= step < math.inf:
+        raise InputError(f"resolution is {step:g}; it must be 0 or a positive step")
+    if len(seen.exact) and step > 2 * seen.exact.values[-1]:
+        raise InputError(
+            f"resolution is {step:g}, but every value would round to 0 at that step; "
+            "give it in the data's unit"
+        )
+    return step
+
+
+def share_of_zeros(seen: Observations) -> float:
+    return min(seen.zeros / seen.total, math.nextafter(1, 0))
+
+
+@dataclass(frozen=True)
+class Request:
+    """The checked arguments of `fit` that say how to fit."""
+
+    method: str
+    order: int | None
+    options: dict[str, Any]
+    resolution: float | None
+    search: Search
+
+    def require_suits(self, seen: Observations) -> None:
+        if len(seen.intervals) and not TABLE[self.method].fits_intervals:
+            others = ", ".join(repr(name) for name, row in TABLE.items() if row.fits_intervals)
+            raise InputError(
+                f"method {self.method!r} cannot take values that are known only to lie in "
+                f"intervals; use one of {others}"
+            )
+
+    def run_method(self, seen: Observations, delay: float) -> Fitted:
+        step = None if self.resolution is None else self.resolution / seen.unit
+        rounding = Rounding.of(seen.points, step)
+        settings = self.order, self.options, self.search
+        fitted = TABLE[self.method].run(
+            Task(seen.points, seen.unit, *settings, seen, rounding, delay)
+        )
+        dist = fitted.dist * seen.unit
+        return fitted._replace(
+            dist=dist.with_mass_at_zero(share_of_zeros(seen)) if seen.zeros else dist,
+            parameters=fitted.parameters + bool(seen.zeros),
+            resolution=rounding.typical_width * seen.unit if rounding else 0.0,
+        )
+
+    def phase_type(self, seen: Observations, delay: float = 0.0) -> Fitted:
+        """The observations have lost `delay` already."""
+        fitted = self.run_method(seen, delay)
+        heaps = Heaps.of(seen) if TABLE[self.method].fits_intervals else None
+        if self.resolution == 0 or heaps is None or not heaps.is_followed_by(fitted.dist):
+            return fitted
+        last = heaps.stretches[-1]
+        note = (
+            "Durations that ended just when others were censored were taken to have ended some "
+            f"time before: those at {delay + last.upper:g}, after {delay + last.lower:g}."
+        )
+        fitted = self.run_method(heaps.spread, delay)
+        return fitted._replace(notes=(*fitted.notes, note))
