@@ -174,7 +174,8 @@ class Observations:
             exact = Frequencies(exact.values[1:], exact.weights[1:])
         total += sum(w @ dist.logpdf(x) for x, w in exact.chunks())
         total += sum(w @ dist.logsf(x) for x, w in self.censored.chunks())
-        total += intervals.weights @ log_probabilities(dist, intervals.lower, intervals.upper)
+        logs = log_probabilities(dist, intervals.lower, intervals.upper)
+        total += float(intervals.weights @ logs)
         if self.zeros:
             total += self.zeros * math.log(dist.cdf(0))
         if self.censored_at_zero:

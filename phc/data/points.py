@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -69,7 +70,7 @@ class Points:
         """What BIC charges for a parameter, in log-likelihood; never less than for 3 values."""
         return math.log(max(self.total, 3)) / 2
 
-    def quantiles(self, levels: Array | float) -> Array:
+    def quantiles(self, levels: Array | float) -> Any:
         weights = self.pooled.weights
         return np.interp(levels * self.total, np.cumsum(weights) - weights / 2, self.pooled.x)
 

@@ -73,7 +73,7 @@ def cells_of(density: Density, low: float, high: float, count: int) -> tuple[Arr
     return edges, middles, density(middles) * middles * math.log(high / low) / count
 
 
-def quantile_functions(target: Any) -> tuple[Density, Density] | None:
+def quantile_functions(target: Any) -> tuple[Any, Any] | None:
     """The inverses of the CDF and of the survival function, by SciPy's classic or newer names."""
     for lower, upper in ("ppf", "isf"), ("icdf", "iccdf"):
         if hasattr(target, lower) and hasattr(target, upper):

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field, fields
 from typing import Any, TypeAlias
 
-from phc.models import Composite, PhaseType
+from phc.models import PhaseType
 
 Comparison: TypeAlias = dict[str, dict[str, float | None]]
 
@@ -105,7 +105,7 @@ class FitResult:
     True
     """
 
-    dist: PhaseType | Composite
+    dist: Any  # a union would fail the type checks of programs that read a PhaseType's matrix
     method: str
     structure: str
     converged: bool

@@ -157,7 +157,9 @@ def prefixed_fit(points: Points, max_order: int, search: Search) -> tuple[Fitted
         return None
     shift = least * (1 - 0.1 / math.sqrt(longest))
     censored = censored[censored.x > shift]
-    rest = Points.of(*(Bins.of(part.x - shift, part.weights) for part in (exact, censored)))
+    rest = Points.of(
+        Bins.of(exact.x - shift, exact.weights), Bins.of(censored.x - shift, censored.weights)
+    )
     bins = points.binned(BIN_SHARE / math.sqrt(longest), MOST_BINS)
     candidates: list[Run] = []
     for branches in (1, 2, MOST_BRANCHES_BEHIND):
