@@ -47,7 +47,7 @@ static phc_status check_mean(const phc_model *model, phc_job *job) {
 }
 
 phc_status phc_model_admit(const phc_model *model, phc_job *job, phc_model **admitted) {
-    if (model->kind == PHC_PHASE_TYPE)
+    if (model->kind != PHC_MATRIX_EXPONENTIAL)
         return phc_model_copy(model, admitted, job->error);
     PHC_TRY(phc_as_phase_type(model, model->alpha, model->mass_at_zero, admitted, job->error));
     if (*admitted)

@@ -62,10 +62,14 @@ typedef struct phc_model phc_model;
 
 typedef enum phc_kind {
     PHC_PHASE_TYPE = 0,
-    PHC_MATRIX_EXPONENTIAL = 1 /* signs are free */
+    PHC_MATRIX_EXPONENTIAL = 1, /* signs are free */
+    PHC_COMPOSITE = 2,          /* sums, mixtures, minima and maxima of models and fixed times */
+    PHC_DISCRETE = 3,           /* steps to absorption: its variates are whole numbers */
+    PHC_ARRIVAL_PROCESS = 4     /* correlated gaps: it makes a phc_process, not a plan */
 } phc_kind;
 
-/* Checks and copies a model. alpha must sum to 1 - mass_at_zero. On failure *model is NULL. */
+/* Checks and copies a model of one of the first two kinds; the others come from text. alpha must
+ * sum to 1 - mass_at_zero. On failure *model is NULL. */
 PHC_API phc_status phc_model_new(phc_kind kind, size_t order, const double *alpha,
                                  const double *A_row_major, double mass_at_zero, phc_model **model,
                                  phc_error *error);
@@ -75,6 +79,9 @@ PHC_API phc_status phc_model_parse(const char *text, size_t length, phc_model **
                                    phc_error *error);
 PHC_API phc_status phc_model_load(const char *path, phc_model **model, phc_error *error);
 
+PHC_API phc_kind phc_model_kind(const phc_model *model);
+
+/* The number of phases; for a composite, that of all its parts together. */
 PHC_API size_t phc_model_order(const phc_model *model);
 
 /* Accepts NULL. */

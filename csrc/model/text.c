@@ -1,16 +1,16 @@
-/* Reads the text model format: optional settings, the row alpha, then the rows of A. */
+/* Reads a text model file. Version 1 has optional settings, the row alpha, then the rows of A;
+ * fields.c reads version 2. */
 #include <errno.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "model/model.h"
-#include "model/tokens.h"
+#include "model/fields.h"
 
-#define FORMAT_VERSION 1
-/* The largest model, at 26 bytes a number. */
-#define MOST_BYTES ((size_t)26 * PHC_MAX_ORDER * (PHC_MAX_ORDER + 2))
+#define FORMAT_VERSION 2
+/* The largest process, at 26 bytes a number. */
+#define MOST_BYTES ((size_t)2 * 26 * PHC_MAX_ORDER * (PHC_MAX_ORDER + 2))
 
 typedef struct numbers {
     double *items;
@@ -91,17 +91,24 @@ static phc_status read_setting(reader *r, const phc_token *name) {
             r->kind = PHC_MATRIX_EXPONENTIAL;
         else if (!word || strcmp(value.word, "phase_type") != 0)
             return phc_fail(r->error, PHC_BAD_FILE,
-                            "line %zu: kind must be phase_type or matrix_exponential", name->line);
+                            "line %zu: kind must be phase_type or matrix_exponential; other kinds "
+                            "need 'version = 2' on the first line",
+                            name->line);
     } else if (value.type != PHC_TOKEN_NUMBER) {
         return phc_fail(r->error, PHC_BAD_FILE, "line %zu: %s needs a number after it", name->line,
                         name->word);
     } else if (strcmp(name->word, "mass_at_zero") == 0) {
         r->mass_at_zero = value.number;
-    } else if (value.number != FORMAT_VERSION) {
+    } else if (value.number == FORMAT_VERSION) {
         return phc_fail(r->error, PHC_BAD_FILE,
-                        "line %zu: the file has format version %g, and this phc reads version %d; "
-                        "upgrade phc",
-                        name->line, value.number, FORMAT_VERSION);
+                        "line %zu: 'version = 2' must come before all else but comments",
+                        name->line);
+    } else if (value.number != 1) {
+        return phc_fail(
+            r->error, PHC_BAD_FILE,
+            "line %zu: the file has format version %g, and this phc reads up to version %d; "
+            "upgrade phc",
+            name->line, value.number, FORMAT_VERSION);
     }
     return PHC_OK;
 }
@@ -197,6 +204,22 @@ static phc_status check_shape(const reader *r) {
     return PHC_OK;
 }
 
+/* Passes over 'version = 2', if the text starts so. */
+static bool take_version_2(phc_scanner *scanner) {
+    phc_scanner s = *scanner;
+    phc_token token;
+    do
+        if (phc_next_token(&s, &token, NULL) != PHC_OK)
+            return false;
+    while (token.type == PHC_TOKEN_NEWLINE);
+    if (token.type != PHC_TOKEN_WORD || strcmp(token.word, "version") != 0 ||
+        phc_next_token(&s, &token, NULL) != PHC_OK || token.type != PHC_TOKEN_NUMBER ||
+        token.number != 2)
+        return false;
+    *scanner = s;
+    return true;
+}
+
 phc_status phc_model_parse(const char *text, size_t length, phc_model **model, phc_error *error) {
     if (model)
         *model = NULL;
@@ -208,6 +231,12 @@ phc_status phc_model_parse(const char *text, size_t length, phc_model **model, p
     reader r = {.scanner = {text, text + length, 1}, .error = error, .kind = PHC_PHASE_TYPE};
     r.target = &r.alpha;
     r.has_digit_commas = has_digit_commas(text, length);
+    if (take_version_2(&r.scanner))
+        return r.has_digit_commas
+                   ? phc_fail(error, PHC_BAD_FILE,
+                              "a comma stands between two digits; write decimal points, and part "
+                              "the numbers by spaces")
+                   : phc_read_fields(&r.scanner, model, error);
     phc_status status = read_tokens(&r);
     if (status == PHC_OK)
         status = check_shape(&r);

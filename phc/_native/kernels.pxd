@@ -1,6 +1,6 @@
 # The C declarations that more than one module uses.
 
-from libc.stdint cimport uint64_t
+from libc.stdint cimport uint32_t, uint64_t
 
 cdef extern from "phc.h" nogil:
     const int PHC_MAX_ORDER
@@ -20,6 +20,9 @@ cdef extern from "phc.h" nogil:
     ctypedef enum phc_kind:
         PHC_PHASE_TYPE
         PHC_MATRIX_EXPONENTIAL
+        PHC_COMPOSITE
+        PHC_DISCRETE
+        PHC_ARRIVAL_PROCESS
 
     ctypedef enum phc_method:
         PHC_AUTO
@@ -43,6 +46,15 @@ cdef extern from "model/job.h" nogil:
         double work
 
 cdef extern from "model/solve.h" nogil:
+    ctypedef enum phc_operation:
+        PHC_FIXED
+        PHC_MIXTURE
+
+    ctypedef struct phc_sparse:
+        size_t *start
+        uint32_t *column
+        double *value
+
     ctypedef struct phc_model:
         phc_kind kind
         size_t order
@@ -50,7 +62,15 @@ cdef extern from "model/solve.h" nogil:
         double positive_mass
         double *alpha
         double *exit
+        bint exits_are_given
         unsigned char *reachable
+        double *stay
+        phc_sparse arrivals
+        phc_operation operation
+        double time
+        size_t part_count
+        phc_model **parts
+        double *weights
 
     ctypedef struct phc_means:
         double time

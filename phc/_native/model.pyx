@@ -1,5 +1,6 @@
 """The checked model, its text reader and its linear solver."""
 
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.string cimport memcpy
 
 from phc._native.job cimport Job
@@ -10,8 +11,16 @@ import numpy as np
 cdef extern from "model/solve.h" nogil:
     ctypedef struct phc_factors
 
-    phc_status phc_model_new(phc_kind, size_t, const double *, const double *, double,
-                             phc_model **, phc_error *)
+    phc_status phc_chain_new(phc_kind, size_t, const double *, const double *, const double *,
+                             double, phc_model **, phc_error *)
+    phc_status phc_discrete_new(size_t, const double *, const double *, const double *, double,
+                                phc_model **, phc_error *)
+    phc_status phc_arrivals_new(size_t, const double *, const double *, phc_model **, phc_error *)
+    phc_status phc_tree_new(phc_operation, size_t, const phc_model **, const double *, double,
+                            phc_model **, phc_error *)
+    phc_status phc_tree_fits(size_t, size_t, double, phc_error *)
+    const char *phc_kind_name(int)
+    const char *phc_operation_name(int)
     phc_status phc_model_parse(const char *, size_t, phc_model **, phc_error *)
     void phc_model_matrix(const phc_model *, double *)
     void phc_model_free(phc_model *)
@@ -21,6 +30,12 @@ cdef extern from "model/solve.h" nogil:
     void phc_solve(const phc_factors *, double *)
 
 MAX_ORDER = PHC_MAX_ORDER
+OPERATIONS = tuple([phc_operation_name(k).decode() for k in range(8) if phc_operation_name(k)])
+
+
+def require_tree_fits(size_t depth, size_t nodes, double entries):
+    cdef Job job = Job()
+    job.check(phc_tree_fits(depth, nodes, entries, &job.error))
 
 
 cdef copy_of(const double *values, size_t count):
@@ -30,15 +45,105 @@ cdef copy_of(const double *values, size_t count):
     return result
 
 
+cdef const double *checked_exits(const double[::1] alpha, const double[:, ::1] A,
+                                 const double[::1] exits) except? NULL:
+    cdef Py_ssize_t n = alpha.shape[0]
+    if not A.shape[0] == A.shape[1] == n or (exits is not None and exits.shape[0] != n):
+        raise ValueError("a chain is made from vectors and a matching square matrix")
+    if exits is None:
+        return NULL
+    return &exits[0]
+
+
+cdef matrix_of(const phc_model *model):
+    result = np.empty((model.order, model.order))
+    cdef double[:, ::1] view = result
+    phc_model_matrix(model, &view[0, 0])
+    return result
+
+
+cdef arrivals_of(const phc_model *model):
+    result = np.zeros((model.order, model.order))
+    cdef double[:, ::1] view = result
+    cdef size_t i, k
+    for i in range(model.order):
+        for k in range(model.arrivals.start[i], model.arrivals.start[i + 1]):
+            view[i, model.arrivals.column[k]] = model.arrivals.value[k]
+    return result
+
+
+cdef dict fields_of(const phc_model *model):
+    fields = {"kind": phc_kind_name(model.kind).decode()}
+    if model.kind == PHC_COMPOSITE:
+        fields["operation"] = OPERATIONS[model.operation]
+        if model.operation == PHC_FIXED:
+            return fields | {"time": model.time}
+        name = "weights" if model.operation == PHC_MIXTURE else "copies"
+        parts = [fields_of(model.parts[k]) for k in range(model.part_count)]
+        return fields | {name: copy_of(model.weights, model.part_count), "parts": parts}
+    if model.kind == PHC_ARRIVAL_PROCESS:
+        return fields | {"D0": matrix_of(model), "D1": arrivals_of(model)}
+    matrix, exits = matrix_of(model), copy_of(model.exit, model.order)
+    fields["alpha"] = copy_of(model.alpha, model.order) + 0.0
+    if model.kind == PHC_DISCRETE:
+        np.fill_diagonal(matrix, copy_of(model.stay, model.order))
+        fields |= {"T": matrix, "exit_probs": exits}
+    else:
+        fields |= {"A": matrix, "exit_rates": exits} if model.exits_are_given else {"A": matrix}
+    return fields | {"mass_at_zero": model.mass_at_zero}
+
+
 cdef class Model:
     def __init__(self, const double[::1] alpha, const double[:, ::1] A, double mass_at_zero,
-                 bint signed=False):
-        if self.c != NULL or not A.shape[0] == A.shape[1] == alpha.shape[0]:
-            raise ValueError("a model is made once, from a vector and a matching square matrix")
+                 bint signed=False, const double[::1] exits=None):
+        if self.c != NULL:
+            raise ValueError("a model is made once")
         cdef Job job = Job()
         cdef phc_kind kind = PHC_MATRIX_EXPONENTIAL if signed else PHC_PHASE_TYPE
-        job.check(phc_model_new(kind, alpha.shape[0], &alpha[0], &A[0, 0], mass_at_zero,
+        cdef const double *given = checked_exits(alpha, A, exits)
+        job.check(phc_chain_new(kind, alpha.shape[0], &alpha[0], &A[0, 0], given, mass_at_zero,
                                 &self.c, &job.error))
+
+    @staticmethod
+    def discrete(const double[::1] alpha, const double[:, ::1] T, double mass_at_zero,
+                 const double[::1] exits=None):
+        cdef Model model = Model.__new__(Model)
+        cdef Job job = Job()
+        cdef const double *given = checked_exits(alpha, T, exits)
+        job.check(phc_discrete_new(alpha.shape[0], &alpha[0], &T[0, 0], given, mass_at_zero,
+                                   &model.c, &job.error))
+        return model
+
+    @staticmethod
+    def process(const double[:, ::1] D0, const double[:, ::1] D1):
+        if not D0.shape[0] == D0.shape[1] == D1.shape[0] == D1.shape[1]:
+            raise ValueError("a process is made from two square matrices of one size")
+        cdef Model model = Model.__new__(Model)
+        cdef Job job = Job()
+        job.check(phc_arrivals_new(D0.shape[0], &D0[0, 0], &D1[0, 0], &model.c, &job.error))
+        return model
+
+    @staticmethod
+    def composite(str operation, parts=(), weights=(), double time=0.0):
+        cdef list held = list(parts)
+        cdef double[::1] numbers = np.append(np.asarray(weights, np.float64), 0.0)
+        if numbers.shape[0] != len(held) + 1:
+            raise ValueError("a composite needs a weight for each part")
+        cdef Model model = Model.__new__(Model)
+        cdef Job job = Job()
+        cdef phc_operation code = <phc_operation><int>OPERATIONS.index(operation)
+        cdef const phc_model **pointers = <const phc_model **>PyMem_Malloc(
+            (len(held) + 1) * sizeof(phc_model *))
+        if pointers == NULL:
+            raise MemoryError
+        try:
+            for k, part in enumerate(held):
+                pointers[<size_t>k] = (<Model?>part).c
+            job.check(phc_tree_new(code, len(held), pointers, &numbers[0], time, &model.c,
+                                   &job.error))
+        finally:
+            PyMem_Free(pointers)
+        return model
 
     def __dealloc__(self):
         phc_model_free(self.c)
@@ -59,6 +164,10 @@ cdef class Model:
         return self.c.kind == PHC_MATRIX_EXPONENTIAL
 
     @property
+    def exits_are_given(self):
+        return self.c.exits_are_given
+
+    @property
     def mass_at_zero(self):
         return self.c.mass_at_zero
 
@@ -72,10 +181,10 @@ cdef class Model:
         return np.array([self.c.reachable[i] for i in range(self.c.order)], dtype=bool)
 
     def matrix(self):
-        result = np.empty((self.c.order, self.c.order))
-        cdef double[:, ::1] view = result
-        phc_model_matrix(self.c, &view[0, 0])
-        return result
+        return matrix_of(self.c)
+
+    def fields(self):
+        return fields_of(self.c)
 
     def means(self):
         cdef phc_means means

@@ -14,17 +14,13 @@ from typing import Any, NoReturn
 
 from phc._version import __version__
 from phc.cli import commands
+from phc.cli.report import one_line as one_line
 from phc.errors import PhcError
 
 
 class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: error: {one_line(message)} (see '{self.prog} --help')\n")
-
-
-def one_line(message: object) -> str:
-    """Users' text may hold line ends or terminal controls."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(message))
 
 
 def build_parser() -> Parser:

@@ -1,8 +1,13 @@
 """Arguments that several commands share."""
 
 import argparse
+import sys
 from collections.abc import Callable
 from decimal import Decimal, InvalidOperation
+from typing import Any
+
+from phc.cli.report import one_line
+from phc.io import load, load_notes
 
 
 def whole_number(least: int, most: int = 2**63) -> Callable[[str], int]:
@@ -29,6 +34,18 @@ def name(text: str) -> str:
 
 def add_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", help="a model file, JSON or text")
+
+
+def load_model(path: str) -> Any:
+    """Open a model for a command, which must not pass a model without its delay for the whole."""
+    model, delay = load(path), load_notes(path).get("subtracted")
+    if delay:
+        print(
+            f"phc: warning: {one_line(path)} was fitted with --subtract, so the model lacks the "
+            f"fixed delay of {one_line(delay)}; fit with --shift {one_line(delay)} to keep it",
+            file=sys.stderr,
+        )
+    return model
 
 
 def add_seed(parser: argparse.ArgumentParser) -> None:

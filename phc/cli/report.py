@@ -14,6 +14,11 @@ def print_json(report: Mapping[str, Any]) -> None:
     print(json.dumps(json.loads(notes_as_json(report)), indent=2))
 
 
+def one_line(message: object) -> str:
+    """Users' text may hold line ends or terminal controls."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(message))
+
+
 def cell(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.6g}"

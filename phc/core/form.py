@@ -23,19 +23,22 @@ class Form:
     parameters: Mapping[str, Any] = field(default_factory=dict)
 
     @staticmethod
-    def checked(alpha: Any, A: Any, mass_at_zero: Any = 0.0, *, signed: bool = False) -> "Form":
-        model = checked_model(alpha, A, mass_at_zero, signed=signed)
+    def checked(alpha: Any, A: Any, mass_at_zero: Any = 0.0, exit_rates: Any = None, *, signed: bool = False) -> "Form":
+        model = checked_model(alpha, A, mass_at_zero, exit_rates, signed=signed)
         evaluator = evaluator_for(model) if signed else Evaluator(model)
         return Form(model, evaluator, representation_of(model))
 
     @staticmethod
     def of(arrays: Representation, *, signed: bool = False) -> "Form":
-        return Form.checked(arrays.alpha, arrays.A, arrays.mass_at_zero, signed=signed)
+        """With free signs the exit rates are the row sums, which the evaluator takes exactly."""
+        alpha, A, exit_rates, mass_at_zero = arrays
+        return Form.checked(alpha, A, mass_at_zero, None if signed else exit_rates, signed=signed)
 
     @staticmethod
     def of_family(family: str, parameters: Mapping[str, Any], mass_at_zero: float = 0.0) -> "Form":
         member = FAMILIES[family](**parameters)
-        made = Form.checked(member.alpha * (1 - mass_at_zero), member.A, mass_at_zero)
+        alpha = member.alpha * (1 - mass_at_zero)
+        made = Form.checked(alpha, member.A, mass_at_zero, member.exit_rates)
         return Form(made.model, made.evaluator, made.arrays, family, member.parameters)
 
     @property

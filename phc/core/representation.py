@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phc._native.model import Model
-from phc.core.checks import Array, as_array, as_number, as_vector
+from phc.core.checks import Array, as_array, as_number, as_vector, require_same_length
 from phc.core.limits import require_order
 from phc.errors import ModelError
 
@@ -19,7 +19,7 @@ class Representation(NamedTuple):
     mass_at_zero: float
 
 
-def checked_model(alpha: Any, A: Any, mass_at_zero: Any = 0.0, *, signed: bool = False) -> Model:
+def checked_model(alpha: Any, A: Any, mass_at_zero: Any = 0.0, exit_rates: Any = None, *, signed: bool = False) -> Model:
     alpha = as_vector(alpha, "alpha")
     n = len(alpha)
     require_order(max((n, *getattr(A, "shape", ()))))
@@ -34,7 +34,10 @@ def checked_model(alpha: Any, A: Any, mass_at_zero: Any = 0.0, *, signed: bool =
     if A.shape != (n, n):
         raise ModelError(f"A has shape {A.shape}; alpha has {n} entries, so A must be {n} by {n}")
     mass_at_zero = as_number(mass_at_zero, "mass_at_zero", ModelError)
-    return Model(alpha, np.ascontiguousarray(A), mass_at_zero, signed)
+    if exit_rates is not None:
+        exit_rates = as_vector(exit_rates, "exit_rates")
+        require_same_length(alpha=alpha, exit_rates=exit_rates)
+    return Model(alpha, np.ascontiguousarray(A), mass_at_zero, signed, exit_rates)
 
 
 def off_diagonal(A: Array) -> Array:

@@ -29,6 +29,7 @@ class Structure:
     parameters: Mapping[str, Any]
     alpha: Array
     A: Array
+    exit_rates: Array | None = None  # where the row sums of A would round them
 
 
 def chain(rates: Array, onward: Any = 1.0) -> Array:
@@ -103,7 +104,8 @@ def coxian(rates: Any, continue_probs: Any) -> Structure:
     rule = "a probability must lie between 0 and 1"
     require_each(onward, (onward >= 0) & (onward <= 1), "continue_probs", rule)
     parameters = {"rates": plain(rates), "continue_probs": plain(onward)}
-    return Structure("coxian", parameters, first_phase(len(rates)), chain(rates, onward))
+    exit_rates = rates * (1 - np.append(onward, 0))
+    return Structure("coxian", parameters, first_phase(len(rates)), chain(rates, onward), exit_rates)
 
 
 def bidiagonal(alpha: Any, rates: Any) -> Structure:
@@ -152,7 +154,10 @@ def fe_diagonal(alpha: Any, blocks: Any) -> Structure:
             f"alpha has {len(alpha)} entries, but the blocks have {len(A)} phases; "
             "it needs one entry a phase"
         )
-    return Structure("fe_diagonal", {"alpha": plain(alpha), "blocks": blocks}, alpha, A)
+    _, rate, feedback = blocks[-1]
+    exit_rates = np.append(np.zeros(len(A) - 1), rate * (1 - feedback))
+    parameters = {"alpha": plain(alpha), "blocks": blocks}
+    return Structure("fe_diagonal", parameters, alpha, A, exit_rates)
 
 
 FAMILIES: dict[str, Callable[..., Structure]] = {

@@ -194,7 +194,7 @@ def candidates(d: Form, objective: str, search: str, cap: int) -> Iterator[Form]
         return
     failures = StructureError, LimitError, AccuracyError
     part = _graph.lumped(part)
-    yield Form.checked(part.alpha * (1 - zero), part.A, zero)
+    yield Form.checked(part.alpha * (1 - zero), part.A, zero, part.exit_rates)
     with contextlib.suppress(*failures):
         if d.order <= (40 if _graph.from_the_exit(part.A) is None else LARGE_ORDER):
             yield to_hyper_erlang(d)

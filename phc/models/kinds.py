@@ -1,15 +1,41 @@
-"""The names that model files give to the classes of distribution."""
+"""The kinds of model, under the names that files give them. A new kind adds one row."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
-from phc.models.continuous import Distribution, MatrixExponential, PhaseType
+from phc.core import Form
+from phc.errors import InputError
+from phc.models.continuous import MatrixExponential, PhaseType, wrapped
+from phc.models.process import ArrivalProcess
 
-KINDS: dict[str, Callable[[Any, Any, float], Distribution]] = {
-    "phase_type": PhaseType,
-    "matrix_exponential": MatrixExponential,
+
+class Kind(NamedTuple):
+    """`build` takes the fields of a file by name, and its signature says which there may be."""
+
+    type: type
+    build: Callable[..., Any]
+    version: int  # of the file format that first had this kind
+
+
+def phase_type(alpha: Any, A: Any, mass_at_zero: Any = 0.0, exit_rates: Any = None) -> Any:
+    return wrapped(Form.checked(alpha, A, mass_at_zero, exit_rates))
+
+
+KINDS = {
+    "phase_type": Kind(PhaseType, phase_type, 1),
+    "matrix_exponential": Kind(MatrixExponential, MatrixExponential, 1),
+    "arrival_process": Kind(ArrivalProcess, ArrivalProcess, 2),
 }
 
 
-def kind_of(d: Distribution) -> str:
-    return "phase_type" if isinstance(d, PhaseType) else "matrix_exponential"
+def kind_of(d: object) -> str:
+    for name, kind in KINDS.items():
+        if isinstance(d, kind.type):
+            return name
+    raise InputError(f"a {type(d).__name__} is no model; it must be one such as a PhaseType")
+
+
+def fields_of(d: Any) -> dict[str, Any]:
+    """What a file holds of a model. A composite's "parts" are models."""
+    fields = d._fields() if hasattr(d, "_fields") else d._model.fields()
+    return {"kind": kind_of(d), **fields}

@@ -9,9 +9,11 @@ from phc.errors import FormatError, InputError, LimitError
 from phc.io.atomic import PathLike, as_path, atomic_write
 from phc.io.encoding import decode
 from phc.io.models import json_format, text_format
-from phc.models import Distribution
+from phc.core import unwrapped
+from phc.io.models.fields import build
+from phc.models import KINDS
 
-MOST_BYTES = 650_000_000  # a full matrix of the greatest order, at 26 bytes a number
+MOST_BYTES = 1_300_000_000  # a full process of the greatest order, at 26 bytes a number
 CHUNK = 1 << 20
 
 
@@ -41,28 +43,96 @@ def is_json(text: str) -> bool:
 def load(path: PathLike) -> Any:
     """Read a model file, JSON or text, whatever its name. Loading never runs code.
 
-    Returns a `PhaseType` or, if the file says so, a `MatrixExponential`.
+    Parameters
+    ----------
+    path : str or path-like
+        A file of any format version up to this release's.
+
+    Returns
+    -------
+    PhaseType, MatrixExponential, Composite, DiscretePhaseType or ArrivalProcess
+        The kind of model that the file holds.
+
+    Raises
+    ------
+    FormatError
+        If the file is no model file, is cut short, or comes from a later release.
+    ModelError
+        If its numbers do not describe a model.
+
+    Examples
+    --------
+    >>> phc.save(phc.erlang(3, 2), "service.json")
+    >>> phc.load("service.json")
+    erlang(shape=3, rate=2.0)
     """
     with model_file(path) as text:
-        if is_json(text):
-            return json_format.build(json_format.split(text)[0])
-        return text_format.build(text)
+        return build(json_format.split(text)[0] if is_json(text) else text_format.fields(text))
 
 
 def load_notes(path: PathLike) -> dict[str, Any]:
-    """The notes that were saved with a model, such as a fit's figures."""
+    """The notes that were saved with a model, such as a fit's figures and warnings.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A model file.
+
+    Returns
+    -------
+    dict
+        Empty if the file has no notes.
+
+    Raises
+    ------
+    FormatError
+        If the notes cannot be read.
+
+    Examples
+    --------
+    >>> phc.save(phc.exponential(2), "gap.txt", notes={"unit": "ms"})
+    >>> phc.load_notes("gap.txt")
+    {'unit': 'ms'}
+    """
     with model_file(path) as text:
         return json_format.split(text)[1] if is_json(text) else text_format.notes(text)
 
 
-def save(d: Distribution, path: PathLike, notes: Mapping[str, Any] | None = None) -> None:
+def save(d: Any, path: PathLike, notes: Mapping[str, Any] | None = None) -> None:
     """Write a model: as JSON if the name ends in .json, and otherwise as text, which C reads too.
 
     Loading gives the same numbers to the bit. An existing file is replaced whole or not at all.
+    The file has format version 1 wherever that holds the model exactly and in a short text.
+
+    Parameters
+    ----------
+    d : model or fit result
+        A model of any kind. A fit's result brings its figures and warnings as notes.
+    path : str or path-like
+        Where to write.
+    notes : dict, optional
+        Text, numbers, lists and dicts to keep with the model.
+
+    Raises
+    ------
+    InputError
+        If `d` is no model, or the notes hold something else.
+    OSError
+        If the file cannot be written.
+
+    Examples
+    --------
+    >>> d = phc.hyperexponential([0.3, 0.7], [1, 10])
+    >>> phc.save(d, "service.txt")
+    >>> phc.load("service.txt") == d
+    True
     """
-    if not isinstance(d, Distribution):
-        raise InputError(f"d is a {type(d).__name__}; call save(distribution, path)")
+    model = unwrapped(d)
+    if not isinstance(model, tuple(kind.type for kind in KINDS.values())):
+        raise InputError(f"d is a {type(d).__name__}; call save(model, path)")
+    if notes is None:
+        notes = d.as_dict() if model is not d and hasattr(d, "as_dict") else {}
     writer = json_format if as_path(path).lower().endswith(".json") else text_format
-    text = writer.dumps(d, {} if notes is None else notes)
+    text = writer.dumps(model, notes)
     with atomic_write(path) as file:
         file.write(text.encode("ascii"))

@@ -1,20 +1,17 @@
 """The JSON model format."""
 
-import inspect
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from phc.core import FAMILIES, Array, as_array, as_number, as_vector, require_order
 from phc.errors import FormatError, InputError
-from phc.models import KINDS, Distribution, PhaseType, kind_of
+from phc.io.models.entries import compact, entries_of
+from phc.models import KINDS, fields_of
 
 FORMAT = "phc-model"
-VERSION = 1
-# Up to this order A is always written in full, for people to read.
-LARGEST_ALWAYS_FULL = 30
+VERSION = 2
 
 
 def notes_as_json(notes: Mapping[str, Any]) -> str:
@@ -36,30 +33,45 @@ def notes_as_json(notes: Mapping[str, Any]) -> str:
     return json.dumps(json.loads(loose, parse_constant=lambda _: None))
 
 
-def model_fields(d: Distribution) -> Iterator[tuple[str, str]]:
-    def rows(items: Any) -> str:
-        return "[\n      " + ",\n      ".join(map(json.dumps, items)) + "\n    ]"
+def document_of(d: Any) -> dict[str, Any]:
+    """The model as JSON's types, in the terms of version 1 wherever those hold it exactly."""
+    if getattr(d, "family", None) is not None:
+        named = {"kind": "phase_type", "family": d.family, **d.parameters}
+        return {**named, "mass_at_zero": d.mass_at_zero}
+    fields = fields_of(d)
+    if "parts" in fields:
+        fields["parts"] = [document_of(part) for part in fields["parts"]]
+    if version_for(fields) > 1:
+        return compact(fields)
+    entries = entries_of(d.A, repeats=False)
+    matrix = {"A": d.A.tolist()} if entries is None else {"A_entries": entries}
+    return {"kind": fields["kind"], "alpha": d.alpha.tolist(), **matrix, "mass_at_zero": d.mass_at_zero}
 
-    yield "kind", json.dumps(kind_of(d))
-    if isinstance(d, PhaseType) and d.family is not None:
-        yield "family", json.dumps(d.family)
-        yield from ((name, json.dumps(value)) for name, value in d.parameters.items())
+
+def version_for(fields: Mapping[str, Any]) -> int:
+    """The oldest format version that holds these fields."""
+    has_exits = "exit_rates" in fields or "exit_rates_entries" in fields
+    return 2 if has_exits else KINDS[fields["kind"]].version
+
+
+def laid_out(value: Any, margin: str) -> str:
+    """JSON with a line for each field, part and row of a matrix."""
+    inner = margin + "  "
+    if isinstance(value, dict):
+        lines, ends = [f'"{key}": {laid_out(item, inner)}' for key, item in value.items()], "{}"
+    elif isinstance(value, list) and value and isinstance(value[0], list | dict):
+        lines, ends = [laid_out(item, inner) for item in value], "[]"
     else:
-        yield "alpha", json.dumps(d.alpha.tolist())
-        i, j = np.nonzero(d.A)
-        if d.order > LARGEST_ALWAYS_FULL and 4 * len(i) < d.order**2:
-            yield "A_entries", rows(zip(i.tolist(), j.tolist(), d.A[i, j].tolist(), strict=True))
-        else:
-            yield "A", rows(row.tolist() for row in d.A)
-    yield "mass_at_zero", json.dumps(d.mass_at_zero)
+        return json.dumps(value)
+    return f"{ends[0]}\n{inner}" + f",\n{inner}".join(lines) + f"\n{margin}{ends[1]}"
 
 
-def dumps(d: Distribution, notes: Mapping[str, Any]) -> str:
-    model = ",\n".join(f'    "{name}": {text}' for name, text in model_fields(d))
+def dumps(d: Any, notes: Mapping[str, Any]) -> str:
+    model = document_of(d)
     remarks = json.dumps(json.loads(notes_as_json(notes)), indent=2).replace("\n", "\n  ")
     return (
-        f'{{\n  "format": "{FORMAT}",\n  "version": {VERSION},\n'
-        f'  "model": {{\n{model}\n  }},\n  "notes": {remarks}\n}}\n'
+        f'{{\n  "format": "{FORMAT}",\n  "version": {version_for(model)},\n'
+        f'  "model": {laid_out(model, "  ")},\n  "notes": {remarks}\n}}\n'
     )
 
 
@@ -95,7 +107,10 @@ def split(text: str) -> tuple[dict[str, Any], dict[str, Any]]:
     if "format" not in document and "version" not in document:
         # A bare model is written by people, who may add a name or a comment beside it.
         known = {"kind", "alpha", "A", "A_entries", "mass_at_zero"}
-        if "family" in document or not {"alpha", "A"} <= document.keys():
+        if {"D0", "D1"} <= document.keys():
+            known = {"kind", "D0", "D1"}
+            document.setdefault("kind", "arrival_process")
+        elif "family" in document or not {"alpha", "A"} <= document.keys():
             known = set(document)
         remarks = {key: document.pop(key) for key in list(document) if key not in known}
         return document, {**remarks, **(notes if isinstance(notes, dict) else {"notes": notes})}
@@ -108,61 +123,9 @@ def split(text: str) -> tuple[dict[str, Any], dict[str, Any]]:
         raise FormatError(f"the format version is {version!r}; it must be a whole number from 1")
     if version > VERSION:
         raise FormatError(
-            f"the file has format version {version}, and this phc reads version {VERSION}; "
+            f"the file has format version {version}, and this phc reads up to version {VERSION}; "
             "upgrade phc"
         )
     if not isinstance(document.get("model"), dict) or not isinstance(notes, dict):
         raise FormatError('"model", and "notes" if it is given, must be JSON objects')
     return document["model"], notes
-
-
-def require_keys(fields: Mapping[str, Any], keys: list[str]) -> None:
-    if fields.keys() != set(keys):
-        found = ", ".join(map(repr, list(fields)[:10])) or "none"
-        raise FormatError(f"the model needs the keys {', '.join(map(repr, keys))}; it has {found}")
-
-
-def refuse_booleans(value: Any, name: str, depth: int = 0) -> None:
-    """NumPy would take true for 1."""
-    if isinstance(value, bool):
-        raise FormatError(f"{name} holds {str(value).lower()}; it must hold numbers")
-    if isinstance(value, list) and depth < 2 and not set(map(type, value)) <= {int, float}:
-        for item in value:
-            refuse_booleans(item, name, depth + 1)
-
-
-def full_matrix(entries: Any, order: int) -> Array:
-    require_order(order)
-    table = as_array(entries, "A_entries", FormatError)
-    if table.ndim != 2 or table.shape[1] != 3:
-        raise FormatError("A_entries must be a list of [row, column, value]")
-    places = table[:, :2]
-    if not np.isin(places, np.arange(order)).all() or len(np.unique(places, axis=0)) < len(table):
-        raise FormatError(f"A_entries must name each place once, by whole numbers below {order}")
-    A = np.zeros((order, order))
-    A[tuple(places.astype(np.intp).T)] = table[:, 2]
-    return A
-
-
-def build(fields: dict[str, Any]) -> Distribution:
-    for name, value in fields.items():
-        refuse_booleans(value, name)
-    kind = fields.pop("kind", "phase_type")
-    if not isinstance(kind, str) or kind not in KINDS:
-        raise FormatError(f"the kind is {kind!r}; it must be {' or '.join(KINDS)}")
-    mass_at_zero = as_number(fields.pop("mass_at_zero", 0.0), "mass_at_zero", FormatError)
-    if "family" in fields:
-        family = fields.pop("family")
-        if not isinstance(family, str) or family not in FAMILIES or kind != "phase_type":
-            raise FormatError(
-                f"the family is {family!r}; a phase_type model may be {', '.join(FAMILIES)}"
-            )
-        require_keys(fields, list(inspect.signature(FAMILIES[family]).parameters))
-        d = PhaseType._from_family(family, fields)
-        return d.with_mass_at_zero(mass_at_zero) if mass_at_zero else d
-    if "A_entries" in fields:
-        require_keys(fields, ["alpha", "A_entries"])
-        order = len(as_vector(fields["alpha"], "alpha"))
-        fields["A"] = full_matrix(fields.pop("A_entries"), order)
-    require_keys(fields, ["alpha", "A"])
-    return KINDS[kind](fields["alpha"], fields["A"], mass_at_zero)

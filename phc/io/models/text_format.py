@@ -1,36 +1,68 @@
 """The text model format. Its reader is in C, and serves C programs too."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from phc._native.model import Model
-from phc.errors import FormatError
 from phc.io.models import json_format
-from phc.models import KINDS, Distribution, kind_of
+from phc.io.models.entries import DIMENSIONS, compact
+from phc.models import fields_of
 
-VERSION = 1
-
-
-def dumps(d: Distribution, notes: Mapping[str, Any]) -> str:
-    lines = ["# A phc model: the row alpha, then the rows of A.", f"version = {VERSION}"]
-    remarks = json_format.notes_as_json(notes)
-    if notes:
-        lines.append(f"# phc notes: {remarks}")
-    if kind_of(d) != "phase_type":
-        lines.append(f"kind = {kind_of(d)}")
-    if d.mass_at_zero:
-        lines.append(f"mass_at_zero = {d.mass_at_zero!r}")
-    lines += (" ".join(repr(x) if x else "0" for x in row.tolist()) for row in (d.alpha, *d.A))
-    return "\n".join(lines) + "\n"
+# A longer text is written as version 2 if that can leave its zeros out.
+LONGEST_IN_VERSION_1 = 100_000
 
 
-def build(text: str) -> Distribution:
-    model = Model.parse(text.encode("utf-8", "replace"))
-    kind = "matrix_exponential" if model.signed else "phase_type"
-    if kind not in KINDS:
-        raise FormatError(f"the kind is {kind!r}; it must be {' or '.join(KINDS)}")
-    return KINDS[kind](model.alpha(), model.matrix(), model.mass_at_zero)
+def row_of(numbers: Iterable[float]) -> str:
+    return " ".join(repr(x) if x else "0" for x in numbers)
+
+
+def version_1_lines(fields: Mapping[str, Any]) -> Iterator[str]:
+    if fields["kind"] != "phase_type":
+        yield f"kind = {fields['kind']}"
+    if fields["mass_at_zero"]:
+        yield f"mass_at_zero = {fields['mass_at_zero']!r}"
+    yield from (row_of(row.tolist()) for row in (fields["alpha"], *fields["A"]))
+
+
+def version_2_lines(fields: dict[str, Any]) -> Iterator[str]:
+    for name, value in compact(fields).items():
+        if name == "parts":
+            for part in value:
+                yield "part"
+                *inside, end = version_2_lines(fields_of(part))
+                yield from (*(f"  {line}" for line in inside), end)
+        elif name.endswith("_entries") or DIMENSIONS.get(name) == 2:
+            yield f"{name} ="
+            yield from (f"  {row_of(row)}" for row in value)
+        elif isinstance(value, list | tuple):
+            yield f"{name} = {row_of(value)}"
+        elif name != "mass_at_zero" or value:
+            yield f"{name} = {value}"
+    yield "end"
+
+
+def dumps(d: Any, notes: Mapping[str, Any]) -> str:
+    fields, remarks = fields_of(d), json_format.notes_as_json(notes)
+
+    def text(title: str, version: int, lines: Iterable[str]) -> str:
+        head = [f"# {title}", f"version = {version}", *[f"# phc notes: {remarks}"] * bool(notes)]
+        return "\n".join([*head, *lines, ""])
+
+    def in_version_1() -> str:
+        return text("A phc model: the row alpha, then the rows of A.", 1, version_1_lines(fields))
+
+    if json_format.version_for(fields) == 1:
+        if "A_entries" not in compact(fields):
+            return in_version_1()
+        could_fit = 2 * fields["A"].size <= LONGEST_IN_VERSION_1  # a number takes two bytes
+        if could_fit and len(short := in_version_1()) <= LONGEST_IN_VERSION_1:
+            return short
+    return text("A phc model.", 2, version_2_lines(fields))
+
+
+def fields(text: str) -> dict[str, Any]:
+    return Model.parse(text.encode("utf-8", "replace")).fields()
 
 
 def notes(text: str) -> dict[str, Any]:
