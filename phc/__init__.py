@@ -27,6 +27,7 @@ from phc.errors import (
 )
 from phc.io import load, load_notes, save
 from phc.models import (
+    ArrivalProcess,
     Composite,
     Distribution,
     MatrixExponential,
@@ -42,7 +43,10 @@ from phc.models import (
     maximum,
     minimum,
     mixture,
+    mmpp,
+    renewal,
     similarity,
+    superpose,
 )
 from phc.sampling import Sampler
 
@@ -54,6 +58,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AccuracyError",
+    "ArrivalProcess",
     "Composite",
     "DataWarning",
     "Distribution",
@@ -91,13 +96,16 @@ __all__ = [
     "maximum",
     "minimum",
     "mixture",
+    "mmpp",
     "plot",
     "queues",
     "read_samples",
     "read_trace",
+    "renewal",
     "san",
     "save",
     "similarity",
+    "superpose",
 ]
 
 _publish(__name__, map(globals().get, __all__))

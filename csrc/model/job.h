@@ -12,7 +12,9 @@ typedef struct phc_job {
 } phc_job;
 
 /* Records a printf-style message and returns `status`. */
-#if defined(__GNUC__)
+#if defined(__MINGW32__) && !defined(__clang__) /* its `printf` is Microsoft's, without %zu */
+__attribute__((format(gnu_printf, 3, 4)))
+#elif defined(__GNUC__)
 __attribute__((format(printf, 3, 4)))
 #endif
 phc_status phc_fail(phc_error *error, phc_status status, const char *format, ...);

@@ -50,8 +50,10 @@ void phc_model_free(phc_model *model) {
 
 /* A copy of an array that may be absent. */
 static void *duplicate(const void *array, size_t count, size_t size, bool *failed) {
-    void *copy = array ? malloc((count + 1) * size) : NULL;
-    *failed |= array && !copy;
+    if (!array)
+        return NULL;
+    char *copy = (char *)malloc((count + 1) * size);
+    *failed |= !copy;
     return copy ? memcpy(copy, array, count * size) : NULL;
 }
 

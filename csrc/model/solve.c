@@ -57,8 +57,8 @@ static phc_status eliminate(phc_factors *factors, const phc_model *model, size_t
         work[i] += work[j];
     factors->diverges |= !(work[i] > 0);
 
-    double *entries = phc_reserve(factors->entries, &factors->capacity,
-                                  factors->used + r.end - r.first, sizeof *entries);
+    double *entries = (double *)phc_reserve(factors->entries, &factors->capacity,
+                                            factors->used + r.end - r.first, sizeof *entries);
     if (!entries)
         return phc_out_of_memory(job->error);
     factors->entries = entries;

@@ -41,7 +41,8 @@ static phc_status append(reader *r, const phc_token *token) {
         r->row_line = token->line;
         r->row_depth = r->depth;
     }
-    double *items = phc_reserve(list->items, &list->capacity, list->count + 1, sizeof *items);
+    double *items =
+        (double *)phc_reserve(list->items, &list->capacity, list->count + 1, sizeof *items);
     if (!items)
         return phc_out_of_memory(r->error);
     list->items = items;
@@ -248,20 +249,46 @@ phc_status phc_model_parse(const char *text, size_t length, phc_model **model, p
     return status;
 }
 
+#ifdef _WIN32
+/* Declared here because windows.h defines many common words as macros. */
+#ifdef __cplusplus
+extern "C"
+#endif
+    __declspec(dllimport) int __stdcall MultiByteToWideChar(unsigned int, unsigned long,
+                                                            const char *, int, wchar_t *, int);
+#endif
+
+/* Windows' fopen reads a name in the local code page, which lacks most characters. So the name
+ * is first tried as UTF-8, which it is on other systems. */
+static FILE *open_for_reading(const char *path) {
+#ifdef _WIN32
+    enum { UTF8_CODE_PAGE = 65001, REFUSE_INVALID = 8 };
+    int size = MultiByteToWideChar(UTF8_CODE_PAGE, REFUSE_INVALID, path, -1, NULL, 0);
+    wchar_t *name = size > 0 ? (wchar_t *)malloc((size_t)size * sizeof *name) : NULL;
+    FILE *file = NULL;
+    if (name && MultiByteToWideChar(UTF8_CODE_PAGE, REFUSE_INVALID, path, -1, name, size))
+        file = _wfopen(name, L"rb");
+    free(name);
+    if (file)
+        return file;
+#endif
+    return fopen(path, "rb");
+}
+
 phc_status phc_model_load(const char *path, phc_model **model, phc_error *error) {
     enum { CHUNK = 65536 };
     if (model)
         *model = NULL;
     if (!path || !model)
         return phc_fail(error, PHC_BAD_ARGUMENT, "a pointer is null");
-    FILE *file = fopen(path, "rb");
+    FILE *file = open_for_reading(path);
     if (!file)
         return phc_fail(error, PHC_IO_ERROR, "cannot open %s: %s", path, strerror(errno));
     char *text = NULL;
     size_t length = 0, capacity = 0;
     phc_status status = PHC_OK;
     for (size_t got = CHUNK; got == CHUNK && length <= MOST_BYTES; length += got) {
-        char *larger = phc_reserve(text, &capacity, length + CHUNK, 1);
+        char *larger = (char *)phc_reserve(text, &capacity, length + CHUNK, 1);
         if (!larger) {
             status = phc_out_of_memory(error);
             break;

@@ -20,13 +20,20 @@ class Model:
         exits: NDArray[np.float64] | None = None,
     ) -> None: ...
     @staticmethod
-    def discrete(alpha: NDArray[np.float64], T: NDArray[np.float64], mass_at_zero: float, exits: NDArray[np.float64] | None = None) -> Model:
+    def discrete(
+        alpha: NDArray[np.float64],
+        T: NDArray[np.float64],
+        mass_at_zero: float,
+        exits: NDArray[np.float64] | None = None,
+    ) -> Model:
         """Its `matrix` is T - I, and its `exit_rates` are probabilities."""
     @staticmethod
     def process(D0: NDArray[np.float64], D1: NDArray[np.float64]) -> Model:
         """Its `matrix` is D0, and its `reachable` phases are the recurrent ones."""
     @staticmethod
-    def composite(operation: str, parts: Iterable[Model] = (), weights: ArrayLike = (), time: float = 0.0) -> Model:
+    def composite(
+        operation: str, parts: Iterable[Model] = (), weights: ArrayLike = (), time: float = 0.0
+    ) -> Model:
         """It has only `order` and `fields`: the other members are those of a chain."""
     def fields(self) -> dict[str, Any]:
         """The kind and the numbers, under the names of model files. Parts are such dicts too."""

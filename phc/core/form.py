@@ -23,7 +23,9 @@ class Form:
     parameters: Mapping[str, Any] = field(default_factory=dict)
 
     @staticmethod
-    def checked(alpha: Any, A: Any, mass_at_zero: Any = 0.0, exit_rates: Any = None, *, signed: bool = False) -> "Form":
+    def checked(
+        alpha: Any, A: Any, mass_at_zero: Any = 0.0, exit_rates: Any = None, *, signed: bool = False
+    ) -> "Form":
         model = checked_model(alpha, A, mass_at_zero, exit_rates, signed=signed)
         evaluator = evaluator_for(model) if signed else Evaluator(model)
         return Form(model, evaluator, representation_of(model))

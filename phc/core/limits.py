@@ -1,9 +1,11 @@
 """Refuses what cannot fit, before anything is allocated."""
 
 import contextlib
+import ctypes
 import functools
 import math
 import os
+import sys
 from decimal import Decimal
 from pathlib import Path
 
@@ -25,8 +27,13 @@ def require_order(order: int, what: str = "the model") -> None:
 def memory_limit() -> int:
     """The bytes of memory that this machine, or this container, has."""
     limits = [2**62]
-    with contextlib.suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    if sys.platform == "win32":
+        kilobytes = ctypes.c_ulonglong()
+        if ctypes.windll.kernel32.GetPhysicallyInstalledSystemMemory(ctypes.byref(kilobytes)):
+            limits.append(1024 * kilobytes.value)
+    else:
+        with contextlib.suppress(ValueError, OSError):
+            limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     for path in CGROUP_LIMITS:
         with contextlib.suppress(ValueError, OSError):
             limits.append(int(Path(path).read_text()))

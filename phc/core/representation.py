@@ -19,7 +19,9 @@ class Representation(NamedTuple):
     mass_at_zero: float
 
 
-def checked_model(alpha: Any, A: Any, mass_at_zero: Any = 0.0, exit_rates: Any = None, *, signed: bool = False) -> Model:
+def checked_model(
+    alpha: Any, A: Any, mass_at_zero: Any = 0.0, exit_rates: Any = None, *, signed: bool = False
+) -> Model:
     alpha = as_vector(alpha, "alpha")
     n = len(alpha)
     require_order(max((n, *getattr(A, "shape", ()))))

@@ -105,7 +105,9 @@ def coxian(rates: Any, continue_probs: Any) -> Structure:
     require_each(onward, (onward >= 0) & (onward <= 1), "continue_probs", rule)
     parameters = {"rates": plain(rates), "continue_probs": plain(onward)}
     exit_rates = rates * (1 - np.append(onward, 0))
-    return Structure("coxian", parameters, first_phase(len(rates)), chain(rates, onward), exit_rates)
+    return Structure(
+        "coxian", parameters, first_phase(len(rates)), chain(rates, onward), exit_rates
+    )
 
 
 def bidiagonal(alpha: Any, rates: Any) -> Structure:

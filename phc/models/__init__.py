@@ -22,4 +22,10 @@ from phc.models.families import (
     minimum as minimum,
     mixture as mixture,
 )
-from phc.models.kinds import KINDS as KINDS, kind_of as kind_of
+from phc.models.kinds import KINDS as KINDS, fields_of as fields_of, kind_of as kind_of
+from phc.models.processes.constructors import (
+    mmpp as mmpp,
+    renewal as renewal,
+    superpose as superpose,
+)
+from phc.models.processes.process import ArrivalProcess as ArrivalProcess

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from phc.core import Form
 from phc.errors import InputError
 from phc.models.continuous import MatrixExponential, PhaseType, wrapped
-from phc.models.process import ArrivalProcess
+from phc.models.processes.process import ArrivalProcess
 
 
 class Kind(NamedTuple):

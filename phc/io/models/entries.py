@@ -47,7 +47,9 @@ def full_array(entries: Any, name: str, order: int, ndim: int) -> Array:
         raise fault
     table = table.reshape(-1, ndim + 2)
     firsts, values, counts = table[:, :ndim], table[:, ndim], table[:, -1]
-    if not (np.isin(firsts, np.arange(order)).all() and np.isin(counts, np.arange(order) + 1).all()):
+    if not (
+        np.isin(firsts, np.arange(order)).all() and np.isin(counts, np.arange(order) + 1).all()
+    ):
         raise fault
     if (firsts + counts[:, None] > order).any() or counts.sum() > order**ndim:
         raise fault

@@ -16,7 +16,9 @@ def require_keys(fields: Mapping[str, Any], build: Callable[..., Any]) -> None:
     needed = [name for name, each in known.items() if each.default is each.empty]
     if not set(needed) <= fields.keys() <= known.keys():
         found = ", ".join(map(repr, list(fields)[:10])) or "none"
-        raise FormatError(f"the model needs the keys {', '.join(map(repr, needed))}; it has {found}")
+        raise FormatError(
+            f"the model needs the keys {', '.join(map(repr, needed))}; it has {found}"
+        )
 
 
 def refuse_booleans(value: Any, name: str, depth: int = 0) -> None:

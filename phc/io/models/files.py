@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from phc.core import unwrapped
 from phc.errors import FormatError, InputError, LimitError
 from phc.io.atomic import PathLike, as_path, atomic_write
 from phc.io.encoding import decode
 from phc.io.models import json_format, text_format
-from phc.core import unwrapped
 from phc.io.models.fields import build
 from phc.models import KINDS
 

@@ -45,7 +45,12 @@ def document_of(d: Any) -> dict[str, Any]:
         return compact(fields)
     entries = entries_of(d.A, repeats=False)
     matrix = {"A": d.A.tolist()} if entries is None else {"A_entries": entries}
-    return {"kind": fields["kind"], "alpha": d.alpha.tolist(), **matrix, "mass_at_zero": d.mass_at_zero}
+    return {
+        "kind": fields["kind"],
+        "alpha": d.alpha.tolist(),
+        **matrix,
+        "mass_at_zero": d.mass_at_zero,
+    }
 
 
 def version_for(fields: Mapping[str, Any]) -> int:

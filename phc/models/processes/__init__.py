@@ -1,0 +1,1 @@
+"""Markovian arrival processes: the class, its constructors and its statistics."""

@@ -1,0 +1,232 @@
+"""The Markovian arrival process (MAP)."""
+
+import numbers
+from typing import Any, NoReturn, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from phc._native.model import Model
+from phc.core import (
+    Array,
+    Representation,
+    as_array,
+    as_positive,
+    as_times,
+    cached_property,
+    frozen,
+    pointwise,
+    require_each,
+    require_order,
+)
+from phc.errors import InputError, ModelError, StructureError
+from phc.models.continuous import PhaseType
+from phc.models.processes.statistics import Statistics
+
+# Lags and times are taken so many at once, each with a vector of the process's order.
+POINTS_A_CHUNK = 4096
+
+
+def as_square(value: Any, name: str) -> Array:
+    require_order(max((0, *getattr(value, "shape", ()))), "the process")
+    matrix = as_array(value, name, ModelError)
+    if matrix.size == 1 and matrix.ndim < 2:
+        matrix = matrix.reshape(1, 1)
+    if matrix.ndim != 2 or not len(matrix) == matrix.shape[1] > 0:
+        raise ModelError(f"{name} has shape {matrix.shape}; it must be a square matrix")
+    require_order(len(matrix), "the process")
+    return np.ascontiguousarray(matrix)
+
+
+def in_chunks(function: Any, points: Array) -> Array:
+    starts = range(0, len(points), POINTS_A_CHUNK)
+    return np.concatenate([[], *(function(points[k : k + POINTS_A_CHUNK]) for k in starts)])
+
+
+class ArrivalProcess:
+    """A Markovian arrival process (MAP): arrivals whose gaps may be correlated.
+
+    A Markov chain moves between phases. The moves of `D1` bring an arrival, and those of `D0` do
+    not. The process is checked once and never changes. `2.0 * p` doubles its gaps.
+
+    Parameters
+    ----------
+    D0 : array_like, shape (n, n)
+        The rates of moves without an arrival. Its diagonal holds minus the total rate of each
+        phase's moves and arrivals, so that the rows of `D0 + D1` sum to 0.
+    D1 : array_like, shape (n, n)
+        The rates of arrivals: `D1[i, j]` from phase i, going on in phase j.
+
+    Raises
+    ------
+    ModelError
+        If an entry has the wrong sign, a row sum is off by over 1e-5 of its diagonal, arrivals
+        stop for ever, or the long run depends on the first phase. It names the entry or phase.
+
+    See Also
+    --------
+    mmpp, renewal, superpose, fit_process
+
+    References
+    ----------
+    .. [1] M. F. Neuts, "A versatile Markovian point process", Journal of Applied Probability 16,
+       1979.
+    .. [2] D. M. Lucantoni, K. S. Meier-Hellstern and M. F. Neuts, "A single-server queue with
+       server vacations and a class of non-renewal arrival processes", Advances in Applied
+       Probability 22, 1990.
+
+    Examples
+    --------
+    >>> p = phc.ArrivalProcess([[-2.6, 0.1], [0.05, -0.45]], [[2.5, 0], [0, 0.4]])
+    >>> print(f"{p.rate:.2f} {p.gap.scv():.2f} {p.acf(1):.3f}")
+    1.10 2.68 0.269
+    """
+
+    __array_ufunc__ = None  # so that a NumPy number times a process scales it
+
+    def __init__(self, D0: ArrayLike, D1: ArrayLike) -> None:
+        hidden, arrivals = as_square(D0, "D0"), as_square(D1, "D1")
+        if hidden.shape != arrivals.shape:
+            raise ModelError(
+                f"D0 has shape {hidden.shape} and D1 {arrivals.shape}; they must be of one size"
+            )
+        self._model = Model.process(hidden, arrivals)
+        fields = self._model.fields()
+        self._D0, self._D1 = frozen(fields["D0"]), frozen(fields["D1"])
+
+    @property
+    def D0(self) -> Array:
+        """The rates of moves without an arrival, of shape (order, order)."""
+        return self._D0.view()
+
+    @property
+    def D1(self) -> Array:
+        """The rates of moves with an arrival, of shape (order, order)."""
+        return self._D1.view()
+
+    @property
+    def order(self) -> int:
+        """The number of phases."""
+        return self._model.order
+
+    @cached_property
+    def _statistics(self) -> Statistics:
+        recurrent = np.ix_(*[self._model.reachable()] * 2)
+        return Statistics(self._D0[recurrent], self._D1[recurrent])
+
+    @property
+    def rate(self) -> float:
+        """The mean number of arrivals in a unit of time, which is 1 / gap.mean()."""
+        return self._statistics.rate
+
+    @cached_property
+    def _gap(self) -> PhaseType:
+        start = np.zeros(self.order)
+        start[self._model.reachable()] = self._statistics.start
+        return PhaseType._from_arrays(Representation(start, self._D0, self._model.exit_rates(), 0))
+
+    @property
+    def gap(self) -> PhaseType:
+        """The distribution of one gap in the steady state. Its `alpha` is that of the phase just
+        after an arrival."""
+        return self._gap
+
+    def acf(self, lags: ArrayLike) -> Any:
+        """The correlation of two gaps that lie so many arrivals apart.
+
+        Parameters
+        ----------
+        lags : int or array_like of int
+            From 0 up. Far lags cost no more than their logarithm.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of `lags`.
+
+        Examples
+        --------
+        >>> p = phc.mmpp([2.5, 0.4], [[-0.1, 0.1], [0.05, -0.05]])
+        >>> p.acf([0, 1, 10]).round(3)
+        array([1.   , 0.269, 0.068])
+        """
+        given = as_array(lags, "lags")
+        flat = given.reshape(-1)
+        whole = (flat >= 0) & (flat < np.inf) & (flat == np.floor(flat))
+        require_each(flat, whole, "lags", "a lag must be a whole number from 0 up", InputError)
+        return pointwise(lambda k: in_chunks(self._statistics.acf, k), given)
+
+    def dispersion(self, t: ArrayLike) -> Any:
+        """The index of dispersion for counts, Var N(t) / E N(t), in the steady state.
+
+        It is 1 for Poisson arrivals, and grows with t as far as bursts reach.
+
+        Parameters
+        ----------
+        t : float or array_like
+            The length of the window, in the unit of the gaps. Infinity gives the limit.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of `t`.
+
+        Examples
+        --------
+        >>> p = phc.mmpp([2.5, 0.4], [[-0.1, 0.1], [0.05, -0.05]])
+        >>> p.dispersion([0.5, 10, np.inf]).round(2)
+        array([ 1.43,  6.73, 12.88])
+        """
+        given = as_times(t, "t")
+        flat = given.reshape(-1)
+        require_each(flat, flat >= 0, "t", "a window's length must be 0 or more", InputError)
+        return pointwise(lambda x: in_chunks(self._statistics.dispersion, x), given)
+
+    def _plan_for(self, method: str) -> NoReturn:
+        raise StructureError(
+            "this needs independent variates, but the gaps of an ArrivalProcess are correlated; "
+            "p.sampler() draws them in order, and p.gap is the distribution of one gap"
+        )
+
+    def __mul__(self, factor: float) -> "ArrivalProcess":
+        if not isinstance(factor, numbers.Real):
+            raise ModelError(f"the scale factor is a {type(factor).__name__}; it must be a number")
+        scale = as_positive(factor, "the scale factor", ModelError)
+        with np.errstate(over="ignore", under="ignore"):  # the process's own check reports it
+            return ArrivalProcess(self._D0 / scale, self._D1 / scale)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> "ArrivalProcess":
+        return self * (1 / as_positive(divisor, "the divisor", ModelError))
+
+    def __add__(self, other: object) -> NoReturn:
+        raise StructureError(
+            "an ArrivalProcess has no sum; phc.superpose(p, q) merges two streams of arrivals, "
+            "and p.gap is the distribution of one gap"
+        )
+
+    __radd__ = __add__
+
+    def __eq__(self, other: object) -> bool:
+        """Whether the two pairs of matrices are the same, number for number."""
+        if not isinstance(other, ArrivalProcess):
+            return NotImplemented
+        return np.array_equal(self._D0, other._D0) and np.array_equal(self._D1, other._D1)
+
+    def __hash__(self) -> int:
+        return hash(self._D0.diagonal().tobytes())
+
+    def __copy__(self) -> Self:
+        return self
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ArrivalProcess, (self.D0, self.D1)
+
+    def __repr__(self) -> str:
+        if self.order > 4:
+            return f"<ArrivalProcess of order {self.order}>"
+        return f"ArrivalProcess({self._D0.tolist()}, {self._D1.tolist()})"
