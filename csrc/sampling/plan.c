@@ -89,6 +89,10 @@ static phc_status build(const phc_model *model, bool admitted, phc_method method
         *result = NULL;
     if (!model || !result || !phc_method_name(method))
         return phc_fail(job->error, PHC_BAD_ARGUMENT, "a pointer is null, or the method unknown");
+    if (model->kind == PHC_ARRIVAL_PROCESS)
+        return phc_fail(job->error, PHC_BAD_STRUCTURE,
+                        "the model is an arrival process, whose gaps are correlated; draw them "
+                        "with phc_process_next, or save p.gap for independent ones");
     phc_plan *plan = malloc(sizeof *plan);
     if (!plan)
         return phc_out_of_memory(job->error);
