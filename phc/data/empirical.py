@@ -54,12 +54,12 @@ class Empirical:
         self.mass_at_zero = seen.zeros / seen.total
         self.size, self.censored = seen.size, seen.censored_rows
         self.grouped = bool(len(seen.intervals))
-        self.unplaced = 0.0  # the share of the observations that may lie in any of several steps
+        self.unplaced = 0.0  # the share of the ends that may lie in any of several steps
         if self.grouped:
             cells, unplaced = turnbull(as_intervals(seen))
             beyond = np.append(np.cumsum(cells.weights[:0:-1])[::-1], 0)[cells.upper < np.inf]
             self.lower, self.values = cells.lower[: len(beyond)], cells.upper[: len(beyond)]
-            self.unplaced = unplaced / seen.total
+            self.unplaced = unplaced / seen.ended_weight
         else:
             exact, running = seen.exact, seen.censored
             beyond = kaplan_meier(exact.values, exact.weights, running.values, running.weights)
@@ -118,6 +118,12 @@ class Empirical:
         given = np.abs(self.steps[i] - q) < 1e-9 if self.observations.summary else False
         return np.where(sharp | given | (q <= self.mass_at_zero), self.ppf(q), np.nan)
 
+    def interpolated(self, q: Array, outside: Array) -> Array:
+        """Quantiles between the steps, on a scale of log-odds, where a tail is about straight."""
+        steps, p = (np.clip(x, SUM_ERROR, 1 - SUM_ERROR) for x in (self.steps, q))
+        x = np.interp(np.log(p / (1 - p)), np.log(steps / (1 - steps)), self.values)
+        return np.where((p >= steps[0]) & (p <= steps[steps < 1 - SUM_ERROR].max(initial=0)), x, outside)
+
     def quantile_bounds(self, q: Array, confidence: float) -> tuple[Array, Array]:
         """Order statistics between which each true quantile lies with at least this confidence.
 
@@ -132,11 +138,7 @@ class Empirical:
         low = np.where(least - SUM_ERROR > self.steps[-1], self.values[-1], low)
         high = self.ppf(most)
         if self.observations.summary == "quantiles":  # they lie on a curve, with no steps
-            low, high = (
-                np.where(inside, np.interp(p, self.steps, self.values), bound)
-                for p, bound in ((least, low), (most, high))
-                for inside in [(p >= self.steps[0]) & (p <= self.steps[-1])]
-            )
+            low, high = self.interpolated(least, low), self.interpolated(most, high)
         known = (most <= 1 + SUM_ERROR) & ~np.isnan(high)
         return np.where(least > 0, low, -np.inf), np.where(known, high, np.inf)
 

@@ -17,6 +17,8 @@ LEAST_HEAP = 1.5  # observations
 # A heap fits into the gap before it if it is at most this much denser there than its neighbour
 # is in its own gap.
 LIKE_DENSITY = 2
+# If this share of the failures is in heaps that fit, all were found by inspections.
+INSPECTED_SHARE = 0.8
 SPIKE = 3  # a model's hazard at the heap, over its mean in the stretch before
 
 
@@ -32,26 +34,26 @@ class Heaps:
         if not len(seen.censored):
             return None
         x, weights = seen.exact.values, seen.exact.weights
-        heaped = (weights * seen.weight_factor > LEAST_HEAP) & np.isin(x, seen.censored.values)
+        tied = weights * seen.weight_factor > LEAST_HEAP
+        heaped = tied & np.isin(x, seen.censored.values)
         if not heaped.any():
             return None
-        i, starts = np.flatnonzero(heaped), np.append(0, x)
+        starts, before = np.append(0, x), np.append(0, np.cumsum(weights))
         densities = weights / np.diff(starts)
-        fits = densities[i] <= LIKE_DENSITY * densities[np.maximum(i - 1, 0)]
-        # Otherwise the stretch reaches back until it holds as many other failures.
-        before = np.append(0, np.cumsum(weights))
-        far = np.maximum(np.searchsorted(before, before[i] - weights[i], side="right") - 1, 0)
-        stretches, given = (
-            Intervals(starts[np.where(fits, i, far)], x[i], weights[i]),
-            seen.intervals,
-        )
+        too_dense = heaped & (densities > LIKE_DENSITY * np.append(np.inf, densities[:-1]))
+        # The stretch of such a heap reaches back until it holds as many other failures.
+        far = np.maximum(np.searchsorted(before, before[:-1] - weights, side="right") - 1, 0)
+        stretches = Intervals(np.where(too_dense, starts[far], starts[:-1]), x, weights)
+        inspected = weights[tied].sum() > INSPECTED_SHARE * weights.sum() and not too_dense.any()
+        moved = heaped | inspected
+        found, given = stretches[moved], seen.intervals
         intervals = Intervals.of(
-            np.append(given.lower, stretches.lower),
-            np.append(given.upper, stretches.upper),
-            np.append(given.weights, stretches.weights),
+            np.append(given.lower, found.lower),
+            np.append(given.upper, found.upper),
+            np.append(given.weights, found.weights),
         )
-        exact = Frequencies(x[~heaped], weights[~heaped])
-        return Heaps(stretches, replace(seen, exact=exact, intervals=intervals))
+        exact = Frequencies(x[~moved], weights[~moved])
+        return Heaps(stretches[heaped], replace(seen, exact=exact, intervals=intervals))
 
     def is_followed_by(self, dist: ContinuousTime) -> bool:
         lower, upper = self.stretches.lower, self.stretches.upper

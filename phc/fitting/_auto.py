@@ -29,6 +29,13 @@ def plainest(dist: PhaseType) -> PhaseType:
     return families.erlang(shapes[0], rates[0])
 
 
+def cost_of_a_phase(points: Points) -> float:
+    """Nothing holds a density to its course within an interval, and fewer phases make it smoother.
+    So among the contenders for such data, a phase costs up to a parameter."""
+    share = float(points.intervals.weights.sum()) / points.total
+    return _hyper_erlang.phase_cost(points) + share * points.price
+
+
 def contenders(
     points: Points, order: int | None, search: Search, rounding: Rounding | None
 ) -> Iterator[Fitted]:
@@ -39,7 +46,9 @@ def contenders(
     if shapes.sum() > 1 and min(max_order, shapes.max()) <= LONGEST_BRANCH_FOR_CHAINS:
         chain = _em.chain_by_bic(points, search, min(max_order, CHAIN_PHASES))
         parameters = 2 * chain.theta.shape[1] - 1
-        if chain.objective - erlangs.objective > price * (parameters - first.parameters - DOUBT):
+        saved = cost_of_a_phase(points) * (shapes.sum() - chain.theta.shape[1])
+        gain = chain.objective - erlangs.objective + max(0, saved)
+        if gain > price * (parameters - first.parameters - DOUBT):
             chain = _em.polished(points, [chain], search)
             yield Fitted(_em.as_cf1(chain.theta), parameters, chain.converged)
     if max_order <= LOW_ORDER and 1 < max_order < 2 * shapes.sum():
@@ -58,7 +67,7 @@ def fit_auto(task: Task) -> Fitted:
         dist = fitted.dist
         loglik = log_likelihood(dist, points)
         loglik -= rounding.centre_gain(dist) if rounding else 0
-        loglik -= _hyper_erlang.phase_cost(points) * dist.order
+        loglik -= cost_of_a_phase(points) * dist.order
         return float(loglik) - fitted.parameters * points.price
 
     best, *others = contenders(points, task.order, task.search, rounding)

@@ -22,6 +22,7 @@ VISIBLE_SHARE = 0.05  # of the data, in a tie or past the last end
 # A true model's KS distance exceeds these, over the root of the count, once in 20 and in 1,000.
 KS_USUAL, KS_LIMIT = 1.358, 1.95
 KS_NEGLIGIBLE = 0.03
+LARGE_BUCKET, DOMINANT_BUCKET = 0.499, 0.8  # shares of the data that get a note, and a warning
 LATE_START = 0.5  # of the median; data that start after it have a hard minimum
 MANY_PHASES = 200  # for a queue's exact solution
 # The largest value looks like a timeout if it is this much commoner than each of the few before
@@ -129,6 +130,19 @@ def doubts_on_the_tail(data: Empirical) -> list[str]:
     return []
 
 
+def remarks_on_intervals(data: Empirical) -> tuple[list[str], list[str]]:
+    """Notes and warnings, on one bucket that holds much of a summary."""
+    shares = np.diff(data.steps, prepend=data.mass_at_zero) if data.observations.summary else [0]
+    i = int(np.argmax(shares))
+    if shares[i] < LARGE_BUCKET:
+        return [], []
+    text = (
+        f"{100 * shares[i]:.3g}% of the values lie between {data.lower[i]:g} and "
+        f"{data.values[i]:g}; how they spread there is a guess."
+    )
+    return ([], [text]) if shares[i] > DOMINANT_BUCKET else ([text], [])
+
+
 def remarks_on_order(data: Empirical) -> tuple[list[str], list[str]]:
     """Notes and warnings. A distribution says nothing of the order, which matters to a queue."""
     series = data.observations.series
@@ -211,7 +225,7 @@ def judged(fitted: Fitted, seen: Observations, method: str) -> FitResult:
         levels_for(data),
     )
     deviance = -2 * loglik * seen.weight_factor if seen.size_known else math.nan
-    notes, warnings = remarks_on_order(data)
+    notes, warnings = (remarks_on_intervals if data.grouped else remarks_on_order)(data)
     poor = misfit(data, fitted, gaps, tie, levels)
     if not (poor or fitted.delays) and dist.order > MANY_PHASES and starts_late(data):
         notes.append(f"Most of the phases imitate a fixed delay; with {SHIFT}, few would do.")

@@ -77,8 +77,9 @@ class Request:
             return fitted
         last = heaps.stretches[-1]
         note = (
-            "Durations that ended just when others were censored were taken to have ended some "
-            f"time before: those at {delay + last.upper:g}, after {delay + last.lower:g}."
+            "Some durations end just when others are censored, as at an inspection. Each such end "
+            f"was taken as an interval: {delay + last.upper:g} as any time after "
+            f"{delay + last.lower:g}."
         )
         fitted = self.run_method(heaps.spread, delay)
         return fitted._replace(notes=(*fitted.notes, note))

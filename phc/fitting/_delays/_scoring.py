@@ -73,14 +73,24 @@ class Mixture:
 
 @dataclass(frozen=True)
 class Scoring:
-    """The parameters are each branch's probability, mean and shape, and then the delays."""
+    """The parameters are each branch's probability, mean and shape, and then the delays.
+
+    No shape exceeds `longest`. The least delay stays at or under `ceiling`, so that every value has
+    a density, also one that was rounded down.
+    """
 
     cells: Cells
     search: Search
-    longest: int  # branch
+    longest: int
+    ceiling: float
 
     def evaluated(self, mixture: Mixture) -> tuple[Mixture, Array]:
         """The mixture with its objective, and its branches' survival at the edges."""
+        if (excess := mixture.starts.min() - self.ceiling) > 0:
+            first = mixture.modes[np.argmin(mixture.starts)]
+            delays = np.where(np.arange(len(mixture.delays)) == first, self.ceiling, mixture.delays)
+            means = mixture.means + excess * (mixture.modes == first)
+            mixture = replace(mixture, means=means, delays=delays)
         cells, survivals = self.cells, mixture.survivals(self.cells.edges)
         masses = np.maximum(cells.differences(mixture.probs @ survivals), LEAST_PROBABILITY)
         objective = cells.weights @ np.log(masses) - LOG_SHAPE_COST * np.log(mixture.shapes).sum()
@@ -136,6 +146,8 @@ class Scoring:
                 gradient[shapes] > 0, mixture.shapes < self.longest, mixture.shapes > 1
             )
             free[shapes.stop] = False  # mode 0
+            first = shapes.stop + mixture.modes[np.argmin(mixture.starts)]
+            free[first] &= gradient[first] < 0 or mixture.starts.min() < self.ceiling
             scale = np.sqrt(information.diagonal()[free])
             scaled = information[np.ix_(free, free)] / scale / scale[:, None]
             step = np.zeros(len(free))

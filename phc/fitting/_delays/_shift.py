@@ -28,6 +28,7 @@ from phc.models import mixture
 
 # Phases cannot imitate a delay of this many standard deviations, so no model without one is tried.
 HOPELESS_DELAY = math.sqrt(DEFAULT_MAX_ORDER)
+LEAST_MARGIN = 0.1  # from the least delay to the least value, in widths of the cell above it
 VALUES_AT_A_TIME = 2**16
 
 
@@ -127,17 +128,14 @@ def with_found_delays(seen: Observations, request: Request) -> Fitted:
     if len(cells.edges) < 3:
         return request.phase_type(seen)
     price, max_order = seen.points.price, request.order or DEFAULT_MAX_ORDER
-    scoring = Scoring(cells, request.search, min(LONGEST_BRANCH, max_order))
+    next_edge = cells.edges[cells.edges > least].min(initial=2 * least)
+    ceiling = min(least - LEAST_MARGIN * (next_edge - least), math.nextafter(least, 0))
+    scoring = Scoring(cells, request.search, min(LONGEST_BRANCH, max_order), max(0, ceiling))
     search = ModeSearch(
         scoring, max(price, LEAST_GAIN * cells.total), max_order, request.method != "auto"
     )
     found = search.best(least)
-    if (first := float(found.starts.min())) >= least:
-        # A rounded value may lie below the delay that its cell allows, but it needs a density.
-        first = max(0.0, least - float(found.means.min()) / max(cells.total, 100))
-        starts = np.where(found.starts == found.starts.min(), first, found.starts)
-        moved = Mixture.of(found.probs, found.means + found.starts - starts, found.shapes, starts)
-        found = replace(scoring.evaluated(moved)[0], converged=found.converged)
+    first = float(found.starts.min())
     if not found.starts.any():
         return request.phase_type(seen)
 

@@ -41,8 +41,9 @@ STARTS = 256  # of a search over the lengths
 STARTS_FOR_GIVEN_SHAPES = 48
 # A branch's length costs like three data points, so that no outlier gets a spike of its own.
 LOG_SHAPE_COST = 1.5
-# A thousand phases must gain one nat in all, and 0.002 a point: they slow a queue's solution.
-PHASE_COST, PHASE_COST_A_POINT = 1e-3, 2e-6
+# A hundred phases must gain one nat in all, and 0.0005 a point: they slow a queue's solution, and
+# a smaller gain does not show on data that the fit has not seen.
+PHASE_COST, PHASE_COST_A_POINT = 1e-2, 5e-6
 
 # The rounds of each race: (steps of EM, survivors).
 ROUNDS = (12, 40), (40, 10), (200, 4)
