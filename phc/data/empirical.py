@@ -122,7 +122,9 @@ class Empirical:
         """Quantiles between the steps, on a scale of log-odds, where a tail is about straight."""
         steps, p = (np.clip(x, SUM_ERROR, 1 - SUM_ERROR) for x in (self.steps, q))
         x = np.interp(np.log(p / (1 - p)), np.log(steps / (1 - steps)), self.values)
-        return np.where((p >= steps[0]) & (p <= steps[steps < 1 - SUM_ERROR].max(initial=0)), x, outside)
+        return np.where(
+            (p >= steps[0]) & (p <= steps[steps < 1 - SUM_ERROR].max(initial=0)), x, outside
+        )
 
     def quantile_bounds(self, q: Array, confidence: float) -> tuple[Array, Array]:
         """Order statistics between which each true quantile lies with at least this confidence.

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field, fields
 from typing import Any, TypeAlias
 
+from phc.core import unwrapped
 from phc.models import PhaseType
 
 Comparison: TypeAlias = dict[str, dict[str, float | None]]
@@ -50,7 +51,8 @@ def structure_of(dist: PhaseType) -> str:
 class FitResult:
     """A fitted model, and what is needed to judge it.
 
-    The model's own methods can be called on the result: `r.mean()` is `r.dist.mean()`.
+    The model's own methods can be called on the result: `r.mean()` is `r.dist.mean()`, and
+    `2 * r` is `2 * r.dist`.
 
     Attributes
     ----------
@@ -149,6 +151,23 @@ class FitResult:
         if name.startswith("_") or not hasattr(type(dist), name):
             raise AttributeError(f"'FitResult' object has no attribute {name!r}")
         return getattr(dist, name)
+
+    # Operators do not pass through `__getattr__`. Each gives a model.
+    __array_ufunc__ = None
+
+    def __add__(self, other: Any) -> Any:
+        return self.dist + unwrapped(other)
+
+    def __radd__(self, other: Any) -> Any:
+        return other + self.dist
+
+    def __mul__(self, factor: float) -> Any:
+        return self.dist * factor
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> Any:
+        return self.dist / divisor
 
     def __repr__(self) -> str:
         figures = {"loglik": self.loglik, "aic": self.aic, "bic": self.bic}
