@@ -1,30 +1,43 @@
-"""Fuzzes the reader of data files with Atheris: any bytes give numbers or an `InputError`.
+"""Fuzzes the readers of data files with Atheris: any bytes give a sound trace or an `InputError`.
 
-python -m tests.fuzz.samples CORPUS_FOLDER -max_total_time=600 -max_len=600 -timeout=30
+python -m tests.fuzz.samples CORPUS -max_total_time=600 -max_len=1500 -timeout=30
+
+Each folder in CORPUS is named after a module of phc/io/samples/formats, and holds sample files.
+They are fuzzed side by side. Each leaves a log and its crashes in CORPUS.
 """
 
 import io
+import os
 import sys
 import warnings
+from pathlib import Path
 
 import atheris
 import numpy as np
 
-with atheris.instrument_imports(include=["phc.io"]):
-    from phc.io.samples import DataWarning, read_trace, source
-    from phc.io.samples.formats import text
-    from phc.io.samples.table import rows
-
 from phc import InputError
 
-# The first bytes of an input choose among these, and the rest are the file.
+with atheris.instrument_imports(include=["phc.io.samples"]):
+    from phc.io.samples import DataWarning, read_trace, source
+    from phc.io.samples.formats import capture
+    from phc.io.samples.table import doubts, table
+    from phc.io.samples.text import rows
+
+# An input is a file, and then perhaps this mark and bytes that choose among the options.
+MARK = b"\xfe\xfe"
 OPTIONS = {
-    "column": [None, None, "rtt", "x", "all", 1, 2],
-    "weights": [None, None, None, None, "n", 3],
-    "censored": [None, None, None, None, "censored", 2],
+    "column": [None, None, "rtt", "x", "all", 1, 2, "delay", "length"],
+    "where": [None] * 5 + ["1=a", "x>1", "2!=0", "n<=1m3s", "dport=53", "flowId=1", "1>2024-01-01"],
     "timestamps": [False, False, True],
-    "time_format": [None] * 7 + ["%d/%m/%Y %H:%M"],
-    "delimiter": [None] * 6 + [",", " ", ";"],
+    "sort": [False] * 3 + [True],
+    "weights": [None] * 6 + ["n", 3],
+    "censored": [None] * 6 + ["censored", 2, "2>=1", ["n=1", "x!=2"]],
+    "histogram": [None] * 6 + ["n", 2],
+    "cumulative": [False] * 7 + [True],
+    "quantiles": [None] * 9 + [1],
+    "pattern": [None] * 9 + [r"=(\S+)", r"(?P<n>\w+) (?P<x>\d\S*)?"],
+    "time_format": [None] * 9 + ["%d/%m/%Y %H:%M", "%b %d %H:%M"],
+    "delimiter": [None] * 9 + [",", " ", ";"],
     "decimal": [None, None, ".", ","],
     "header": [None, None, None, True, False],
     "skip": [0, 0, 0, 2],
@@ -33,27 +46,38 @@ OPTIONS = {
 
 
 def check(data):
-    options = {
-        name: choices[byte % len(choices)]
-        for (name, choices), byte in zip(OPTIONS.items(), data, strict=False)
-    }
-    sys.stdin = io.TextIOWrapper(io.BytesIO(data[len(OPTIONS) :]))
+    content, _, choices = data.partition(MARK)
+    pairs = zip(OPTIONS.items(), choices, strict=False)
+    options = {name: values[byte % len(values)] for (name, values), byte in pairs}
+    sys.stdin = io.TextIOWrapper(io.BytesIO(content))
     try:
         trace = read_trace("-", **options)
     except InputError:
         return
     assert len(trace.values) > 0
-    assert np.isfinite(trace.values).all()
+    assert np.isfinite(trace.values if trace.edges is None else trace.edges[:-1]).all()
     assert (trace.values >= 0).all()
-    for other in trace.weights, trace.censored:
-        assert other is None or len(other) == len(trace.values)
+    for other in trace.weights, trace.censored, trace.probabilities:
+        assert other is None or (len(other) == len(trace.values) and np.isfinite(other).all())
+    for rising in trace.edges, trace.probabilities:
+        assert rising is None or (rising[0] >= 0 and (np.diff(rising) > 0).all())
     "".join([trace.name, trace.unit, *trace.notes, *trace.warnings]).encode()
 
 
 if __name__ == "__main__":
-    source.BLOCK = rows.BLOCK = 64  # so that short files take the paths of long ones
-    source.START, text.HEAD_LINES = 32, 12
+    # So that short files take the paths of long ones.
+    source.BLOCK = rows.BLOCK = 64
+    source.START, source.HEAD_LINES = 32, 12
+    table.HEAD_ROWS = table.BATCH_ROWS = capture.BATCH_ROWS = doubts.WHOLE_ROWS = 8
     warnings.simplefilter("error")
     warnings.simplefilter("ignore", DataWarning)
-    atheris.Setup(sys.argv, check)
-    atheris.Fuzz()
+    folders = [path for path in Path(sys.argv[1]).iterdir() if path.is_dir()]
+    for folder in folders:
+        if os.fork() == 0:
+            log = os.open(f"{folder}.log", os.O_WRONLY | os.O_CREAT | os.O_TRUNC)
+            os.dup2(log, 1)
+            os.dup2(log, 2)
+            flags = [f"-artifact_prefix={folder}-", "-print_final_stats=1", *sys.argv[2:]]
+            atheris.Setup([sys.argv[0], str(folder), *flags], check)
+            atheris.Fuzz()
+    sys.exit(any([os.wait()[1] for _ in folders]))  # noqa: C419

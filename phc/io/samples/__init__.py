@@ -1,20 +1,23 @@
-"""Reads measurements from files as people save them."""
+"""Reads measurements from files as people and their tools save them.
+
+A file passes `source` (unpacking, decoding), one of `formats` (which presents rows and columns),
+and `table` (choosing, checking, noticing), whose readers of cells are in `cells`.
+"""
 
 import decimal as decimals
 import numbers
+import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from phc.core import Array, as_count, publish
-from phc.errors import InputError
+from phc.core import Array, as_count, as_flag, publish
+from phc.errors import FormatError, InputError, LimitError
 from phc.io.atomic import PathLike, as_path
-from phc.io.samples.formats.arrays import MAGIC, load_npy, load_raw, read_array
-from phc.io.samples.formats.text import read_text
+from phc.io.samples.formats import reader_for
 from phc.io.samples.request import Column, Log, Request
-from phc.io.samples.source import blocks_of, is_binary, opened
+from phc.io.samples.source import opened
 from phc.io.samples.trace import DataWarning, Trace
-from phc.io.variates import format_for
 
 __all__ = ["DataWarning", "Trace", "read_samples", "read_trace"]
 
@@ -32,36 +35,75 @@ def read_samples(
     header: bool | None = None,
     skip: int = 0,
     missing: str | float | Iterable[str | float] = (),
+    where: str | Iterable[str] | Mapping[Column, object] | None = None,
+    pattern: str | re.Pattern[str] | None = None,
+    sort: bool = False,
 ) -> Array:
-    """The numbers of one column of a file, as a vector of floats.
+    """Read one column of a data file as a vector of floats.
 
-    The file holds one value a line, one row of values, a table (CSV, TSV, or with semicolons or
-    spaces), the output of ping, or a NumPy array. It may be packed by gzip, bzip2 or xz. The path
-    "-" is standard input. Rows without a value are left out with a `DataWarning` that counts
-    them. Anything else that is not a number, or has two readings, is an error that names its line.
+    The content tells the format: a list or table in text, JSON, Parquet, an Excel workbook, a NumPy
+    array, a packet capture, a vector of OMNeT++, or the output of ping. It may be packed by gzip,
+    bzip2 or xz. Durations such as ``1m18s`` and dates give seconds.
 
     Parameters
     ----------
-    column
-        A name, in any letter case, or a number, counted from 1. It may be left out if only one
-        column holds measurements. "all" reads every number, row by row.
-    timestamps
-        The column holds points in time; return the gaps between them. Dates give seconds.
-    time_format
+    path : str or path-like
+        The file, or "-" for standard input.
+    column : str or int, optional
+        A name in any letter case, or a number from 1. In JSON it is a field's path, and in a file
+        of OMNeT++ a vector's name. It may be left out if only one column holds measurements. "all"
+        reads every number, row by row.
+    timestamps : bool, default False
+        The column holds points in time; return the gaps between them.
+    time_format : str, optional
         The form of those timestamps, for `strptime`, where it is unusual or ambiguous.
-    delimiter, decimal, header
-        Found from the file unless given. `decimal` is "." or ",". `header` says whether the first
-        row, after comments, holds names.
-    skip
+    delimiter : str, optional
+        One character, "tab" or "space". With it, any text is read as a table.
+    decimal : {".", ","}, optional
+        The decimal mark, where the file does not tell.
+    header : bool, optional
+        Whether the first row, after comments, holds names.
+    skip : int, default 0
         The number of lines to pass over first.
-    missing
+    missing : str, float or a sequence of them
         Further texts or numbers that stand for no value, such as "timeout" or -1.
+    where : str, a sequence of str, or a mapping, optional
+        Conditions that a row must all meet, such as "status=200" or "3>=1.5". The operators are
+        ``=``, ``!=``, ``<``, ``<=``, ``>`` and ``>=``. A mapping gives a value for each column.
+    pattern : str or re.Pattern, optional
+        A regular expression. Each line that it matches is a row, and its groups are the columns.
+    sort : bool, default False
+        Sort the timestamps before taking the gaps.
+
+    Returns
+    -------
+    ndarray, shape (n,)
+        The values in the file's order and unit. They may be negative.
+
+    Raises
+    ------
+    InputError
+        If a cell is no number or has two readings, naming its line; or if the file holds a
+        histogram or quantiles, which `read_trace` reads.
+    ImportError
+        If Parquet or Excel needs a library that is not installed.
+
+    Warns
+    -----
+    DataWarning
+        If rows were left out, or the column does not look like a plain sample.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("log.csv").write_text("path,status,took\\n/a,200,1.5\\n/b,404,0.2\\n/a,200,2.5\\n")
+    >>> phc.read_samples("log.csv", "took", where="status=200")
+    array([1.5, 2.5])
+    >>> _ = Path("app.log").write_text("started\\nGET /a rt=0.25\\nGET /b rt=0.5\\n")
+    >>> phc.read_samples("app.log", pattern="rt=([0-9.]+)")
+    array([0.25, 0.5 ])
     """
-    request = _request(
-        column, None, None, None, timestamps, time_format, delimiter, decimal, header, skip,
-        missing, signed=True,
-    )  # fmt: skip
-    return _read(path, request).values
+    return _read(**locals(), signed=True).values
 
 
 def read_trace(
@@ -69,7 +111,7 @@ def read_trace(
     column: Column | None = None,
     *,
     weights: Column | None = None,
-    censored: Column | None = None,
+    censored: Column | Iterable[str] | None = None,
     censored_value: str | float | None = None,
     timestamps: bool = False,
     time_format: str | None = None,
@@ -78,22 +120,136 @@ def read_trace(
     header: bool | None = None,
     skip: int = 0,
     missing: str | float | Iterable[str | float] = (),
+    where: str | Iterable[str] | Mapping[Column, object] | None = None,
+    pattern: str | re.Pattern[str] | None = None,
+    sort: bool = False,
+    histogram: Column | None = None,
+    cumulative: bool = False,
+    quantiles: Column | None = None,
 ) -> Trace:
-    """As `read_samples`, with the columns that a fit can use and an account of the reading.
+    """Read all that a fit can use from a data file, with an account of the reading.
 
-    `weights` and `censored` name columns. `censored_value` is the entry of the latter that means
-    "still running"; it may be left out if the column is named "censored" and holds 0 and 1, or
-    true and false. The values are durations, so a negative one is an error that names its line.
+    Beside the files of `read_samples` it reads histograms and quantiles: from tables, Prometheus,
+    HdrHistogram, ns-3's FlowMonitor, and the reports of load testers. `phc.fit` takes the result.
+
+    Parameters
+    ----------
+    path, column : str, path-like or int
+        As in `read_samples`. For Prometheus, `column` is the metric's name.
+    weights : str or int, optional
+        The column that says how often each value occurred.
+    censored : str, int or a sequence of str, optional
+        Conditions as in `where`; a row that meets any was still running. Or a column, with
+        `censored_value`, which one named "censored" of 0 and 1, or yes and no, does not need.
+    censored_value : str or float, optional
+        The entry of that column that means "still running".
+    timestamps, time_format, delimiter, decimal, header, skip, missing, where, pattern, sort : any
+        As in `read_samples`.
+    histogram : str or int, optional
+        The column of the buckets' counts. `column` then holds their upper edges, and the first
+        bucket starts at 0.
+    cumulative : bool, default False
+        Each of those counts includes the buckets below it.
+    quantiles : str or int, optional
+        The column of levels, such as 0.99, 99, 99% or p99. `column` then holds the quantiles.
+
+    Returns
+    -------
+    Trace
+        The values, buckets or quantiles, with their name, unit, notes and warnings.
+
+    Raises
+    ------
+    InputError
+        As `read_samples`, and if a value is negative.
+
+    Warns
+    -----
+    DataWarning
+        As `read_samples`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("jobs.csv").write_text("hours,state\\n3.5,done\\n8,killed\\n1.25,done\\n")
+    >>> phc.read_trace("jobs.csv", censored="state!=done").censored
+    array([False,  True, False])
+    >>> _ = Path("buckets.csv").write_text("le,count\\n10,40\\n50,90\\n+Inf,100\\n")
+    >>> trace = phc.read_trace("buckets.csv", "le", histogram="count", cumulative=True)
+    >>> trace.edges.tolist(), trace.weights.tolist()
+    ([0.0, 10.0, 50.0, inf], [40.0, 50.0, 10.0])
     """
-    request = _request(
-        column, weights, censored, censored_value, timestamps, time_format, delimiter, decimal,
-        header, skip, missing, signed=False,
-    )  # fmt: skip
-    return _read(path, request)
+    return _read(**locals(), signed=False)
 
 
-def _column(value: Any, name: str) -> Column | None:
-    if value is None or isinstance(value, str):
+def _read(path: PathLike, **arguments: Any) -> Trace:
+    name, request = as_path(path), _request(**arguments)
+    label = "standard input" if name == "-" else name
+    try:
+        # The caller's decimal context must not round a timestamp.
+        with decimals.localcontext(decimals.Context(prec=90)), opened(name, request.skip) as source:
+            trace = reader_for(source, request)(source, request, Log())
+        if request.signed and (trace.edges is not None or trace.probabilities is not None):
+            raise InputError(
+                f"it holds {'quantiles' if trace.edges is None else 'a histogram'}, not single "
+                "values; read it with phc.read_trace, whose result phc.fit takes"
+            )
+    except InputError as error:
+        public = next(k for k in (FormatError, LimitError, InputError) if isinstance(error, k))
+        raise public(f"{label}: {error}") from None
+    for warning in trace.warnings:
+        warnings.warn(f"{label}: {warning}", DataWarning, stacklevel=3)
+    return trace
+
+
+def _request(**given: Any) -> Request:
+    for name in {"column", "weights", "histogram", "quantiles"} & given.keys():
+        given[name] = None if given[name] is None else _column(given[name], name)
+    for name in {"timestamps", "sort", "cumulative"} & given.keys():
+        given[name] = given[name] is not None and as_flag(given[name], name)
+    if given["delimiter"] is not None:
+        mark = given["delimiter"] = _DELIMITER_NAMES.get(text := str(given["delimiter"]), text)
+        if len(mark) != 1 or mark.isalnum() or mark in '"\r\n\0.+-':
+            raise InputError(
+                f"delimiter is {mark!r}; it must be 'tab', 'space' or one character that "
+                "is no part of a number"
+            )
+    if given["decimal"] not in (None, ".", ","):
+        raise InputError(f"decimal is {given['decimal']!r}; it must be '.' or ','")
+    if (header := given["header"]) is not None and not isinstance(header, bool):
+        raise InputError(f"header is {header!r}; it must be True or False (skip passes over lines)")
+    if (form := given["time_format"]) is not None and (
+        not isinstance(form, str) or "%" not in form
+    ):
+        raise InputError(f"time_format is {form!r}; it must be like '%d/%m/%Y %H:%M'")
+    if isinstance(where := given["where"], Mapping):
+        where = [f"{column}={value}" for column, value in where.items()]
+    where = _several(where)
+    if not all(isinstance(each, str) for each in where):
+        raise InputError(f"where is {where!r}; it must hold conditions, such as 'status=200'")
+    censored = tuple(_column(each, "censored") for each in _several(given.get("censored")))
+    if (value := given.get("censored_value")) is not None and len(censored) != 1:
+        raise InputError("censored_value is given without censored, the one column that holds it")
+    checked: dict[str, Any] = {
+        "where": where,
+        "censored": censored,
+        "censored_value": None if value is None else str(value),
+        "pattern": None if given["pattern"] is None else _compiled(given["pattern"]),
+        "timestamps": given["timestamps"] or form is not None,
+        "skip": as_count(given["skip"], "skip", least=0),
+        "missing": frozenset(str(each).strip().casefold() for each in _several(given["missing"])),
+    }
+    return Request(**given | checked)
+
+
+def _several(value: Any) -> tuple[Any, ...]:
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes):
+        return tuple(value)
+    return () if value is None else (value,)
+
+
+def _column(value: Any, name: str) -> Column:
+    if isinstance(value, str):
         return value
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise InputError(
@@ -102,70 +258,14 @@ def _column(value: Any, name: str) -> Column | None:
     return int(value)
 
 
-def _request(
-    column: Any,
-    weights: Any,
-    censored: Any,
-    censored_value: Any,
-    timestamps: Any,
-    time_format: Any,
-    delimiter: Any,
-    decimal: Any,
-    header: Any,
-    skip: Any,
-    missing: Any,
-    *,
-    signed: bool,
-) -> Request:
-    if delimiter is not None:
-        delimiter = _DELIMITER_NAMES.get(str(delimiter), str(delimiter))
-        if len(delimiter) != 1 or delimiter.isalnum() or delimiter in '"\r\n\0.+-':
-            raise InputError(
-                f"delimiter is {delimiter!r}; it must be 'tab', 'space' or one character that "
-                "is no part of a number"
-            )
-    if decimal not in (None, ".", ","):
-        raise InputError(f"decimal is {decimal!r}; it must be '.' or ','")
-    if header is not None and not isinstance(header, bool):
-        raise InputError(f"header is {header!r}; it must be True or False (skip passes over lines)")
-    if time_format is not None and (not isinstance(time_format, str) or "%" not in time_format):
-        raise InputError(f"time_format is {time_format!r}; it must be like '%d/%m/%Y %H:%M'")
-    if censored_value is not None and censored is None:
-        raise InputError("censored_value is given without censored, the column that holds it")
-    several = isinstance(missing, Iterable) and not isinstance(missing, str)
-    return Request(
-        column=_column(column, "column"),
-        weights=_column(weights, "weights"),
-        censored=_column(censored, "censored"),
-        censored_value=None if censored_value is None else str(censored_value),
-        timestamps=bool(timestamps or time_format),
-        time_format=time_format,
-        delimiter=delimiter,
-        decimal=decimal,
-        header=header,
-        skip=as_count(skip, "skip", least=0),
-        missing=frozenset(str(m).strip().casefold() for m in (missing if several else [missing])),
-        signed=signed,
-    )
-
-
-def _read(path: PathLike, request: Request) -> Trace:
-    name, log = as_path(path), Log()
-    label = "standard input" if name == "-" else name
+def _compiled(pattern: Any) -> re.Pattern[str]:
+    if not isinstance(getattr(pattern, "pattern", pattern), str) or pattern == "":
+        raise InputError(f"pattern is {pattern!r}; it must be a regular expression, as text")
     try:
-        # The caller's decimal context must not round a timestamp.
-        with decimals.localcontext(decimals.Context(prec=60)), opened(name) as stream:
-            if stream.start.startswith(MAGIC):
-                trace = read_array(load_npy(stream), request, log)
-            elif format_for(name) == "raw" and is_binary(stream.start):
-                trace = read_array(load_raw(stream), request, log)
-            else:
-                trace = read_text(blocks_of(stream), request, log)
-    except InputError as error:
-        raise type(error)(f"{label}: {error}") from None
-    for warning in trace.warnings:
-        warnings.warn(f"{label}: {warning}", DataWarning, stacklevel=3)
-    return trace
+        with warnings.catch_warnings(action="ignore"):
+            return re.compile(pattern)
+    except (re.error, OverflowError, RecursionError) as error:
+        raise InputError(f"the pattern '{pattern}' does not compile: {error}") from None
 
 
 publish("phc", map(globals().get, __all__))

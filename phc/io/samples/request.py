@@ -1,48 +1,66 @@
 """What the caller asks of a data file, and what the reading has to tell in return."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import Any, TypeAlias
+
+from numpy.typing import NDArray
 
 from phc.errors import FormatError
 from phc.io.encoding import legible
 
 Column: TypeAlias = str | int
-Lines: TypeAlias = Sequence[int]  # the line of the file that each cell of a batch stands on
+Cells: TypeAlias = list[str] | NDArray[Any]  # of one column: text, or numbers and times as stored
+Lines: TypeAlias = Sequence[int]  # the line, or row, that each cell of a batch stands on
+Batch: TypeAlias = tuple[list[Cells], Lines]
+
+OPERATOR = re.compile(r"==|!=|<=|>=|[=<>]")
+ONLY_IN_READ_TRACE = {"weights", "censored", "censored_value", "histogram", "quantiles"}
 
 
 @dataclass(frozen=True)
 class Request:
     """The checked arguments of `read_trace`."""
 
-    column: Column | None
-    weights: Column | None
-    censored: Column | None
-    censored_value: str | None
-    timestamps: bool
-    time_format: str | None
-    delimiter: str | None
-    decimal: str | None
-    header: bool | None
-    skip: int
-    missing: frozenset[str]
-    signed: bool  # whether a negative value may pass
+    column: Column | None = None
+    weights: Column | None = None
+    histogram: Column | None = None
+    cumulative: bool = False
+    quantiles: Column | None = None
+    censored: tuple[Column, ...] = ()  # conditions, or a column
+    censored_value: str | None = None
+    where: tuple[str, ...] = ()
+    pattern: re.Pattern[str] | None = None
+    timestamps: bool = False
+    time_format: str | None = None
+    sort: bool = False
+    delimiter: str | None = None
+    decimal: str | None = None
+    header: bool | None = None
+    skip: int = 0
+    missing: frozenset[str] = frozenset()
+    signed: bool = False  # whether a negative value may pass
 
     @property
     def columns(self) -> list[Column]:
-        return [c for c in (self.column, self.weights, self.censored) if c is not None]
+        """Those that were given a role."""
+        roles = self.column, self.weights, self.histogram, self.quantiles
+        named = [*(c for c in roles if c is not None), *map(subject, self.censored)]
+        return list(dict.fromkeys(named))
+
+    @property
+    def mentioned(self) -> list[Column]:
+        return [*self.columns, *map(subject, self.where)]
+
+
+def subject(condition: Column) -> Column:
+    """The column of a condition, unless that column's own name holds an operator."""
+    return OPERATOR.split(condition)[0].strip() if isinstance(condition, str) else condition
 
 
 @dataclass
-class Log:
-    """`notes` say how the file was understood; `warnings`, what was left out or guessed."""
-
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-
-
-@dataclass
-class Tally:
+class Occurrences:
     """How often something happened, and where first."""
 
     count: int = 0
@@ -57,6 +75,21 @@ class Tally:
         return f"{counted(self.count, noun)} ({start}{place} {self.first:,})"
 
 
+@dataclass
+class Log:
+    """`notes` say how the file was understood; `warnings`, what was left out or guessed."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    place: str = "line"  # what the format numbers: lines, rows, records or packets
+
+    def told(self, occurrences: Occurrences, noun: str) -> str:
+        return occurrences.told(noun, self.place)
+
+    def bad_cell(self, line: int, cell: str, complaint: str) -> FormatError:
+        return bad_cell(line, cell, complaint, self.place)
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
@@ -66,15 +99,28 @@ def shown(text: str, most: int = 40) -> str:
     return repr(text if len(text) <= most else text[: most - 3] + "...")
 
 
-def option(name: str, value: object) -> str:
-    """A cure, spelt for the command and for Python."""
-    flag = f"--{name.replace('_', '-')}"
-    if isinstance(value, bool):
-        flag = flag if value else f"--no-{name}"
-    else:
-        flag += f" {value!r}"
-    return f"{flag} (in Python, {name}={value!r})"
+def some(items: Sequence[str], most: int = 12) -> str:
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + more
 
 
-def bad_cell(line: int, cell: str, complaint: str) -> FormatError:
-    return FormatError(f"line {line:,}: {shown(cell)} {complaint}")
+def advice(**options: str | int | bool) -> str:
+    """A cure, spelt so that it can be pasted into a shell, and into Python."""
+    flags = []
+    options = {k: legible(v) if isinstance(v, str) else v for k, v in options.items()}
+    for name, value in options.items():
+        flag = f"--{name.replace('_', '-')}"
+        if isinstance(value, bool):
+            flags.append(flag if value else f"--no-{name}")
+        elif isinstance(value, int):
+            flags.append(f"{flag} {value}")
+        else:  # after a space, a value that begins with a dash would be taken for an option
+            quoted = value.replace("'", "'\\''")
+            flags.append(f"{flag}{'=' if value[:1] == '-' else ' '}'{quoted}'")
+    arguments = ", ".join(f"{name}={value!r}" for name, value in options.items())
+    call = "read_trace with " if ONLY_IN_READ_TRACE & options.keys() else ""
+    return f"{' '.join(flags)} (in Python, {call}{arguments})"
+
+
+def bad_cell(line: int, cell: str, complaint: str, place: str = "line") -> FormatError:
+    return FormatError(f"{place} {line:,}: {shown(cell)} {complaint}")

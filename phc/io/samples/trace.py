@@ -1,14 +1,12 @@
 """What was read from a data file."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from phc.core import Array
-from phc.errors import FormatError
-from phc.io.samples.request import Log, Request, Tally, counted
+from phc.io.samples.request import counted
 
 
 class DataWarning(UserWarning):
@@ -45,11 +43,9 @@ class Trace:
 
     Examples
     --------
-    >>> import pathlib, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = pathlib.Path(folder, "delays.csv")
-    ...     _ = path.write_text("delay\\n12 ms\\n0.5 s\\n")
-    ...     trace = phc.read_trace(path)
+    >>> from pathlib import Path
+    >>> _ = Path("delays.csv").write_text("delay\\n12 ms\\n0.5 s\\n")
+    >>> trace = phc.read_trace("delays.csv")
     >>> trace.values.tolist(), trace.unit
     ([12.0, 500.0], 'ms')
     """
@@ -73,42 +69,3 @@ class Trace:
         censored = "" if self.censored is None else f", {self.censored.sum():,} censored"
         missing = f", {self.missing:,} missing" if self.missing else ""
         return f"<Trace{name}: {size}{censored}{missing}>"
-
-
-def complete_rows(
-    columns: dict[str, NDArray[Any]],
-    missing: list[Tally],
-    request: Request,
-    log: Log,
-    *,
-    name: str = "",
-    unit: str = "",
-    place: str = "line",
-) -> Trace:
-    """Leave out, and report, the rows in which one of the `columns` is NaN."""
-    absent = np.isnan(columns["values"])
-    for other in list(columns.values())[1:]:
-        absent |= np.isnan(other)
-    first = min((tally.first for tally in missing if tally.count), default=0)
-    # The first timestamp ends no gap.
-    lost = Tally(int(absent.sum()) - (request.timestamps and len(absent) > 0), first)
-    if absent.all():
-        if request.timestamps and not first:
-            raise FormatError("there is no gap, as the file holds fewer than two timestamps")
-        why = f": all {counted(len(absent), 'row')} lack one" if len(absent) else ""
-        raise FormatError(f"there are no values{f' in the column {name!r}' if name else ''}{why}")
-    if lost.count:
-        what = lost.told("gap" if request.timestamps else "missing value", place)
-        log.warnings.append(f"left out {what}" + " for a missing value" * request.timestamps)
-    if absent.any():
-        columns = {role: column[~absent] for role, column in columns.items()}
-    return Trace(
-        values=columns["values"],
-        weights=columns.get("weights"),
-        censored=columns["censored"] == 1 if "censored" in columns else None,
-        name=name,
-        unit=unit,
-        missing=lost.count,
-        notes=tuple(dict.fromkeys(log.notes)),
-        warnings=tuple(dict.fromkeys(log.warnings)),
-    )

@@ -10,8 +10,7 @@ from hypothesis import given, settings, strategies as st
 
 import phc
 from phc.io.samples import DataWarning, read_samples, read_trace, source
-from phc.io.samples.formats import text
-from phc.io.samples.table import rows
+from phc.io.samples.text import rows
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +24,7 @@ def small_blocks():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(source, "BLOCK", 64)
         patch.setattr(rows, "BLOCK", 64)
-        patch.setattr(text, "HEAD_LINES", 12)
+        patch.setattr(source, "HEAD_LINES", 12)
         yield
 
 

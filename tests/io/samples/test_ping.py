@@ -46,3 +46,31 @@ def test_ping(saved, content, values, told):
     with pytest.warns(DataWarning, match=told) if told else contextlib.nullcontext():
         trace = read_trace(saved(content))
     assert (trace.values.tolist(), trace.unit) == (values, "ms")
+
+
+# The words of iputils' translations: the sequence, the hop limit, the time, and a duplicate.
+LANGUAGES = {
+    "cs": " pořadí={} TTL=57 čas={} ms| (DUPL!)",
+    "fi": " icmp_seq={} ttl=57 aika={} ms| (Kaksoiskappale!)",
+    "fr": " icmp_seq={} ttl=57 temps={}\xa0ms| (DUPLIQUÉ\xa0!)",
+    "ja": " icmp_seq={} ttl=57 時間={} ミリ秒| (重複!)",
+    "ka": " icmp_seq ={} ttl =57 დრო={} მწმ| (DUP!)",
+    "kab": " icmp_seq={} ttl=57 akud={} mts| (DUP!)",
+    "ko": " icmp_seq={} ttl=57 시간={} ms| (중복!)",
+    "uk": " icmp_seq={} ttl=57 час={} мс| (ДУБЛЮВАННЯ!)",
+    "zh": " icmp_seq={} ttl=57 时间={} 毫秒| (重复!)",
+}
+
+
+@pytest.mark.parametrize("language", LANGUAGES)
+def test_every_language(saved, language):
+    reply, duplicate = f"64 x 192.0.2.1:{LANGUAGES[language]}".split("|")
+    lines = [
+        reply.format(1, "1.50"),
+        reply.format(1, 900) + duplicate,
+        reply.format(2, "2,5") + " (?!)",
+    ]
+    lines += ["", "--- 192.0.2.1 ---", "送信 3, 受信 2, +1, 33.3% x, 時間 2003 ミリ秒"]
+    with pytest.warns(DataWarning, match="1 lost packet|1 duplicate"):
+        trace = read_trace(saved("\n".join(lines)))
+    assert (trace.values.tolist(), trace.missing, len(trace.warnings)) == ([1.5, 2.5], 1, 2)

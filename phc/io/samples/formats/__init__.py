@@ -1,1 +1,71 @@
-"""The formats of data files, one module each."""
+"""The formats of data files. A new one is a module here and a row of `FORMATS`.
+
+A module has `recognises(source, request)`, which only looks at the start of the file, and
+`read(source, request, log)`, which presents the file as a `Table` to `extract`.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+from phc.errors import InputError
+from phc.io.samples.formats import (
+    arrays,
+    capture,
+    delimited,
+    flowmonitor,
+    hdr,
+    json_records,
+    logs,
+    omnetpp,
+    parquet,
+    ping,
+    prometheus,
+    reports,
+    scavetool,
+    workbook,
+)
+from phc.io.samples.request import Log, Request
+from phc.io.samples.source import Source
+from phc.io.samples.trace import Trace
+
+
+class Reader(Protocol):
+    def recognises(self, source: Source, request: Request) -> bool: ...
+    def read(self, source: Source, request: Request, log: Log) -> Trace: ...
+
+
+class Format(NamedTuple):
+    name: str
+    reader: Reader
+    binary: bool = False
+
+
+# The first that recognises a file reads it. Binary formats come before any text is decoded.
+FORMATS = (
+    Format("an array", arrays, binary=True),
+    Format("a packet capture", capture, binary=True),
+    Format("a Parquet file", parquet, binary=True),
+    Format("an Excel workbook", workbook, binary=True),
+    Format("a log", logs),
+    Format("JSON", json_records),
+    Format("XML", flowmonitor),
+    Format("an OMNeT++ result file", omnetpp),
+    Format("the CSV of scavetool", scavetool),
+    Format("the text format of Prometheus", prometheus),
+    Format("the output of HdrHistogram", hdr),
+    Format("the output of ping", ping),
+    Format("a report with percentiles", reports),
+    Format("delimited text", delimited),
+)
+
+
+def reader_for(source: Source, request: Request) -> Callable[[Source, Request, Log], Trace]:
+    for name, reader, binary in FORMATS:
+        # A delimiter says that the text is a table, whatever it looks like.
+        if not (binary or reader in (logs, delimited)) and request.delimiter:
+            continue
+        if reader.recognises(source, request):
+            if binary and request.pattern:
+                raise InputError(f"this is {name}, and a pattern reads only text")
+            return reader.read
+    raise AssertionError("any text is taken for a table")

@@ -1,69 +1,100 @@
-"""Reads round-trip times from the output of ping: Linux, BSD, macOS, BusyBox and Windows."""
+"""Reads round-trip times from the output of ping: Linux, BSD, macOS, BusyBox and Windows.
+
+iputils translates every word and unit of a reply, so replies are known by their form.
+"""
 
 import array
+import dataclasses
 import re
 from collections.abc import Iterator
 
 import numpy as np
 
-from phc.errors import FormatError, InputError
-from phc.io.samples.request import Log, Request, Tally, bad_cell, counted
-from phc.io.samples.source import whole_lines
+from phc.core import Array
+from phc.errors import FormatError
+from phc.io.samples.request import Batch, Log, Occurrences, Request, bad_cell, counted
+from phc.io.samples.source import Source
+from phc.io.samples.table.extract import extract, own_columns
+from phc.io.samples.table.table import Table
 from phc.io.samples.trace import Trace
 
-# Windows translates "time" and "ms", but not "TTL".
-TIME = re.compile(r"[^\s=<]([=<])(\d{1,12}(?:[.,]\d+)?) ?(?:ms\b|[^\0-\x7f]{1,4}(?= TTL=))")
-REPLY = re.compile(r"\b(?:ttl|hlim|(?:icmp_)?[sr]eq)=\d|^Reply from ", re.IGNORECASE)
-BANNER = re.compile(r"PING6?[ (].*\bbytes\b|Pinging \S+ .*bytes")
-SEQUENCE = re.compile(r"[sr]eq[= ](\d{1,9})")
+# The unit is "ms", Kabyle's "mts" or a word in another script. Windows never translates "TTL".
+TIME = re.compile(
+    r"[^\s=<]([=<])(\d{1,12}(?:[.,]\d+)?)[\s\udca0]?"
+    r"(?:mt?s\b|[^\0-\x7f]{1,9}(?= TTL=|\s*$|\s?[(\uff08]))"
+)
+REPLY = re.compile(r"\b(?:ttl|hlim|(?:icmp_)?[sr]eq) ?=\d|^Reply from ", re.IGNORECASE)
+BANNER = re.compile(r"PING6?[ (].*\bbytes\b|\S+ \S+ ?\(.*\) .*\d ?\(\d+\) |Pinging \S+ .*bytes")
+SEQUENCE = re.compile(r"(?:[sr]eq ?[= ]|po\S{1,2}ad\S=)(\d{1,9})")  # Czech has its own word
+REMARK = re.compile(r"[(\uff08].*[)\uff09]")  # after the time, such as "(DUP!)"
 LOST = re.compile(r"time(d )?out|no answer|unreachable|exceeded|expired|failure", re.IGNORECASE)
 TOTALS = re.compile(r"(\d{1,12}) packets transmitted|: \S+ = (\d{1,12}), \S+ = \d+, \S+ = \d+")
+TRANSLATED_TOTALS = re.compile(r"\D*(\d{1,12})\D+\d+\D.*%")  # in the line after "--- host ---"
 WRAP = 1 << 16  # of the sequence numbers
 
 
-def is_ping(head: list[str], request: Request) -> bool:
-    if request.delimiter or str(request.column).lower() not in ("none", "1", "rtt", "time"):
+def recognises(source: Source, request: Request) -> bool:
+    if str(request.column).lower() not in ("none", "1", "rtt", "time"):
         return False
-    lines = [line[:300] for line in head[:50]]
-    return any((REPLY.search(line) and TIME.search(line)) or BANNER.match(line) for line in lines)
+    lines = [line[:300] for line in source.text.opening[:50]]
+    begins = any(BANNER.match(line) and line.upper().startswith("PING") for line in lines)
+    return begins or any(REPLY.search(line) and TIME.search(line) for line in lines)
 
 
-def read_ping(blocks: Iterator[str], request: Request, log: Log) -> Trace:
-    if request.timestamps or request.weights is not None or request.censored is not None:
-        raise InputError("this is the output of ping, which has no timestamps, weights or status")
+def read(source: Source, request: Request, log: Log) -> Trace:
+    own_columns(request, "the output of ping", "column")
+    log.notes.append("this is the output of ping")
+    log.place = "reply"
+    times, lost = replies(source, log)
+
+    def batches(needed: list[int], watched: list[int]) -> Iterator[Batch]:
+        yield [times] * len(needed), range(1, len(times) + 1)
+
+    table = Table(["rtt"], [[]], batches, units={0: "ms"}, known=True)
+    trace = extract(table, dataclasses.replace(request, column=1), log)
+    return dataclasses.replace(trace, missing=trace.missing + lost)
+
+
+def replies(source: Source, log: Log) -> tuple[Array, int]:
+    """The times, and how many packets were lost."""
     times = array.array("d")
-    duplicates, bounds, strays = Tally(), Tally(), Tally()
-    unknown = Tally()  # lines since the last reply; a translated "timed out" is one
+    duplicates, bounds, strays = Occurrences(), Occurrences(), Occurrences()
+    unknown = Occurrences()  # lines since the last reply; a translated "timed out" is one
     failures = sent = spanned = 0  # three witnesses of lost packets
     last: int | None = None
-    lines = (line for text in whole_lines(blocks) for line in text.split("\n")[:-1])
-    for number, line in enumerate(lines, 1 + request.skip):
-        found = TIME.search(line)
-        if line.startswith("#"):
+    answered, closing = bytearray(WRAP), False
+    for number, line in source.text.lines():
+        if (line := line[:1000]).startswith("#"):
             continue
+        found, sequence = TIME.search(line), SEQUENCE.search(line)
+        place = int(sequence[1]) % WRAP if sequence else None
         if found is None:
-            if totals := TOTALS.search(line):
-                sent += int(totals[1] or totals[2])
+            if totals := TOTALS.search(line) or (closing and TRANSLATED_TOTALS.match(line)):
+                sent += int(totals[totals.lastindex or 1])
             elif BANNER.match(line):
-                last = None
+                last, answered = None, bytearray(WRAP)
             elif LOST.search(line):
                 failures += 1
-            elif REPLY.search(line) and re.search(r"bytes from|time[=<]", line):
+            elif REPLY.search(line) and re.search(r"(?i)bytes from|time[=<]|ttl ?=", line):
                 raise bad_cell(number, line, "is a reply without a time; it may be cut short")
             elif times and line.strip():
                 unknown.add(number)
-        elif "DUP!" in line:
+            closing = line.startswith("---")
+        elif "DUP!" in line or (
+            place is not None and answered[place] and REMARK.search(line, found.end())
+        ):
             duplicates.add(number)
         else:
             strays.add(unknown.first, unknown.count)
-            unknown = Tally()
+            unknown = Occurrences()
             if found[1] == "<":
                 bounds.add(number)
             times.append(float(found[2].replace(",", ".")) / (2 if found[1] == "<" else 1))
-            if sequence := SEQUENCE.search(line):
-                step = 1 if last is None else (int(sequence[1]) - last) % WRAP
+            if place is not None:
+                answered[place], answered[place - WRAP // 2] = True, False
+                step = 1 if last is None else (place - last) % WRAP
                 if step < WRAP // 2:  # otherwise a late reply
-                    spanned, last = spanned + step, int(sequence[1])
+                    spanned, last = spanned + step, place
     if not times:
         raise FormatError("this is the output of ping, but no packet was answered")
     lost = max(sent - len(times), spanned - len(times), 0 if sent else failures, 0)
@@ -75,5 +106,4 @@ def read_ping(blocks: Iterator[str], request: Request, log: Log) -> Trace:
         log.warnings.append(f"left out {duplicates.told('duplicate')}")
     if bounds.count:
         log.warnings.append(f"read {bounds.told('time')} such as '<1ms' as half the bound")
-    notes = ("this is the output of ping",)
-    return Trace(np.frombuffer(times), None, None, "rtt", "ms", lost, notes, tuple(log.warnings))
+    return np.frombuffer(times), lost

@@ -1,1 +1,1 @@
-"""Tables of text: their layout, their cells and their columns."""
+"""What every format shares: choosing columns and rows, and noticing what is no sample."""

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 
 from phc.io.samples.request import Request
-from phc.io.samples.table.fields import is_comment
+from phc.io.samples.text.fields import is_comment
 
 R_INDEX = re.compile(r"^ *\[\d+\](?= )", re.MULTILINE)
 OPENER = re.compile(

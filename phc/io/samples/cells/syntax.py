@@ -8,6 +8,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from phc.io.encoding import legible
+from phc.io.samples.cells.durations import CLOCK, SECONDS_IN, SHORT_CLOCK, seconds_of
 
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "<na>", "nan", "+nan", "-nan", "nat", "null", "none", "nil"}
@@ -16,20 +17,7 @@ MISSING = frozenset(
 SHEET_ERROR = re.compile(
     r"#(n/a|nv|(div/0|value|ref|num|null|wert|zahl|bezug|valeur|spill|calc)!|name\?)", re.I
 )
-SECONDS_IN = {
-    name: Decimal(seconds)
-    for names, seconds in {
-        "ps": "1e-12",
-        "ns nsec": "1e-9",
-        "us \N{GREEK SMALL LETTER MU}s usec microseconds": "1e-6",
-        "ms msec millisecond milliseconds": "1e-3",
-        "s sec secs second seconds": "1",
-        "min mins minute minutes": "60",
-        "h hr hrs hour hours": "3600",
-        "d day days": "86400",
-    }.items()
-    for name in names.split()
-}
+INFINITE = re.compile(r"[+-]?inf(inity)?", re.I | re.A)
 OTHER_UNITS = frozenset("% $ € £ ¥ m b kb mb gb bytes weeks months years".split())  # noqa: SIM905
 SUMMARY = re.compile(
     r"((grand |sub-?)?totals?|sum|summe|gesamt|somme|mean|average|avg|mittelwert|median|count"
@@ -52,7 +40,6 @@ DIGITS = {
     )
     for mark, group in (".,", ",.")
 }
-CLOCK = re.compile(r"(?:(\d{1,9}) days?,? )?(\d{1,9}):([0-5]\d):([0-5]\d)(?:[.,](\d+))?")
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 DATE = re.compile(
     r"(?P<y>\d{4})[-/.](?P<m>\d\d?)[-/.](?P<d>\d\d?)"
@@ -61,6 +48,20 @@ DATE = re.compile(
     r"|(?P<name2>[a-z]{3,9}) (?P<day2>\d\d?),? )(?P<year2>\d{4})",
     re.I,
 )
+# As syslog writes it, and, with the year last, as C's ctime does.
+MONTH_FIRST = re.compile(
+    r"(?:[a-z]{3} )?([a-z]{3}) +(\d\d?) (\d\d?:\d\d:[\d.,]+)(?: (?:utc |gmt )?(\d{4}))?", re.I
+)
+LEAP_YEAR = 2000  # stands in for a year that is not written, since it has every day
+EPOCH = datetime.datetime(1970, 1, 1)
+NO_YEAR = "a date without a year"
+# A percentile: p99.9, p(95), 99th or 99%.
+PERCENTILE = re.compile(
+    r"(?:p|q|pct|percentile)[ _(]?(\d{1,6}(?:[._,]\d{1,12})?)\)?"
+    r"|(\d{1,3}(?:[.,]\d{1,12})?) ?(?:%|th|st|nd|rd)(?:[ _]?(?:percentile|pct|line|ile))?",
+    re.I,
+)
+NAMED_LEVELS = {"min": 0.0, "minimum": 0.0, "med": 0.5, "median": 0.5, "max": 1.0, "maximum": 1.0}
 TIME_OF_DAY = re.compile(
     r"(\d\d?):([0-5]\d)(?::([0-5]\d|60)(?:[.,](\d+))?)? ?([ap]m)?"
     r" ?(z|utc|gmt)?(?:([+-])(\d\d):?(\d\d)?)?",
@@ -118,13 +119,16 @@ def number(text: str, mark: str) -> Number | None:
     )
 
 
-def clock_seconds(text: str) -> str | None:
-    """A length of time such as 1:02:03.5, or pandas' "2 days 01:02:03.5"."""
-    found = CLOCK.fullmatch(text)
+def level_of(text: str) -> float | None:
+    """The probability that a label such as p99 or median stands for."""
+    found = PERCENTILE.fullmatch(text := text.strip())
     if not found:
-        return None
-    days, hours, minutes, seconds = (int(part or 0) for part in found.groups()[:4])
-    return f"{((days * 24 + hours) * 60 + minutes) * 60 + seconds}.{found[5] or 0}"
+        return NAMED_LEVELS.get(text.lower())
+    digits = re.sub("[_,]", ".", found[1] or found[2])
+    if found[1] and re.fullmatch(r"99\d+", digits):  # p999
+        digits = f"99.{digits[2:]}"
+    level = float(Decimal(digits) / (1 if text[0] in "qQ" and digits[:2] == "0." else 100))
+    return level if level <= 1 else None
 
 
 @functools.lru_cache(maxsize=256)
@@ -142,14 +146,17 @@ def day_number(date: str, day_first: bool) -> int | None:
         month = MONTHS.index(name) + 1 if name in MONTHS else 0
         year, day = int(found["year2"]), int(found["day"] or found["day2"])
     try:
-        return datetime.date(year, month, day).toordinal()
+        return (datetime.datetime(year, month, day) - EPOCH).days
     except ValueError:
         return None
 
 
 def moment(text: str, day_first: bool) -> Moment | None:
-    """A date, a time of day or both, in seconds from a fixed day."""
+    """A date, a time of day or both, in seconds from 1970."""
     text = text.strip("[]")
+    if found := MONTH_FIRST.fullmatch(text):
+        when = moment(f"{found[2]}-{found[1]}-{found[4] or LEAP_YEAR} {found[3]}", day_first)
+        return when if found[4] or not when else Moment(when.seconds, NO_YEAR)
     days: int | None = 0
     if date := DATE.match(text):
         days = day_number(date[0], day_first)
@@ -174,16 +181,18 @@ def moment(text: str, day_first: bool) -> Moment | None:
 def formatted(text: str, form: str) -> Moment | None:
     """A point in time in a form of `strptime`."""
     text = text.strip()
+    kind = "a date" if re.search("%[djcx]", form) else "a time of day"
     if "%d" in form and not re.search("%[yYG]", form):
-        text, form = text + " 2000", form + " %Y"  # a leap year has every day
+        kind = NO_YEAR if re.search("%[mbB]", form) else kind
+        text, form = f"{text} {LEAP_YEAR}", form + " %Y"
     try:
         when = datetime.datetime.strptime(text, form)
     except (ValueError, re.error):
         return None
-    since = when.replace(tzinfo=None) - datetime.datetime.min
+    since = when.replace(tzinfo=None) - EPOCH
     since -= when.utcoffset() or datetime.timedelta()
     seconds = Decimal(since // datetime.timedelta(microseconds=1)).scaleb(-6)
-    return Moment(seconds, "a date" if re.search("%[djcx]", form) else "a time of day")
+    return Moment(seconds, kind)
 
 
 def is_summary(cell: str) -> bool:
@@ -196,11 +205,13 @@ def kind_of(cell: str, extra: frozenset[str] = frozenset()) -> str:
     text = tidy(cell)
     if is_missing(text, extra):
         return "missing"
+    if not re.search(r"\d", text):
+        return "number" if INFINITE.fullmatch(text) else "text"
     found = number(text, ".") or number(text, ",")
     if found and (not found.unit or is_unit(found.unit)):
         return "number"
-    if text.lstrip("+-").lower() in ("inf", "infinity"):
-        return "number"
-    if CLOCK.fullmatch(text) or moment(text, True) or moment(text, False):
+    if CLOCK.fullmatch(text) or SHORT_CLOCK.fullmatch(text):
         return "time"
-    return "time" if re.fullmatch(r"\d+:\d\d([.,]\d+)?", text) else "text"
+    if moment(text, True) or moment(text, False):
+        return "time"
+    return "text" if seconds_of(text) is None else "number"

@@ -4,9 +4,9 @@ import re
 from collections import Counter
 
 from phc.errors import FormatError
-from phc.io.samples.request import Request, option, shown
-from phc.io.samples.table.cell_values import kind_of
-from phc.io.samples.table.fields import SPACES, WHOLE, split
+from phc.io.samples.cells.syntax import kind_of
+from phc.io.samples.request import Request, advice, shown
+from phc.io.samples.text.fields import SPACES, WHOLE, split
 
 # Those that are rarer inside a field come first, and win when they explain the lines about as well.
 CANDIDATES = (WHOLE, "\t", ";", "|", ",", SPACES)
@@ -14,7 +14,15 @@ ABOUT_AS_WELL = 0.7
 MOST_FIELDS = 200  # looked at in a line
 # What is left of two numbers when a line is split at the wrong character.
 TORN = re.compile(r"(?=[\d.,eE+-]*?\d[\s;|,])[\d\s;|.,eE+-]*+")
+DIGIT_FIRST = re.compile(r"\W*\d")
 SPACED = re.compile(r"\d[ \t]+\d")
+
+
+def fields_seen(fields: list[str]) -> int:
+    """How many fields of a line are looked at: the first ones, counted from the first digit."""
+    if len(fields) <= MOST_FIELDS:
+        return len(fields)
+    return MOST_FIELDS + next((i for i, cell in enumerate(fields) if DIGIT_FIRST.match(cell)), 0)
 
 
 def is_datum(cell: str, delimiter: str) -> bool:
@@ -30,7 +38,7 @@ def score(lines: list[str], delimiter: str) -> float:
     for line in lines:
         fields = split(line, delimiter) or []
         if len(fields) > 1 or (delimiter == WHOLE and "\t" not in line):
-            cells = fields[:MOST_FIELDS]
+            cells = fields[: fields_seen(fields)]
             others = [cell for cell in cells if not is_datum(cell, delimiter)]
             if len(others) < len(cells):
                 by_width[len(fields)] += 1 if any(TORN.fullmatch(c.strip()) for c in others) else 2
@@ -67,8 +75,8 @@ def commas_separate(lines: list[str], request: Request) -> bool:
         return False
     raise FormatError(
         f"lines such as {shown(pairs[0][0])} may be one number or two columns; for one number "
-        f"give the decimal mark, as in {option('decimal', ',')}, and for columns choose one, "
-        f"as in {option('column', 2)}"
+        f"give the decimal mark, as in {advice(decimal=',')}, and for columns choose one, "
+        f"as in {advice(column=2)}"
     )
 
 

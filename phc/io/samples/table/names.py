@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from phc.errors import InputError
 from phc.io.encoding import legible, readings
-from phc.io.samples.request import Column, Request, counted, option, shown
+from phc.io.samples.request import Column, counted, shown, some
 
 
 def folded(name: str) -> str:
@@ -37,7 +37,8 @@ def matches(names: Sequence[str], wanted: str) -> list[int]:
         found = [i for i, each in enumerate(spellings) if key and key in map(ours, each)]
         if found:
             return found
-    return []
+    # The end of a nested field's path, such as "value" for "data.value".
+    return [i for i, name in enumerate(names) if folded(name).endswith(f".{folded(wanted)}")]
 
 
 def title(names: Sequence[str], index: int) -> str:
@@ -45,14 +46,26 @@ def title(names: Sequence[str], index: int) -> str:
 
 
 def listed(names: Sequence[str], indices: Sequence[int]) -> str:
-    more = f" and {len(indices) - 12:,} more" if len(indices) > 12 else ""
-    return ", ".join(title(names, i) for i in indices[:12]) + more
+    return some([title(names, i) for i in indices], most=20)
+
+
+def spelling(names: Sequence[str], index: int) -> Column:
+    """How advice names a column: by its name if that leads to it alone, also in a condition."""
+    name = legible(names[index].strip()) if index < len(names) else ""
+    usable = name.isprintable() and len(name) < 100 and not re.search("[=<>!]", name)
+    if usable and matches(names, name) == [index]:
+        return name
+    return index + 1
 
 
 def index_of(column: Column, names: Sequence[str], width: int) -> int:
     found = matches(names, column) if isinstance(column, str) else []
+    if str(column).isdecimal() and not any(re.search(rf"(^|\D\.){column}\s*$", n) for n in names):
+        found = [i for i in found if stem(names[i]) == column]  # 9 does not name "p99.9"
     if len(found) > 1:
         numbers = " and ".join(str(i + 1) for i in found[:12])
+        if len({names[i] for i in found}) > 1:
+            raise InputError(f"{column!r} may be any of {listed(names, found)}; name one in full")
         raise InputError(f"columns {numbers} are each named {column!r}; choose one by its number")
     if found:
         return found[0]
@@ -73,27 +86,3 @@ def index_of(column: Column, names: Sequence[str], width: int) -> int:
         f"there is no column {column!r}; the columns are {listed(names, range(len(names)))}"
         + (f" (is it {close[0]!r}?)" if close else "")
     )
-
-
-def only_one(candidates: Sequence[int], names: Sequence[str]) -> int:
-    """The column to read when none was named."""
-    if not candidates:
-        raise InputError("no column is left for the values")
-    if len(candidates) == 1:
-        return candidates[0]
-    last = candidates[-1]
-    example = legible(names[last].strip()) if last < len(names) else ""
-    raise InputError(
-        f"the file has several columns ({listed(names, candidates)}); choose one, as in "
-        + option("column", example[:40] or last + 1)
-        + ("" if names else ", or 'all' to read every number")
-    )
-
-
-def roles(request: Request, names: Sequence[str], width: int) -> dict[str, int]:
-    """The index of each column that was named: "values", "weights" and "censored"."""
-    asked = {"values": request.column, "weights": request.weights, "censored": request.censored}
-    found = {role: index_of(c, names, width) for role, c in asked.items() if c is not None}
-    if len(set(found.values())) < len(found):
-        raise InputError("the values, the weights and the censoring need a column each")
-    return found

@@ -1,16 +1,19 @@
 """Finds a table in the first lines of a file: its header, its first row, and what columns hold."""
 
+import dataclasses
+import itertools
 import re
 from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from phc.errors import FormatError
-from phc.io.samples.request import Log, Request, counted, option, shown
-from phc.io.samples.table import cell_values
-from phc.io.samples.table.column_names import matches
-from phc.io.samples.table.delimiter import MOST_FIELDS, find_delimiter
-from phc.io.samples.table.fields import (
+from phc.io.samples.cells import syntax
+from phc.io.samples.cells.conditions import label_of
+from phc.io.samples.request import Log, Request, advice, counted, shown
+from phc.io.samples.table.names import letters, matches
+from phc.io.samples.text.delimiter import CANDIDATES, fields_seen, find_delimiter
+from phc.io.samples.text.fields import (
     COMMENT,
     SPACES,
     WHOLE,
@@ -22,6 +25,8 @@ from phc.io.samples.table.fields import (
 )
 
 ROWS_SEEN = 200
+ROWS_BELOW = 30  # the first row of data, in which a named header is sought
+BY_NUMBER = re.compile(r"\s*([1-9]\d{0,5})\s*(!=|==?)(.*)")
 # A first value that went wrong must be reported, not taken for the name of its column.
 SPOILT = re.compile(
     r"[<>~=(+-]* ?[.,]?\d[\d\W_eEoOl]*\w?|time[ d]*out|err(or)?|fail(ed|ure)?|lost|\*+|#+", re.I
@@ -49,13 +54,13 @@ class Layout:
     kinds: list[str]  # what each column mostly holds
     unit_row: list[str]
 
-    def habit(self) -> str | None:
+    def usual_mark(self) -> str | None:
         """The decimal mark that the first rows show, in whichever column."""
         marks = set()
         for row in self.rows:
             for cell, kind in zip(row.fields, row.kinds, strict=False):
-                text = cell_values.tidy(cell)
-                possible = [m for m in ".," if kind == "number" and cell_values.number(text, m)]
+                text = syntax.tidy(cell)
+                possible = [m for m in ".," if kind == "number" and syntax.number(text, m)]
                 marks.update(possible if len(possible) == 1 else [])
         return marks.pop() if len(marks) == 1 else None
 
@@ -71,13 +76,15 @@ class Layout:
             return max(counts, default=self.width)
         return max(filled(self.names), *(count for count, _ in counts.most_common(1)), 1)
 
-    def counts_rows(self, index: int) -> bool:
-        """Whether this column is the row numbers that pandas and R write."""
-        cells = [row.fields[index] for row in self.rows if index < len(row.fields)]
-        cells = [re.sub(r"[.,]0$", "", cell.strip()) for cell in cells]
-        if self.names and not self.names[index].strip():
-            return index == 0
-        return len(cells) > 4 and cells in ([str(i + k) for i in range(len(cells))] for k in (0, 1))
+
+def is_excluded(fields: list[str], request: Request) -> bool:
+    """Whether a condition such as 1=REQUEST drops this row, which may then have any layout."""
+    for condition in request.where:
+        if found := BY_NUMBER.fullmatch(condition):
+            cell = "".join(fields[int(found[1]) - 1 : int(found[1])])
+            if (label_of(cell) == label_of(found[3])) == (found[2] == "!="):
+                return True
+    return False
 
 
 def rows_of(lines: list[tuple[int, str]], delimiter: str, request: Request) -> list[Row]:
@@ -85,19 +92,19 @@ def rows_of(lines: list[tuple[int, str]], delimiter: str, request: Request) -> l
     data = 0
     for number, line in lines:
         fields = split(line, delimiter) or split(line + '"', delimiter) or [line]
-        kinds = [cell_values.kind_of(cell, request.missing) for cell in fields[:MOST_FIELDS]]
+        kinds = [syntax.kind_of(cell, request.missing) for cell in fields[: fields_seen(fields)]]
         if request.time_format:
             kinds = [
-                "time"
-                if kind == "text" and cell_values.formatted(cell, request.time_format)
-                else kind
+                "time" if kind == "text" and syntax.formatted(cell, request.time_format) else kind
                 for cell, kind in zip(fields, kinds, strict=False)
             ]
         rows.append(Row(number, line, fields, kinds))
-        data += "number" in kinds or "time" in kinds
-        if data == ROWS_SEEN:
-            break
-    return rows
+        if "number" in kinds or "time" in kinds:
+            data += not is_excluded(fields, request)
+            if data == ROWS_SEEN:
+                break
+    kept = [r for r in rows if not is_excluded(r.fields, request) or "number" not in r.kinds]
+    return kept if data else rows
 
 
 def usual_kinds(rows: list[Row]) -> tuple[int, list[str]]:
@@ -106,23 +113,24 @@ def usual_kinds(rows: list[Row]) -> tuple[int, list[str]]:
     if not body:
         last = f"; line {rows[-1].number:,} is {shown(rows[-1].line)}" if rows else ""
         raise FormatError(f"there are no numbers in the file{last}")
-    if len(body) > 2 and any(map(cell_values.is_summary, body[0].fields)):
+    if len(body) > 2 and any(map(syntax.is_summary, body[0].fields)):
         del body[0]
     width = Counter(len(row.fields) for row in body).most_common(1)[0][0]
-    columns = zip(*(row.kinds for row in body if len(row.fields) == width), strict=True)
+    full = (row.kinds for row in body if len(row.fields) == width)
+    columns = itertools.zip_longest(*full, fillvalue="missing")
     counts = [Counter(kind for kind in column if kind != "missing") for column in columns]
     return width, [count.most_common(1)[0][0] if count else "missing" for count in counts]
 
 
 def is_unit_row(row: Row, kinds: list[str]) -> bool:
     pairs = zip(row.fields, kinds, strict=False)
-    cells = [cell_values.tidy(cell) for cell, kind in pairs if kind in ("number", "time")]
-    units = [c for c in cells if cell_values.is_unit(c) or re.fullmatch(r"[(\[]\D*[)\]]", c)]
+    cells = [syntax.tidy(cell) for cell, kind in pairs if kind in ("number", "time")]
+    units = [c for c in cells if syntax.is_unit(c) or re.fullmatch(r"[(\[]\D*[)\]]", c)]
     bare = len(cells) > 1 and set(cells) == {"-"}
     return (bare or bool(units)) and "number" not in row.kinds and "time" not in row.kinds
 
 
-class Finder:
+class HeaderFinder:
     """Tells the rows above the data from the data."""
 
     def __init__(self, rows: list[Row], request: Request, log: Log) -> None:
@@ -137,7 +145,7 @@ class Finder:
                 if kind in (usual, "missing"):
                     found.add("datum" if kind == usual else kind)
                 else:
-                    spoilt = kind != "time" and SPOILT.fullmatch(cell_values.tidy(cell))
+                    spoilt = kind != "time" and SPOILT.fullmatch(syntax.tidy(cell))
                     found.add("spoilt" if spoilt else "text")
         return found
 
@@ -150,9 +158,9 @@ class Finder:
 
     def named_header(self, first: int) -> int | None:
         """The row that holds the names asked for: the nearest above the data, or else below."""
-        names = [c for c in self.request.columns if isinstance(c, str)]
+        names = [c for c in self.request.mentioned if isinstance(c, str)]
         names = [c for c in names if not c.isdecimal() or int(c[:18]) > self.width]
-        order = [*range(first - 1, -1, -1), *range(first, min(first + 30, len(self.rows)))]
+        order = [*range(first - 1, -1, -1), *range(first, min(first + ROWS_BELOW, len(self.rows)))]
         for i in order if names else []:
             row = self.rows[i]
             plausible = i <= first or self.verdicts(row) <= {"text", "missing"}
@@ -197,13 +205,25 @@ class Finder:
     def doubt(self, row: Row) -> None:
         self.log.warnings.append(
             f"line {row.number:,}, {shown(row.line)}, was not read as data; if it is, "
-            f"give {option('header', False)}"
+            f"give {advice(header=False)}"
         )
+
+    def begins_ragged(self) -> bool:
+        """Whether rows differ in length, and the first has a datum in the numbered column."""
+        column = str(self.request.column)
+        index = int(column[:18]) - 1 if column.isdecimal() else len(self.kinds)
+        if not 0 <= index < len(self.kinds) or self.kinds[index] not in ("number", "time"):
+            return False
+        whole = [row for row in self.rows if row.kinds[index : index + 1] == [self.kinds[index]]]
+        ragged = sum(len(row.fields) != self.width for row in whole[1:]) > 1
+        return ragged and whole[0] is self.rows[0]
 
     def header(self) -> int | None:
         """The index of the last row above the data, leaving aside a row of units."""
         if self.request.header is not None:
             return 0 if self.request.header else None
+        if self.begins_ragged():
+            return None
         wide = (i for i, row in enumerate(self.rows) if len(row.fields) >= self.width)
         first = next((i for i in wide if self.is_data(self.rows[i])), 0)
         found = self.named_header(first)
@@ -220,19 +240,47 @@ class Finder:
 
 def commented_names(comments: list[str], delimiter: str, width: int, request: Request) -> list[str]:
     """NumPy's savetxt and gnuplot write the header as a comment."""
-    wanted = [c for c in request.columns if isinstance(c, str) and not c.isdecimal()]
+    wanted = [c for c in request.mentioned if isinstance(c, str) and not c.isdecimal()]
     for line in comments[::-1] if wanted else comments[-1:]:
         text = COMMENT.sub("", line, count=1).lstrip(" ")
         for mark in delimiter, ",", SPACES:
             names = split(text, mark) or []
             fits = len(names) == width and (width > 1 or bool(wanted) or " " not in text)
             if fits and all(matches(names, name) for name in wanted):
-                return [] if "number" in map(cell_values.kind_of, names) else names
+                return [] if "number" in map(syntax.kind_of, names) else names
     return []
 
 
+def ends_in_text(names: list[str], kinds: list[str], request: Request) -> bool:
+    """Whether the header's last column is a text with spaces in it, such as a command."""
+    named = isinstance(request.column, str) and matches(names[:-1], request.column)
+    return bool(named) and len(kinds) > len(names) and kinds[len(names) - 1] == "text"
+
+
 def find_layout(head: list[str], request: Request, log: Log) -> Layout:
-    """`head` is the first lines after those that the caller skips."""
+    """`head` is the first lines after those that the caller skips.
+
+    Many titles with numbers in them look like a table themselves. The names asked for then tell.
+    """
+    sought = [c for c in request.columns if isinstance(c, str) and not c.isdecimal()]
+    headers = (i for i, line in enumerate(head) if is_header(line, sought))
+    start = next(headers, 0) if sought and sought != ["all"] else 0
+    if start > ROWS_BELOW and any(re.search(r"\d", line) for line in head[start:]):
+        above = sum(bool(re.search(r"\d", line)) and not is_comment(line) for line in head[:start])
+        if above > ROWS_BELOW:
+            log.warnings.append(f"skipped {counted(above, 'line')} with numbers above the header")
+            head, request = head[start:], dataclasses.replace(request, skip=request.skip + start)
+    return layout_of(head, request, log)
+
+
+def is_header(line: str, sought: list[str]) -> bool:
+    if is_comment(line) or not all(letters(name) in letters(line) for name in sought):
+        return False
+    cuts = (split(line, delimiter) or [] for delimiter in CANDIDATES)
+    return any(all(matches(fields, name) for name in sought) for fields in cuts)
+
+
+def layout_of(head: list[str], request: Request, log: Log) -> Layout:
     numbered = list(enumerate(head, 1 + request.skip))
     delimiter = request.delimiter
     if numbered and (declared := re.fullmatch(r'"?sep=(.)"?\s*', numbered[0][1], re.IGNORECASE)):
@@ -242,7 +290,7 @@ def find_layout(head: list[str], request: Request, log: Log) -> Layout:
     lines = [(n, line) for n, line in numbered if not is_comment(line) and not is_blank(line)]
     if delimiter is None:
         delimiter = find_delimiter([line for _, line in lines], request) if lines else WHOLE
-    finder = Finder(rows_of(lines, delimiter, request), request, log)
+    finder = HeaderFinder(rows_of(lines, delimiter, request), request, log)
     rows, width, index = finder.rows, finder.width, finder.header()
     start = numbered[0][0] if index is None else rows[index].following
     names, units, titles = [], [], 0
@@ -254,6 +302,8 @@ def find_layout(head: list[str], request: Request, log: Log) -> Layout:
         used = max((filled(row.fields) for row in rows if len(row.fields) == width), default=0)
         if len(names) == width - 1 and len(rows) > 1 and all(r.line[0] == '"' for r in rows):
             names = ["", *names]  # R's write.table has no name for the column of row names
+        elif delimiter == SPACES and ends_in_text(names, finder.kinds, request):
+            width = len(names)
         elif len(names) != width and (delimiter == SPACES or len(names) == 1 < used):
             names, titles = [], titles + 1
         elif names:

@@ -7,10 +7,19 @@ from collections.abc import Iterator
 from typing import TypeAlias
 
 from phc.errors import FormatError
-from phc.io.samples.request import Lines, Log, Tally, bad_cell, counted, option, shown
+from phc.io.samples.cells import syntax
+from phc.io.samples.request import (
+    Lines,
+    Log,
+    Occurrences,
+    Request,
+    advice,
+    bad_cell,
+    counted,
+    shown,
+)
 from phc.io.samples.source import BLOCK, whole_lines
-from phc.io.samples.table import cell_values
-from phc.io.samples.table.fields import (
+from phc.io.samples.text.fields import (
     MOST_LINES_IN_A_FIELD,
     SPACES,
     WHOLE,
@@ -19,28 +28,34 @@ from phc.io.samples.table.fields import (
     is_comment,
     split,
 )
-from phc.io.samples.table.layout import Layout
+from phc.io.samples.text.layout import Layout, is_excluded
 
-Batch: TypeAlias = tuple[list[list[str]], Lines]  # the cells of each wanted column
+TextBatch: TypeAlias = tuple[list[list[str]], Lines]  # the cells of each wanted column
 Record: TypeAlias = tuple[int, list[str]]
 
 MOST_SUMMARY_ROWS = 8
+# One number that the delimiter may have cut in two: at a space, or else at a comma.
+TORN = re.compile(r"\d{1,3} \d{3}([.,]\d+)?"), re.compile(r"-?\d+,\d+|\d{1,3},\d{3}\.\d+")
 SPECIAL_START = re.compile(r"\n[ \t]*+(?:[#%`\[\](]|//|[-=+|: ]*[-=]{3})")
 
 
 class Rows:
     """Blocks in which every line is a full row are split at once; the others, line by line."""
 
-    def __init__(self, layout: Layout, wanted: list[int], log: Log) -> None:
-        self.delimiter, self.width = layout.delimiter, layout.width
-        self.wanted, self.log = wanted, log
-        self.used = max(layout.used(), max(wanted) + 1)
+    def __init__(
+        self, layout: Layout, needed: list[int], watched: list[int], request: Request, log: Log
+    ) -> None:
+        self.delimiter, self.width, self.kinds = layout.delimiter, layout.width, layout.kinds
+        self.wanted, self.request, self.log = needed + watched, request, log
+        self.last = max(needed)
+        self.used = max(layout.used(), self.last + 1)
+        self.ragged, self.shifted = Occurrences(), Occurrences()
         self.names = [name.strip() for name in layout.names]
         self.number = layout.start  # of the next line
-        self.empty, self.comments, self.hashed = Tally(), Tally(), Tally()
-        self.headers, self.short, self.folded = Tally(), Tally(), Tally()
+        self.empty, self.comments, self.hashed = Occurrences(), Occurrences(), Occurrences()
+        self.headers, self.short, self.folded = Occurrences(), Occurrences(), Occurrences()
 
-    def batches(self, blocks: Iterator[str]) -> Iterator[Batch]:
+    def batches(self, blocks: Iterator[str]) -> Iterator[TextBatch]:
         texts = whole_lines(blocks)
         text = next(texts, "")
         for following in texts:
@@ -144,7 +159,7 @@ class Rows:
         elif is_comment(line):
             fields = split(line, self.delimiter) or []
             whole = self.width > 1 and len(fields) == self.width and line[1:2].isalnum()
-            datum = whole and cell_values.kind_of(fields[self.wanted[0]]) == "number"
+            datum = whole and syntax.kind_of(fields[self.wanted[0]]) == "number"
             (self.hashed if datum else self.comments).add(self.number)
         else:
             return False
@@ -156,19 +171,55 @@ class Rows:
         if used > width and len(fields) == self.width and not fields[width][:1].isdigit():
             return fields  # a remark, in a column without a name
         if used > width or (len(fields) < width and self.delimiter == SPACES):
-            if used and cell_values.is_summary(fields[0]):
+            if used and syntax.is_summary(fields[0]):
                 return fields + [""] * self.width
+            if is_excluded(fields, self.request) or self.is_whole(fields):
+                return (fields + [""] * self.width)[: self.width]
             cure = "put text with spaces in quotes, and write NA for a missing value"
             if self.delimiter != SPACES:
                 cure = f"a number or a text with {self.delimiter!r} in it must be in quotes"
+            if self.request.column is None:
+                cure = f"name the column to read, or else {cure}"
             raise bad_cell(
                 self.number,
                 line,
                 f"has {counted(len(fields), 'field')}, but the table has {width}; {cure}",
             )
-        if len(fields) < width:
+        if len(fields) < width and not is_excluded(fields, self.request):
+            if len(fields) > self.last and not self.names and self.is_whole(fields):
+                return (fields + [""] * self.width)[: self.width]
             self.short.add(self.number)
         return (fields + [""] * self.width)[: self.width]
+
+    def agree(self, columns: range, cells: list[str]) -> bool:
+        """Whether these cells are of the kinds that these columns usually hold."""
+        kinds = (syntax.kind_of(cell, self.request.missing) for cell in cells)
+        pairs = zip(kinds, (self.kinds[i] for i in columns), strict=True)
+        return all(kind == usual or "missing" in (kind, usual) for kind, usual in pairs)
+
+    def is_whole(self, fields: list[str]) -> bool:
+        """Whether the needed cells of a row of another length are in place, for a named column.
+
+        They are if they and those before them are of the usual kinds, unless the row would make as
+        much sense with the extra or lacking fields before them.
+        """
+        last, extra = self.last, len(fields) - self.used
+        if self.request.column is None or last >= len(fields):
+            return False
+        # Only the columns of data can tell, since a text may be anything.
+        data = [i for i in range(last + 1) if self.kinds[i] != "text"]
+        if not all(self.agree(range(i, i + 1), fields[i : i + 1]) for i in data):
+            return False
+        pair = self.delimiter.join(cell.strip() for cell in fields[last : last + 2])
+        torn = extra > 0 and TORN[self.delimiter == ","].fullmatch(pair)
+        tail = range(last + (extra < 0), self.used)
+        fits = last > 0 or (extra < 0 and bool(self.names))
+        fits = fits and len(tail) <= len(fields)
+        doubt = torn or (fits and self.agree(tail, fields[len(fields) - len(tail) :]))
+        if doubt and (self.names or self.delimiter != SPACES):
+            return False
+        (self.shifted if doubt else self.ragged).add(self.number)
+        return True
 
     def open_quote(self, text: str) -> FormatError:
         return bad_cell(self.number, text.partition("\n")[0], "opens a quote that is not closed")
@@ -179,8 +230,10 @@ class Rows:
         def label(record: Record) -> str | None:
             short = (cell for cell in map(str.strip, record[1]) if len(cell) < 100)
             cells = (re.sub(r"[:\s]+[\d.,]+$", "", cell).strip() for cell in short)
-            return next((cell for cell in cells if cell_values.is_summary(cell)), None)
+            return next((cell for cell in cells if syntax.is_summary(cell)), None)
 
+        if any(syntax.PERCENTILE.fullmatch(row[0].strip()) for _, row in records[-8:]):
+            return records  # "max" and "mean" then belong to a list of quantiles
         end = len(records)
         while end > max(1, len(records) - MOST_SUMMARY_ROWS) and label(records[end - 1]):
             end -= 1
@@ -192,26 +245,30 @@ class Rows:
             )
         return records[:end]
 
-    def gathered(self, records: list[Record]) -> Iterator[Batch]:
+    def gathered(self, records: list[Record]) -> Iterator[TextBatch]:
         if records:
             lines = array.array("q", (number for number, _ in records))
             yield [[fields[i] for _, fields in records] for i in self.wanted], lines
 
     def report(self) -> None:
         notes, warnings = self.log.notes, self.log.warnings
-        for tally, noun, told, where in (
+        for occurrences, noun, told, where in (
             (self.empty, "empty line", "skipped {}", notes),
             (self.comments, "comment", "skipped {}", notes),
             (self.headers, "repeated header", "skipped {}", notes),
             (self.folded, "row", "a quoted text runs over several lines in {}", notes),
+            (self.ragged, "row", "the column is in place in {} of another length", notes),
+            (self.shifted, "row", "the column may have shifted in {} of another length", warnings),
             (self.hashed, "line", "skipped as comments {} that may be data", warnings),
             (self.short, "row", "fields are lacking in {}, taken to be the last ones", warnings),
         ):
-            if tally.count:
-                where.append(told.format(tally.told(noun)))
+            if occurrences.count:
+                where.append(told.format(occurrences.told(noun)))
 
 
-def every_cell(blocks: Iterator[str], layout: Layout, wrapped: bool) -> Iterator[Batch]:
+def every_cell(
+    blocks: Iterator[str], layout: Layout, wrapped: bool
+) -> Iterator[tuple[list[str], Lines]]:
     """The cells of one long row or, if `wrapped`, of all the rows. No line need fit in memory."""
     mark, number = layout.delimiter, layout.start
     rest, begun, row_line = "", False, 0
@@ -229,7 +286,7 @@ def every_cell(blocks: Iterator[str], layout: Layout, wrapped: bool) -> Iterator
                 if row_line not in (0, number) and not wrapped:
                     raise FormatError(
                         f"line {number:,} is a second long row; to read every number of the "
-                        f"file give {option('column', 'all')}"
+                        f"file give {advice(column='all')}"
                     )
                 cells = split(piece.strip(), mark)
                 if cells is None:
@@ -237,6 +294,6 @@ def every_cell(blocks: Iterator[str], layout: Layout, wrapped: bool) -> Iterator
                 cells = cells[: filled(cells)] if ends else cells
                 row_line = number
                 if cells:
-                    yield [cells], array.array("q", [number]) * len(cells)
+                    yield cells, array.array("q", [number]) * len(cells)
             begun = not ends
             number += ends

@@ -1,0 +1,1 @@
+"""From cells to numbers: what a cell may say, and the readers of a whole column."""

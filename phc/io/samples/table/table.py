@@ -1,0 +1,79 @@
+"""The rows and columns that a format presents to the rest of the reader."""
+
+import itertools
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+from phc.core import cached_property
+from phc.io.samples.cells import syntax
+from phc.io.samples.request import Batch, Column
+from phc.io.samples.table import names
+
+Row: TypeAlias = tuple[int, Sequence[str]]  # its place in the file, and its cells
+
+HEAD_ROWS = 200
+BATCH_ROWS = 4096
+
+
+@dataclass
+class Table:
+    """`batches(needed, watched)` reads the file, once, and yields those columns in that order.
+
+    The first needed column holds the values. The watched ones serve only for warnings, so a fault
+    in them is no error.
+    """
+
+    names: list[str]  # empty without a header
+    head: list[list[str]]  # the first cells of each column
+    batches: Callable[[list[int], list[int]], Iterator[Batch]]
+    delimiter: str = ","  # with `usual_mark`, evidence of the decimal mark
+    usual_mark: str | None = "."
+    units: dict[int, str] = field(default_factory=dict)
+    # What follows is for a format that knows what its columns mean. Nothing is then watched.
+    known: bool = False
+    series: list[int] = field(default_factory=list)  # the rows that are kept must agree in these
+    pooled: list[int] = field(default_factory=list)  # where they differ in these, a warning
+    key: int | None = None  # the series column whose labels `column` may name
+    lower_edges: int | None = None
+    # From the labels of the series that was read, by column, to fields of its Trace.
+    describe: Callable[[dict[int, str]], dict[str, Any]] | None = None
+
+    @property
+    def width(self) -> int:
+        return len(self.head)
+
+    @cached_property
+    def kinds(self) -> list[str]:
+        """What each column mostly holds, in the words of `syntax.kind_of`."""
+        counts = (Counter(map(syntax.kind_of, cells)) for cells in self.head)
+        usual = ([kind for kind, _ in each.most_common() if kind != "missing"] for each in counts)
+        return [kinds[0] if kinds else "missing" for kinds in usual]
+
+    def name(self, index: int) -> str:
+        return self.names[index].strip() if index < len(self.names) else ""
+
+    def title(self, index: int) -> str:
+        return names.title(self.names, index)
+
+    def spelling(self, index: int) -> Column:
+        return names.spelling(self.names, index)
+
+    def index(self, column: Column) -> int:
+        return names.index_of(column, self.names, self.width)
+
+
+def table_of(header: Sequence[str], rows: Iterable[Row], **meaning: Any) -> Table:
+    """A table from rows that all have the header's length."""
+    rows = iter(rows)
+    first = list(itertools.islice(rows, HEAD_ROWS))
+
+    def batches(needed: list[int], watched: list[int]) -> Iterator[Batch]:
+        every = itertools.chain(first, rows)
+        while part := list(itertools.islice(every, BATCH_ROWS)):
+            places, cells = zip(*part, strict=True)
+            yield [[row[i] for row in cells] for i in needed + watched], places
+
+    head = [[row[i] for _, row in first] for i in range(len(header))]
+    return Table(list(header), head, batches, **meaning)

@@ -1,0 +1,1 @@
+"""Finds the rows and columns in delimited text."""

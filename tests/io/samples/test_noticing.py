@@ -1,0 +1,194 @@
+"""A table that is no plain sample gets advice that works. A plain sample gets none."""
+
+import numpy as np
+import pytest
+
+import phc
+from tests.io.samples.commands import followed, message, read
+
+
+def table(**columns):
+    rows = zip(*(np.asarray(cells).tolist() for cells in columns.values()), strict=True)
+    return "\n".join([",".join(columns), *(",".join(map(str, row)) for row in rows)]) + "\n"
+
+
+def ordinary(seed):
+    """A request log, with labels that make a mild difference, in some order."""
+    rng = np.random.default_rng(seed)
+    n = (8, 30, 100, 1500)[seed % 4]
+    host = rng.integers(4, size=n)
+    x = (rng.exponential(10, n), rng.lognormal(0, 2, n), rng.normal(23, 0.2, n))[seed % 3]
+    x = (x * (1 + 0.05 * host)).round(3)
+    return x, {
+        "id": np.arange(n),
+        "timestamp": 1_700_000_000 + rng.exponential(1, n).cumsum(),
+        "host": np.array(["a", "b", "c", "d"])[host],
+        "status": rng.choice([200, 404], n),
+        "retry_count": rng.integers(3, size=n),
+        "weight": rng.integers(50, 90, size=n),
+        "timeout": np.full(n, 30),
+        "percentile": (x.argsort().argsort() + 1) / n,
+    }
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_an_ordinary_sample_gets_no_warning(saved, seed):
+    x, others = ordinary(seed)
+    assert phc.read_samples(saved(table(**others, x=x)), "x").tolist() == x.tolist()
+    assert len(phc.read_samples(saved(table(**others)), "timestamp", timestamps=True)) == len(x) - 1
+    assert len(phc.read_samples(saved(table(x=x)))) == len(x)
+    assert len(phc.read_samples(saved(table(rtt=np.sort(x))))) == len(x)
+
+
+def test_a_sorted_sample_is_no_clock(saved):
+    rng = np.random.default_rng(3)
+    for x in rng.exponential(size=500), rng.gamma(5, size=500), rng.normal(9, size=500):
+        assert message(saved(table(x=np.sort(x)))) == ""
+
+
+@pytest.mark.parametrize("labels", [("read", "write"), ("it's", "a=b"), ("-", "+"), (0, 1)])
+@pytest.mark.parametrize("size", [20, 30_000])
+def test_unlike_groups(saved, labels, size):
+    rng = np.random.default_rng(4)
+    x = np.append(rng.gamma(9, 1, size), rng.gamma(9, 20, size)).round(2)
+    trace = followed(saved(table(op=np.repeat(labels, size), x=x)), "--column x")
+    assert trace.values.tolist() in (x[:size].tolist(), x[size:].tolist())
+    assert trace.warnings == ()
+
+
+def test_the_rank_sum_statistic_agrees_with_scipy():
+    from scipy import stats
+
+    from phc.io.samples.table import groups
+
+    rng = np.random.default_rng(5)
+    verdicts = set()
+    for size in range(20, 120, 4):
+        a, b = np.sort(rng.exponential(1, size)), np.sort(rng.exponential(4, 2 * size))
+        sure = stats.ranksums(b, a).statistic > 5 and b[size] > 2 * a[size // 2]
+        assert groups.are_unlike(a, b) == sure
+        verdicts.add(bool(sure))
+    assert verdicts == {True, False}
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "weights"),
+    [
+        ("ms,count\n5,3\n2,9\n7,1\n", "--column ms", [3, 9, 1]),
+        ("ms,count\n5,3\n2,9\n7,1\n", "", [3, 9, 1]),
+        ("ms,n\n2,3\n5,9\n7,1\n", "--column ms", [3, 9, 1]),
+        ("  3 2.5\n  9 5.5\n  1 7.5\n", "--column 2", [3, 9, 1]),
+    ],
+)
+def test_unused_counts(saved, content, options, weights):
+    trace = followed(saved(content), options)
+    assert (trace.weights.tolist(), trace.edges, trace.warnings) == (weights, None, ())
+
+
+OWN, CUMULATIVE = "le,count\n1,5\n2,20\n4,10\n8,1\n", "le,count\n1,5\n2,25\n4,35\n8,36\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        *((OWN, each) for each in ("", "-c le", "-c count", "-c le --weights count")),
+        *((CUMULATIVE, each) for each in ("", "-c le", "-c count", "-c le --weights count")),
+        (CUMULATIVE, "-c le --histogram count"),
+        (CUMULATIVE.replace("8,", "+Inf,"), "-c le --weights count"),
+        (CUMULATIVE.replace("8,", "+Inf,"), "-c le"),
+        (CUMULATIVE.replace("8,", "+Inf,"), ""),
+    ],
+)
+def test_buckets_are_noticed(saved, content, options):
+    trace = followed(saved(content), options)
+    assert (trace.edges[:4].tolist(), trace.weights.tolist()) == ([0, 1, 2, 4], [5, 20, 10, 1])
+    assert trace.warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("name", "flags"),
+    [
+        ("censored", ["TRUE", "FALSE", "FALSE"]),
+        ("cens", ["x", "", ""]),
+        ("timed_out", ["yes", "no", "no"]),
+        ("event", [0, 1, 1]),
+        ("State", ["TIMEOUT", "COMPLETED", "FAILED"]),
+    ],
+)
+def test_unused_flags(saved, name, flags):
+    trace = followed(saved(table(t=[5, 3, 4], **{name: flags})), "-c t")
+    assert (trace.censored.tolist(), trace.warnings) == ([True, False, False], ())
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "q,ms\np50,1\np90,2\np99,3\nmax,4\n",
+        "quantile,ms\n0.5,1\n0.9,2\n0.99,3\n1,4\n",
+        "Percentile\tms\n50\t1\n90\t2\n99\t3\n100\t4\n",
+        "50%,1\n90%,2\n99%,3\n100%,4\n",
+        "stat,ms\nmean,1.7\nmedian,1\n90th,2\n99th,3\nmax,4\n",
+        "p50,p90,p99,max\n1,2,3,4\n",
+        '{"latencies": {"mean": 1.7, "50th": 1, "90th": 2, "99th": 3, "max": 4}, "rate": 5}',
+        "Summary:\n  Total: 1.2 secs\n\nLatency:\n"
+        " 50% in 1 secs\n 90% in 2 secs\n 99% in 3 secs\n100% in 4 secs\n",
+        "Report\nPercentage served (ms)\n"
+        "  50%  1\n  90%  2\n  99%  3\n 100%  4 (longest request)\n",
+        "t: (groupid=0)\n clat percentiles (usec):\n"
+        " | 50.00th=[ 1], 90.00th=[ 2],\n | 99.00th=[ 3], 100.00th=[ 4]\n",
+    ],
+)
+def test_percentiles(saved, content):
+    trace = read(saved(content))
+    assert (trace.probabilities.tolist(), trace.values.tolist()) == (
+        [0.5, 0.9, 0.99, 1],
+        [1, 2, 3, 4],
+    )
+    assert trace.warnings == ()
+
+
+def test_the_description_of_pandas(saved):
+    import pandas as pd
+
+    described = pd.Series(np.arange(101.0)).describe()
+    for content in described.to_csv(), described.to_string():
+        assert read(saved(content)).values.tolist() == [0, 25, 50, 75, 100]
+
+
+def test_levels_without_a_telling_name(saved):
+    trace = followed(saved("50 1.5\n90 2.5\n99 3.5\n99.9 7\n"), "-c 2")
+    assert trace.probabilities.tolist() == [0.5, 0.9, 0.99, 0.999]
+
+
+def test_percentiles_of_several_series(saved):
+    locust = "Type,Name,Request Count,50%,90%,99%\nGET,/a,70,1,2,3\nGET,/b,30,4,5,6\n"
+    trace = followed(saved(locust))
+    assert (trace.values.tolist(), trace.count) == ([1, 2, 3], 70)
+    assert "one percentile" in message(saved(locust), "-c 90%")
+    long = table(page=[*"aaabbb"], percentile=[50, 90, 99] * 2, ms=range(1, 7))
+    assert followed(saved(long), "-c ms").values.tolist() == [1, 2, 3]
+    assert "cannot fall" in message(saved("p,x\n0.5,3\n0.9,2\n"), "-c x --quantiles p")
+
+
+@pytest.mark.parametrize("labels", [["p1", "p2", "p3", "p4"], ["25%", "50%", "75%", "100%"]])
+def test_labels_that_only_look_like_levels(saved, labels):
+    assert phc.read_samples(saved(table(who=labels, x=[3, 1, 4, 2])), "x").tolist() == [3, 1, 4, 2]
+
+
+@pytest.mark.parametrize("start", [0, 1.7e9, 1.7e12])
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_a_clock(saved, start, shuffled):
+    rng = np.random.default_rng(6)
+    stamps = start + rng.integers(1, 100, 300).cumsum()
+    jitter = np.argsort(np.arange(300) + 3 * shuffled * rng.random(300))
+    trace = followed(saved("\n".join(map(str, stamps[jitter]))))
+    assert (trace.values.tolist(), trace.warnings) == (np.diff(stamps).tolist(), ())
+
+
+@pytest.mark.parametrize("column", ["JobID", "1", "user_id"])
+def test_an_identifier(saved, column):
+    content = table(
+        row=range(6), JobID=[9, 4, 7, 1, 3, 2], user_id=[5, 5, 2, 1, 5, 2], x=[1.5, 0.5] * 3
+    )
+    assert followed(saved(content), f"-c {column}").name == "x"
+    assert read(saved(content)).name == "x"
