@@ -112,6 +112,7 @@ def test_buckets_are_noticed(saved, content, options):
         ("cens", ["x", "", ""]),
         ("timed_out", ["yes", "no", "no"]),
         ("event", [0, 1, 1]),
+        ("status", [0, 1, 1]),
         ("State", ["TIMEOUT", "COMPLETED", "FAILED"]),
     ],
 )

@@ -3,6 +3,7 @@
 import dataclasses
 import io
 import math
+import sys
 import tokenize
 import warnings
 from collections.abc import Iterator
@@ -73,6 +74,17 @@ def load_raw(stream: PeekedStream) -> Array:
     return np.frombuffer(data, "<f8")
 
 
+def sound(column: NDArray[Any]) -> NDArray[Any]:
+    """A field that is an array itself shows as text, so that it is an error only if it is read."""
+    if column.ndim != 1 or column.dtype.names or not column.dtype.itemsize:
+        return np.broadcast_to(np.array("(array)"), len(column))
+    if column.dtype.kind == "U":
+        codes = np.ascontiguousarray(column).view(f"{column.dtype.byteorder}u4")
+        if codes.max() > sys.maxunicode:
+            raise FormatError("the array's text is damaged")
+    return column
+
+
 def read(source: Source, request: Request, log: Log) -> Trace:
     load = load_npy if source.start.startswith(MAGIC) else load_raw
     array: NDArray[Any] = load(source.stream)
@@ -89,10 +101,7 @@ def read(source: Source, request: Request, log: Log) -> Trace:
         columns = list(array.T)
     else:
         columns = [array.reshape(-1)]
-    # A field that is an array itself shows as text, so that it is an error only if it is read.
-    columns = [
-        c if c.ndim == 1 and not c.dtype.names else np.full(len(c), "(array)") for c in columns
-    ]
+    columns = [*map(sound, columns)]
 
     def batches(needed: list[int], watched: list[int]) -> Iterator[Batch]:
         # A plain column is taken whole, without a copy. Others may become text, so come in parts.

@@ -16,10 +16,11 @@ from phc.io.samples.table.table import Row, table_of
 from phc.io.samples.trace import Trace
 
 QUOTED = r'"((?:[^"\\]|\\.)*+)"'
-LABEL = re.compile(rf"\s*+(?:([a-zA-Z_]\w*+)|{QUOTED})(?:\s*+=\s*+{QUOTED})?\s*+,?")
+LABEL = re.compile(rf"(?:([a-zA-Z_]\w*+)|{QUOTED})(?:\s*+=\s*+{QUOTED})?")
+LABELS = r'(?:[^"}]++|"(?:[^"\\]|\\.)*+")*+'  # a group in a possessive repeat upsets Python 3.11
 # The name, the labels and the value; then perhaps a timestamp and an exemplar.
 SAMPLE = re.compile(
-    rf"(?P<name>[a-zA-Z_:][\w:.]*+)?(?:\s*+\{{(?P<labels>(?:{LABEL.pattern})*+)\s*\}}\s*|\s+)"
+    rf"(?P<name>[a-zA-Z_:][\w:.]*+)?(?:\s*+\{{(?P<labels>{LABELS})\}}\s*|\s+)"
     r"(?P<value>\S+)(?:\s+[-+\d.e]+)?(?:\s+# .*)?"
 )
 TYPE = re.compile(r"# TYPE \S+ (counter|gauge|(gauge)?histogram|summary|untyped|unknown|info)")
@@ -33,7 +34,9 @@ Points = dict[float, tuple[int, float]]  # by edge or level: the line, and the v
 def recognises(source: Source, request: Request) -> bool:
     lines = source.text.opening
     found = (SAMPLE.fullmatch(line) for line in lines if line[0] != "#" and '="' in line)
-    return any(map(TYPE.fullmatch, lines)) or any(each and each["labels"] for each in found)
+    return any(map(TYPE.fullmatch, lines)) or any(
+        each and LABEL.match(each["labels"] or "") for each in found
+    )
 
 
 def unescaped(text: str) -> str:

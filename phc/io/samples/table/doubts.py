@@ -186,6 +186,9 @@ class Watch:
         labels = {label_of(cell): cell.strip() for cell in dict.fromkeys(self.cells[index])}
         known = labels.keys() - {""}
         no = [label for label in NO if label in labels]
+        survival = name.lower() == "status" and says(
+            meanings.LIFETIME, table.name(self.roles["values"])
+        )
         running = sorted(known & STILL_RUNNING)
         if len(labels) < 2 or len(labels) > groups.MOST_GROUPS or self.request.timestamps:
             return None
@@ -198,7 +201,7 @@ class Watch:
             if not yes and "time" in name.lower():
                 return None  # the length of a timeout
             test = f"={labels[yes[0]]}" if yes else f"!={labels[no[0]]}"
-        elif says(meanings.OBSERVED, name) and known == {"0", "1"}:
+        elif (says(meanings.OBSERVED, name) or survival) and known == {"0", "1"}:
             test = f"={labels['0']}"
         else:
             return None

@@ -40,7 +40,9 @@ LEVEL = vocabulary(
     "percentiles?|quantiles?|pctl|percentage served|cdf|^(p|q|pct|prob|probability)$"
 )
 CENSORED = vocabulary("censored|censor|censoring|cens|cnsr|timed ?out|timeout$")
-OBSERVED = vocabulary("^(status|event|observed|dead|died|death|delta|event observed)$")
+OBSERVED = vocabulary("^(event|observed|dead|died|death|event observed)$")
+# A status of 0 or 1 means censoring beside such a time, and elsewhere mostly an exit code.
+LIFETIME = vocabulary("^(time|t|duration)$|hours|days|weeks|months|years|survival|futime|lifetime")
 
 # Unix times from 2001 to 2036, in seconds, and then in ms, us and ns.
 EPOCHS = [(1e9 * scale, 2.1e9 * scale) for scale in (1, 1e3, 1e6, 1e9)]
