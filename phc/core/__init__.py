@@ -25,6 +25,7 @@ from phc.core.checks import (
 )
 from phc.core.closure import settled as settled
 from phc.core.concurrency import cached_property as cached_property, fork_safe as fork_safe
+from phc.core.evaluate import Evaluator as Evaluator
 from phc.core.form import Form as Form
 from phc.core.libphc import folder as folder
 from phc.core.limits import (
@@ -37,7 +38,9 @@ from phc.core.matrices import (
     SMALL as SMALL,
     Indices as Indices,
     classes as classes,
+    metered as metered,
     product as product,
+    spend as spend,
     stationary_vectors as stationary_vectors,
     visits as visits,
     with_diagonal as with_diagonal,

@@ -1,5 +1,8 @@
 """Linear algebra on non-negative matrices, without subtraction, in steps that Ctrl-C can stop."""
 
+import contextlib
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from graphlib import TopologicalSorter
 from typing import TypeAlias
 
@@ -8,6 +11,7 @@ from numpy.typing import NDArray
 
 from phc._native.queues import invert_in_place
 from phc.core.checks import Array
+from phc.core.progress import progress_bar
 from phc.core.representation import off_diagonal
 from phc.errors import AccuracyError
 
@@ -17,15 +21,39 @@ Indices: TypeAlias = NDArray[np.intp]
 SMALL = 48
 # Multiplications in one call of BLAS, which no signal can stop: about a tenth of a second.
 LONGEST_CALL = 2**30
+# A shorter product is not worth reporting.
+LEAST_REPORTED = 2**16
+
+METER: ContextVar[Callable[[float], None]] = ContextVar("METER", default=lambda _: None)
+
+
+@contextlib.contextmanager
+def metered(label: str, operations: float | None = None) -> Iterator[None]:
+    """Shows, as progress, the arithmetic that `product` and `spend` report in this context.
+
+    `operations` is an estimate of the total.
+    """
+    with progress_bar(label, operations, unit="flop", unit_scale=True) as advance:
+        token = METER.set(advance)
+        try:
+            yield
+        finally:
+            METER.reset(token)
+
+
+def spend(operations: float) -> None:
+    METER.get()(operations)
 
 
 def product(A: Array, B: Array) -> Array:
-    if len(A) * B.size <= LONGEST_CALL:
+    if len(A) * B.size <= LEAST_REPORTED:
         return A @ B
     result = np.empty((len(A), B.shape[1]))
     rows = max(16, LONGEST_CALL // B.size)
     for first in range(0, len(A), rows):
-        np.matmul(A[first : first + rows], B, out=result[first : first + rows])
+        part = A[first : first + rows]
+        np.matmul(part, B, out=result[first : first + rows])
+        spend(2.0 * len(part) * B.size)
     return result
 
 
@@ -54,12 +82,18 @@ def visits(P: Array, exits: Array | None = None) -> Array:
     half = len(P) // 2
     onward, back = P[:half, half:], P[half:, :half]
     first = visits(P[:half, :half], None if exits is None else exits[:half] + onward.sum(axis=1))
+    result = np.zeros(P.shape)
+    if not back.any():  # as in any acyclic model, where most of the work falls away
+        second = visits(P[half:, half:], None if exits is None else exits[half:])
+        used = np.flatnonzero(onward.any(axis=0))
+        result[:half, :half], result[half:, half:] = first, second
+        result[:half, half:] = product(product(first, onward[:, used]), second[used])
+        return result
     onward, back = product(first, onward), product(back, first)
     second = visits(
         P[half:, half:] + product(P[half:, :half], onward),
         None if exits is None else exits[half:] + back @ exits[:half],
     )
-    result = np.empty(P.shape)
     result[half:, half:] = second
     result[:half, half:] = product(onward, second)
     result[half:, :half] = product(second, back)

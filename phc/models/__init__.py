@@ -23,6 +23,7 @@ from phc.models.families import (
     mixture as mixture,
 )
 from phc.models.kinds import KINDS as KINDS, fields_of as fields_of, kind_of as kind_of
+from phc.models.laws.law import Atoms as Atoms, NodeLaw as NodeLaw
 from phc.models.processes.constructors import (
     mmpp as mmpp,
     renewal as renewal,

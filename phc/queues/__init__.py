@@ -1,12 +1,14 @@
-"""Queues with phase-type times: exact solutions, transient measures and simulation."""
+"""Queues: exact steady states, transient measures and simulation."""
 
 from phc.core import publish
 from phc.queues._levels import LevelDistribution
-from phc.queues._queue import UnstableError
+from phc.queues._queue import UnstableError, mean_of as mean_of
 from phc.queues._simulation._estimate import Estimate
 from phc.queues._simulation._simulate import Measures, Simulation, simulate
 from phc.queues._stationary._qbd import QBD
-from phc.queues._stationary._solve import Solution, solve
+from phc.queues._stationary._solution import Solution
+from phc.queues._stationary._solve import solve, solve_within as solve_within
+from phc.queues._times._distribution import TimeDistribution
 from phc.queues._transient._measures import jobs_at, time_to_reach
 
 __all__ = [
@@ -16,6 +18,7 @@ __all__ = [
     "Measures",
     "Simulation",
     "Solution",
+    "TimeDistribution",
     "UnstableError",
     "jobs_at",
     "simulate",

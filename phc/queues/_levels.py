@@ -7,17 +7,24 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phc.core import Array, as_array, as_count, pointwise, product
+from phc.core import Array, as_array, as_count, cached_property, pointwise, product
 from phc.errors import LimitError
 
 HIGHEST_MOMENT = 100
 # Every geometric tail that a double can describe has underflowed by this level.
 FARTHEST = 2**63 - 1024
 ENTRIES_A_CHUNK = 1 << 18
+# Beyond this order, squaring R costs more than hundreds of products with a vector.
+LARGE_ORDER = 200
+# A vector that R changes by one factor, to within this, is its Perron vector.
+ROUNDING = 1e-13
 
 
 class Tail(NamedTuple):
-    """Its level j has the probability start R^j closing. `powers_sum` is (I - R)^-1."""
+    """Matrix-geometric: its level j has the probability start R^j closing.
+
+    `powers_sum` is (I - R)^-1. Pickles of release 1.0.0 name this class.
+    """
 
     start: Array
     R: Array
@@ -30,45 +37,87 @@ class LevelDistribution:
 
     Functions of k or q take a number or an array of any shape, and treat values out of range and
     NaN as scipy.stats does, except that ppf(0) is 0.
+
+    Parameters
+    ----------
+    head : ndarray
+        The probabilities of the lowest levels.
+    tail : tuple of ndarray, optional
+        The matrix-geometric rest: (x, R, (I - R)^-1, c), whose level j has the probability
+        x R^j c.
+
+    Examples
+    --------
+    >>> jobs = phc.queues.solve(phc.exponential(1), phc.exponential(2)).jobs
+    >>> jobs
+    <LevelDistribution with mean 1>
     """
 
-    def __init__(self, head: Array, tail: Tail | None = None) -> None:
+    def __init__(self, head: Array, tail: tuple[Array, ...] | None = None) -> None:
+        tail = None if tail is None else Tail(*tail)
         self._head, self._tail = head, tail
         tail_mass = 0.0
         if tail is not None:
             self._from_here_on = tail.powers_sum @ tail.closing
             # R^(2^j), and what the first 2^j levels hold; longer as far levels are asked for.
-            self._leaps = [(tail.R, tail.closing)]
+            self._powers = [(tail.R, tail.closing)]
             tail_mass = float(tail.start @ self._from_here_on)
         self._up_to = np.cumsum(head)
         self._beyond = np.cumsum(np.append(head[1:], tail_mass)[::-1])[::-1]
 
-    def _leap(self, j: int) -> tuple[Array, Array]:
-        leaps = self._leaps
-        while len(leaps) <= j:
-            power, held = leaps[-1]
-            self._leaps = leaps = [*leaps, (product(power, power), held + power @ held)]
-        return leaps[j]
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """For the pickles of release 1.0.0."""
+        LevelDistribution.__init__(self, state["_head"], state["_tail"])
 
-    def _walk(self, levels: Array) -> Array:
+    def __reduce__(self) -> tuple[Any, ...]:
+        return LevelDistribution, (self._head, None if self._tail is None else tuple(self._tail))
+
+    @cached_property
+    def _unrolled(self) -> "LevelDistribution":
+        """The same, with the tail's first levels in the head. The rest is then often scalar."""
+        if self._tail is None or len(self._tail.R) <= LARGE_ORDER:
+            return self
+        (vector, R, powers_sum, closing), head = self._tail, list(self._head)
+        with np.errstate(under="ignore"):
+            for _ in range(len(R) // 4):
+                before, vector = vector, vector @ R
+                head.append(before @ closing)
+                ratio = vector @ closing / (head[-1] or 1.0)
+                if (abs(vector - ratio * before) <= ROUNDING * vector).all():
+                    vector, R = np.array([vector @ closing]), np.array([[ratio]])
+                    powers_sum, closing = 1 / (1 - R), np.ones(1)
+                    break
+        return LevelDistribution(np.array(head), (vector, R, powers_sum, closing))
+
+    def _values(self, k: Array) -> Array:
+        return self._unrolled._own_values(k)
+
+    def _power(self, j: int) -> tuple[Array, Array]:
+        powers = self._powers
+        while len(powers) <= j:
+            power, held = powers[-1]
+            self._powers = powers = [*powers, (product(power, power), held + power @ held)]
+        return powers[j]
+
+    def _tail_values(self, levels: Array) -> Array:
         """The rows pmf, cdf and sf, at whole levels of the tail, counted from its first."""
         assert self._tail is not None
         start, R, _, closing = self._tail
         steps = np.minimum(levels, FARTHEST).astype(np.int64)
         vectors, passed = np.tile(start, (len(steps), 1)), np.full(len(steps), self._up_to[-1])
         for j in range(int(steps.max()).bit_length()):
-            power, held = self._leap(j)
+            power, held = self._power(j)
             if not power.any():
                 far = steps >> j > 0
                 passed[far], vectors[far] = 1, 0
                 break
-            leaping = steps >> j & 1 == 1
-            passed[leaping] += vectors[leaping] @ held
-            vectors[leaping] = product(vectors[leaping], power)
+            odd = steps >> j & 1 == 1
+            passed[odd] += vectors[odd] @ held
+            vectors[odd] = product(vectors[odd], power)
         pmf = vectors @ closing
         return np.array([pmf, passed + pmf, vectors @ (R @ self._from_here_on)])
 
-    def _values(self, k: Array) -> Array:
+    def _own_values(self, k: Array) -> Array:
         """The rows pmf, cdf and sf."""
         levels, known = np.floor(k), len(self._head)
         values = np.full((3, len(k)), np.nan)
@@ -83,7 +132,7 @@ class LevelDistribution:
             with np.errstate(under="ignore"):
                 for first in range(0, len(far), size):
                     chunk = far[first : first + size]
-                    values[:, chunk] = self._walk(levels[chunk] - known)
+                    values[:, chunk] = self._tail_values(levels[chunk] - known)
         values[0, levels < k] = 0
         # The smaller of the two sums is the accurate one.
         cdf, sf = values[1:].copy()
@@ -91,15 +140,66 @@ class LevelDistribution:
         return values
 
     def pmf(self, k: ArrayLike) -> Any:
-        """P(N = k)."""
+        """P(N = k).
+
+        Parameters
+        ----------
+        k : array_like
+            Levels.
+
+        Returns
+        -------
+        float or ndarray
+            The probabilities, in the shape of `k`.
+
+        Examples
+        --------
+        >>> jobs = phc.queues.solve(phc.exponential(1), phc.exponential(2)).jobs
+        >>> jobs.pmf([0, 1]).round(6)
+        array([0.5 , 0.25])
+        """
         return pointwise(lambda flat: self._values(flat)[0], as_array(k, "k"))
 
     def cdf(self, k: ArrayLike) -> Any:
-        """P(N <= k)."""
+        """P(N <= k).
+
+        Parameters
+        ----------
+        k : array_like
+            Levels.
+
+        Returns
+        -------
+        float or ndarray
+            The probabilities, in the shape of `k`.
+
+        Examples
+        --------
+        >>> jobs = phc.queues.solve(phc.exponential(1), phc.exponential(2)).jobs
+        >>> jobs.cdf([0, 1]).round(6)
+        array([0.5 , 0.75])
+        """
         return pointwise(lambda flat: self._values(flat)[1], as_array(k, "k"))
 
     def sf(self, k: ArrayLike) -> Any:
-        """P(N > k), accurate also where it is tiny."""
+        """P(N > k), accurate also where it is tiny.
+
+        Parameters
+        ----------
+        k : array_like
+            Levels.
+
+        Returns
+        -------
+        float or ndarray
+            The probabilities, in the shape of `k`.
+
+        Examples
+        --------
+        >>> jobs = phc.queues.solve(phc.exponential(1), phc.exponential(2)).jobs
+        >>> jobs.sf([0, 1]).round(6)
+        array([0.5 , 0.25])
+        """
         return pointwise(lambda flat: self._values(flat)[2], as_array(k, "k"))
 
     def _least(self, q: Array, end: float, enough: Callable[[Array, Array], Any]) -> Array:
@@ -121,11 +221,45 @@ class LevelDistribution:
         return result
 
     def ppf(self, q: ArrayLike) -> Any:
-        """The least k with cdf(k) >= q, as a float."""
+        """The least k with cdf(k) >= q, as a float.
+
+        Parameters
+        ----------
+        q : array_like
+            Probabilities.
+
+        Returns
+        -------
+        float or ndarray
+            Whole numbers, in the shape of `q`; inf where no level is the last.
+
+        Examples
+        --------
+        >>> jobs = phc.queues.solve(phc.exponential(1), phc.exponential(2)).jobs
+        >>> jobs.ppf([0.9, 0.99])
+        array([3., 6.])
+        """
         return pointwise(lambda p: self._least(p, 1, lambda v, p: v[1] >= p), as_array(q, "q"))
 
     def isf(self, q: ArrayLike) -> Any:
-        """The least k with sf(k) <= q, as a float."""
+        """The least k with sf(k) <= q, as a float.
+
+        Parameters
+        ----------
+        q : array_like
+            Probabilities.
+
+        Returns
+        -------
+        float or ndarray
+            Whole numbers, in the shape of `q`; inf where no level is the last.
+
+        Examples
+        --------
+        >>> jobs = phc.queues.solve(phc.exponential(1), phc.exponential(2)).jobs
+        >>> float(jobs.isf(1e-9))
+        29.0
+        """
         return pointwise(lambda p: self._least(p, 0, lambda v, p: v[2] <= p), as_array(q, "q"))
 
     def _moment_about(self, centre: float, order: int, first: int = 0) -> float:
@@ -145,26 +279,90 @@ class LevelDistribution:
         return math.inf if math.isnan(total) else float(total)
 
     def moment(self, k: int) -> float:
-        """E[N^k], for a whole k from 0 to 100."""
+        """E[N^k].
+
+        Parameters
+        ----------
+        k : int
+            The order, from 0 to 100.
+
+        Returns
+        -------
+        float
+            The moment about zero.
+
+        Examples
+        --------
+        >>> jobs = phc.queues.solve(phc.exponential(1), phc.exponential(2)).jobs
+        >>> round(jobs.moment(2), 6)
+        3.0
+        """
         order = as_count(k, "k", least=0)
         if order > HIGHEST_MOMENT:
             raise LimitError(f"k is {order}; the highest moment is {HIGHEST_MOMENT}")
         return self._moment_about(0, order)
 
     def mean(self) -> float:
-        """E[N]."""
+        """E[N].
+
+        Returns
+        -------
+        float
+            The mean level.
+
+        Examples
+        --------
+        >>> jobs = phc.queues.solve(phc.exponential(1), phc.exponential(2)).jobs
+        >>> round(jobs.mean(), 6)
+        1.0
+        """
         return self._moment_about(0, 1)
 
     def var(self) -> float:
-        """The variance."""
+        """The variance.
+
+        Returns
+        -------
+        float
+            E[(N - mean)^2].
+
+        Examples
+        --------
+        >>> jobs = phc.queues.solve(phc.exponential(1), phc.exponential(2)).jobs
+        >>> round(jobs.var(), 6)
+        2.0
+        """
         return self._moment_about(self.mean(), 2)
 
     def std(self) -> float:
-        """The standard deviation."""
+        """The standard deviation.
+
+        Returns
+        -------
+        float
+            The square root of `var`.
+
+        Examples
+        --------
+        >>> jobs = phc.queues.solve(phc.exponential(1), phc.exponential(2)).jobs
+        >>> round(jobs.std(), 6)
+        1.414214
+        """
         return math.sqrt(self.var())
 
     def median(self) -> float:
-        """ppf(0.5)."""
+        """The median, ppf(0.5).
+
+        Returns
+        -------
+        float
+            A whole number.
+
+        Examples
+        --------
+        >>> phc.queues.solve(phc.exponential(0.9), phc.exponential(1)).jobs.median()
+        6.0
+        """
         return float(self.ppf(0.5))
 
     def __repr__(self) -> str:

@@ -1,26 +1,18 @@
-"""The description of a queue: its checks, its size, and the states of its servers."""
+"""The description of a queue, and the checks on it."""
 
-import itertools
 import math
 import numbers
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any, TypeAlias
 
-import numpy as np
-
-from phc.core import (
-    Array,
-    Indices,
-    Representation,
-    as_count,
-    cached_property,
-    memory_limit,
-    off_diagonal,
-    reachable_part,
-)
+from phc.core import as_count, memory_limit, unwrapped
 from phc.errors import InputError, LimitError, StructureError
-from phc.models import Distribution, PhaseType
+from phc.models import ArrivalProcess, Distribution, PhaseType, RandomTime
+from phc.queues._renewal import MarkovRenewal
+from phc.queues._servers import Servers
+
+Markovian: TypeAlias = PhaseType | ArrivalProcess
 
 # Anything higher may be a load of exactly 1, rounded down.
 HIGHEST_LOAD = 1 - 1e-14
@@ -57,20 +49,32 @@ def refuse_number(value: Any, name: str) -> None:
         )
 
 
-def as_phase_type(value: Any, name: str) -> PhaseType:
-    refuse_number(value, name)
-    if not isinstance(value, PhaseType):
-        if isinstance(value, Distribution):
-            raise StructureError(
-                f"{name} is a {type(value).__name__}; an exact solution needs a PhaseType. "
-                "Convert it with to_monocyclic(), or use phc.queues.simulate"
-            )
+def mean_of(model: RandomTime | ArrivalProcess) -> float:
+    return 1 / model.rate if isinstance(model, ArrivalProcess) else model.mean()
+
+
+def as_model(value: Any, name: str) -> RandomTime | ArrivalProcess:
+    model = unwrapped(value)
+    refuse_number(model, name)
+    if not isinstance(model, RandomTime | ArrivalProcess):
         raise InputError(
-            f"{name} is of the type {type(value).__name__}; it must be a PhaseType, such as "
-            "phc.load(path) or phc.fit(data).dist. phc.queues.simulate takes recorded times too"
+            f"{name} is of the type {type(model).__name__}; it must be one of phc's models, such "
+            "as phc.load(path) or phc.fit(data). phc.queues.simulate takes recorded times too"
         )
-    require_positive_mean(value.mean(), name)
-    return value
+    require_positive_mean(mean_of(model), name)
+    return model
+
+
+def as_markovian(value: Any, name: str) -> Markovian:
+    model = as_model(value, name)
+    if isinstance(model, Markovian):
+        return model
+    convert = "convert it with to_monocyclic(), or " if isinstance(model, Distribution) else ""
+    raise StructureError(
+        f"{name} is a {type(model).__name__}, for which this queue has no exact solution: that "
+        "needs a PhaseType or an ArrivalProcess, except for the steady state of one server with "
+        f"Poisson arrivals and no capacity. Instead, {convert}use phc.queues.simulate"
+    )
 
 
 def as_capacity(capacity: Any, servers: int, name: str = "capacity") -> int | None:
@@ -89,96 +93,47 @@ def spoken(count: int) -> str:
     return f"{count:,}" if count < 10**15 else f"{Decimal(count):.3g}"
 
 
-def require_feasible(what: str, size: float, work: float = 0, advice: str = SIMULATE) -> None:
+def require_feasible(
+    what: str, size: float, work: float = 0, advice: str = SIMULATE, most_work: float = MOST_WORK
+) -> None:
     """Refuse `size` bytes that cannot fit, or `work` operations that would take too long."""
     if size > memory_limit():
         gigabytes = Decimal(size) / 10**9
         raise LimitError(
             f"{what}, which would need {gigabytes:.3g} GB, more than there is memory; {advice}"
         )
-    if work > MOST_WORK:
+    if work > most_work:
         raise LimitError(
-            f"{what}, which would take some {work:.1e} operations; the limit is {MOST_WORK:.0e}. "
+            f"{what}, which would take some {work:.1e} operations; the limit is {most_work:.0e}. "
             f"Instead, {advice}"
         )
 
 
-class Servers(NamedTuple):
-    """So many busy servers. Their state is the number of them in each phase of service."""
-
-    moves: Array  # rates between the states
-    finish: Array  # rates to the states with one job less
-    start: Array  # probabilities from those; they leave out a service time of 0
-
-
 @dataclass(frozen=True)
 class Queue:
-    """Arrivals and service without their unreachable phases."""
+    """A queue that is a Markov chain. Pickles of release 1.0.0 name this class."""
 
-    arrival: Representation
-    service: Representation
-    servers: int
+    arrival: MarkovRenewal
+    service: MarkovRenewal
+    servers: Servers
     capacity: int | None
 
     @staticmethod
     def checked(arrival: Any, service: Any, servers: Any, capacity: Any) -> "Queue":
-        gaps = reachable_part(as_phase_type(arrival, "arrival")._model)
-        work = reachable_part(as_phase_type(service, "service")._model)
-        servers = as_count(servers, "servers")
-        if servers > MOST_SERVERS:
+        models = as_markovian(arrival, "arrival"), as_markovian(service, "service")
+        count = as_count(servers, "servers")
+        if count > MOST_SERVERS:
             raise LimitError(
-                f"servers is {spoken(servers)}; the limit is {MOST_SERVERS:,}. "
+                f"servers is {spoken(count)}; the limit is {MOST_SERVERS:,}. "
                 "phc.queues.simulate takes more"
             )
-        return Queue(gaps, work, servers, as_capacity(capacity, servers))
+        gaps, work = map(MarkovRenewal.of, models)
+        return Queue(gaps, work, Servers(work, count), as_capacity(capacity, count))
 
-    def server_states(self, jobs: int) -> int:
-        busy = min(jobs, self.servers)
-        return math.comb(len(self.service.A) + busy - 1, busy)
+    @property
+    def load(self) -> float:
+        return self.service.mean / self.arrival.mean / self.servers.count
 
     def states_up_to(self, jobs: int) -> int:
         """In all the levels from 0 to `jobs`."""
-        busy = min(jobs, self.servers)
-        lower = math.comb(len(self.service.A) + busy, busy)
-        return len(self.arrival.A) * (lower + (jobs - busy) * self.server_states(busy))
-
-    @cached_property
-    def _numberings(self) -> list[tuple[Indices, Indices]]:
-        return []
-
-    def _numbering(self, busy: int) -> tuple[Indices, Indices]:
-        """For each state of `busy` servers and each phase p: how many of them are in the phases
-        before p, and the state after one more has started in p.
-
-        States are in the colexicographic order of those counts, which does not depend on `busy`.
-        So one table serves every smaller number too.
-        """
-        n, size = len(self.service.A), self.server_states(busy)
-        if not self._numberings or len(self._numberings[0][0]) < size:
-            rows = itertools.combinations_with_replacement(range(busy, -1, -1), n - 1)
-            before = np.array([(0, *row[::-1]) for row in rows][::-1], dtype=np.intp)
-            # The number of a state is the sum over p of C(before[p] + p - 1, p).
-            rises = np.ones((n, busy + 1), dtype=np.intp)
-            for p in range(2, n):
-                rises[p] = np.cumsum(rises[p - 1])
-            rise = rises[np.arange(n), before]
-            after = np.cumsum(rise[:, ::-1], axis=1)[:, ::-1] - rise
-            self._numberings[:] = [(before, np.arange(size)[:, None] + after)]
-        before, joined = self._numberings[0]
-        return before[:size], joined[:size]
-
-    def busy_servers(self, jobs: int) -> Servers:
-        busy, size = min(jobs, self.servers), self.server_states(jobs)
-        if busy == 0:
-            return Servers(np.zeros((1, 1)), np.zeros((1, 0)), np.zeros((0, 1)))
-        beta, S, exits, _ = self.service
-        before, joined = self._numbering(busy - 1)
-        peers = np.diff(before, axis=1, append=busy - 1) + 1
-        others = np.arange(len(joined))[:, None]
-        p, q = np.nonzero(off_diagonal(S))
-        moves = np.zeros((size, size))
-        finish, start = np.zeros((size, len(joined))), np.zeros((len(joined), size))
-        moves[joined[:, p], joined[:, q]] = peers[:, p] * S[p, q]
-        finish[joined, others] = peers * exits
-        start[others, joined] = beta
-        return Servers(moves, finish, start)
+        return self.arrival.order * self.servers.states_up_to(jobs)

@@ -1,12 +1,22 @@
 """A queue as a plain Markov chain, state by state, which shares no code with phc.queues."""
 
+import functools
 from collections import defaultdict
 
 import numpy as np
+import pytest
 
 import phc
 
 NEGLIGIBLE = 1e-18
+
+
+def close(value, rel):
+    return pytest.approx(value, rel=rel, abs=0)
+
+
+def with_gap(process, mean):
+    return (mean * process.rate) * process
 
 
 def with_mean(d, mean):
@@ -135,3 +145,23 @@ def small_models(zeros, load, servers):
     """Two cyclic models, with these masses at zero."""
     arrival = with_mean(GAPS.with_mass_at_zero(zeros[0]), 1)
     return arrival, with_mean(WORK.with_mass_at_zero(zeros[1]), load * servers)
+
+
+BURSTS = phc.ArrivalProcess([[-2.6, 0.1], [0.05, -0.45]], [[2.5, 0], [0, 0.4]])
+SPELLS = phc.ArrivalProcess([[-4.2, 0.2], [0.1, -1.6]], [[3.6, 0.4], [0.2, 1.3]])
+
+
+def cascade(states, stays, shapes):
+    """Independent hidden chains, which change after so many gaps, scale an Erlang gap.
+
+    The last chain also chooses its shape.
+    """
+    chains = [np.eye(n) * (1 - 1 / s) + 1 / (n * s) for n, s in zip(states, stays, strict=True)]
+    P = functools.reduce(np.kron, chains)
+    means = functools.reduce(np.kron, [np.geomspace(0.5, 2, n) for n in states])
+    shapes = np.resize(shapes, len(P))
+    lasts, rates = np.cumsum(shapes) - 1, np.repeat(shapes / means, shapes)
+    D0, D1 = np.diag(rates[:-1], 1) - np.diag(rates), np.zeros((len(rates),) * 2)
+    D0[lasts[:-1], lasts[:-1] + 1] = 0
+    D1[np.ix_(lasts, lasts - shapes + 1)] = rates[lasts, None] * P
+    return phc.ArrivalProcess(D0, D1)

@@ -84,14 +84,8 @@ def test_an_overloaded_queue_gets_its_load():
 
 @pytest.mark.filterwarnings("default")
 def test_means_stay_when_the_waiting_time_has_too_many_phases(queue):
-    status, out, err = queue("--arrival-rate", 1, "--service-rate", 1, "--capacity", 6000)
-    assert (status, "3000" in out, "5,999 phases" in err) == (0, True, True)
-
-
-@pytest.mark.filterwarnings("default")
-def test_slow_quantiles_are_announced(queue):
-    status, _, err = queue("--arrival-rate", 2, "--service-rate", 1, "--reach", 1800)
-    assert (status, "1,800 phases" in err) == (0, True)
+    status, out, err = queue("--arrival-rate", 1, "--service-rate", 1, "--capacity", 300_000)
+    assert (status, "150000" in out, "299,999 phases" in err) == (0, True, True)
 
 
 @pytest.mark.parametrize(

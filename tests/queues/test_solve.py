@@ -11,13 +11,9 @@ from scipy import stats
 import phc
 from phc.queues import UnstableError, solve
 from phc.queues._stationary import _level_reduction
-from tests.queues.reference import ZEROS, PlainQueue, balanced, small_models, with_mean
+from tests.queues.reference import ZEROS, PlainQueue, balanced, close, small_models, with_mean
 from tests.support import example_model
 from tests.support.strategies import phase_types
-
-
-def close(value, rel):
-    return pytest.approx(value, rel=rel, abs=0)
 
 
 def disguised_poisson(rate):
@@ -329,7 +325,7 @@ def test_too_large_is_refused_with_its_size(service, servers, capacity, words):
 
 
 def test_a_waiting_time_of_too_many_phases_leaves_the_means():
-    q = solve(ONE, ONE, 1, 10_000)
-    assert q.mean_waiting_time == close(9999 / 2, 1e-10)
-    with pytest.raises(phc.LimitError, match=r"9,999 phases.*simulate"):
+    q = solve(ONE, ONE, 1, 300_000)
+    assert q.mean_waiting_time == close(299_999 / 2, 1e-10)
+    with pytest.raises(phc.LimitError, match=r"299,999 phases.*simulate"):
         _ = q.waiting_time

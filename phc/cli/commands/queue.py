@@ -18,14 +18,12 @@ import numpy as np
 from phc.cli import options
 from phc.cli.report import cell, print_json, print_table
 from phc.errors import InputError, LimitError
-from phc.io import load, require_distinct
+from phc.io import require_distinct
 from phc.models import exponential
 
 QUANTILES = (0.5, 0.9, 0.99, 0.999)
 # Each takes 16 bytes, and sorting them cannot be interrupted.
 MOST_RECORDED = 10_000_000
-# Past both of these, phases and steps at the fastest rate, a quantile needs powers of a matrix.
-MANY_PHASES, MANY_STEPS = 800, 5000
 
 
 def rate(text: str) -> float:
@@ -91,7 +89,7 @@ def model_of(arguments: argparse.Namespace, name: str) -> tuple[Any, str]:
         return exponential(given_rate), f"{name} rate {given_rate:g}"
     if not os.path.exists(path) and path.replace(".", "", 1).isdecimal():
         raise InputError(f"--{name} {path}: there is no such file; for a rate use --{name}-rate")
-    return load(path), f"{name} {os.path.basename(path)}"
+    return options.load_model(path), f"{name} {os.path.basename(path)}"
 
 
 def check(arguments: argparse.Namespace) -> None:
@@ -116,15 +114,6 @@ def quantiles_of(d: Any, kind: type = float) -> dict[float, Any]:
     return dict(zip(QUANTILES, map(kind, d.ppf(QUANTILES)), strict=True))
 
 
-def warn_if_slow(d: Any, name: str) -> None:
-    if d.order > MANY_PHASES and -d.A.diagonal().min() * (d.mean() + 7 * d.std()) > MANY_STEPS:
-        warnings.warn(
-            f"the {name} has {d.order:,} phases, so its quantiles may take minutes; models with "
-            "fewer phases are quicker",
-            stacklevel=1,
-        )
-
-
 def shown_fields(result: Any) -> dict[str, Any]:
     return {f.name: getattr(result, f.name) for f in dataclasses.fields(result) if f.repr}
 
@@ -132,7 +121,6 @@ def shown_fields(result: Any) -> dict[str, Any]:
 def solved(q: Any) -> dict[str, Any]:
     quantiles = {"jobs": quantiles_of(q.jobs, int)}
     try:
-        warn_if_slow(q.waiting_time, "waiting time")
         for name in "waiting_time", "response_time":
             quantiles[name] = quantiles_of(getattr(q, name))
     except LimitError as error:
@@ -188,7 +176,6 @@ def run(arguments: argparse.Namespace) -> None:
     result: queues.Solution | queues.Simulation | None = None
     if arguments.reach is not None:
         d = queues.time_to_reach(arrival, service, arguments.reach, servers=c)
-        warn_if_slow(d, f"time to reach {arguments.reach:,} jobs")
         report = transient("time", d, float, servers=c, jobs=arguments.reach)
     elif arguments.at is not None:
         jobs = queues.jobs_at(arrival, service, arguments.at, servers=c, capacity=capacity)

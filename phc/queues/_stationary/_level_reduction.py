@@ -1,4 +1,18 @@
-"""Linear level reduction: down through the levels for their steps, then up for probabilities."""
+"""Linear level reduction: the steady state of a QBD whose levels differ, or end.
+
+D. P. Gaver, P. A. Jacobs and G. Latouche, "Finite birth-and-death models in randomly changing
+environments", Adv. Appl. Probab. 16 (1984); Latouche and Ramaswami (1999), chapters 10 and 12.
+Here it runs on the chain embedded at changes of level, whose blocks are `ExitProbabilities`:
+
+    R_k = uu_k (I - G_(k+1) du_k)^-1      `Level.reduce`, from the top level down
+    G_k = ud_k + R_k G_(k+1) dd_k         (`backward_sweep`)
+    x_(k+1) = x_k R_k                     from level 1 up (`forward_sweep`)
+
+G_k gives the down state in which level k - 1 is first reached, from an up state of level k. x_k
+is the rate of entries to level k from below, by up state, so R_k counts the entries to level k + 1
+for one entry to level k. Each R_k carries one more column, the mean time in level k for one such
+entry, which turns rates into probabilities.
+"""
 
 import itertools
 import math
@@ -7,81 +21,114 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phc.core import Array
-from phc.queues._stationary._crossings import Level
+from phc.core import Array, product, spend, visits
+from phc.queues._stationary._doubling import ExitProbabilities
 
-# More steps than this are not kept, but computed again from a passage that is.
+# Matrices R_k beyond so many entries are not kept, but computed again from a G_k that is.
 ENTRIES_KEPT = 1 << 25
-# A passage that changes by no more than rounding will not change again.
+# A G_k that changes by no more than rounding will not change again.
 ROUNDING = 4 * np.finfo(float).eps
-LEVELS_BETWEEN_CHECKS = 16
+LEVELS_BETWEEN_CHECKS, LEVELS_BETWEEN_REPORTS = 16, 256
+# x_k is rescaled outside this range: many servers, or an overload, span more than a double does.
+LEAST_TOTAL, GREATEST_TOTAL = 1e-20, 1e20
 
 
-def descend(level: Level, passage: Array, count: int) -> tuple[list[Array], Array, bool]:
-    """Up to `count` steps from the top down, the last passage, and whether it has settled."""
-    steps = []
+class Level(NamedTuple):
+    """How a level is left, and the mean sojourn in it from each up state and each down state."""
+
+    exits: ExitProbabilities
+    time_up: Array
+    time_down: Array
+
+    def reduce(self, G_above: Array) -> tuple[Array, Array]:
+        """R_k, with its column of times, and G_k, from G_(k+1)."""
+        uu, ud, du, dd = self.exits
+        R = np.empty((len(uu), uu.shape[1] + 1))
+        if len(dd) < uu.shape[1]:  # Woodbury's identity moves the inverse to the fewer states
+            returns = product(product(uu, G_above), visits(product(du, G_above), dd.sum(axis=1)))
+            R[:, :-1] = uu + product(returns, du)
+        else:
+            R[:, :-1] = product(uu, visits(product(G_above, du), G_above @ dd.sum(axis=1)))
+            returns = product(R[:, :-1], G_above)
+        R[:, -1] = self.time_up + returns @ self.time_down
+        return R, ud + product(returns, dd)
+
+    def reduce_full(self) -> tuple[Array, Array]:
+        """The same for the top level, which turns arrivals away: its R counts the lost jobs."""
+        uu, ud, _, _ = self.exits
+        again = visits(uu, ud.sum(axis=1))
+        return product(again, np.column_stack([uu, self.time_up])), product(again, ud)
+
+
+def reduce_some(level: Level, G: Array, count: int) -> tuple[list[Array], Array, bool]:
+    """Up to `count` R_k from the top down, the last G_k, and whether that has converged."""
+    matrices = []
     for k in range(1, count + 1):
-        step, below = level.under(passage)
-        steps.append(step)
+        R, G_below = level.reduce(G)
+        matrices.append(R)
         if k % LEVELS_BETWEEN_CHECKS == 0:
             # Rounding must not build up in the totals, which are 1.
-            below /= below.sum(axis=1, keepdims=True)
-        elif k % LEVELS_BETWEEN_CHECKS == 1 and (abs(below - passage) <= ROUNDING * below).all():
-            return steps, below, True
-        passage = below
-    return steps, passage, False
+            G_below /= G_below.sum(axis=1, keepdims=True)
+            spend(0)  # small products report nothing, and the bar must still show its clock
+        elif k % LEVELS_BETWEEN_CHECKS == 1 and (abs(G_below - G) <= ROUNDING * G_below).all():
+            return matrices, G_below, True
+        G = G_below
+    return matrices, G, False
 
 
-def stack(level: Level, passage: Array, count: int) -> tuple[Iterator[Array], Array]:
-    """Put `count` equal levels under `passage`: their steps, lowest first, and their passage."""
-    length = max(ENTRIES_KEPT // level.crossings.uu.size, math.isqrt(count), 1)
-    higher: list[Array] = []
+def backward_sweep(level: Level, G: Array, count: int) -> tuple[Iterator[Array], Array]:
+    """Reduces `count` equal levels under one with this G: their R_k, lowest first, and last G_k."""
+    length = max(ENTRIES_KEPT // level.exits.uu.size, math.isqrt(count), 1)
+    checkpoints: list[Array] = []
     while True:
-        steps, below, settled = descend(level, passage, min(count, length))
-        count -= len(steps)
-        if settled or not count:
+        matrices, G_below, converged = reduce_some(level, G, min(count, length))
+        count -= len(matrices)
+        if converged or not count:
             break
-        higher.append(passage)
-        passage = below
+        checkpoints.append(G)
+        G = G_below
 
-    def upwards(steps: list[Array]) -> Iterator[Array]:
+    def upwards(matrices: list[Array]) -> Iterator[Array]:
         if count:
-            yield from itertools.repeat(steps[-1], count)
-        while steps or higher:
-            steps = steps or descend(level, higher.pop(), length)[0]
-            yield steps.pop()
+            yield from itertools.repeat(matrices[-1], count)
+        while matrices or checkpoints:
+            matrices = matrices or reduce_some(level, checkpoints.pop(), length)[0]
+            yield matrices.pop()
 
-    return upwards(steps), below
-
-
-class Ascent(NamedTuple):
-    """Unnormalised, but on one scale."""
-
-    times: Array  # in each level, from 0
-    entries: Array  # to the level above each, or losses if it is the full one
-    kept: Array  # those by state, for the levels asked for
+    return upwards(matrices), G_below
 
 
-def ascend(first: Array, idle_time: float, steps: Iterable[Array], top: int, keep: range) -> Ascent:
-    """From one entry to level 1, as `first`, through the steps of the levels 1 to `top`."""
-    times, entries = np.empty(top + 1), np.empty(top + 1)
+class Unnormalised(NamedTuple):
+    """The steady state, but for one factor. Index k runs over the levels, from 0."""
+
+    probabilities: Array
+    arrivals: Array  # the rate of entries to level k + 1, or of losses if level k is full
+    arrivals_by_state: Array  # x_(k+1), for the k that were asked for
+
+
+def forward_sweep(
+    x: Array, empty: float, matrices: Iterable[Array], top: int, keep: range
+) -> Unnormalised:
+    """From x_1, which sums to 1, and the weight of level 0, through R_1 to R_top."""
+    probabilities, arrivals = np.empty(top + 1), np.empty(top + 1)
     exponents = np.zeros(top + 1, dtype=np.int64)
-    times[0], entries[0] = idle_time, 1
-    kept, vector, exponent = [first] if 0 in keep else [], first, 0
-    for k, step in enumerate(steps, 1):
-        row = vector @ step
-        vector = row[:-1]
-        times[k], exponents[k] = row[-1], exponent
-        entries[k] = total = np.add.reduce(vector)
+    probabilities[0], arrivals[0] = empty, 1
+    kept, exponent = [x] if 0 in keep else [], 0
+    for k, R in enumerate(matrices, 1):
+        row = x @ R
+        if k % LEVELS_BETWEEN_REPORTS == 0:
+            spend(2.0 * R.size * LEVELS_BETWEEN_REPORTS)
+        x = row[:-1]
+        probabilities[k], exponents[k] = row[-1], exponent
+        arrivals[k] = total = np.add.reduce(x)
         if k in keep:
-            kept.append(vector)
-        # Many servers, or an overload, span more than the range of a double.
-        if not 1e-20 < total < 1e20:
+            kept.append(x)
+        if not LEAST_TOTAL < total < GREATEST_TOTAL:
             shift = math.frexp(total)[1]
-            vector, exponent = np.ldexp(vector, -shift), exponent + shift
-    scales = np.maximum(exponents - exponents.max(), -9999).astype(np.intc)
-    return Ascent(
-        np.ldexp(times, scales),
-        np.ldexp(entries, scales),
+            x, exponent = np.ldexp(x, -shift), exponent + shift
+    scales = np.maximum(exponents - exponents.max(), np.iinfo(np.int16).min).astype(np.intc)
+    return Unnormalised(
+        np.ldexp(probabilities, scales),
+        np.ldexp(arrivals, scales),
         np.ldexp(np.array(kept), scales[keep.start : keep.start + len(kept), None]),
     )

@@ -1,4 +1,10 @@
-"""Any quasi-birth-death process, from its blocks."""
+"""Any quasi-birth-death process, from its blocks.
+
+In the symbols of Latouche and Ramaswami (1999), chapters 6 to 8, with A0, A1, A2 = up, local, down:
+U = A1 + A0 G = A1 + R A2 generates the process in one level until it first falls below it, so
+R = A0 (-U)^-1 and G = (-U)^-1 A2. Each such inverse is a call of `visits`. `checked_drift` is
+Neuts's condition for a steady state, which is then pi_(k+1) = pi_k R from level 1 on.
+"""
 
 from typing import Any
 
@@ -11,6 +17,7 @@ from phc.core import (
     as_array,
     as_count,
     frozen,
+    metered,
     off_diagonal,
     product,
     require_choice,
@@ -21,7 +28,11 @@ from phc.core import (
 from phc.errors import AccuracyError, ModelError
 from phc.queues._levels import LevelDistribution, Tail
 from phc.queues._queue import HIGHEST_LOAD, UnstableError
-from phc.queues._stationary._crossings import Crossings, cyclic_reduction, logarithmic_reduction
+from phc.queues._stationary._doubling import (
+    ExitProbabilities,
+    cyclic_reduction,
+    logarithmic_reduction,
+)
 
 METHODS = ("cyclic", "logarithmic", "iteration")
 MOST_ITERATIONS = 1_000_000
@@ -92,28 +103,48 @@ def checked_drift(down: Array, local: Array, up: Array) -> float:
 
 
 class QBD:
-    """The steady state of the quasi-birth-death process with the generator
+    """The steady state of the quasi-birth-death process with the generator::
 
         boundary_local  boundary_up
         boundary_down   first_local  up
                         down         local  up
                                      down   local  up ...
 
+    Blocks whose rows all sum to 1 describe a process in discrete time.
+
     Parameters
     ----------
-    down, local, up : shape (n, n)
+    down, local, up : array_like, shape (n, n)
         The rates to the level below, within a level and to the level above.
-    boundary_local : shape (b, b)
+    boundary_local : array_like, shape (b, b), optional
         Level 0. By default it is like the others, without their moves down.
-    boundary_up, boundary_down : shapes (b, n) and (n, b)
+    boundary_up, boundary_down : array_like, shapes (b, n) and (n, b), optional
         By default `up` and `down`.
-    first_local : shape (n, n)
+    first_local : array_like, shape (n, n), optional
         Level 1, if it is not `local`.
-    method
-        "cyclic" or "logarithmic" reduction, or the simple "iteration" for R.
+    method : {"cyclic", "logarithmic", "iteration"}
+        Cyclic [2]_ or logarithmic [1]_ reduction for G, or the simple iteration for R, which is
+        slow at a high load.
 
-    Blocks whose rows all sum to 1 describe a process in discrete time. An unstable process raises
-    `UnstableError`.
+    Raises
+    ------
+    UnstableError
+        If the process does not drift downwards.
+    ModelError
+        If the blocks are no generator, or the steady state depends on the start.
+
+    References
+    ----------
+    .. [1] G. Latouche and V. Ramaswami, Introduction to Matrix Analytic Methods in Stochastic
+       Modeling, SIAM, 1999. There `up`, `local` and `down` are A0, A1 and A2.
+    .. [2] D. A. Bini and B. Meini, "On the solution of a nonlinear matrix equation arising in
+       queueing problems", SIAM J. Matrix Anal. Appl. 17, 1996.
+
+    Examples
+    --------
+    >>> process = phc.queues.QBD(down=[[2]], local=[[-3]], up=[[1]])  # M/M/1
+    >>> process.R.round(6), round(process.levels.mean(), 6)
+    (array([[0.5]]), 1.0)
     """
 
     def __init__(
@@ -152,7 +183,7 @@ class QBD:
         require_row_sums(total, boundary_down=B0, first_local=L1, up=F)
 
         self._drift = checked_drift(B, L, F)
-        with np.errstate(under="ignore"):
+        with np.errstate(under="ignore"), metered("solving"):
             self._find_R_and_G(B, L, F)
             # The chain that is watched only in the levels 0 and 1.
             self._find_levels(np.block([[L0, F0], [B0, L1 + product(F, self._G)]]), b)
@@ -166,7 +197,7 @@ class QBD:
         else:
             rise, fall = product(stay, up), product(stay, down)
             if self._method == "cyclic":
-                G = cyclic_reduction(Crossings(rise, fall, rise, fall))
+                G = cyclic_reduction(ExitProbabilities(rise, fall, rise, fall))
             else:
                 G = logarithmic_reduction(rise, fall)
             R = product(up, visits(local + product(up, G), leaving))
@@ -206,7 +237,24 @@ class QBD:
         return self._levels
 
     def level(self, k: int) -> Array:
-        """The steady-state probability of each phase of level k."""
+        """The steady-state probability of each phase of a level.
+
+        Parameters
+        ----------
+        k : int
+            The level, from 0.
+
+        Returns
+        -------
+        ndarray
+            Of shape (b,) for level 0, and (n,) for the others.
+
+        Examples
+        --------
+        >>> process = phc.queues.QBD(down=[[2]], local=[[-3]], up=[[1]])  # M/M/1
+        >>> process.level(1).round(6)
+        array([0.25])
+        """
         k = as_count(k, "k", least=0)
         if k == 0:
             return self._boundary.copy()
@@ -214,7 +262,7 @@ class QBD:
         with np.errstate(under="ignore"):
             for j in range(steps.bit_length()):
                 if steps >> j & 1:
-                    vector = vector @ self._levels._leap(j)[0]
+                    vector = vector @ self._levels._power(j)[0]
         return vector
 
     def __repr__(self) -> str:

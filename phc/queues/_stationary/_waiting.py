@@ -1,64 +1,102 @@
-"""Waiting times under FIFO, as phase-type distributions."""
+"""Waiting times under FIFO, as the time until a Markov chain is absorbed.
+
+A solution keeps the arrays that one of the three `*_waiting` functions needs, and its name. So
+pickles fix those names and arguments.
+"""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from phc._native.model import MAX_ORDER
-from phc.core import Array, closure, product, visits, with_diagonal
+from phc.core import Array, product, visits
 from phc.errors import LimitError
-from phc.models import PhaseType
-from phc.queues._levels import Tail
 from phc.queues._queue import Queue
+from phc.queues._stationary._embedded import for_each_mark
+
+if TYPE_CHECKING:
+    from phc.queues._times._absorption import AbsorbingChain
 
 # Of the jobs that wait, a share this small is lost in rounding.
 NEGLIGIBLE = 1e-17
+# Each takes some 0.1 ms when the time is tabulated.
+MOST_PHASES = 200_000
 
 
-def phase_type(weights: Array, moves: Array, exits: Array, zero_weight: float) -> PhaseType:
-    total = weights.sum() + zero_weight
-    arrays = closure.settled(
-        weights / total, with_diagonal(moves, exits), exits, float(zero_weight / total)
-    )
-    return PhaseType._from_arrays(arrays)
+class Wait(NamedTuple):
+    """The parts of an `AbsorbingChain`, with the exits told apart by the mark of the service."""
 
+    delayed: Array  # the rate of the jobs whose wait begins in each phase
+    prompt: float  # the rate of those that find a free server
+    exits: Array
+    matrices: tuple[Any, Any, Any]  # moves, finish and restart; dense or sparse
 
-def never(queue: Queue) -> PhaseType:
-    return PhaseType([0.0], [[queue.service.A.diagonal().min()]], 1.0)
+    def chain(self) -> "AbsorbingChain":
+        from phc.queues._times._absorption import AbsorbingChain
 
+        return AbsorbingChain.of(self.delayed, self.prompt, self.exits.sum(axis=1), *self.matrices)
 
-def require_waiting_order(order: int, what: str = "the waiting time") -> None:
-    if order > MAX_ORDER:
-        raise LimitError(
-            f"{what} would have {order:,} phases; the limit is {MAX_ORDER:,}. Its mean is still "
-            "exact, and phc.queues.simulate with record=True gives its quantiles"
+    def with_service(self, queue: Queue) -> "AbsorbingChain":
+        """The response time. The service depends on the wait only through the mark."""
+        from scipy import sparse
+
+        from phc.queues._times._absorption import AbsorbingChain, AbsorptionLaw
+
+        service, wait = queue.service, self.chain()
+        prompt = wait.at_once * service.stationary
+        if service.marks > 1:
+            # Each job takes one gap, so the marks of all jobs together have the stationary law.
+            delayed = AbsorptionLaw(wait).resolvent(0.0)(wait.start) @ self.exits
+            if (shares := (service.stationary - delayed).clip(0)).any():
+                prompt = wait.at_once * shares / shares.sum()
+        starts = sparse.hstack([wait.finish, sparse.csr_matrix(self.exits)])
+        none = sparse.csr_matrix((service.order, starts.shape[1]))
+        return AbsorbingChain.of(
+            np.append(wait.start, prompt @ service.restart),
+            wait.at_once * service.mass_at_zero,
+            np.append(wait.exits * service.mass_at_zero, service.exit_rates),
+            sparse.block_diag([wait.moves, sparse.csr_matrix(service.moves)]),
+            sparse.vstack([starts, none]),
+            sparse.block_diag([wait.restart, sparse.csr_matrix(service.restart)]),
         )
 
 
-def poisson_waiting(queue: Queue, residual: Array, idle: float) -> PhaseType:
-    """A geometric number of residual service times. `residual` sums to the load."""
-    _, S, exits, _ = queue.service
-    return phase_type(residual, S + np.outer(exits, residual), idle * exits, idle)
+def poisson_waiting(queue: Queue, residual: Array, idle: float) -> Wait:
+    """A geometric number of residual service times (Neuts 1981). `residual` sums to the load."""
+    moves, exits = queue.service.moves, queue.service.exits
+    return Wait(residual, idle, idle * exits, (moves, exits, residual[None]))
 
 
-def unbounded_waiting(queue: Queue, tail: Tail, prompt: float) -> PhaseType:
-    """After Sengupta: while all servers are busy, the age of the youngest job in service has the
-    density start exp(Tx), where T has no negative entry off its diagonal. A job's wait is that
-    age when it starts. Scaling by h, with -T h = exits, makes T a sub-generator.
+def unbounded_waiting(queue: Queue, tail: tuple[Array, ...], prompt: float) -> Wait | None:
+    """After B. Sengupta, "Markov processes whose steady state distribution is matrix-exponential
+    with an application to the GI/PH/1 queue", Adv. Appl. Probab. 21 (1989), and S. Asmussen and
+    J. R. Moller, "Calculation of the steady state waiting time distribution in GI/PH/c and
+    MAP/PH/c queues", Queueing Systems 37 (2001).
 
-    `prompt` is the rate of the jobs that find a free server.
+    While all servers are busy, the age of the youngest job in service, with its mark and the
+    servers' state, has the density x exp(Tt), where x is the rate of entries to the first such
+    level and T = moves + R finish start. A job's wait is that age when it starts. Scaling by h,
+    with -T h = exits, makes T a sub-generator.
     """
-    start, R, powers_sum, _ = tail
+    from scipy import sparse
+
+    x, R, powers_sum, _ = tail
     h = R @ powers_sum.sum(axis=1)
     keep = np.flatnonzero(h > np.finfo(float).tiny / NEGLIGIBLE)
     if not len(keep):
-        return never(queue)
-    require_waiting_order(len(keep))
-    servers, no_service = queue.busy_servers(queue.servers), queue.service.mass_at_zero
-    starts = product(R, servers.finish)
+        return None
+    servers, no_service = queue.servers.rates(queue.servers.count), queue.service.mass_at_zero
+    starts = for_each_mark(R, servers.finish)
     if no_service:
         starts = product(visits(no_service * R), starts)
-    T = (servers.moves + product(starts, servers.start))[np.ix_(keep, keep)]
-    h = h[keep]
-    return phase_type(start[keep] * h, T * h / h[:, None], starts.sum(axis=1)[keep] / h, prompt)
+    marks, h = sparse.identity(queue.arrival.marks), h[keep]
+    starts = starts[keep] / h[:, None]
+    moves, restart = (
+        sparse.kron(marks, sparse.csr_matrix(rates), "csr")[:, keep] @ sparse.diags(h)
+        for rates in (servers.moves, servers.start)
+    )
+    exits = starts.reshape(len(keep), queue.arrival.marks, queue.service.marks, -1).sum(axis=(1, 3))
+    return Wait(x[keep] * h, prompt, exits, (sparse.diags(1 / h) @ moves[keep], starts, restart))
 
 
 def thinned(found: Array, lost: float, kept: float) -> Array:
@@ -70,27 +108,39 @@ def thinned(found: Array, lost: float, kept: float) -> Array:
     return result
 
 
-def bounded_waiting(queue: Queue, found: Array, delayed: Array, prompt: float) -> PhaseType:
+def bounded_waiting(queue: Queue, found: Array, delayed: Array, prompt: float) -> Wait | None:
     """A job that finds j others waiting starts at the j + 1st departure.
 
     `delayed[j]` is the rate of such jobs; `found[j]`, for the lower j, splits it by the state of
     the servers.
     """
+    from scipy import sparse
+
     if not delayed.any():
-        return never(queue)
-    places, size = len(delayed), queue.server_states(queue.servers)
-    if places * size + len(queue.service.A) > MAX_ORDER:
+        return None
+    service, places, size = queue.service, len(delayed), found.shape[1]
+    if places * size + service.order > MAX_ORDER or places > len(found):
         beyond = np.cumsum(delayed[::-1])
         places = int(np.count_nonzero(beyond >= NEGLIGIBLE * beyond[-1]))
-    require_waiting_order(places * size)
-    servers, found = queue.busy_servers(queue.servers), found[:places]
-    some_service = float(queue.service.alpha.sum())
-    if queue.service.mass_at_zero:
+    if places > len(found):
+        raise LimitError(
+            f"the waiting time would have {places * size:,} phases; the limit is "
+            f"{len(found) * size:,}. Its mean is still exact, and phc.queues.simulate with "
+            "record=True gives its quantiles"
+        )
+    servers, found = queue.servers.rates(queue.servers.count), found[:places]
+    if service.mass_at_zero:
         # Jobs with no service time hold nobody up. Without them the matrix is a narrow band.
-        found = thinned(found, queue.service.mass_at_zero, some_service)
-    moves, exits = np.zeros((places, size, places, size)), np.zeros((places, size))
-    j = np.arange(places)
-    moves[j, :, j] = servers.moves
-    moves[j[1:], :, j[:-1]] = product(servers.finish, servers.start / some_service)
-    exits[0] = servers.finish.sum(axis=1)
-    return phase_type(found.ravel(), moves.reshape(exits.size, -1), exits.ravel(), prompt)
+        found = thinned(found, service.mass_at_zero, service.positive_mass)
+    exits = np.zeros((places * size, service.marks))
+    exits[:size] = queue.servers.by_mark(servers.finish)
+    blocks = (0, servers.moves), (-1, servers.finish), (0, servers.start / service.positive_mass)
+    moves, finish, restart = (
+        sparse.kron(sparse.eye(places, k=k), sparse.csr_matrix(rates), "csr") for k, rates in blocks
+    )
+    return Wait(found.ravel(), prompt, exits, (moves, finish, restart))
+
+
+WAITS: dict[str, Any] = {
+    build.__name__: build for build in (poisson_waiting, unbounded_waiting, bounded_waiting)
+}

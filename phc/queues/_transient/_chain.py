@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from phc.core import Array, Indices, off_diagonal
+from phc.core import Array, Indices
 from phc.queues._queue import Queue, require_feasible, spoken
 
 # While the chain is built: two indices and a value, in a few copies.
@@ -42,43 +42,36 @@ def kron(A: Any, B: Any) -> Any:
 
 
 class Blocks:
-    """The moves of a level with so many busy servers."""
+    """The moves of a level with so many busy servers.
+
+    Its states pair an arrival phase, and those just after an arrival a mark, with the servers'.
+    """
 
     def __init__(self, queue: Queue, busy: int, top: bool) -> None:
-        alpha, T, arrives, _ = queue.arrival
-        servers, phases = queue.busy_servers(busy), sparse.identity(len(T))
-        same = sparse.identity(len(servers.moves), format="coo")
-        self.same = same
-        self.local = (kron(off_diagonal(T), same) + kron(phases, servers.moves)).tocoo()
-        self.next_gap = kron(alpha[None, :], same)
-        self.arrival = kron(arrives[:, None], same)
+        arrival, servers = queue.arrival, queue.servers.rates(busy)
+        phases, marks = sparse.identity(arrival.order), sparse.identity(arrival.marks)
+        same = sparse.identity(len(servers.moves))
+        self.local = (kron(arrival.moves, same) + kron(phases, servers.moves)).tocoo()
+        self.next_gap, self.arrival = kron(arrival.restart, same), kron(arrival.exits, same)
         self.finish, self.start = kron(phases, servers.finish), kron(phases, servers.start)
         self.skip = sparse.identity(self.start.shape[0], format="coo")
-        free = busy < queue.servers
+        free = busy < queue.servers.count
         if top:
-            joins = np.full((same.shape[0], 1), queue.service.alpha.sum() if free else 1.0)
+            share = queue.service.positive_mass if free else 1.0
+            self.joins = sparse.coo_matrix(np.full((self.next_gap.shape[0], 1), share))
         else:
-            joins = queue.busy_servers(busy + 1).start if free else same
-        self.joins = sparse.coo_matrix(joins)
+            self.joins = kron(marks, queue.servers.rates(busy + 1).start if free else same)
         self.arrives_and_joins = (self.arrival @ self.joins).tocoo()
 
 
-def first_servers(queue: Queue, jobs: int) -> Array:
-    """The state of the servers when they have all just begun."""
-    state = np.ones(1)
-    for busy in range(1, min(jobs, queue.servers) + 1):
-        state = state @ queue.busy_servers(busy).start / queue.service.alpha.sum()
-    return state
-
-
 def require_room(queue: Queue, top: int, negligible: float) -> None:
-    states, size = queue.states_up_to(top), queue.server_states(top)
-    m, n = len(queue.arrival.A), len(queue.service.A)
+    states, size = queue.states_up_to(top), queue.servers.states(top)
+    in_service = min(queue.servers.phases, queue.servers.count)
     rates = 0.0
-    for d, copies in (queue.arrival, 1), (queue.service, min(n, queue.servers)):
+    for d, copies in (queue.arrival, 1), (queue.service, in_service):
         run = min(top + 1, np.log(negligible) / np.log(d.mass_at_zero)) if d.mass_at_zero else 0
-        restarts = np.count_nonzero(d.exit_rates) * np.count_nonzero(d.alpha) * (1 + run)
-        rates += copies * (np.count_nonzero(d.A) + restarts) / (m if d is queue.arrival else n)
+        restarts = np.count_nonzero(d.exits, axis=0) @ np.count_nonzero(d.restart, axis=1)
+        rates += copies * (1 + (np.count_nonzero(d.moves) + restarts * (1 + run)) / d.order)
     what = f"up to {spoken(top)} jobs, the queue has {spoken(states)} states"
     require_feasible(what, BYTES_A_RATE * states * int(rates + 8) + 24 * size**2)
 
@@ -90,15 +83,15 @@ def build_chain(queue: Queue, top: int, initial: int, negligible: float) -> Chai
     own, which take no time. Runs of them less likely than `negligible` are left out.
     """
     require_room(queue, top, negligible)
-    c, m, no_gap = queue.servers, len(queue.arrival.A), queue.arrival.mass_at_zero
+    c, m, no_gap = queue.servers.count, queue.arrival.order, queue.arrival.mass_at_zero
     no_service = queue.service.mass_at_zero
-    sizes = np.array([queue.server_states(k) for k in range(min(top, c) + 1)])
+    sizes = np.array([queue.servers.states(k) for k in range(min(top, c) + 1)])
     sizes = sizes[np.minimum(np.arange(top + 1), c)]
     firsts = np.append(0, np.cumsum(m * sizes))
     timed = int(firsts[-1]) + 1
-    arrived = timed + np.append(0, np.cumsum(sizes))
+    arrived = timed + np.append(0, np.cumsum(queue.arrival.marks * sizes))
     waiting = max(top - c, 0)
-    departed = arrived[-1] + np.arange(waiting + 1) * (m * queue.server_states(c - 1) * (top > c))
+    departed = arrived[-1] + np.arange(waiting + 1) * (m * queue.servers.states(c - 1) * (top > c))
     total = int(departed[-1])
     blocks = functools.lru_cache(2)(functools.partial(Blocks, queue))
 
@@ -119,7 +112,8 @@ def build_chain(queue: Queue, top: int, initial: int, negligible: float) -> Chai
             entries.add(b.start, departed[k - c], firsts[k])
             entries.add(b.skip, departed[k - c], below, no_service)
     # The start is one more row.
-    entries.add(sparse.coo_matrix(first_servers(queue, initial)[None, :]), total, arrived[initial])
+    start = kron(queue.arrival.stationary[None], queue.servers.just_started(initial)[None])
+    entries.add(start, total, arrived[initial])
     moves = entries.matrix((total + 1, total))
 
     rows = moves[np.append(np.arange(timed), total)]

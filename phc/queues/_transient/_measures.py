@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 
 from phc._native.model import MAX_ORDER
-from phc.core import Array, as_array, as_count, product, require_each, visits
+from phc.core import Array, as_count, as_times, metered, product, require_each, spend
 from phc.errors import InputError, LimitError
 from phc.models import PhaseType
 from phc.queues._levels import LevelDistribution
-from phc.queues._queue import HIGHEST_LOAD, SIMULATE, Queue, require_feasible, spoken
-from phc.queues._stationary._waiting import phase_type
+from phc.queues._queue import HIGHEST_LOAD, SIMULATE, Markovian, Queue, require_feasible, spoken
 
 if TYPE_CHECKING:
     from phc.queues._transient._chain import Chain
@@ -29,13 +28,39 @@ SPARSE_COST, CALL_COST = 50, 5e5
 
 
 def time_to_reach(
-    arrival: PhaseType, service: PhaseType, jobs: int, *, servers: int = 1, initial: int = 0
+    arrival: Markovian, service: Markovian, jobs: int, *, servers: int = 1, initial: int = 0
 ) -> PhaseType:
-    """The time until the queue first holds `jobs` jobs, those in service included.
+    """Find the time until a queue first holds so many jobs. The queue need not be stable.
 
-    At time 0 it holds `initial` jobs, whose service begins then, as does the first gap between
-    arrivals. The queue need not be stable.
+    Parameters
+    ----------
+    arrival, service : PhaseType or ArrivalProcess
+        As for `solve`. The first gap begins at time 0; a process starts from its stationary phase
+        just after an event.
+    jobs : int
+        The number to reach, those in service included.
+    servers : int, default 1
+        How many jobs are served at once.
+    initial : int, default 0
+        The jobs at time 0, whose service begins then.
+
+    Returns
+    -------
+    PhaseType
+        The time, with a phase for each state of the queue that has fewer jobs.
+
+    Raises
+    ------
+    LimitError
+        If those are more than 5,000.
+
+    Examples
+    --------
+    >>> overflow = phc.queues.time_to_reach(phc.exponential(1), phc.exponential(2), jobs=3)
+    >>> round(overflow.mean(), 6)
+    11.0
     """
+    from phc.queues._times._absorption import AbsorbingChain
     from phc.queues._transient._chain import build_chain
 
     queue = Queue.checked(arrival, service, servers, None)
@@ -50,8 +75,8 @@ def time_to_reach(
         )
     with np.errstate(under="ignore"):
         chain = build_chain(queue, jobs - 1, initial, 1e-300)
-        rates = chain.rates.toarray()
-        return phase_type(chain.start[:-1], rates[:-1, :-1], rates[:-1, -1], chain.start[-1])
+        moves, exits = chain.rates[:-1, :-1], chain.rates[:-1, -1].toarray()[:, 0]
+        return AbsorbingChain.of(chain.start[:-1], chain.start[-1], exits, moves).phase_type()
 
 
 def poisson_weights(mean: float) -> tuple[int, Array]:
@@ -67,12 +92,12 @@ def poisson_weights(mean: float) -> tuple[int, Array]:
 def uniformised(backward: Any, columns: Array, steps: float) -> Array:
     """The columns after a Poisson number of steps, of mean `steps`."""
     first, weights = poisson_weights(steps)
-    for _ in range(first):
+    total = np.zeros(columns.shape)
+    for step in range(first + len(weights)):
+        if step >= first:
+            total += weights[step - first] * columns
         columns = backward @ columns
-    total = weights[0] * columns
-    for weight in weights[1:]:
-        columns = backward @ columns
-        total += weight * columns
+        spend(2.0 * backward.nnz * columns[0].size)
     return total / total.sum(axis=0)
 
 
@@ -113,7 +138,7 @@ class Evolution:
         self.state = self.chain.start
         models = queue.arrival, queue.service
         # A state that has not changed for this long is not just waiting for a slow phase to end.
-        self.slowest = max(visits(d.A, d.exit_rates).sum(axis=1).max() for d in models)
+        self.slowest = max(d.sojourns().sum(axis=1).max() for d in models)
 
     def new_chain(self) -> "Chain":
         from phc.queues._transient._chain import build_chain
@@ -154,8 +179,8 @@ def require_levels(top: float) -> None:
 
 @overload
 def jobs_at(
-    arrival: PhaseType,
-    service: PhaseType,
+    arrival: Markovian,
+    service: Markovian,
     time: float,
     *,
     servers: int = 1,
@@ -164,8 +189,8 @@ def jobs_at(
 ) -> LevelDistribution: ...
 @overload
 def jobs_at(
-    arrival: PhaseType,
-    service: PhaseType,
+    arrival: Markovian,
+    service: Markovian,
     time: Sequence[float] | Array,
     *,
     servers: int = 1,
@@ -173,38 +198,64 @@ def jobs_at(
     initial: int = 0,
 ) -> list[LevelDistribution]: ...
 def jobs_at(
-    arrival: PhaseType,
-    service: PhaseType,
+    arrival: Markovian,
+    service: Markovian,
     time: float | Sequence[float] | Array,
     *,
     servers: int = 1,
     capacity: int | None = None,
     initial: int = 0,
 ) -> LevelDistribution | list[LevelDistribution]:
-    """The distribution of the number of jobs at `time`, or a list of them for several times.
+    """Find the distribution of the number of jobs at a given time. The queue need not be stable.
 
-    The queue starts as for `time_to_reach`, and need not be stable. Probabilities have an absolute
-    error of about 1e-12.
+    Parameters
+    ----------
+    arrival, service : PhaseType or ArrivalProcess
+        As for `time_to_reach`.
+    time : float, timedelta or a vector of them
+        In the unit of the models; timedeltas count as seconds.
+    servers : int, default 1
+        How many jobs are served at once.
+    capacity : int, optional
+        The most jobs in the system, those in service included.
+    initial : int, default 0
+        The jobs at time 0, whose service begins then.
+
+    Returns
+    -------
+    LevelDistribution or list of LevelDistribution
+        One for each time. The probabilities have an absolute error of about 1e-12.
+
+    Raises
+    ------
+    LimitError
+        If the queue may grow to more than 100,000 jobs, or has too many states.
+
+    Examples
+    --------
+    >>> jobs = phc.queues.jobs_at(phc.exponential(1), phc.exponential(2), [1, 100], initial=5)
+    >>> [round(each.mean(), 3) for each in jobs]
+    [4.012, 1.0]
     """
     queue = Queue.checked(arrival, service, servers, capacity)
     initial = as_count(initial, "initial", least=0)
     if queue.capacity is not None and initial > queue.capacity:
         raise InputError(f"initial is {initial}; it cannot exceed the capacity, {queue.capacity}")
-    given = as_array(time, "time")
+    given = as_times(time, "time")
     if given.ndim > 1:
         raise InputError(f"time has shape {given.shape}; it must be a number or a vector")
     times = given.reshape(-1)
     rule = "a time must be finite and not negative; phc.queues.solve gives the steady state"
     require_each(times, (times >= 0) & (times < np.inf), "time", rule, InputError)
     distinct, places = np.unique(times, return_inverse=True)
-    arrivals = min(float(times.max(initial=0)) / arrival.mean(), 1e300)
-    if (load := service.mean() / arrival.mean() / queue.servers) >= HIGHEST_LOAD:
+    arrivals = min(float(times.max(initial=0)) / queue.arrival.mean, 1e300)
+    if (load := queue.load) >= HIGHEST_LOAD:
         # It grows by its drift, and spreads by at least some deviations even without one.
-        spread = math.sqrt(arrivals * min(arrival.scv() + service.scv(), 2))
+        spread = math.sqrt(arrivals * min(queue.arrival.scv() + queue.service.scv(), 2))
         require_levels(
             min(arrivals * max(1 - 1 / load, 0) + 5 * spread, queue.capacity or math.inf)
         )
-    with np.errstate(under="ignore"):
+    with np.errstate(under="ignore"), metered("evolving"):
         evolution = Evolution(queue, initial)
         results = [evolution.at(t) for t in distinct.tolist()]
     return [results[place] for place in places] if given.ndim else results[0]

@@ -1,0 +1,119 @@
+"""The states of a queue's servers.
+
+Servers are alike, so their state is how many of them are in each phase: the count-server-for-phase
+method of V. Ramaswami, "Independent Markov processes in parallel", Stochastic Models 1 (1985).
+
+Where service is a process, the jobs take its successive gaps in the order in which they start. One
+server simply runs the process, which stands still while the server is idle. With several, a job
+may start before the one ahead has ended. So the mark at the end of a job's gap is drawn at its
+start, and is part of the state; the job then runs conditioned on that mark (Doob's h-transform).
+"""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from phc.core import Array, Indices, cached_property, product
+from phc.queues._renewal import MarkovRenewal
+
+
+class ServerRates(NamedTuple):
+    """Of a given number of busy servers."""
+
+    moves: Array  # rates between their states
+    finish: Array  # rates to the states with one job less
+    start: Array  # probabilities from those; they leave out a service time of 0
+
+
+class Servers:
+    """Wherever a server is free, the states are numbered by the service's mark first."""
+
+    def __init__(self, service: MarkovRenewal, count: int) -> None:
+        self.service, self.count = service, count
+        self._known_numbering = np.empty((0, 0), np.intp), np.empty((0, 0), np.intp)
+
+    @cached_property
+    def _endings(self) -> Array:
+        """h[i, j]: the probability that a gap which is in phase i ends with the mark j."""
+        service = self.service
+        if service.marks == 1:
+            return np.ones((service.order, 1))
+        return product(service.sojourns(), service.exits)
+
+    @property
+    def phases(self) -> int:
+        """Of one job."""
+        return self.service.order if self.count == 1 else int(np.count_nonzero(self._endings))
+
+    def _marks(self, busy: int) -> int:
+        return 1 if busy == self.count == 1 else self.service.marks
+
+    def states(self, jobs: int) -> int:
+        busy = min(jobs, self.count)
+        return self._marks(busy) * math.comb(self.phases + busy - 1, busy)
+
+    def states_up_to(self, jobs: int) -> int:
+        """For all the numbers from 0 to `jobs`."""
+        busy = min(jobs, self.count)
+        fewer = self.service.marks * math.comb(self.phases + busy - 1, busy - 1) if busy else 0
+        return fewer + (jobs - busy + 1) * self.states(busy)
+
+    def _numbering(self, busy: int) -> tuple[Indices, Indices]:
+        """For each way to spread `busy` servers over the phases, and each phase p: how many of
+        them are in the phases before p, and the way after one more has started in p.
+
+        The ways are in the colexicographic order of those counts, which does not depend on `busy`.
+        So one table serves every smaller number too.
+        """
+        n, size = self.phases, math.comb(self.phases + busy - 1, busy)
+        before, joined = self._known_numbering
+        if len(before) < size:
+            rows = itertools.combinations_with_replacement(range(busy, -1, -1), n - 1)
+            before = np.array([(0, *row[::-1]) for row in rows][::-1], dtype=np.intp)
+            # The number of a way is the sum over p of C(before[p] + p - 1, p).
+            rises = np.ones((n, busy + 1), dtype=np.intp)
+            for p in range(2, n):
+                rises[p] = np.cumsum(rises[p - 1])
+            rise = rises[np.arange(n), before]
+            after = np.cumsum(rise[:, ::-1], axis=1)[:, ::-1] - rise
+            joined = np.arange(size)[:, None] + after
+            self._known_numbering = before, joined
+        return before[:size], joined[:size]
+
+    def rates(self, jobs: int) -> ServerRates:
+        service, busy, r = self.service, min(jobs, self.count), self.service.marks
+        if busy == 0:
+            return ServerRates(np.zeros((r, r)), np.zeros((r, 0)), np.zeros((0, r)))
+        if self.count == 1:
+            return ServerRates(service.moves, service.exits, service.restart)
+        phase, ending = np.nonzero(self._endings)
+        h = self._endings[phase, ending]
+        S = service.moves[np.ix_(phase, phase)] * (ending[:, None] == ending)
+        p, q = np.nonzero(S)
+        before, joined = self._numbering(busy - 1)
+        peers = np.diff(before, axis=1, append=busy - 1) + 1
+        size, fewer = self.states(busy) // r, len(joined)
+        others = np.arange(fewer)[:, None]
+        moves, finish = np.zeros((r, size, r, size)), np.zeros((r, size, r, fewer))
+        start = np.zeros((r, fewer, r, size))
+        for mark in range(r):
+            moves[mark, joined[:, p], mark, joined[:, q]] = peers[:, p] * (S[p, q] * h[q] / h[p])
+            finish[mark, joined, mark, others] = peers * (service.exits[phase, ending] / h)
+            start[mark, others, ending, joined] = service.restart[mark, phase] * h
+        size, fewer = r * size, r * fewer
+        return ServerRates(
+            moves.reshape(size, size), finish.reshape(size, fewer), start.reshape(fewer, size)
+        )
+
+    def just_started(self, jobs: int) -> Array:
+        """Their state when so many jobs begin together."""
+        state = self.service.stationary
+        for busy in range(1, min(jobs, self.count) + 1):
+            state = state @ self.rates(busy).start / self.service.positive_mass
+        return state
+
+    def by_mark(self, finishes: Array) -> Array:
+        """Sums the columns, which are states with one free server, over all but the mark."""
+        return finishes.reshape(len(finishes), self.service.marks, -1).sum(axis=2)

@@ -1,0 +1,1 @@
+"""The distributions of waiting, response and first-passage times."""
