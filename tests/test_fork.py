@@ -78,12 +78,10 @@ FORBIDDEN = re.compile(
 )
 EXEMPT = {"core/concurrency.py", "core/progress.py"}
 NOT_YET = {
-    "_native/san.pyx",
     "_native/source.pyx",
     "cli/commands/sample.py",
     "fitting/_search.py",
     "sampling/sampler.py",
-    "san/_perfect/_runs.py",
 }
 
 

@@ -164,6 +164,14 @@ static size_t start(phc_coupling *self) {
     return b->offsets[self->width];
 }
 
+static size_t spread(const phc_coupling *self) {
+    const bounds *b = (const bounds *)self;
+    size_t members = 0;
+    for (size_t w = 0; w < b->offsets[self->width]; w++)
+        members += phc_bits_in(b->sets[w]);
+    return members - self->width;
+}
+
 static bool build_map(bit_map *map, const int32_t *targets, uint32_t size) {
     size_t room = 0, first_of_word = 0;
     if (!(map->allowed = calloc((size + 63) / 64, sizeof *map->allowed)))
@@ -230,6 +238,7 @@ phc_coupling *phc_couple_bounds(const phc_net *net) {
         return NULL;
     b->base.start = start;
     b->base.step = step;
+    b->base.spread = spread;
     b->base.release = release;
     if (build(b, net))
         return &b->base;

@@ -78,6 +78,13 @@ static size_t start(phc_coupling *self) {
     return self->width;
 }
 
+static size_t spread(const phc_coupling *self) {
+    size_t members = 0;
+    for (size_t a = 0; a < self->width; a++)
+        members += phc_bits_in(((const small_bounds *)self)->sets[a]);
+    return members - self->width;
+}
+
 static void release(phc_coupling *self) {
     small_bounds *b = (small_bounds *)self;
     free(b->clauses);
@@ -122,6 +129,7 @@ phc_coupling *phc_couple_small_bounds(const phc_net *net) {
     b->base.start = start;
     b->base.step = count == 2 ? step_2 : step_4;
     b->base.follow = count == 2 ? follow_2 : follow_4;
+    b->base.spread = spread;
     b->base.release = release;
     b->clauses = calloc(net->rule_count, (size_t)count * sizeof *b->clauses);
     b->images = calloc(net->map_count + 1, SETS);

@@ -5,6 +5,8 @@
 
 /* Limits are checked, and Ctrl-C is looked for, after this much work. */
 #define WORK_BETWEEN_CHECKS 4096
+/* The spread costs a step of every automaton, so it is measured once in this many of those. */
+#define STEPS_BETWEEN_SPREADS 256
 #define WORK_OF_A_DRAW 2
 #define WORK_OF_A_HOST_DRAW 100 /* it may run Python */
 
@@ -164,11 +166,34 @@ phc_status phc_coupling_times(phc_coupling *coupling, phc_run *run, int64_t *tim
     for (size_t i = 0; i < count; i++) {
         PHC_TRY(begin(&a));
         PHC_TRY(spend(&a, coupling->start(coupling)));
-        for (times[i] = 0; !coupling->met; times[i]++) {
+        run->least_spread = SIZE_MAX;
+        uint64_t measure_at = 0;
+        for (run->events = 0; !coupling->met; run->events++) {
+            if (run->events == measure_at && coupling->spread) {
+                size_t spread = coupling->spread(coupling);
+                run->least_spread = spread < run->least_spread ? spread : run->least_spread;
+                measure_at += STEPS_BETWEEN_SPREADS * coupling->width;
+            }
             PHC_TRY(draw(&a, event, 1));
             PHC_TRY(spend(&a, coupling->step(coupling, event)));
         }
+        times[i] = (int64_t)run->events;
         PHC_TRY(check(&a));
+    }
+    return PHC_OK;
+}
+
+phc_status phc_run_uniforms(phc_run *run, double *uniforms, size_t width, size_t count) {
+    for (size_t i = 0; i < count; i++, run->position++) {
+        if (!run->source.host)
+            run->source.rng = phc_rng_for(run->key, run->position, 0);
+        for (size_t k = 0; k < width; k++)
+            *uniforms++ = phc_uniform(&run->source);
+        if (run->source.broken)
+            return PHC_BAD_ARGUMENT;
+        double work = (double)width * (run->source.host ? WORK_OF_A_HOST_DRAW : WORK_OF_A_DRAW);
+        run->work += work;
+        PHC_TRY(phc_job_tick(run->job, work));
     }
     return PHC_OK;
 }

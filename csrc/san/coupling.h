@@ -36,6 +36,8 @@ struct phc_coupling {
     size_t (*step)(phc_coupling *self, const uint32_t *event);
     /* Moves `state` alone. */
     size_t (*follow)(phc_coupling *self, const uint32_t *event);
+    /* How far the trajectories are from meeting: the states held beyond one. May be NULL. */
+    size_t (*spread)(const phc_coupling *self);
     void (*release)(phc_coupling *self); /* may be NULL */
 
     const phc_net *net;
@@ -68,6 +70,9 @@ typedef struct phc_run {
     double most_work;          /* likewise */
     double work;               /* grows by the work done */
     bool out_of_events;        /* which of the two limits gave PHC_TOO_LARGE */
+    /* Of the last run of phc_coupling_times: its events, and the least spread that it saw. */
+    uint64_t events;
+    size_t least_spread;
     phc_job *job;
 } phc_run;
 
@@ -78,5 +83,15 @@ phc_status phc_coupling_sample(phc_coupling *coupling, phc_run *run, int32_t *st
 /* The events until the trajectories meet, going forwards. Events are independent and alike, so
  * this has the law of the backward coupling time. */
 phc_status phc_coupling_times(phc_coupling *coupling, phc_run *run, int64_t *times, size_t count);
+
+/* For the methods that need no coupling: `width` uniforms for each of `count` samples. */
+phc_status phc_run_uniforms(phc_run *run, double *uniforms, size_t width, size_t count);
+
+static inline size_t phc_bits_in(uint64_t word) {
+    size_t bits = 0;
+    for (; word; word &= word - 1)
+        bits++;
+    return bits;
+}
 
 #endif

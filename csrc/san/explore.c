@@ -60,8 +60,9 @@ static inline int compare(const uint64_t *a, const uint64_t *b, size_t words) {
 /* An open-addressed set of the listing's codes. A slot holds a place in the list plus one. */
 typedef struct code_set {
     phc_listing *listing;
-    size_t words, most, slot_count, code_room, rise_room;
+    size_t words, most, slot_count, code_room, rise_room, pending_count, pending_room;
     uint32_t *slots;
+    uint32_t *pending; /* a stack of the places whose successors are not yet listed */
 } code_set;
 
 static inline uint32_t *slot_for(const code_set *set, const uint64_t *code) {
@@ -104,20 +105,28 @@ static inline phc_status insert(code_set *set, const uint64_t *code, phc_job *jo
     unsigned char *rises = phc_reserve(listing->rises, &set->rise_room, needed, 1);
     if (rises)
         listing->rises = rises;
-    if (!codes || !rises)
+    uint32_t *pending =
+        phc_reserve(set->pending, &set->pending_room, set->pending_count + 1, sizeof *pending);
+    if (pending)
+        set->pending = pending;
+    if (!codes || !rises || !pending)
         return phc_out_of_memory(job->error);
     memcpy(codes + listing->count * set->words, code, bytes);
+    rises[listing->count] = false;
+    pending[set->pending_count++] = (uint32_t)listing->count;
     *slot = (uint32_t)++listing->count;
     return PHC_OK;
 }
 
+/* Depth first: most successors are then new, so a space that is too large shows soon. */
 static phc_status search(cursor *at, code_set *set, const int32_t *initial, phc_job *job) {
     for (size_t a = 0; a < at->net->automaton_count; a++) {
         phc_field field = at->packing.fields[a];
         at->code[field.word] |= (uint64_t)initial[a] << field.shift;
     }
     PHC_TRY(insert(set, at->code, job));
-    for (size_t i = 0; i < set->listing->count; i++) {
+    while (set->pending_count) {
+        size_t i = set->pending[--set->pending_count];
         bool rises = false;
         cursor_load(at, set->listing->codes + i * set->words);
         for (size_t r = 0; r < at->net->rule_count; r++) {
@@ -141,6 +150,7 @@ phc_status phc_net_explore(const phc_net *net, phc_packing packing, const int32_
     code_set set = {.listing = listing, .words = packing.words, .most = most};
     phc_status status = search(&at, &set, initial, job);
     free(set.slots);
+    free(set.pending);
     free(at.code);
     return status;
 }

@@ -21,7 +21,8 @@ typedef struct phc_listing {
     unsigned char *rises; /* whether some rule leads to a greater state */
 } phc_listing;
 
-/* Returns PHC_TOO_LARGE on finding more than `most` states, which must be below 2^31. */
+/* Returns PHC_TOO_LARGE on finding more than `most` states, which must be below 2^31. The
+ * listing then holds the first `most`. */
 phc_status phc_net_explore(const phc_net *net, phc_packing packing, const int32_t *initial,
                            size_t most, phc_listing *listing, phc_job *job);
 

@@ -76,6 +76,8 @@ static size_t follow(phc_coupling *self, const uint32_t *event) {
     return work_of_a_move(self->listed);
 }
 
+static size_t spread(const phc_coupling *self) { return ((const survivors *)self)->count - 1; }
+
 static void release(phc_coupling *self) {
     free(((survivors *)self)->states);
     free(((survivors *)self)->seen);
@@ -88,6 +90,7 @@ phc_coupling *phc_couple_listed(const phc_net *net, const phc_listed *listed) {
     s->base.start = start;
     s->base.step = step;
     s->base.follow = follow;
+    s->base.spread = spread;
     s->base.release = release;
     s->base.listed = listed;
     s->states = calloc(listed->count, sizeof *s->states);

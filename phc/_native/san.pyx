@@ -9,7 +9,7 @@ from phc._native.job cimport Job
 from phc._native.kernels cimport *
 from phc._native.source cimport Source
 
-import threading
+from collections import deque
 
 import numpy as np
 
@@ -64,8 +64,7 @@ cdef extern from "san/coupling.h" nogil:
         const double *cumulative
         const double *keep
 
-    ctypedef struct phc_coupling:
-        size_t width
+    ctypedef struct phc_coupling
 
     ctypedef struct phc_run:
         phc_source source
@@ -73,6 +72,8 @@ cdef extern from "san/coupling.h" nogil:
         uint64_t position, horizon, most_events
         double most_work, work
         bint out_of_events
+        uint64_t events
+        size_t least_spread
         phc_job *job
 
     phc_coupling *phc_couple_trajectories(const phc_net *net, const int32_t *starts, size_t count)
@@ -83,10 +84,12 @@ cdef extern from "san/coupling.h" nogil:
                                    size_t count)
     phc_status phc_coupling_times(phc_coupling *coupling, phc_run *run, int64_t *times,
                                   size_t count)
+    phc_status phc_run_uniforms(phc_run *run, double *uniforms, size_t width, size_t count)
 
 
 class OverBudget(Exception):
-    """The trajectories had not met. args[0] is whether the events ran out, or else the work."""
+    """The trajectories had not met. The args are whether the events ran out, or else the work;
+    then the `events` and the `least_spread` of coupling.h."""
 
 
 cdef const int32_t *hold_integers(list held, values) except? NULL:
@@ -127,6 +130,11 @@ cdef class Net:
         for i in range(states.shape[0]):
             phc_net_fire(&self.c, rule, &states[i, 0])
 
+    def fire_each(self, const int32_t[::1] rules not None, int32_t[:, ::1] states not None):
+        cdef Py_ssize_t i
+        for i in range(states.shape[0]):
+            phc_net_fire(&self.c, rules[i], &states[i, 0])
+
     def explore(self, const int32_t[:, ::1] fields, const int32_t[::1] initial, size_t most):
         cdef Job job = Job()
         cdef phc_packing packing = packing_of(fields)
@@ -137,14 +145,13 @@ cdef class Net:
         with nogil:
             status = phc_net_explore(&self.c, packing, &initial[0], most, &listing, &job.c)
         try:
-            if status == PHC_TOO_LARGE:
-                return None
-            job.check(status)
+            if status != PHC_TOO_LARGE:
+                job.check(status)
             codes = np.empty((listing.count, packing.words), np.uint64)
             rises = np.empty(listing.count, np.uint8)
             memcpy(&codes[0, 0], listing.codes, listing.count * packing.words * sizeof(uint64_t))
             memcpy(&rises[0], listing.rises, listing.count)
-            return codes.base, rises.base.view(bool)
+            return codes.base, rises.base.view(bool), status == PHC_OK
         finally:
             free(listing.codes)
             free(listing.rises)
@@ -162,38 +169,94 @@ cdef class Net:
         return table.base
 
 
-@cython.no_gc_clear  # freeing the coupling reads its net
-cdef class Coupling:
-    cdef phc_coupling *c
-    cdef phc_listed states
-    cdef Net net
-    cdef list held
-    cdef object lock
+cdef enum Task:
+    SAMPLES, TIMES, UNIFORMS
 
-    def __cinit__(self, Net net not None):
-        self.net = net
-        self.held = []
-        self.lock = threading.Lock()
+
+cdef struct request:
+    Task task
+    phc_coupling *coupling
+    void *out
+    size_t width, count
+
+
+cdef phc_status dispatch(request wanted, phc_run *run) noexcept nogil:
+    if wanted.task == SAMPLES:
+        return phc_coupling_sample(wanted.coupling, run, <int32_t *>wanted.out, wanted.count)
+    if wanted.task == TIMES:
+        return phc_coupling_times(wanted.coupling, run, <int64_t *>wanted.out, wanted.count)
+    return phc_run_uniforms(run, <double *>wanted.out, wanted.width, wanted.count)
+
+
+cdef double execute(request wanted, stream, uint64_t position, uint64_t horizon,
+                    uint64_t most_events, double most_work) except -1:
+    """Returns the work done."""
+    cdef Job job = Job()
+    cdef Source source = stream if isinstance(stream, Source) else None
+    cdef phc_run run
+    cdef phc_status status = PHC_OK
+    memset(&run, 0, sizeof(run))
+    run.position, run.horizon, run.most_events = position, horizon, most_events
+    run.most_work, run.job = most_work, &job.c
+    if source is None:
+        run.key[0], run.key[1] = stream
+        with nogil:
+            status = dispatch(wanted, &run)
+    else:
+        run.source.host, run.source.state = source.uniform, source.state
+        with source.lock:
+            if source.is_python:
+                status = dispatch(wanted, &run)
+            else:
+                with nogil:
+                    status = dispatch(wanted, &run)
+            if run.source.broken:
+                source.fail()
+    if status == PHC_TOO_LARGE:
+        raise OverBudget(run.out_of_events, run.events, run.least_spread)
+    job.check(status)
+    return run.work
+
+
+def uniforms(stream, position, size_t count, size_t width):
+    cdef double[:, ::1] out = np.empty((count, width))
+    execute(request(UNIFORMS, NULL, &out[0, 0], width, count), stream, position, 0, 0, 0)
+    return out.base
+
+
+@cython.no_gc_clear  # freeing the coupling reads its net
+cdef class Workspace:
+    """The trajectories, which one thread at a time moves."""
+
+    cdef phc_coupling *c
+    cdef Net net
 
     def __dealloc__(self):
         phc_coupling_free(self.c)
 
-    cdef Coupling adopt(self, phc_coupling *made):
-        if made == NULL:
-            raise MemoryError
-        self.c = made
-        return self
+
+cdef class Coupling:
+    cdef Net net
+    cdef phc_listed states
+    cdef const int32_t *starts
+    cdef size_t start_count
+    cdef list held
+    cdef object idle  # the workspaces that no thread is using; see core/concurrency.py
+
+    def __cinit__(self, Net net not None):
+        self.net = net
+        self.held = []
+        self.idle = deque()
 
     @staticmethod
     def of_trajectories(Net net, starts):
         cdef Coupling self = Coupling(net)
-        cdef const int32_t *first = hold_integers(self.held, starts)
-        return self.adopt(phc_couple_trajectories(&net.c, first, len(starts)))
+        self.starts, self.start_count = hold_integers(self.held, starts), len(starts)
+        return self
 
     @staticmethod
     def of_bounds(Net net):
-        cdef Coupling self = Coupling(net)
-        return self.adopt(phc_couple_bounds(&net.c))
+        return Coupling(net)
 
     @staticmethod
     def of_listed(Net net, initial, class_of, members, class_start, *, successors=None, rows=None):
@@ -212,48 +275,41 @@ cdef class Coupling:
             self.states.targets = hold_integers(self.held, targets)
             self.states.cumulative = hold_doubles(self.held, cumulative)
             self.states.keep = hold_doubles(self.held, keep)
-        return self.adopt(phc_couple_listed(&net.c, &self.states))
+        return self
 
-    cdef phc_status dispatch(self, phc_run *run, int32_t *states, int64_t *times,
-                             size_t count) noexcept nogil:
-        if states:
-            return phc_coupling_sample(self.c, run, states, count)
-        return phc_coupling_times(self.c, run, times, count)
-
-    cdef double execute(self, stream, uint64_t position, uint64_t horizon, uint64_t most_events,
-                        double most_work, int32_t *states, int64_t *times, size_t count) except -1:
-        cdef Job job = Job()
-        cdef Source source = stream if isinstance(stream, Source) else None
-        cdef phc_run run
-        cdef phc_status status = PHC_OK
-        memset(&run, 0, sizeof(run))
-        run.position, run.horizon, run.most_events = position, horizon, most_events
-        run.most_work, run.job = most_work, &job.c
-        if source is None:
-            run.key[0], run.key[1] = stream
-            with self.lock, nogil:
-                status = self.dispatch(&run, states, times, count)
+    cdef Workspace take(self):
+        cdef Workspace made
+        try:
+            return self.idle.pop()
+        except IndexError:
+            made = Workspace()
+        made.net = self.net
+        if self.states.count:
+            made.c = phc_couple_listed(&self.net.c, &self.states)
+        elif self.start_count:
+            made.c = phc_couple_trajectories(&self.net.c, self.starts, self.start_count)
         else:
-            run.source.host, run.source.state = source.uniform, source.state
-            with source.lock, self.lock:
-                if source.is_python:
-                    status = self.dispatch(&run, states, times, count)
-                else:
-                    with nogil:
-                        status = self.dispatch(&run, states, times, count)
-        if run.source.broken:
-            source.fail()
-        if status == PHC_TOO_LARGE:
-            raise OverBudget(run.out_of_events)
-        job.check(status)
-        return run.work
+            made.c = phc_couple_bounds(&self.net.c)
+        if made.c == NULL:
+            raise MemoryError
+        return made
+
+    cdef double run(self, Task task, void *out, size_t count, stream, position, horizon,
+                    most_events, most_work) except -1:
+        cdef Workspace workspace = self.take()
+        try:
+            return execute(request(task, workspace.c, out, 0, count), stream, position, horizon,
+                           most_events, most_work)
+        finally:
+            self.idle.append(workspace)
 
     def sample(self, stream, position, size_t count, horizon, most_events, most_work):
-        cdef int32_t[:, ::1] out = np.empty((count, self.c.width), np.int32)
-        return out.base, self.execute(stream, position, horizon, most_events, most_work,
-                                      &out[0, 0], NULL, count)
+        width = 1 if self.states.count else self.net.c.automaton_count
+        cdef int32_t[:, ::1] out = np.empty((count, width), np.int32)
+        return out.base, self.run(SAMPLES, &out[0, 0], count, stream, position, horizon,
+                                  most_events, most_work)
 
     def times(self, stream, position, size_t count, most_events, most_work):
         cdef int64_t[::1] out = np.empty(count, np.int64)
-        return out.base, self.execute(stream, position, 1, most_events, most_work, NULL, &out[0],
-                                      count)
+        return out.base, self.run(TIMES, &out[0], count, stream, position, 1, most_events,
+                                  most_work)

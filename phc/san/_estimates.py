@@ -1,28 +1,57 @@
-"""Marginals and rewards, with confidence intervals. Perfect samples are independent, so the
-textbook intervals hold as they stand."""
+"""Marginals and rewards, with confidence intervals from independent samples.
+
+A mean's interval must allow for large values that are too rare to have been drawn, so it needs
+their bounds. The upper end is that of N. Gaffke, "Three test statistics for a nonparametric
+one-sided hypothesis on the mean of a nonnegative variable", Mathematical Methods of Statistics 14
+(2005), as E. Learned-Miller and P. S. Thomas state it in "A new confidence interval for the mean
+of a bounded random variable", arXiv:1905.06208: add the upper bound to the sample, weigh all the
+values by a flat Dirichlet vector, and take the upper quantile of the weighted mean. For values of
+0 and 1 this is Clopper and Pearson's interval, and for large samples it tends to Student's.
+
+The quantile is taken from a gamma distribution with the weighted mean's first three moments
+(`upper_end`), so that no sample need be kept.
+"""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from phc.core import Array, as_array, as_number
-from phc.errors import InputError, ModelError
-from phc.san._description._automata import Automata, State, about, as_table, show
-from phc.san._description._factors import Factors, require_entries
-from phc.san._description._parts import Reward
+from phc.core import Array, as_number
+from phc.errors import InputError
+from phc.san._description._automata import Automata, State, show
 from phc.san._description._rules import States
+from phc.san._perfect._coupling import Planner
+from phc.san._rewards import (
+    Bounds,
+    Measure,
+    TabledReward as TabledReward,  # the first release's pickles look for it here
+    bounds_of,
+    bounds_of_sum,
+    measured,
+)
 
-Measure: TypeAlias = Callable[[States], Any]
-
-GREATEST_VALUE = 1e100  # so that sums of squares stay finite
+LEAST_SKEWNESS = 1e-4  # below this, a gamma quantile is a normal one
 
 
 @dataclass(frozen=True)
 class Interval:
-    """An estimate, and the ends of its confidence interval. `x in interval` tests them."""
+    """An estimate, and its confidence interval. `x in interval` tests the ends.
+
+    Attributes
+    ----------
+    value : float
+        The mean of the samples.
+    low, high : float
+        The ends.
+
+    Examples
+    --------
+    >>> 0.3 in phc.san.Interval(0.25, low=0.2, high=0.31)
+    True
+    """
 
     value: float
     low: float
@@ -37,8 +66,29 @@ class Interval:
 
 @dataclass(frozen=True)
 class Estimates:
-    """`marginals[automaton][state]` is a probability, `means[automaton]` the mean of an automaton
-    whose states are numbers, and `rewards[name]` a mean reward. Each interval holds on its own."""
+    """What `Network.estimate` found. Each interval holds on its own, not jointly.
+
+    Attributes
+    ----------
+    size : int
+        The number of samples.
+    confidence : float
+        The level of the intervals.
+    method : str
+        How the samples were drawn; never "auto".
+    marginals : dict
+        `marginals[automaton][state]` is the `Interval` of a probability.
+    means : dict
+        The `Interval` of the mean of each automaton whose states are numbers.
+    rewards : dict
+        The `Interval` of each mean reward.
+
+    Examples
+    --------
+    >>> found = phc.san.tandem(2, 1, 2).estimate(1000, rng=1)
+    >>> 1 / 7 in found.marginals["queue1"][2]
+    True
+    """
 
     size: int
     confidence: float
@@ -52,62 +102,6 @@ class Estimates:
             f"Estimates(size={self.size}, confidence={self.confidence}, method={self.method!r}, "
             f"rewards={self.rewards}, marginals of {show(list(self.marginals))})"
         )
-
-
-class TabledReward:
-    def __init__(self, reward: Reward, automata: Automata) -> None:
-        self.condition = Factors(automata, reward.when)
-        self.is_probability = reward.values is None
-        self.values = {}
-        if reward.values is not None:
-            for name, given in as_table(reward.values, "values", "automata and values").items():
-                numbers = automata[name].numbers(given, "value", default=0.0, least=-math.inf)
-                if max(map(abs, numbers)) > GREATEST_VALUE:
-                    raise ModelError(
-                        f"automaton {name!r}: a value is beyond {GREATEST_VALUE:g}; change the unit"
-                    )
-                self.values[automata[name].column] = np.array(numbers)
-        if not self.values and not reward.when:
-            raise ModelError("it has neither values nor a condition; give at least one")
-
-    @property
-    def entries(self) -> int:
-        return self.condition.entries + sum(map(len, self.values.values()))
-
-    def __call__(self, states: States) -> Any:
-        holds = self.condition.at(states) > 0
-        if self.is_probability:
-            return holds
-        return holds * sum(table[states[:, column]] for column, table in self.values.items())
-
-
-def measures_of(rewards: Any, automata: Automata) -> dict[str, Measure]:
-    measures: dict[str, Measure] = {}
-    entries = 0
-    for name, reward in as_table(rewards, "rewards", "names and rewards").items():
-        with about("reward", name):
-            if not (isinstance(reward, Reward) or callable(reward)):
-                raise ModelError(f"it is {show(reward)}; give a Reward, or a function of samples")
-            if not callable(reward):
-                reward = TabledReward(reward, automata)
-                require_entries(entries := entries + reward.entries)
-            measures[name] = reward
-    return measures
-
-
-def measured(name: str, measure: Measure, states: States) -> tuple[Array, bool]:
-    """The values of a reward, and whether they are truth values."""
-    given = measure(states)
-    with about("reward", name):
-        values = as_array(given, "its result")
-        if values.shape != (len(states),):
-            raise InputError(
-                f"its result has shape {values.shape} for samples of shape {states.shape}; it must "
-                "give one number a row, as lambda s: s[:, 0] does"
-            )
-        if not np.isfinite(values).all():
-            raise InputError(f"it is not finite in the state {states[~np.isfinite(values)][0]}")
-    return values, np.asarray(given).dtype == bool
 
 
 def as_confidence(confidence: Any) -> float:
@@ -132,62 +126,108 @@ def proportions(counts: Array, size: int, confidence: float) -> list[Interval]:
     return [intervals[i] for i in which]
 
 
-def student(mean: float, squares: float, size: int, confidence: float) -> Interval:
-    from scipy.special import stdtrit
+class Moments(NamedTuple):
+    """Of some values: their mean, and their central moments in units of `scale`, which keeps the
+    powers within the range of a float."""
 
-    half = math.inf
-    if size > 1:
-        half = -stdtrit(size - 1, (1 - confidence) / 2) * math.sqrt(squares / (size - 1) / size)
-    return Interval(float(mean), float(mean - half), float(mean + half))
+    size: float
+    mean: float
+    scale: float = 0.0
+    second: float = 0.0
+    third: float = 0.0
+
+    @staticmethod
+    def of(values: Array, counts: Array | None = None) -> "Moments":
+        size = len(values) if counts is None else float(counts.sum())
+        mean = float(values[0] + np.average(values - values[0], weights=counts))
+        scale = float(np.abs(values - mean).max())
+        gaps = (values - mean) / (scale or 1.0)
+        second, third = (np.average(each, weights=counts) for each in (gaps**2, gaps**2 * gaps))
+        return Moments(size, mean, scale, float(second), float(third))
+
+    def joined(self, other: "Moments") -> "Moments":
+        size = self.size + other.size
+        mean = self.mean + (other.mean - self.mean) * (other.size / size)
+        scale = max(self.scale, other.scale, abs(other.mean - self.mean))
+        second = third = 0.0
+        for part in (self, other) if scale else ():
+            gap, ratio, share = (part.mean - mean) / scale, part.scale / scale, part.size / size
+            second += share * (part.second * ratio**2 + gap**2)
+            third += share * (part.third * ratio**3 + 3 * gap * part.second * ratio**2 + gap**3)
+        return Moments(size, mean, scale, second, third)
+
+    def negated(self) -> "Moments":
+        return self._replace(mean=-self.mean, third=-self.third)
 
 
-@dataclass
-class Moments:
-    """Merges chunks about their own means, so that a large offset costs no accuracy."""
+def upper_end(sample: Moments, bound: float, tail: float) -> float:
+    from scipy.special import gammainccinv, gammaincinv, ndtri
 
-    size: int = 0
-    mean: float = 0.0
-    squares: float = 0.0
-    truths: bool = True
+    size, mean, scale, second, third = sample.joined(Moments(1, bound))
+    if not second:
+        return bound
+    # The standard deviation and the skewness of the Dirichlet-weighted mean.
+    deviation = scale * math.sqrt(second / (size + 1))
+    skewness = 2 * third / second / math.sqrt(second) * math.sqrt(size + 1) / (size + 2)
+    if abs(skewness) < LEAST_SKEWNESS:
+        score = -ndtri(tail)
+    else:
+        shape = 4 / skewness**2
+        quantile = (gammainccinv if skewness > 0 else gammaincinv)(shape, tail)
+        score = (quantile - shape) * skewness / 2
+    return float(max(sample.mean, min(mean + score * deviation, bound)))
 
-    def add(self, values: Array, truths: bool) -> None:
-        mean, size = float(values.mean()), self.size + len(values)
-        gap = mean - self.mean
-        self.squares += float(((values - mean) ** 2).sum())
-        self.squares += gap * gap * self.size * len(values) / size
-        self.mean += gap * len(values) / size
-        self.size, self.truths = size, self.truths and truths
+
+def bounded_mean(sample: Moments, bounds: Bounds, confidence: float) -> Interval:
+    tail = (1 - confidence) / 2
+    low = 0.0 - upper_end(sample.negated(), -bounds[0], tail)
+    return Interval(sample.mean, low, upper_end(sample, bounds[1], tail))
+
+
+class RewardSummary:
+    def __init__(self, bounds: Bounds) -> None:
+        self.bounds, self.are_truths = bounds, True
+        self.moments: Moments | None = None
+
+    def add(self, values: Array, are_truths: bool) -> None:
+        more, (least, most) = Moments.of(values), self.bounds
+        self.moments = more if self.moments is None else self.moments.joined(more)
+        self.bounds = min(least, float(values.min())), max(most, float(values.max()))
+        self.are_truths &= are_truths
 
     def interval(self, confidence: float) -> Interval:
-        if self.truths:
-            return proportions(np.round([self.mean * self.size]), self.size, confidence)[0]
-        return student(self.mean, self.squares, self.size, confidence)
+        assert self.moments is not None
+        size, mean = int(self.moments.size), self.moments.mean
+        if self.are_truths:
+            return proportions(np.round([mean * size]), size, confidence)[0]
+        return bounded_mean(self.moments, self.bounds, confidence)
 
 
 def summarise(
     chunks: Iterable[States],
     automata: Automata,
+    planner: Planner,
     measures: Mapping[str, Measure],
     confidence: float,
     method: str,
 ) -> Estimates:
     starts = np.cumsum([0, *(automaton.size for automaton in automata.all)])
     counts, size = np.zeros(starts[-1]), 0
-    moments = {name: Moments() for name in measures}
+    summaries = {name: RewardSummary(bounds_of(name, m, planner)) for name, m in measures.items()}
     for states in chunks:
         states.flags.writeable = False  # the rewards share it
         size += len(states)
         counts += np.bincount((states + starts[:-1]).ravel(), minlength=len(counts))
         for name, measure in measures.items():
-            moments[name].add(*measured(name, measure, states))
+            summaries[name].add(*measured(name, measure, states))
     shares = proportions(counts, size, confidence)
     marginals, means = {}, {}
     for automaton, start, end in zip(automata.all, starts, starts[1:], strict=False):
         marginals[automaton.name] = dict(zip(automaton.states, shares[start:end], strict=True))
         if all(isinstance(state, int) for state in automaton.states):
-            values = np.array(automaton.states, float)
-            mean = counts[start:end] @ values / size
-            squares = counts[start:end] @ (values - mean) ** 2
-            means[automaton.name] = student(mean, squares, size, confidence)
-    rewards = {name: each.interval(confidence) for name, each in moments.items()}
+            values, seen = np.array(automaton.states, float), np.flatnonzero(counts[start:end])
+            sample = Moments.of(values[seen], counts[start:end][seen])
+            bounds = bounds_of_sum({automaton.column: values}, planner)
+            means[automaton.name] = bounded_mean(sample, bounds, confidence)
+    rewards = {name: each.interval(confidence) for name, each in summaries.items()}
     return Estimates(size, confidence, method, marginals, means, rewards)

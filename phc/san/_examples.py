@@ -11,7 +11,28 @@ from phc.san._network import Network
 
 
 def two_automata(rates: ArrayLike = (1.0, 1.0, 1.0, 1.0, 1.0)) -> Network:
-    """The paper's first example, with the rates of its events e1 to e5. e2 and e5 synchronise."""
+    """The first example of Fernandes, Vincent and Webber [1]_.
+
+    Parameters
+    ----------
+    rates : array_like, shape (5,), optional
+        Of the events e1 to e5, of which e2 and e5 synchronise.
+
+    Returns
+    -------
+    Network
+        The automata "A1" and "A2", of 2 and 3 states.
+
+    References
+    ----------
+    .. [1] P. Fernandes, J.-M. Vincent and T. Webber, "Perfect simulation of stochastic automata
+       networks", ASMTA 2008.
+
+    Examples
+    --------
+    >>> phc.san.two_automata()
+    <Network of 2 automata and 5 events>
+    """
     moves = [
         {"A1": {0: 1}},
         {"A1": {1: 0}, "A2": {0: 2}},
@@ -27,11 +48,32 @@ def two_automata(rates: ArrayLike = (1.0, 1.0, 1.0, 1.0, 1.0)) -> Network:
 
 
 def philosophers(k: int, take: float = 1.0, release: float = 1.0) -> Network:
-    """`k` dining philosophers, who are "thinking" (0), "holding" one fork (1) or "eating" (2).
+    """The dining philosophers [1]_: "thinking" (0), "holding" one fork (1) or "eating" (2).
 
-    Philosopher i takes fork i and then fork i + 1, each at the rate `take`, and puts both down at
-    the rate `release`. The last takes fork 0 first, which rules out a deadlock. The reward
-    "eating" is the number who eat.
+    Philosopher i takes fork i and then fork i + 1, and puts both down together. The last takes
+    fork 0 first, which rules out a deadlock.
+
+    Parameters
+    ----------
+    k : int
+        Their number, from 2.
+    take, release : float, optional
+        The rates of taking one fork, and of putting both down.
+
+    Returns
+    -------
+    Network
+        Its reward "eating" is the number who eat.
+
+    References
+    ----------
+    .. [1] P. Fernandes, J.-M. Vincent and T. Webber, "Perfect simulation of stochastic automata
+       networks", ASMTA 2008.
+
+    Examples
+    --------
+    >>> len(phc.san.philosophers(3).reachable())
+    12
     """
     k = as_count(k, "k", least=2, error=ModelError)
     take = as_positive(take, "take", ModelError)

@@ -13,6 +13,7 @@ from phc.core import (
     Array,
     as_array,
     as_count,
+    as_flag,
     as_number,
     cached_property,
     require_choice,
@@ -22,32 +23,50 @@ from phc.errors import InputError, StructureError
 from phc.sampling import Seed
 from phc.san._description._automata import Automata, State, about, unknown
 from phc.san._description._parts import Event, Reward
-from phc.san._description._rules import States, System
+from phc.san._description._rules import Rule, States, System
 from phc.san._description._uniformise import uniformise
-from phc.san._estimates import Estimates, Measure, as_confidence, measured, measures_of, summarise
-from phc.san._perfect._coupling import MAX_EVENTS, METHODS, Plan, Planner
+from phc.san._estimates import Estimates, as_confidence, summarise
+from phc.san._numerical._space import Space
+from phc.san._perfect._choice import chosen
+from phc.san._perfect._coupling import MAX_EVENTS, METHODS, Planner, Scheme
 from phc.san._perfect._rewrite import pruned, without_cycles
-from phc.san._perfect._runs import Run, progress_bar, stream_of
+from phc.san._perfect._runs import Run, elapsed_time, stream_of
+from phc.san._pickled import from_plain, to_plain
+from phc.san._rewards import Measure, measured, measures_of
 
-MOST_EVENTS = 2**40
+MOST_EVENTS = 2**40  # beyond any memory; a larger budget is cut to this, to fit the kernels
+DERIVED = {"_automata", "_rules", "_measures", "_system", "_planner"}  # not pickled
 
 
 class Network:
     """Automata that move by local and synchronising events: a Markov chain in continuous time.
 
-    Parameters
-    ----------
-    automata
-        For each name, its states: a list of names or whole numbers, or n for 0 to n - 1.
-    events
-        A list of `Event`.
-    initial
-        {automaton: state}, from which the reachable states are found; by default the first states.
-    rewards
-        {name: `Reward`}, which `estimate` reports.
-
     A global state is a row of integers: for each automaton in turn, the place of its local state
     in its list. A network is checked once and never changes.
+
+    Parameters
+    ----------
+    automata : dict
+        For each name, its states: a list of names or whole numbers, n for 0 to n - 1, or
+        {"min": a, "max": b}.
+    events : list of Event
+        What can happen. All rates are in one unit of time.
+    initial : dict, optional
+        {automaton: state}, from which the reachable states are found; by default the first states.
+    rewards : dict, optional
+        {name: `Reward`}, which `estimate` reports.
+
+    Raises
+    ------
+    ModelError
+        If a part is wrong. The message names the event and the automaton.
+
+    Examples
+    --------
+    >>> from phc.san import Event, Network
+    >>> events = [Event("arrive", 1, {"jobs": +1}), Event("serve", 3, {"jobs": -1})]
+    >>> Network({"jobs": 2}, events).stationary().round(2).tolist()
+    [0.75, 0.25]
     """
 
     def __init__(
@@ -58,15 +77,34 @@ class Network:
         initial: Mapping[str, State] | None = None,
         rewards: Mapping[str, Reward] | None = None,
     ) -> None:
-        self._automata = Automata(automata)
+        known = Automata(automata)
         with about("the state", "initial"):
-            start = self._automata.state({} if initial is None else initial, "it")
-        self._rules = uniformise(events, self._automata)
-        self._measures = measures_of({} if rewards is None else rewards, self._automata)
-        sizes = tuple(automaton.size for automaton in self._automata.all)
+            start = known.state({} if initial is None else initial, "it")
+        rules = uniformise(events, known)
+        self._assemble(known, start, rules, measures_of({} if rewards is None else rewards, known))
+
+    def _assemble(
+        self,
+        automata: Automata,
+        start: tuple[int, ...],
+        events: dict[str, list[Rule]],
+        measures: dict[str, Measure],
+    ) -> None:
+        self._automata, self._rules, self._measures = automata, events, measures
+        sizes = tuple(automaton.size for automaton in automata.all)
         rules = tuple(rule for each in self._rules.values() for rule in each)
         columns = tuple((column, tuple(range(size))) for column, size in enumerate(sizes))
         self._system = System(sizes, start, rules, columns)
+
+    def __getstate__(self) -> dict[str, Any]:
+        plain = to_plain(self._automata, self._system.initial, self._rules, self._measures)
+        others = {name: value for name, value in vars(self).items() if name not in DERIVED}
+        return {**others, "_plain": plain}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)  # all there is to do for the first release's pickles
+        if "_plain" in state:
+            self._assemble(*from_plain(vars(self).pop("_plain")))
 
     @cached_property
     def _planner(self) -> Planner:
@@ -98,6 +136,7 @@ class Network:
 
     @property
     def initial(self) -> States:
+        """The initial state, as a row."""
         return np.array(self._system.initial, np.int32)
 
     @property
@@ -106,16 +145,50 @@ class Network:
         return self._planner.disorder is None
 
     def names(self, state: ArrayLike) -> dict[str, State]:
-        """One global state as {automaton: local state}."""
+        """Translate a global state into names.
+
+        Parameters
+        ----------
+        state : array_like of int, shape (automata,)
+            A row, as `sample` gives them.
+
+        Returns
+        -------
+        dict
+            {automaton: local state}.
+
+        Examples
+        --------
+        >>> phc.san.philosophers(2).names([2, 0])
+        {'P0': 'eating', 'P1': 'thinking'}
+        """
         row = self._rows(state)
         if row.ndim != 1:
             raise InputError(f"state has shape {row.shape}; it must be one row")
         return {a.name: a.states[s] for a, s in zip(self._automata.all, row, strict=True)}
 
     def transition(self, states: ArrayLike, event: str, u: float = 0.0) -> States:
-        """The transition function: where `event` takes a state, or each row of an array.
+        """The transition function of the uniformised chain: where an event takes a state.
 
-        Where an event has probabilities or a varying rate, the uniform `u` decides its outcome.
+        Parameters
+        ----------
+        states : array_like of int, shape (..., automata)
+            One state, or rows of them.
+        event : str
+            The event's name.
+        u : float, optional
+            From 0 to 1. It decides the outcome of an event with probabilities or a varying rate.
+
+        Returns
+        -------
+        ndarray of int32
+            The new states. One that forbids the event stays as it is.
+
+        Examples
+        --------
+        >>> queue = phc.san.tandem(2, arrival=1, services=2)
+        >>> queue.transition([[0], [2]], "arrival").tolist()
+        [[1], [2]]
         """
         if not isinstance(event, str) or event not in self._rules:
             raise unknown("event", event, self._rules)
@@ -129,32 +202,119 @@ class Network:
         return rows
 
     def reachable(self) -> States:
-        """The states that the initial one leads to, as rows in lexicographic order."""
-        return self._planner.system.original(self._planner.space.states())
+        """List the states that the initial one leads to.
+
+        Returns
+        -------
+        ndarray of int32, shape (states, automata)
+            In lexicographic order.
+
+        Raises
+        ------
+        LimitError
+            If there are too many states to list.
+
+        Examples
+        --------
+        >>> len(phc.san.philosophers(8).reachable())
+        985
+        """
+        return self._planner.system.original(self._space().states())
 
     def extremal(self) -> States:
-        """The initial state, and those with no move to a lexicographically greater one."""
-        space = self._planner.space
+        """List the initial state, and those with no move to a lexicographically greater one.
+
+        Returns
+        -------
+        ndarray of int32, shape (extremal states, automata)
+            In lexicographic order.
+
+        Raises
+        ------
+        LimitError
+            If there are too many states to list.
+
+        Examples
+        --------
+        >>> len(phc.san.philosophers(8).extremal())
+        43
+        """
+        space = self._space()
         return self._planner.system.original(space.states(space.extremal))
 
     def generator(self) -> Any:
-        """The generator over the rows of `reachable()`, as a `scipy.sparse.csr_array`."""
+        """Build the generator of the Markov chain.
+
+        Returns
+        -------
+        scipy.sparse.csr_array, shape (states, states)
+            The rates between the rows of `reachable()`.
+
+        Raises
+        ------
+        LimitError
+            If there are too many states to list.
+
+        Examples
+        --------
+        >>> queue = phc.san.tandem(2, arrival=1, services=2)
+        >>> queue.generator().toarray()[1].tolist()
+        [2.0, -3.0, 1.0]
+        """
         from scipy import sparse
 
-        rates = self._planner.space.rates
+        with elapsed_time("listing the moves"):
+            rates = self._planner.space.rates
         return sparse.csr_array(rates - sparse.diags(rates @ np.ones(rates.shape[0])))
 
     def stationary(self) -> Array:
-        """The long-run probability of each row of `reachable()`, solved numerically."""
+        """Solve numerically for the long-run distribution, from the initial state.
+
+        Returns
+        -------
+        ndarray, shape (states,)
+            The probability of each row of `reachable()`, to about 1e-10.
+
+        Raises
+        ------
+        LimitError
+            If there are too many states to list.
+        AccuracyError
+            If groups of states are linked too weakly for floating point.
+
+        Examples
+        --------
+        >>> queue = phc.san.tandem(2, arrival=1, services=2)
+        >>> (7 * queue.stationary()).round(6).tolist()
+        [4.0, 2.0, 1.0]
+        """
         from phc.san._numerical._stationary import long_run
 
+        with elapsed_time("solving"):
+            probabilities = long_run(self._planner.space)
         self._warn_of_classes(stacklevel=3)
-        return long_run(self._planner.space)
+        return probabilities
 
     def reward(self, reward: str | Reward, states: ArrayLike) -> Array:
-        """The value in each row of `states` of a reward, or of the network's reward of that name.
+        """Evaluate a reward in given states.
 
-        Its exact mean is `net.stationary() @ net.reward(reward, net.reachable())`.
+        Parameters
+        ----------
+        reward : str or Reward
+            A reward, or the name of one of the network's.
+        states : array_like of int, shape (..., automata)
+            One state, or rows of them.
+
+        Returns
+        -------
+        ndarray, shape (...)
+            The value in each state.
+
+        Examples
+        --------
+        >>> queue = phc.san.tandem(2, arrival=1, services=2)
+        >>> print(f"{queue.stationary() @ queue.reward('jobs', queue.reachable()):.4f}")
+        0.5714
         """
         if isinstance(reward, str) and reward not in self._measures:
             raise unknown("reward", reward, self._measures)
@@ -174,19 +334,49 @@ class Network:
         max_events: int = MAX_EVENTS,
         progress: bool | None = None,
     ) -> States:
-        """Independent states from the exact long-run distribution, of shape (size, automata).
+        """Draw independent states from the exact long-run distribution.
 
         Parameters
         ----------
-        rng, source
-            A seed for the built-in generator, or a host's uniforms, as for `PhaseType.sampler`.
-        method
-            "auto", "all", "monotone" and "bounding" are exact. "extremal" is the method of
-            Fernandes, Vincent and Webber; it warns unless it is known to be exact here.
-        max_events
-            The budget of one sample. Beyond it `CouplingError` is raised.
-        progress
+        size : int
+            The number of samples.
+        rng : int, SeedSequence or Generator, optional
+            The seed of the built-in generator.
+        method : str, optional
+            "auto" picks an exact method, which `method_for` names. "all", "monotone" and
+            "bounding" couple from the past [1]_. "product" is for loss networks, and "numerical"
+            draws from `stationary()`. "extremal" is the method of [2]_; it warns unless it is
+            known to be exact here.
+        source : callable or BitGenerator, optional
+            A host's uniforms, in place of `rng`, as for `PhaseType.sampler`.
+        max_events : int, optional
+            The budget of one sample.
+        progress : bool, optional
             Whether to show a bar; by default on a terminal, after a second.
+
+        Returns
+        -------
+        ndarray of int32, shape (size, automata)
+            A global state in each row.
+
+        Raises
+        ------
+        CouplingError
+            If the trajectories do not meet within the budget. The message gives the way on.
+        StructureError
+            If the network does not suit the method "monotone" or "product".
+
+        References
+        ----------
+        .. [1] J. G. Propp and D. B. Wilson, "Exact sampling with coupled Markov chains and
+           applications to statistical mechanics", Random Structures and Algorithms 9, 1996.
+        .. [2] P. Fernandes, J.-M. Vincent and T. Webber, "Perfect simulation of stochastic
+           automata networks", ASMTA 2008.
+
+        Examples
+        --------
+        >>> phc.san.philosophers(100).sample(5, rng=1).shape
+        (5, 100)
         """
         size, width = as_count(size, "size", least=0), len(self._system.sizes)
         require_memory(4 * size * width, "these samples", "stream them with estimate or phc san")
@@ -203,10 +393,37 @@ class Network:
         max_events: int = MAX_EVENTS,
         progress: bool | None = None,
     ) -> NDArray[np.int64]:
-        """Independent draws of the number of events in which the method's trajectories meet."""
+        """Draw the number of events in which a method's trajectories meet.
+
+        Here "auto" chooses among the couplings only.
+
+        Parameters
+        ----------
+        size : int
+            The number of independent draws.
+        rng, method : optional
+            As for `sample`.
+        source, max_events, progress : optional
+            As for `sample`.
+
+        Returns
+        -------
+        ndarray of int64, shape (size,)
+            Events of the uniformised chain.
+
+        Raises
+        ------
+        CouplingError
+            If the trajectories do not meet within the budget.
+
+        Examples
+        --------
+        >>> phc.san.tandem(1, 1, 1).coupling_times(3, rng=1).tolist()
+        [1, 1, 1]
+        """
         size = as_count(size, "size", least=0)
         require_memory(8 * size, "these coupling times", "ask for fewer")
-        run = self._run(rng, method, source, max_events, progress)
+        run = self._run(rng, method, source, max_events, progress, must_couple=True)
         return gathered(run.times(size, progress), np.empty(size, np.int64))
 
     def estimate(
@@ -221,20 +438,76 @@ class Network:
         max_events: int = MAX_EVENTS,
         progress: bool | None = None,
     ) -> Estimates:
-        """Marginals, means and rewards from the samples of `sample`, in constant memory.
+        """Estimate marginals, means and rewards from exact samples, in constant memory.
 
-        `rewards` adds to the network's own. One may be a function that takes an array of samples
-        and returns a number, or a truth value, for each row.
+        The interval of a mean allows for values too rare to have been drawn, up to the greatest
+        that the network permits.
+
+        Parameters
+        ----------
+        size : int
+            The number of samples.
+        rng, method : optional
+            As for `sample`.
+        rewards : dict, optional
+            {name: reward}, beside the network's own. One may be a function that takes an array of
+            states and returns a number, or a truth value, for each row. To find its bounds, it is
+            also called on up to 65,536 reachable states.
+        confidence : float, optional
+            The level of each interval.
+        source, max_events, progress : optional
+            As for `sample`.
+
+        Returns
+        -------
+        Estimates
+            The intervals, and the method that was used.
+
+        Raises
+        ------
+        CouplingError
+            As for `sample`.
+
+        Examples
+        --------
+        >>> queue = phc.san.tandem(2, arrival=1, services=2)
+        >>> 4 / 7 in queue.estimate(1000, rng=1).rewards["jobs"]
+        True
         """
         size, confidence = as_count(size, "size"), as_confidence(confidence)
         measures = self._measures_with(rewards)
         run = self._run(rng, method, source, max_events, progress)
-        chunks = run.samples(size, progress)
-        return summarise(chunks, self._automata, measures, confidence, run.plan.method)
+        chunks, method = run.samples(size, progress), run.scheme.method
+        return summarise(chunks, self._automata, self._planner, measures, confidence, method)
 
     def method_for(self, method: str = "auto", *, max_events: int = MAX_EVENTS) -> str:
-        """The method that `sample` would use; never "auto"."""
-        return self._plan(method, as_budget(max_events)).method
+        """Name the method that `sample` would use.
+
+        Parameters
+        ----------
+        method, max_events : optional
+            As for `sample`.
+
+        Returns
+        -------
+        str
+            One of `METHODS`; never "auto".
+
+        Raises
+        ------
+        CouplingError
+            If no method can sample the network within the budget.
+
+        Examples
+        --------
+        >>> phc.san.tandem([9, 9], 1, 2).method_for()
+        'monotone'
+        """
+        return self._scheme(method, as_budget(max_events)).method
+
+    def _space(self) -> Space:
+        with elapsed_time("listing the states"):
+            return self._planner.space
 
     def _measures_with(self, rewards: Any) -> dict[str, Measure]:
         return self._measures | measures_of({} if rewards is None else rewards, self._automata)
@@ -255,7 +528,9 @@ class Network:
             )
         return np.array(values, np.int32, order="C")
 
-    def _plan(self, method: str, max_events: int, progress: bool | None = None) -> Plan:
+    def _scheme(
+        self, method: str, max_events: int, progress: bool | None = None, must_couple: bool = False
+    ) -> Scheme:
         require_choice(method, "method", METHODS)
         if method == "monotone" and (disorder := self._planner.disorder) is not None:
             rule, column = disorder
@@ -264,25 +539,30 @@ class Network:
                 f"of the states of automaton {self.automata[column]!r}, so monotone coupling could "
                 "be biased; use the method auto"
             )
-        # Most trials end at once, so their bar waits for a second even if progress is asked for.
-        with progress_bar(None, None if progress else progress, " trial runs") as advance:
-            return self._planner.plan(method, max_events, advance)
+        with elapsed_time("preparing to sample", progress):
+            return chosen(self._planner, method, max_events, must_couple)
 
     def _run(
-        self, rng: Seed, method: str, source: Any, max_events: int, progress: bool | None = None
+        self,
+        rng: Seed,
+        method: str,
+        source: Any,
+        max_events: int,
+        progress: bool | None = None,
+        must_couple: bool = False,
     ) -> Run:
         max_events, stream = as_budget(max_events), stream_of(rng, source)
-        plan = self._plan(method, max_events, progress)
+        progress = None if progress is None else as_flag(progress, "progress")
+        scheme = self._scheme(method, max_events, progress, must_couple)
         if method == "extremal" and not self._planner.extremal_is_exact:
             warnings.warn(
                 "the extremal states are not known to bound the others in this network, so these "
                 "samples may be biased; the method auto is exact",
                 stacklevel=3,
             )
-        if plan.method == "all":
+        if scheme.method in ("all", "numerical"):
             self._warn_of_classes(stacklevel=4)
-        failure = self._planner.failure(method, max_events)
-        return Run(plan, stream, max_events, len(self._system.sizes), failure)
+        return Run(scheme, stream, max_events, len(self._system.sizes))
 
     def _warn_of_classes(self, stacklevel: int) -> None:
         if (number := self._planner.space.classes.number) > 1:

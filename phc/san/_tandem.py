@@ -6,20 +6,24 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from phc.core import Array, as_count, as_positive
+from phc.core import Array, as_count, as_flag, as_positive, unwrapped
 from phc.errors import LimitError, ModelError
-from phc.models import Distribution, PhaseType
+from phc.models import PhaseType
 from phc.san._description._automata import MOST_LOCAL_STATES, is_list
 from phc.san._description._parts import Event, Reward
 from phc.san._network import Network
 
-MOST_CASCADES = 20_000
+MOST_CASCADES = 20_000  # outcomes of one event, a tenth of the rules that a network may have
+WAYS_ON = {
+    "ArrivalProcess": "its gap is one, without the correlation, which phc.queues.solve keeps",
+    "DiscretePhaseType": "step.sum_of(model) is one, where step is the time of a step",
+}
 
 # For each queue that an event touches: its length now, by its length before; -1 if ruled out.
 Lengths: TypeAlias = dict[int, NDArray[np.int64]]
 
 
-class Clock(NamedTuple):
+class Phases(NamedTuple):
     """A time between arrivals or a service time. `alpha` is given that it is positive."""
 
     alpha: Array
@@ -28,23 +32,25 @@ class Clock(NamedTuple):
     zero: float
 
 
-def clock_of(time: Any, name: str) -> Clock:
-    if isinstance(time, PhaseType):
+def phases_of(time: Any, name: str) -> Phases:
+    if isinstance(time := unwrapped(time), PhaseType):
         if not time.alpha.any():
-            return Clock(np.ones(1), np.zeros((1, 1)), np.zeros(1), 1.0)
-        return Clock(time.alpha / time.alpha.sum(), time.A, time.exit_rates, time.mass_at_zero)
-    if isinstance(time, Distribution):
-        raise ModelError(f"{name} is a {type(time).__name__}; it must be a rate or a PhaseType")
+            return Phases(np.ones(1), np.zeros((1, 1)), np.zeros(1), 1.0)
+        return Phases(time.alpha / time.alpha.sum(), time.A, time.exit_rates, time.mass_at_zero)
+    if hasattr(time, "rvs"):
+        kind = type(time).__name__
+        way_on = WAYS_ON.get(kind, "phc.fit(model.rvs(100_000), order=10) gives one close to it")
+        raise ModelError(f"{name} is of type {kind}; it must be a rate or a PhaseType: {way_on}")
     rate = as_positive(time, name, ModelError)
-    return Clock(np.ones(1), np.array([[-rate]]), np.array([rate]), 0.0)
+    return Phases(np.ones(1), np.array([[-rate]]), np.array([rate]), 0.0)
 
 
-class Line:
+class Stations:
     """Station 0 is the source of jobs, which has no queue; the queues are 1 to `last`."""
 
-    def __init__(self, capacities: list[int], clocks: list[Clock], blocking: bool) -> None:
+    def __init__(self, capacities: list[int], times: list[Phases], blocking: bool) -> None:
         self.capacity, self.last = dict(enumerate(capacities, 1)), len(capacities)
-        self.clocks, self.blocking = clocks, blocking
+        self.times, self.blocking = times, blocking
 
     def may_block(self, k: int) -> bool:
         return self.blocking and 0 < k < self.last
@@ -70,21 +76,21 @@ class Line:
 
     def pass_on(self, lengths: Lengths, k: int) -> Iterator[tuple[Lengths, set[int]]]:
         """A job leaves station k. Also gives the servers that may now start a service of time 0."""
-        cases = [(lengths, {k} if self.clocks[k].zero else set())]
-        wakers = [(k + 1, k + 1, 0)] if k < self.last else []
+        cases = [(lengths, {k} if self.times[k].zero else set())]
+        starters = [(k + 1, k + 1, 0)] if k < self.last else []
         if self.may_block(k - 1):
-            wakers.append((k - 1, k, self.capacity[k]))
-        for server, queue, n in wakers:
-            if self.clocks[server].zero:
+            starters.append((k - 1, k, self.capacity[k]))
+        for server, queue, n in starters:
+            if self.times[server].zero:
                 cases = [
-                    (case, woken | also)
-                    for before, woken in cases
+                    (case, starting | also)
+                    for before, starting in cases
                     for some, also in zip(
                         self.split(before, queue, n), ({server}, set()), strict=True
                     )
                     for case in some
                 ]
-        for before, woken in cases:
+        for before, starting in cases:
             after = dict(before)
             for queue, step in (k, -1), (k + 1, 1):
                 if 1 <= queue <= self.last:
@@ -92,7 +98,7 @@ class Line:
                     after[queue] = np.where(
                         now < 0, -1, np.minimum(now + step, self.capacity[queue])
                     )
-            yield after, woken
+            yield after, starting
 
     def cascades(self, lengths: Lengths, k: int) -> list[tuple[float, Lengths]]:
         """All that can follow at once on the end of a time at station k, with probabilities.
@@ -102,10 +108,10 @@ class Line:
         outcomes = []
         pending = [(1.0, *case) for case in self.pass_on(lengths, k)]
         while pending:
-            chance, lengths, woken = pending.pop()
+            chance, lengths, starting = pending.pop()
             if chance == 0:
                 continue
-            if not woken:
+            if not starting:
                 outcomes.append((chance, lengths))
                 if len(outcomes) > MOST_CASCADES:
                     raise LimitError(
@@ -113,8 +119,8 @@ class Line:
                         "outcomes; use fewer such stations in a row, or smaller capacities"
                     )
                 continue
-            server = max(woken)
-            zero, rest = self.clocks[server].zero, woken - {server}
+            server = max(starting)
+            zero, rest = self.times[server].zero, starting - {server}
             can, cannot = self.working(lengths, server)
             pending += [(chance, case, rest) for case in cannot]
             for case in can:
@@ -123,22 +129,22 @@ class Line:
         return outcomes
 
     def events(self, k: int) -> Iterator[Event]:
-        clock, name, phase = self.clocks[k], f"service{k}" if k else "arrival", f"phase{k}"
+        time, name, phase = self.times[k], f"service{k}" if k else "arrival", f"phase{k}"
         (busy,), _ = self.working({}, k)
         when = {f"queue{q}": np.flatnonzero(now >= 0).tolist() for q, now in busy.items()}
-        for i, j in np.argwhere(clock.A > 0).tolist():
-            yield Event(f"{name}:{i}>{j}", clock.A[i, j], {phase: {i: j}}, when=when)
-        restart = {j: p for j, p in enumerate(clock.alpha.tolist()) if p}
-        outcomes = self.cascades(busy, k) if clock.exit_rates.any() else []
+        for i, j in np.argwhere(time.A > 0).tolist():
+            yield Event(f"{name}:{i}>{j}", time.A[i, j], {phase: {i: j}}, when=when)
+        restart = {j: p for j, p in enumerate(time.alpha.tolist()) if p}
+        outcomes = self.cascades(busy, k) if time.exit_rates.any() else []
         for n, (chance, lengths) in enumerate(outcomes):
             moves: dict[str, Any] = {
                 f"queue{q}": {before: to for before, to in enumerate(now.tolist()) if to >= 0}
                 for q, now in lengths.items()
             }
             label = f"{name}/{n}" if len(outcomes) > 1 else name
-            for i in np.flatnonzero(clock.exit_rates * chance > 0).tolist():
-                rate = clock.exit_rates[i] * chance
-                if len(clock.alpha) == 1:
+            for i in np.flatnonzero(time.exit_rates * chance > 0).tolist():
+                rate = time.exit_rates[i] * chance
+                if len(time.alpha) == 1:
                     yield Event(label, rate, moves)
                 else:
                     yield Event(f"{label}:{i}", rate, moves | {phase: {i: restart}})
@@ -155,20 +161,34 @@ def tandem(
 
     Parameters
     ----------
-    capacities
+    capacities : int or list of int
         The most jobs at each station, with the one in service; or one number for all.
-    arrival
-        The rate of Poisson arrivals, or the `PhaseType` time between arrivals. A job that finds
-        the first station full is lost.
-    services
-        For each station, or one for all: a rate, or a `PhaseType` service time.
-    blocking
+    arrival : float or PhaseType
+        The rate of Poisson arrivals, or the time between arrivals, which may be a fit's result.
+        A job that finds the first station full is lost.
+    services : float, PhaseType or list
+        For each station, or one for all: a rate, or a service time.
+    blocking : bool, optional
         If true, a service starts only when the next station has room. If false, a job that finds
         the next station full is lost.
 
-    The first automata, "queue1", "queue2" and so on, hold the numbers of jobs. Then come "phase0"
-    for the arrivals and "phase1" and so on for the servers, where these have several phases; an
-    idle server shows the phase in which it will start. The reward "jobs" is the total of jobs.
+    Returns
+    -------
+    Network
+        The first automata, "queue1", "queue2" and so on, hold the numbers of jobs. Then come
+        "phase0" for the arrivals and "phase1" and so on for the servers, where these have several
+        phases; an idle server shows the phase in which it will start. The reward "jobs" is the
+        total of jobs.
+
+    Raises
+    ------
+    ModelError
+        If a time is another kind of model. The message says how to get a `PhaseType`.
+
+    Examples
+    --------
+    >>> phc.san.tandem([5, 5], 1.0, [2.0, phc.erlang(2, 4)]).automata
+    ('queue1', 'queue2', 'phase2')
     """
     lists = {n: v for n, v in [("capacities", capacities), ("services", services)] if is_list(v)}
     lengths = {len(given) for given in lists.values()} or {1}  # type: ignore[arg-type]
@@ -185,14 +205,14 @@ def tandem(
     sizes = [as_count(*entry, error=ModelError) for entry in each(capacities, "capacities")]
     if sum(sizes) + count > MOST_LOCAL_STATES:
         raise LimitError(f"the capacities add up to more than the limit of {MOST_LOCAL_STATES:,}")
-    clocks = [clock_of(*entry) for entry in [(arrival, "arrival"), *each(services, "services")]]
-    if clocks[0].zero:
+    times = [phases_of(*entry) for entry in [(arrival, "arrival"), *each(services, "services")]]
+    if times[0].zero:
         raise ModelError(
-            f"arrival has a mass at zero of {clocks[0].zero:g}; jobs must arrive one at a time"
+            f"arrival has a mass at zero of {times[0].zero:g}; jobs must arrive one at a time"
         )
-    line = Line(sizes, clocks, bool(blocking))
+    line = Stations(sizes, times, as_flag(blocking, "blocking"))
     queues = {f"queue{k}": range(size + 1) for k, size in line.capacity.items()}
-    phased = {f"phase{k}": clock.alpha for k, clock in enumerate(clocks) if len(clock.alpha) > 1}
+    phased = {f"phase{k}": time.alpha for k, time in enumerate(times) if len(time.alpha) > 1}
     return Network(
         queues | {name: range(len(alpha)) for name, alpha in phased.items()},
         (event for k in range(count + 1) for event in line.events(k)),

@@ -43,6 +43,15 @@ GOOD = Event("good", 1, {"queue": 1})
         ({"when": Count({"lamp": "on"})}, "no effect"),
         ({"when": Count({"lamp": "on"}, min=2)}, "never"),
         ({"scale": Count({"lamp": "on"}, factors=[1])}, "list of 2"),
+        ({"when": Count("queue", max=1)}, "or a list of automata"),
+        ({"when": Count(["lamp"], max=1)}, "'lamp' is summed.*'off'"),
+        ({"when": Count(["queue", "queue"], max=1)}, "twice"),
+        ({"when": Count(["queue"], max=1, weights=[2])}, "must be a table"),
+        ({"when": Count(["queue"], max=1, weights={"lamp": 2})}, "'lamp' has a weight"),
+        ({"when": Count(["queue"], max=1, weights={"queue": 0.5})}, "weight is 0.5"),
+        ({"when": Count(["queue"], max=1, weights={"queue": [1] * 4})}, "one number"),
+        ({"when": Count({"lamp": "on"}, max=1, weights={"lamp": [1, 1.5]})}, "weight is 1.5"),
+        ({"scale": Count(["queue"], factors=[1, 2], weights={"queue": 2})}, "list of 7"),
         ({"scale": {"queue": [1, 2]}}, "automaton 'queue'.*list of 4"),
         ({"scale": {"lamp": {"on": -1}}}, "automaton 'lamp'.*'on' is -1"),
         ({"clip": ["lamp"]}, "automaton 'lamp'.*not in moves"),
@@ -80,6 +89,8 @@ def test_limits_come_before_the_work():
         Network(wide, [Event("e", Function(list(wide), max), {"a": 1})])
     with pytest.raises(phc.LimitError, match=r"event 'e'.*rules"):
         Network(wide, [Event("e", 1, {"a": 1}, scale=dict.fromkeys(wide, range(100)))])
+    with pytest.raises(phc.LimitError, match="larger unit"):
+        Network(wide, [Event("e", 1, {"a": 1}, when=Count(["a"], max=1, weights={"a": 10**30}))])
     with pytest.raises(phc.LimitError, match="philosophers"):
         philosophers(10**9)
     with pytest.raises(phc.LimitError, match="stream them"):

@@ -66,7 +66,7 @@ def test_version_1_keeps_its_meaning(tmp_path, encoding, line_end):
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("version = 1", "version = 2", "version 2.*upgrade"),
+        ("version = 1", "version = 3", "version 3.*upgrade"),
         ("phc-network", "other", "format is 'other'"),
         ("rate = 1.5", "rate = 1,5", "line 26.*with a point"),
         ('"go"', "\u201cgo\u201d", "straight quotes"),
@@ -153,3 +153,32 @@ def test_the_model_is_not_overwritten(tmp_path):
     path.write_text(VERSION_1, "utf-8")
     assert_one_line_error(run_phc("san", path, "-o", path), "net.toml")
     assert path.read_text("utf-8") == VERSION_1
+
+
+VERSION_2 = (ROOT / "tests" / "san" / "formats" / "version2.toml").read_text("utf-8")
+
+
+def test_version_2_keeps_its_meaning(tmp_path):
+    def moves(state):
+        voice, video, probe = state
+        yield (voice + 1, video, probe), 2 * (voice + 3 * video < 6)
+        yield (voice, video + 1, probe), 0.5 * (voice + 3 * video < 4)
+        yield (voice - 1, video, probe), (voice > 0) * (1 + probe + (video == 1))
+        yield (voice, video - 1, probe), video > 0
+        yield (voice, video, (probe + 1) % 3), 1
+
+    net, (states, Q) = loaded(tmp_path, VERSION_2), plain_chain((0, 0, 0), moves)
+    assert_array_equal(net.reachable(), states)
+    assert net.generator().toarray() == pytest.approx(Q)
+    assert_array_equal(net.reward("full", states), states @ [1, 3, 0] == 6)
+    assert loaded(tmp_path, VERSION_2.replace("version = 2", "")).events == net.events
+
+
+def test_a_file_of_version_1_holds_only_what_the_first_release_reads(tmp_path):
+    with pytest.raises(phc.FormatError, match=r"with weights.*write version = 2"):
+        loaded(tmp_path, VERSION_2.replace("version = 2", "version = 1"))
+
+
+def test_the_report_names_a_method_without_coupling(capsys):
+    found = report(capsys, WORKSHOP, "-n", 50, "--method", "numerical")
+    assert (found["method"], found["coupling_events"]["runs"]) == ("numerical", 0)

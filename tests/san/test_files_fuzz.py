@@ -14,7 +14,10 @@ from tests.support import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore:the network can end")
 
-FILES = ROOT / "tests" / "san" / "formats" / "version1.toml", ROOT / "examples" / "workshop.toml"
+FILES = (
+    *sorted((ROOT / "tests" / "san" / "formats").glob("*.toml")),
+    ROOT / "examples" / "workshop.toml",
+)
 TEXTS = [path.read_text("utf-8") for path in FILES]
 DOCUMENTS = [tomllib.loads(text) for text in TEXTS]
 

@@ -298,7 +298,7 @@ def test_a_bad_source_is_an_error():
 )
 def test_a_signal_stops_the_kernels(call):
     def interrupt(number, frame):
-        if frame.f_code.co_name in ("tried", "explore"):
+        if frame.f_code.co_name in ("tried", "search"):
             signal.setitimer(signal.ITIMER_VIRTUAL, 0)
             raise KeyboardInterrupt
 

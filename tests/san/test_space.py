@@ -181,7 +181,7 @@ def test_a_large_factorisation_runs_in_another_process(monkeypatch):
 @pytest.mark.parametrize("executable", [None, "a frozen program", "python that is absent"])
 def test_without_another_interpreter_it_runs_here(monkeypatch, executable):
     monkeypatch.setattr(sys, "executable", executable)
-    assert solvers.aside(os.getpid) == os.getpid()
+    assert solvers.in_child_process(os.getpid) == os.getpid()
 
 
 def test_several_closed_classes_are_weighted_by_their_chances():
@@ -205,3 +205,24 @@ def test_names_and_copies():
     samples = line.sample(20, 1)
     for twin in pickle.loads(pickle.dumps(line)), copy.deepcopy(line):
         assert_array_equal(twin.sample(20, 1), samples)
+
+
+def test_a_pickle_keeps_conditions_and_rewards_but_no_function():
+    room = phc.san.Function(["a", "b"], lambda a, b: a + b < 3)
+    events = [
+        Event(f"{x}{s}", 1, {x: s}, when=room if s > 0 else None) for x in "ab" for s in (1, -1)
+    ]
+    rewards = {"r": phc.san.Reward({"a": [1, 2, 5]}, when=[room, {"b": [0, 1]}]), "f": np.ravel}
+    net = Network({"a": 3, "b": 3}, events, initial={"b": 1}, rewards=rewards)
+    twin = pickle.loads(pickle.dumps(net))
+    assert (twin.rewards, twin.events) == (net.rewards, net.events)
+    assert_array_equal(twin.initial, net.initial)
+    assert_array_equal(twin.generator().toarray(), net.generator().toarray())
+    assert_array_equal(twin.reward("r", net.reachable()), net.reward("r", net.reachable()))
+
+
+@pytest.mark.parametrize("link", [1e-6, 1e-10, 1e-13, 1e-16, 1e-20, 1e-200])
+def test_weak_links_where_a_long_double_is_a_double(link, monkeypatch):
+    """As on Windows and on Apple's processors."""
+    monkeypatch.setattr(np, "longdouble", np.float64)
+    assert_allclose(two_pairs(link).stationary(), np.array([3, 3, 1, 1]) / 8, rtol=1e-9)

@@ -105,3 +105,16 @@ def test_phase_type_arrivals():
 def test_bad_arguments(arguments, words):
     with pytest.raises(phc.InputError, match=words):
         tandem(*arguments)
+
+
+def test_a_fits_result_is_its_model():
+    result = phc.fit(phc.erlang(2, 4).rvs(200, 1), 2, rng=1)
+    assert tandem(2, result, [result]).events == tandem(2, result.dist, result.dist).events
+
+
+def test_another_kind_of_model_is_refused_with_the_way_on():
+    other = phc.MatrixExponential([1.0], [[-2.0]])
+    with pytest.raises(phc.ModelError, match=r"MatrixExponential.*phc\.fit"):
+        tandem(2, 1, other)
+    with pytest.raises(phc.InputError, match="True or False"):
+        tandem(2, 1, 1, blocking="no")

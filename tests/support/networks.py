@@ -6,8 +6,8 @@ import math
 import numpy as np
 from scipy import stats
 
-from phc.san import Count, Event, Function, Network
-from phc.san._perfect._coupling import tried
+from phc.san import Count, Event, Function, Network, Reward
+from phc.san._perfect._choice import tried
 from phc.san._perfect._runs import Run
 
 
@@ -106,9 +106,9 @@ def limit_of(Q, start=0):
     return P[start]
 
 
-def drawn_by(plan, size, seed, events=10**6):
+def drawn_by(scheme, size, seed, events=10**6):
     """Samples by one of the couplings between which a method chooses."""
-    run = Run(tried(plan, events, 1e9), (seed, 0), events, 1, AssertionError("over budget"))
+    run = Run(tried(scheme, events, 1e9), (seed, 0), events, 1)
     return np.concatenate(list(run.samples(size, False)))
 
 
@@ -129,3 +129,47 @@ def fit_of(net: Network, samples, pi=None):
         return 1.0
     pooled = (np.add.reduceat(values[order], starts[:-1]) for values in (counts, expected))
     return stats.chisquare(*pooled).pvalue
+
+
+def loss_network(loads, links, written_as="count"):
+    """Calls of class c arrive at `loads[c]` and last 1. A link is (capacity, {class: circuits})."""
+    names = [f"c{c}" for c in range(len(loads))]
+    automata, events = {}, []
+    for c, name in enumerate(names):
+        mine = {k: link for k, link in enumerate(links) if c in link[1]}
+        automata[name] = size = 1 + min(capacity // uses[c] for capacity, uses in mine.values())
+        up, down, when = {name: 1}, {name: -1}, []
+        for k, (capacity, uses) in mine.items():
+            weights, room = {names[d]: n for d, n in uses.items()}, capacity - uses[c]
+            if written_as == "count":
+                when.append(Count(list(weights), weights=weights, max=room))
+            else:
+                up[f"link{k}"], down[f"link{k}"] = uses[c], -uses[c]
+        events.append(Event(f"call {c}", loads[c], up, when=when))
+        events.append(Event(f"end {c}", 1, down, scale={name: list(range(size))}))
+    if written_as == "automata":
+        automata |= {f"link{k}": capacity + 1 for k, (capacity, _) in enumerate(links)}
+    calls = Reward({name: list(range(automata[name])) for name in names})
+    return Network(automata, events, rewards={"calls": calls})
+
+
+def shared_link(classes=12, load=3, circuits=50, **how):
+    return loss_network([load] * classes, [(circuits, dict.fromkeys(range(classes), 1))], **how)
+
+
+def ring(size=14, load=6, circuits=10, **how):
+    links = [(circuits, {k: 1, (k + 1) % size: 1}) for k in range(size)]
+    return loss_network([load] * size, links, **how)
+
+
+def failing_queues(places=(10,), fail=1e-6, mend=1e-4):
+    """Fast queues in series, whose first server fails rarely."""
+    queues = {f"q{k}": n + 1 for k, n in enumerate(places)}
+    events = [Event("arrive", 1000, {"q0": 1})]
+    for k, name in enumerate(queues):
+        onward = {f"q{k + 1}": 1} if k + 1 < len(places) else {}
+        when = None if k else {"server": "up"}
+        events.append(Event(f"serve {k}", 2000, {name: -1, **onward}, when=when, clip=list(onward)))
+    events.append(Event("fail", fail, {"server": {"up": "down"}}))
+    events.append(Event("mend", mend, {"server": {"down": "up"}}))
+    return Network({**queues, "server": ["up", "down"]}, events)

@@ -24,12 +24,13 @@ import numpy as np
 from phc.cli import options
 from phc.cli.report import print_json, print_table
 from phc.errors import InputError
-from phc.io import atomic_write, load, require_distinct, require_writable
+from phc.io import atomic_write, require_distinct, require_writable
 
 if TYPE_CHECKING:
     from phc.san import Network
 
-METHODS = ("auto", "all", "monotone", "bounding", "extremal")
+UNCOUPLED = ("numerical", "product")
+METHODS = ("auto", "all", "monotone", "bounding", "extremal", *UNCOUPLED)
 MOST_TIMED = 200  # runs for the coupling times
 MOST_ROWS = 120  # of marginals on the screen
 
@@ -58,7 +59,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "-n", "--count", type=options.whole_number(1), default=1000, help="samples; default: 1000"
     )
     options.add_seed(parser)
-    parser.add_argument("--method", choices=METHODS, default="auto", help="default: auto")
+    parser.add_argument(
+        "--method", choices=METHODS, default="auto", help="default: auto, which picks an exact one"
+    )
     parser.add_argument("--confidence", type=float, default=0.95, help="default: 0.95")
     parser.add_argument(
         "--max-events", type=options.whole_number(1), help="budget of one sample; default: 5e7"
@@ -79,7 +82,7 @@ def time_of(text: str) -> Any:
     try:
         return float(text)
     except ValueError:
-        return load(text)
+        return options.load_model(text)
 
 
 def network_of(arguments: argparse.Namespace) -> "Network":
@@ -169,7 +172,7 @@ def print_report(report: dict[str, Any]) -> None:
     rows = [(name, report[name]) for name in facts if name in report]
     spread = f"mean {times['mean']:,.0f} events, at most {times['max']:,} in {times['runs']} runs"
     speed = f"{1e3 * report['seconds'] / report['samples']:.3g} ms a sample"
-    print_table([*rows, ("coupling time", spread), ("speed", speed)])
+    print_table([*rows, ("coupling time", spread if times["runs"] else "none"), ("speed", speed)])
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -196,11 +199,15 @@ def run(arguments: argparse.Namespace) -> None:
         import scipy.special  # noqa: F401  (the intervals need it; loading it is no sampling time)
 
         began = time.perf_counter()
-        found = summarise(chunks, net._automata, net._measures, confidence, sampling.plan.method)
+        method = sampling.scheme.method
+        found = summarise(chunks, net._automata, net._planner, net._measures, confidence, method)
         seconds = time.perf_counter() - began
         if path == "-":
             return
-        times = np.concatenate(list(sampling.times(min(count // 10 + 1, MOST_TIMED), None)))
+        times = []
+        if method not in UNCOUPLED:
+            for chunk in sampling.times(min(count // 10 + 1, MOST_TIMED), None):
+                times += chunk.tolist()
     report = {
         "automata": len(net.automata),
         "events": len(net.events),
@@ -214,7 +221,11 @@ def run(arguments: argparse.Namespace) -> None:
         },
         "means": entries(found.means, exact.get("means")),
         "rewards": entries(found.rewards, exact.get("rewards")),
-        "coupling_events": {"mean": times.mean(), "max": int(times.max()), "runs": len(times)},
+        "coupling_events": {
+            "mean": sum(times) / max(len(times), 1),
+            "max": max(times, default=0),
+            "runs": len(times),
+        },
         "seconds": seconds,
     }
     (print_json if arguments.json else print_report)(report)

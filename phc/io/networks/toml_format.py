@@ -12,7 +12,8 @@ from phc.san import Count, Event, Network, Reward, about, as_table, require_keys
 
 __all__ = ["load_network"]
 
-FORMAT, VERSION = "phc-network", 1
+FORMAT, VERSION = "phc-network", 2
+COUNT_KEYS = "of", "min", "max", "factors", "weights"
 MOST_BYTES = 50_000_000
 MOST_DEPTH = 20  # the format needs 7
 TOO_DEEP = "the file is nested too deeply to be a network"
@@ -79,7 +80,7 @@ def document_in(data: bytes) -> dict[str, Any]:
     return document
 
 
-def require_version(document: Mapping[str, Any]) -> None:
+def version_of(document: Mapping[str, Any]) -> int:
     if document.get("format", FORMAT) != FORMAT:
         raise FormatError(f"its format is {show(document['format'])}, not {FORMAT!r}")
     version = document.get("version", VERSION)
@@ -90,6 +91,7 @@ def require_version(document: Mapping[str, Any]) -> None:
             f"it has version {version} of the network format, and this phc reads up to version "
             f"{VERSION}; upgrade phc"
         )
+    return version
 
 
 def entries(section: Any, kind: str) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -109,31 +111,37 @@ def listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
-def counts(entry: Mapping[str, Any]) -> Iterator[Count]:
+def counts(entry: Mapping[str, Any], version: int) -> Iterator[Count]:
     for count in listed(entry.get("count", [])):
-        require_keys(as_table(count, "count", "of, min and max"), "of", "min", "max", "factors")
+        require_keys(as_table(count, "count", "of, min and max"), *COUNT_KEYS)
+        if version < 2 and ("weights" in count or isinstance(count.get("of"), list)):
+            raise FormatError(
+                "version 1 of the format has no count with weights, or of a list; write version = 2"
+            )
         yield Count(**{"of": {}, **count})
 
 
-def event_of(name: str, entry: Mapping[str, Any]) -> Event:
+def event_of(name: str, entry: Mapping[str, Any], version: int) -> Event:
     with about("event", name):
         require_keys(entry, "rate", "moves", "when", "scale", "count", "clip")
         for key in "rate", "moves":
             if key not in entry:
                 raise ModelError(f"it has no {key}; every event needs rate and moves")
-        scale = [*listed(entry.get("scale", [])), *counts(entry)]
+        scale = [*listed(entry.get("scale", [])), *counts(entry, version)]
     when, clip = entry.get("when"), entry.get("clip", ())
     return Event(name, entry["rate"], entry["moves"], when=when, scale=scale, clip=clip)
 
 
-def reward_of(name: str, entry: Mapping[str, Any]) -> Reward:
+def reward_of(name: str, entry: Mapping[str, Any], version: int) -> Reward:
     with about("reward", name):
         require_keys(entry, "values", "when", "count")
-        return Reward(entry.get("values"), when=[*listed(entry.get("when", [])), *counts(entry)])
+        return Reward(
+            entry.get("values"), when=[*listed(entry.get("when", [])), *counts(entry, version)]
+        )
 
 
 def network_of(document: Mapping[str, Any]) -> Network:
-    require_version(document)
+    version = version_of(document)
     require_keys(document, "format", "version", "automata", "initial", "events", "rewards")
     for section in "automata", "events":
         if section not in document:
@@ -142,14 +150,43 @@ def network_of(document: Mapping[str, Any]) -> Network:
     for name, entry in entries(document.get("rewards", {}), "reward"):
         if name in rewards:
             raise ModelError(f"reward {name!r}: two rewards have this name; rename one")
-        rewards[name] = reward_of(name, entry)
-    events = [event_of(*named) for named in entries(document["events"], "event")]
+        rewards[name] = reward_of(name, entry, version)
+    events = [event_of(*named, version) for named in entries(document["events"], "event")]
     initial = document.get("initial")
     return Network(document["automata"], events, initial=initial, rewards=rewards)
 
 
 def load_network(path: PathLike) -> Network:
-    """Read a `phc.san.Network` from a TOML file. Loading never runs code."""
+    """Read an automata network from a TOML file. Loading never runs code.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A file in version 1 or 2 of the format of docs/networks.md.
+
+    Returns
+    -------
+    phc.san.Network
+        The network, checked.
+
+    Raises
+    ------
+    FormatError
+        If the file is not TOML, or is of a later version.
+    ModelError
+        If it describes no network. The message names the event and the automaton.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("queue.toml").write_text('''
+    ... automata.jobs = 4
+    ... events.arrive = { rate = 1, moves.jobs = +1 }
+    ... events.serve = { rate = 2, moves.jobs = -1 }
+    ... ''')
+    >>> phc.load_network("queue.toml").states["jobs"]
+    (0, 1, 2, 3)
+    """
     name = as_path(path)
     with open(name, "rb") as file:
         data = file.read(MOST_BYTES + 1)

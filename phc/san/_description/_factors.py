@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -44,7 +45,7 @@ class Joint(NamedTuple):
 class Factors:
     """A product of tables: `local[column]` by the state of one automaton, and `joint`."""
 
-    def __init__(self, automata: Automata, when: Any, scale: Any = None) -> None:
+    def __init__(self, automata: Automata, when: Any = None, scale: Any = None) -> None:
         self.local: dict[int, list[float]] = {}
         self.joint: list[Joint] = []
         self.entries = 0
@@ -100,31 +101,66 @@ def local(automaton: Automaton, given: Any, role: str) -> list[float]:
     return list(map(float, inside))
 
 
+def as_weight(value: Any, name: str) -> int:
+    if not (is_whole(value) and value >= 0):
+        raise ModelError(f"{name} is {show(value)}; it must be a whole number from 0")
+    return int(value)
+
+
+def contribution(automaton: Automaton, count: Count, weight: Any) -> tuple[int, ...]:
+    """What each state of an automaton adds to a count."""
+    by_state, of = isinstance(weight, Mapping) or is_list(weight), f"automaton {automaton.name!r}"
+    if not isinstance(count.of, Mapping):
+        if by_state:
+            raise ModelError(f"{of}: its state is summed, so its weight must be one number")
+        units = [as_weight(s, f"{of} is summed, but a state of it") for s in automaton.states]
+    else:
+        units = list(map(int, local(automaton, count.of[automaton.name], "when")))
+    weights = [weight] * automaton.size
+    if by_state:
+        numbers = automaton.numbers(weight, "weight", default=1.0, least=0)
+        weights = [int(w) if w.is_integer() else w for w in numbers]
+    pairs = zip(units, weights, strict=True)
+    return tuple(unit * as_weight(w, f"{of}: its weight") for unit, w in pairs)
+
+
 def counted(automata: Automata, count: Count, role: str) -> Joint:
-    if not as_table(count.of, "what a count is of", "automata and the states that count"):
+    if not is_list(count.of):
+        example = "automata and the states that count, or a list of automata to sum"
+        as_table(count.of, "what a count is of", example)
+    involved = [automata[name] for name in count.of]
+    if not involved:
         raise ModelError("a count is of no automata; name at least one")
-    terms = tuple(
-        (automata[name].column, tuple(map(int, local(automata[name], states, "when"))))
-        for name, states in count.of.items()
-    )
+    if len(members := set(involved)) < len(involved):
+        raise ModelError(f"a count names an automaton twice: {show(count.of)}; give it a weight")
+    weights = {} if count.weights is None else count.weights
+    for name in as_table(weights, "a count's weights", "automata and their weights"):
+        if automata[name] not in members:
+            raise ModelError(f"automaton {name!r} has a weight, but the count is not of it")
+    terms = tuple((a.column, contribution(a, count, weights.get(a.name, 1))) for a in involved)
     for name, bound in ("min", count.min), ("max", count.max):
-        if bound is not None and not (is_whole(bound) and bound >= 0):
-            raise ModelError(f"a count's {name} is {show(bound)}; it must be a whole number from 0")
-    table = [1.0] * (len(terms) + 1)
+        if bound is not None:
+            as_weight(bound, f"a count's {name}")
+    if (greatest := sum(max(each) for _, each in terms)) > MOST_COMBINATIONS:
+        raise LimitError(
+            f"a count can pass {MOST_COMBINATIONS:,}, which is the limit; give its weights and "
+            "bounds in a larger unit"
+        )
+    table = [1.0] * (greatest + 1)
     if count.factors is not None:
         if role == "when":
             raise ModelError("a count with factors is no condition; it belongs in an event's scale")
         if not is_list(count.factors) or len(count.factors) != len(table):
             raise ModelError(
                 f"a count's factors are {show(count.factors)}; give a list of {len(table)}, one "
-                f"for each count from 0 to {len(terms)}"
+                f"for each count from 0 to {greatest}"
             )
         table = [as_real(f, f"the factor of count {n}", 0) for n, f in enumerate(count.factors)]
     elif count.min is None and count.max is None:
         raise ModelError("a count has no effect; give it min, max or factors")
-    least, most = count.min or 0, len(terms) if count.max is None else count.max
-    if least > min(most, len(terms)):
-        raise ModelError(f"a count of {len(terms)} automata is never from {least} to {most}")
+    least, most = count.min or 0, greatest if count.max is None else count.max
+    if least > min(most, greatest):
+        raise ModelError(f"a count of at most {greatest} is never from {least} to {most}")
     return Joint(terms, [f if least <= n <= most else 0.0 for n, f in enumerate(table)])
 
 

@@ -59,9 +59,6 @@ class System:
     rules: tuple[Rule, ...]
     columns: tuple[tuple[int, Map], ...]
 
-    def __reduce__(self) -> tuple[object, ...]:
-        return System, (self.sizes, self.initial, self.rules, self.columns)
-
     @cached_property
     def _recoded(self) -> list[tuple[int, States]]:
         return [

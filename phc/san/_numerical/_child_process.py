@@ -22,7 +22,7 @@ pickle.dump(outcome, sys.stdout.buffer)
 """
 
 
-def aside(call: Callable[[], Any]) -> Any:
+def in_child_process(call: Callable[[], Any]) -> Any:
     """`call` must pickle. Without a second interpreter, as in a frozen program, it runs here."""
     if not Path(sys.executable or "").name.lower().startswith("python"):
         return call()

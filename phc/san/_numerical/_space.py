@@ -1,5 +1,7 @@
 """The reachable states of a system, in lexicographic order, and its generator on them."""
 
+import math
+from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +13,11 @@ from phc.san._description._rules import States, System
 MOST_STATES = 10_000_000
 MOST_CELLS = 200_000_000  # states times automata
 CELLS_A_CHUNK = 1 << 20
+SURVEY_STATES, SURVEY_CELLS = 1 << 16, 1 << 20  # listed in some hundredths of a second
+# With this many equal pairs to be expected, fewer than a fifth come with a probability of 1e-12.
+EXPECTED_PAIRS = 50
+STEPS_AN_EVENT = 32  # of a random walk, so that it gets far from its start
+MOST_STEPS = 30_000_000  # of all walks together: under a second
 
 
 def most_states(system: System) -> int:
@@ -27,6 +34,48 @@ def packing(sizes: tuple[int, ...]) -> States:
         free -= bits
         fields.append((word, free, (1 << bits) - 1))
     return np.array(fields, np.int32)
+
+
+def search(system: System, most: int) -> tuple[NDArray[np.uint64], NDArray[np.bool_], bool]:
+    return system.net.explore(packing(system.sizes), np.array(system.initial, np.int32), most)
+
+
+def survey(system: System) -> tuple[States, bool]:
+    """Some reachable states of the network, and whether they are all.
+
+    The search goes depth first, so they lie far apart.
+    """
+    width = len(system.sizes)
+    codes, rises, is_whole = search(system, min(SURVEY_STATES, SURVEY_CELLS // width))
+    states = system.original(Space(system, codes, rises).states())
+    states.flags.writeable = False
+    return states, is_whole
+
+
+def surely_has_more(system: System, most: int) -> bool:
+    """Whether random walks show more than `most` states, far sooner than a listing would.
+
+    Two independent walks among n states end in the same one with a probability of at least 1 / n.
+    They take all events equally often, so that rare ones count too, and repeat them where
+    automata are large, to get far into a long queue.
+    """
+    if sum(map(math.log, system.sizes)) <= math.log(most):
+        return False
+    rules_of = Counter(rule.event for rule in system.rules)
+    chances = [1 / rules_of[rule.event] / len(rules_of) for rule in system.rules]
+    rng, walks = np.random.default_rng(0), math.isqrt(2 * EXPECTED_PAIRS * most)
+    deck = rng.choice(len(chances), CELLS_A_CHUNK, p=chances).astype(np.int32)
+    states = np.tile(np.array(system.initial, np.int32), (walks, 1))
+    rules, repeats = deck[:walks], max(1, max(system.sizes) // STEPS_AN_EVENT)
+    for step in range(1, min(STEPS_AN_EVENT * len(rules_of) * repeats, MOST_STEPS // walks) + 1):
+        places = rng.integers(len(deck), size=walks)
+        rules = deck[places] if repeats == 1 else np.where(places % repeats, rules, deck[places])
+        system.net.fire_each(rules, states)
+        if step.bit_count() == 1:  # the walks may be furthest apart long before they settle
+            pairs = sum(math.comb(n, 2) for n in Counter(map(bytes, states)).values())
+            if pairs < EXPECTED_PAIRS / 5:
+                return True
+    return False
 
 
 class Classes(NamedTuple):
@@ -52,9 +101,8 @@ class Space:
     @staticmethod
     def explore(system: System, most: int) -> "Space | None":
         """None if there are more than `most` states."""
-        initial = np.array(system.initial, np.int32)
-        found = system.net.explore(packing(system.sizes), initial, most)
-        return None if found is None else Space(system, *found)
+        codes, rises, is_whole = search(system, most)
+        return Space(system, codes, rises) if is_whole else None
 
     def states(self, places: Any = slice(None)) -> States:
         codes = self.codes[places]

@@ -2,7 +2,9 @@
 
 The unknowns are the flows out of the states, y = pi * (rate of leaving). They solve y = y P for the
 jump chain P, which has no time unit and no stiffness. Where groups of states are linked so weakly
-that those solvers lose the link, elimination without subtraction takes over.
+that those solvers lose the link, elimination without subtraction takes over: `eliminated` is the
+algorithm of W. K. Grassmann, M. I. Taksar and D. P. Heyman, "Regenerative analysis and steady state
+distributions for Markov chains", Operations Research 33 (1985), 1107-1116.
 """
 
 import contextlib
@@ -18,7 +20,7 @@ from scipy.sparse import csgraph, linalg
 
 from phc.core import Array, require_memory
 from phc.errors import AccuracyError
-from phc.san._numerical._child_process import aside
+from phc.san._numerical._child_process import in_child_process
 from phc.san._numerical._space import Space
 
 # Factorising costs about the cube of the bandwidth, or the number of states times its square.
@@ -29,6 +31,9 @@ TOLERANCE = 1e-13
 ROUGH_TOLERANCE = 1e-7  # what is accepted where weak links keep TOLERANCE out of reach
 AGREEMENT = 1e-10  # between the solutions from two starts
 MOST_RESTARTS = 500
+MOST_REFINEMENTS = 100  # each gains several digits, unless the links are weak
+STEP_TOLERANCE = 1e-6  # of one iterative solution, which is then refined
+KRYLOV_VECTORS, KEPT_VECTORS = 30, 10  # m and k of GCROT(m, k): its memory, in vectors
 MOST_ELIMINATION_WORK = 5e9  # states times the square of the bandwidth: under a minute
 
 Solver: TypeAlias = Callable[[Array], Array]
@@ -56,18 +61,20 @@ def factorised(matrix: Any, order: str) -> Solver:
 
 
 def iterative(matrix: Any) -> Solver:
-    """GMRES, with a symmetric Gauss-Seidel sweep as its preconditioner."""
+    """A restarted GMRES, with a symmetric Gauss-Seidel sweep as its preconditioner."""
     down, up = (factorised(half(matrix), "NATURAL") for half in (sparse.tril, sparse.triu))
     sweep = linalg.LinearOperator(matrix.shape, lambda v: up(down(v)), dtype=float)
     relative = "rtol" if "rtol" in inspect.signature(linalg.gcrotmk).parameters else "tol"
 
     def solve(b: Array) -> Array:
         size = np.abs(b).max() or 1.0
-        options = {relative: 1e-6, "atol": 0.0, "maxiter": MOST_RESTARTS, "m": 30, "k": 10}
-        x, failed = linalg.gcrotmk(matrix, b / size, M=sweep, **options)
+        options = {relative: STEP_TOLERANCE, "atol": 0.0, "maxiter": MOST_RESTARTS}
+        x, failed = linalg.gcrotmk(
+            matrix, b / size, M=sweep, m=KRYLOV_VECTORS, k=KEPT_VECTORS, **options
+        )
         if failed:
             raise AccuracyError(
-                f"the solver does not converge on these {len(b):,} states; sample the network"
+                f"the solver does not converge on these {len(b):,} states; sample it by coupling"
             )
         return x * size
 
@@ -87,7 +94,7 @@ def with_solver(arrivals: Any, use: Callable[[Solver], Any]) -> Any:
     fill = 150 * count * math.log2(width + 2)  # bytes, as measured on grids
     require_memory(fill, "solving this network", "sample it instead")
     call = functools.partial(directly, matrix, use)
-    return aside(call) if count * (width + 20) > MOST_UNINTERRUPTED else call()
+    return in_child_process(call) if count * (width + 20) > MOST_UNINTERRUPTED else call()
 
 
 def refined(arrivals: Any, start: Array, inflow: Array | None, weights: Any, solve: Solver) -> Any:
@@ -97,7 +104,7 @@ def refined(arrivals: Any, start: Array, inflow: Array | None, weights: Any, sol
     An error in a state's flow counts with its weight.
     """
     y = start.astype(np.longdouble)
-    for _ in range(100):
+    for _ in range(MOST_REFINEMENTS):
         residual = arrivals @ y - y + (0 if inflow is None else inflow)
         if inflow is None:
             residual -= y * residual.sum()  # rounding must not make the system inconsistent
@@ -162,7 +169,7 @@ def steady(arrivals: Any, leaving: Any) -> Array:
     if count * width > MOST_BAND_ENTRIES / 2 or count * width**2 > MOST_ELIMINATION_WORK:
         raise AccuracyError(
             f"the solver does not converge on these {count:,} states, perhaps because some groups "
-            "of them are linked very weakly; sample the network instead"
+            "of them are linked very weakly; sample the network by coupling"
         )
     logs = eliminated(arrivals, place, width) - np.log(leaving)
     times = np.exp(logs - logs.max())

@@ -1,22 +1,26 @@
-"""Runs a plan in chunks, so that memory stays constant and progress can be shown."""
+"""Runs a scheme in chunks, so that memory stays constant and progress can be shown."""
 
 import contextlib
 import math
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phc._native.san import OverBudget
+from phc._native.san import OverBudget, uniforms
+from phc.core import progress_bar
 from phc.errors import InputError
 from phc.sampling import Seed, host_source, stream_key
 from phc.san._description._rules import States
-from phc.san._perfect._coupling import MAX_EVENTS, WORK_AN_EVENT, Plan, Stream
+from phc.san._perfect._choice import WORK_AN_EVENT, over_budget
+from phc.san._perfect._coupling import MAX_EVENTS, CouplingScheme, Scheme, Stream
 
-WORK_A_CHUNK = 3e7
-CELLS_A_CHUNK = 1 << 20
+WORK_A_CHUNK = 3e7  # a tenth of a second
+CELLS_A_CHUNK = 1 << 20  # samples times automata
+TICK_SECONDS = 0.5
 
 
 def stream_of(rng: Seed, source: Any) -> Stream:
@@ -28,56 +32,78 @@ def stream_of(rng: Seed, source: Any) -> Stream:
 
 
 @contextlib.contextmanager
-def progress_bar(
-    total: int | None, shown: bool | None, unit: str = " samples"
-) -> Iterator[Callable[[int], object]]:
-    """Unless told, it appears on a terminal only, and once the run has taken a second."""
-    if not (sys.stderr and sys.stderr.isatty() if shown is None else shown):
-        yield lambda _: None
-        return
-    from tqdm import tqdm
+def elapsed_time(label: str, progress: bool | None = None) -> Iterator[None]:
+    """On a terminal, shows a clock during work whose length is unknown.
 
-    with tqdm(total=total, unit=unit, delay=0 if shown else 1, leave=bool(shown)) as bar:
-        yield bar.update
+    A thread advances it, since a listing or a factorisation is one long call.
+    """
+    if progress is False or not (sys.stderr and sys.stderr.isatty()):
+        yield
+        return
+    done = threading.Event()
+    with progress_bar(label, bar_format="{desc}: {elapsed}") as advance:
+
+        def tick() -> None:
+            while not done.wait(TICK_SECONDS):
+                advance()
+
+        clock = threading.Thread(target=tick, daemon=True)
+        clock.start()
+        try:
+            yield
+        finally:
+            done.set()
+            clock.join()
 
 
 class Run:
-    def __init__(
-        self, plan: Plan, stream: Stream, max_events: int, width: int, failure: Exception
-    ) -> None:
-        self.plan, self.stream, self.max_events, self.failure = plan, stream, max_events, failure
+    def __init__(self, scheme: Scheme, stream: Stream, max_events: int, width: int) -> None:
+        self.scheme, self.stream, self.max_events = scheme, stream, max_events
         self.most_rows = max(1, CELLS_A_CHUNK // width)
         # Only the paper's method has had no trial, and it may follow thousands of trajectories.
-        untried = plan.work == math.inf
+        untried = scheme.method == "extremal"
         self.most_work = 10.0 * WORK_AN_EVENT * max(max_events, MAX_EVENTS) if untried else math.inf
 
     def chunks(
         self, count: int, progress: bool | None, draw: Callable[[int, int], tuple[Any, float]]
     ) -> Iterator[Any]:
-        done, work = 0, self.plan.work
-        with progress_bar(count, progress) as advance:
+        done, work = 0, self.scheme.work
+        with progress_bar("sampling", count, progress, leave=bool(progress)) as advance:
             while done < count:
                 rows = min(count - done, self.most_rows, int(WORK_A_CHUNK / (work + 1)) + 1)
                 try:
                     values, spent = draw(done, rows)
                 except OverBudget:
-                    raise self.failure from None
+                    advice = "raise max_events, and keep the seed"
+                    if self.scheme.method == "extremal":
+                        advice += ", or use the method auto"
+                    raise over_budget(self.scheme.method, self.max_events, advice) from None
                 yield values
                 advance(rows)
                 done, work = done + rows, spent / rows
 
     def samples(self, count: int, progress: bool | None) -> Iterator[States]:
+        scheme = self.scheme
+
         def draw(first: int, rows: int) -> tuple[States, float]:
-            states, work = self.plan.coupling.sample(
-                self.stream, first, rows, self.plan.horizon, self.max_events, self.most_work
+            if not isinstance(scheme, CouplingScheme):
+                drawn = uniforms(self.stream, first, rows, scheme.width)
+                return scheme.invert(drawn), rows * scheme.work
+            states, work = scheme.coupling.sample(
+                self.stream, first, rows, scheme.horizon, self.max_events, self.most_work
             )
-            return self.plan.decode(states), work
+            return scheme.decode(states), work
 
         return self.chunks(count, progress, draw)
 
     def times(self, count: int, progress: bool | None) -> Iterator[NDArray[np.int64]]:
+        scheme = self.scheme
+        if not isinstance(scheme, CouplingScheme):
+            raise InputError(
+                f"the method {scheme.method} couples no trajectories, so it has no coupling times"
+            )
+
         def draw(first: int, rows: int) -> tuple[NDArray[np.int64], float]:
-            coupling = self.plan.coupling
-            return coupling.times(self.stream, first, rows, self.max_events, self.most_work)
+            return scheme.coupling.times(self.stream, first, rows, self.max_events, self.most_work)
 
         return self.chunks(count, progress, draw)
