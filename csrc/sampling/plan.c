@@ -4,6 +4,7 @@
 
 #include "density/curve.h"
 #include "density/signed.h"
+#include "sampling/composite.h"
 
 static const struct {
     const char *name;
@@ -74,9 +75,12 @@ static phc_status signed_means(phc_plan *plan, phc_job *job) {
 static phc_status prepare(phc_plan *plan, const phc_model *model, bool admitted, phc_job *job) {
     PHC_TRY(admitted ? phc_model_copy(model, &plan->model, job->error)
                      : phc_model_admit(model, job, &plan->model));
-    PHC_TRY(plan->model->kind == PHC_PHASE_TYPE ? phc_model_means(plan->model, job, &plan->means)
-                                                : signed_means(plan, job));
-    PHC_TRY(METHODS[plan->method].build(plan, job));
+    phc_kind kind = plan->model->kind;
+    if (kind == PHC_PHASE_TYPE)
+        PHC_TRY(phc_model_means(plan->model, job, &plan->means));
+    else if (kind == PHC_MATRIX_EXPONENTIAL)
+        PHC_TRY(signed_means(plan, job));
+    PHC_TRY((kind == PHC_COMPOSITE ? phc_build_composite : METHODS[plan->method].build)(plan, job));
     plan->fills_by_start = plan->fill_block == phc_plan_fill_block;
     if (plan->block_size == 0)
         plan->block_size = block_size_for(plan->cost);
@@ -93,11 +97,13 @@ static phc_status build(const phc_model *model, bool admitted, phc_method method
         return phc_fail(job->error, PHC_BAD_STRUCTURE,
                         "the model is an arrival process, whose gaps are correlated; draw them "
                         "with phc_process_next, or save p.gap for independent ones");
+    if (model->kind == PHC_DISCRETE)
+        return phc_fail(job->error, PHC_BAD_STRUCTURE, "a discrete model has no sampling method");
     phc_plan *plan = malloc(sizeof *plan);
     if (!plan)
         return phc_out_of_memory(job->error);
     if (method == PHC_AUTO)
-        method = model->kind == PHC_PHASE_TYPE ? PHC_TABLE : PHC_INVERSION;
+        method = model->kind == PHC_MATRIX_EXPONENTIAL ? PHC_INVERSION : PHC_TABLE;
     *plan = (phc_plan){.method = method,
                        .draw_host = phc_plan_draw_host,
                        .fill_block = phc_plan_fill_block,
@@ -163,11 +169,17 @@ phc_method phc_plan_method(const phc_plan *plan) { return plan->method; }
 
 const char *phc_plan_kernel(const phc_plan *plan) { return plan->kernel; }
 
-double phc_plan_mean(const phc_plan *plan) { return plan ? plan->means.time : NAN; }
+double phc_plan_mean(const phc_plan *plan) {
+    if (!plan)
+        return NAN;
+    return plan->model->kind == PHC_COMPOSITE ? phc_composite_mean(plan->model) : plan->means.time;
+}
 
 phc_status phc_plan_cdf(const phc_plan *plan, const double *x, size_t count, double *out) {
     if (!plan || (count && (!x || !out)))
         return PHC_BAD_ARGUMENT;
+    if (plan->model->kind == PHC_COMPOSITE)
+        return phc_composite_cdf(plan->model, x, count, out);
     phc_curve *curve;
     PHC_TRY(phc_curve_new(plan->model, &curve, NULL));
     phc_job job = {0};

@@ -8,7 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from phc.core import as_count, as_positive, as_time, unwrapped
+from phc._native.model import Model, require_tree_fits
+from phc._native.plan import Plan
+from phc.core import (
+    as_count,
+    as_positive,
+    as_probabilities,
+    as_time,
+    as_vector,
+    require_choice,
+    require_same_length,
+    unwrapped,
+)
 from phc.errors import InputError, LimitError, ModelError
 from phc.models.base import ContinuousTime
 from phc.models.laws.extremes import Extreme
@@ -16,7 +27,8 @@ from phc.models.laws.formulas import Fixed, Leaf, Mixture
 from phc.models.laws.law import NodeLaw
 from phc.models.laws.sums import sum_law
 
-MOST_DEPTH, MOST_NODES, MOST_COPIES = 32, 4096, 10**9
+MOST_COPIES, LONGEST_TIME = 10**9, 1e100  # as in csrc/model/model.h
+OPERATIONS = ("fixed", "sum", "mixture", "minimum", "maximum")
 LONGEST_REPR = 400
 
 
@@ -25,12 +37,11 @@ class Composite(ContinuousTime):
 
     # _operation is "fixed", "sum", "mixture", "minimum" or "maximum". _weights holds a mixture's
     # probabilities, and for the other three each part's number of independent copies.
-    __slots__ = ("_depth", "_nodes", "_operation", "_parts", "_time", "_weights")
+    __slots__ = ("_operation", "_parts", "_size", "_time", "_weights")
     _evaluator: NodeLaw
-    _depth: int
-    _nodes: int
     _operation: str
     _parts: tuple[Any, ...]
+    _size: tuple[int, int, int]  # the depth, the nodes, and the entries of all the matrices
     _time: float
     _weights: tuple[Any, ...]
 
@@ -47,27 +58,33 @@ class Composite(ContinuousTime):
         self = Composite.__new__(Composite)
         self._operation, self._parts, self._weights = operation, tuple(parts), tuple(weights)
         self._time = time
-        self._depth = 1 + max((getattr(part, "_depth", 1) for part in parts), default=0)
-        self._nodes = 1 + sum(getattr(part, "_nodes", 1) for part in parts)
-        self._require_limits()
+        sizes = [p._size if isinstance(p, Composite) else (0, 1, p.order**2) for p in parts]
+        depths, nodes, entries = zip((0, 1, 0), *sizes, strict=True)
+        self._size = 1 + max(depths), sum(nodes), sum(entries)
+        require_tree_fits(*self._size)
+        if max(weights, default=0) > MOST_COPIES:
+            raise LimitError(
+                f"the {operation} would have {max(weights):,} copies of a part; "
+                f"the limit is {MOST_COPIES:,}"
+            )
         law = node_law(operation, [law_of(part) for part in parts], weights, time)
         if not law.lower + law.spread < math.inf:
             raise ModelError(f"the {operation} is beyond the largest float")
         ContinuousTime.__init__(self, law)
         return self
 
-    def _require_limits(self) -> None:
-        if self._depth > MOST_DEPTH:
-            raise LimitError(f"the model would be {self._depth} deep; the limit is {MOST_DEPTH}")
-        if self._nodes > MOST_NODES:
-            raise LimitError(
-                f"the model would have {self._nodes:,} parts in all; the limit is {MOST_NODES:,}"
-            )
-        if max(self._weights, default=0) > MOST_COPIES:
-            raise LimitError(
-                f"the {self._operation} would have {max(self._weights):,} copies of a part; "
-                f"the limit is {MOST_COPIES:,}"
-            )
+    def _fields(self) -> dict[str, Any]:
+        if self._operation == "fixed":
+            return {"operation": "fixed", "time": self._time}
+        name = "weights" if self._operation == "mixture" else "copies"
+        return {"operation": self._operation, name: list(self._weights), "parts": list(self._parts)}
+
+    def _model_for(self, method: str) -> Model:
+        parts = [part._model_for(method) for part in self._parts]
+        return Model.composite(self._operation, parts, self._weights, self._time)
+
+    def _new_plan(self, method: str) -> Plan:
+        return Plan(self._model_for(method), method)
 
     @property
     def mass_at_zero(self) -> float:
@@ -171,8 +188,11 @@ def is_part(value: object) -> bool:
 
 def fixed(time: Any, name: str = "the delay") -> Composite:
     time = as_time(time, name, ModelError)
-    if not 0 <= time < math.inf:
-        raise ModelError(f"{name} is {time:g}; a fixed time must be finite, and 0 or more")
+    if not 0 <= time <= LONGEST_TIME:
+        raise ModelError(
+            f"{name} is {time:g}; a fixed time cannot be negative, and must be finite and at most "
+            f"{LONGEST_TIME:g}"
+        )
     return Composite._from_tree("fixed", (), (), time + 0.0)
 
 
@@ -184,6 +204,29 @@ def as_part(value: Any, name: str) -> Any:
         )
     value = unwrapped(value)
     return value if isinstance(value, ContinuousTime) else fixed(value, name)
+
+
+def from_fields(
+    operation: Any, time: Any = None, weights: Any = None, copies: Any = None, parts: Any = ()
+) -> Composite:
+    """The tree that a file holds, as it stands there."""
+    require_choice(operation, "the operation", OPERATIONS)
+    given = {"time": time, "weights": weights, "copies": copies, "parts": parts or None}
+    keys = {"fixed": ["time"], "mixture": ["weights", "parts"]}.get(operation, ["copies", "parts"])
+    for key, value in given.items():
+        if (value is None) == (key in keys) and (key, value) != ("copies", None):
+            verb = "needs" if value is None else "has no"
+            raise ModelError(f"the operation {operation!r} {verb} {key!r}")
+    if operation == "fixed":
+        return fixed(time, "the fixed time")
+    parts = [as_part(part, f"parts[{i}]") for i, part in enumerate(parts)]
+    if operation == "mixture":
+        shares = as_probabilities(weights, "weights").tolist()
+    else:
+        counts = as_vector([1] * len(parts) if copies is None else copies, "copies")
+        shares = [as_count(n, f"copies[{i}]", error=ModelError) for i, n in enumerate(counts)]
+    require_same_length(**{keys[0]: shares, "parts": parts})
+    return Composite._from_tree(operation, parts, shares)
 
 
 def is_node(part: object, operation: str) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from phc import forms
-from phc._native.model import MAX_ORDER
+from phc._native.model import MAX_ORDER, Model
 from phc._native.plan import METHODS, Plan
 from phc.core import (
     Array,
@@ -95,6 +95,10 @@ class Distribution(ContinuousTime):
 
     def _new_plan(self, method: str) -> Plan:
         return Plan(self._played_by(method).model, method)
+
+    def _model_for(self, method: str) -> Model:
+        """As a part of a composite, for which "table" means each part's own best method."""
+        return self._model if method in ("auto", "table") else self._played_by(method).model
 
     def _played_by(self, method: str) -> Form:
         """This representation, or the form of it that the method needs."""
@@ -191,14 +195,16 @@ class Distribution(ContinuousTime):
         return hash((self.alpha.tobytes(), self.A.diagonal().tobytes(), self.mass_at_zero))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.alpha, self.A, self.mass_at_zero)
+        exits = [self.exit_rates] if self._model.exits_are_given else []
+        return type(self), (self.alpha, self.A, self.mass_at_zero, *exits)
 
     def __repr__(self) -> str:
         name = type(self).__name__
         zero = f", mass_at_zero={self.mass_at_zero!r}" if self.mass_at_zero else ""
         if self.order > 4:
             return f"<{name} of order {self.order}{zero}>"
-        return f"{name}({self.alpha.tolist()}, {self.A.tolist()}{zero})"
+        exits = f", exit_rates={self.exit_rates.tolist()}" if self._model.exits_are_given else ""
+        return f"{name}({self.alpha.tolist()}, {self.A.tolist()}{zero}{exits})"
 
 
 class PhaseType(Distribution):
@@ -223,8 +229,14 @@ class PhaseType(Distribution):
 
     __slots__ = ()
 
-    def __init__(self, alpha: ArrayLike, A: ArrayLike, mass_at_zero: float = 0.0) -> None:
-        self._adopt(Form.checked(alpha, A, mass_at_zero))
+    def __init__(
+        self,
+        alpha: ArrayLike,
+        A: ArrayLike,
+        mass_at_zero: float = 0.0,
+        exit_rates: ArrayLike | None = None,
+    ) -> None:
+        self._adopt(Form.checked(alpha, A, mass_at_zero, exit_rates))
 
     @staticmethod
     def _from_arrays(arrays: Representation) -> "PhaseType":
@@ -256,7 +268,7 @@ class PhaseType(Distribution):
             return self._from_family(self._form.family, self._form.parameters, mass)
         if not self.alpha.any():
             raise ModelError("the variable is always 0, so it has no positive part to rescale")
-        return PhaseType(self.alpha / self.alpha.sum() * (1 - mass), self.A, mass)
+        return PhaseType(self.alpha / self.alpha.sum() * (1 - mass), self.A, mass, self.exit_rates)
 
     def sum_of(self, k: int) -> Any:
         """The sum of `k` independent copies. (`k * d` is one copy, scaled.)"""

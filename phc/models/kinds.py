@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from phc.core import Form
 from phc.errors import InputError
-from phc.models.continuous import MatrixExponential, PhaseType, wrapped
+from phc.models.composite import Composite, from_fields
+from phc.models.continuous import MatrixExponential, PhaseType
 from phc.models.processes.process import ArrivalProcess
 
 
@@ -17,13 +17,10 @@ class Kind(NamedTuple):
     version: int  # of the file format that first had this kind
 
 
-def phase_type(alpha: Any, A: Any, mass_at_zero: Any = 0.0, exit_rates: Any = None) -> Any:
-    return wrapped(Form.checked(alpha, A, mass_at_zero, exit_rates))
-
-
 KINDS = {
-    "phase_type": Kind(PhaseType, phase_type, 1),
+    "phase_type": Kind(PhaseType, PhaseType, 1),
     "matrix_exponential": Kind(MatrixExponential, MatrixExponential, 1),
+    "composite": Kind(Composite, from_fields, 2),
     "arrival_process": Kind(ArrivalProcess, ArrivalProcess, 2),
 }
 

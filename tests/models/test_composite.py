@@ -253,14 +253,14 @@ def nested(depth, width):
         (lambda: E(1) + -1, phc.ModelError, "the delay is -1"),
         (lambda: math.inf + ROUTES, phc.ModelError, "the delay is inf"),
         (lambda: E(1) + np.timedelta64("NaT"), phc.ModelError, "the delay is nan"),
-        (lambda: E(1) + 1e308 + 1.5e308, phc.ModelError, "the sum of the delays is inf"),
+        (lambda: E(1) + 1e100 + 5e99, phc.ModelError, "the sum of the delays is 1.5e"),
         (lambda: phc.mixture([0.5, 0.5], [E(1), -2]), phc.ModelError, r"dists\[1\] is -2"),
         (lambda: phc.maximum(E(1), 1, None), phc.ModelError, "argument 3 is a NoneType"),
         (lambda: phc.minimum(E(1), True), phc.ModelError, "e is a bool"),
         (lambda: ROUTES * 0, phc.ModelError, "must be positive"),
         (lambda: ROUTES.sum_of(0), phc.InputError, "at least 1"),
         (lambda: phc.Composite(E(1)), phc.InputError, "made by an operation"),
-        (lambda: nested(40, 2), phc.LimitError, "the limit is 4,096"),
+        (lambda: nested(40, 2), phc.LimitError, "more than 4096 parts"),
         (lambda: ROUTES.sum_of(10**5).sum_of(10**5), phc.LimitError, "copies"),
     ],
 )
@@ -273,6 +273,6 @@ def test_the_depth_is_limited():
     c = E(1) + 1
     for _ in range(30):
         c = phc.mixture([0.5, 0.5], [c, 1])
-    with pytest.raises(phc.LimitError, match="33 deep; the limit is 32"):
+    with pytest.raises(phc.LimitError, match="more than 32 deep"):
         phc.mixture([0.5, 0.5], [c, 1])
     assert_allclose(c.cdf(1), 1 - 0.5**30)

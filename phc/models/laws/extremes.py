@@ -6,11 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from phc.core import Array, cached_property
-from phc.models.laws.law import OTHER_TAIL, Atoms, Complex, NodeLaw, log, log_sum
+from phc.models.laws.law import OTHER_TAIL, TINY, Atoms, Complex, NodeLaw, log, log_sum
 from phc.models.laws.quadrature import tail_integral
-
-# Under this, 1 - (1 - p)(1 - q) is p + q to rounding, and may be taken from the logarithms.
-TINY = 1e-200
 
 
 class Extreme(NodeLaw):
@@ -57,11 +54,14 @@ class Extreme(NodeLaw):
     def _log_product(self, x: Array, *, deep: bool) -> Array:
         return np.sum([n * part.log(self.tail, x, deep=deep) for part, n in self.parts], axis=0)
 
+    def tails(self, x: Array) -> dict[str, Array]:
+        product = self._log_product(x, deep=False)
+        return {self.tail: np.exp(product), OTHER_TAIL[self.tail]: 0.0 - np.expm1(product)}
+
     def plain(self, function: str, x: Array) -> Array:
         if function == "pdf":
             return np.exp(self._log_density(x, deep=False))
-        product = self._log_product(x, deep=False)
-        return np.exp(product) if function == self.tail else 0.0 - np.expm1(product)
+        return self.tails(x)[function]
 
     def small_log(self, function: str, x: Array) -> Array:
         if function == "pdf":
@@ -69,6 +69,7 @@ class Extreme(NodeLaw):
         if function == self.tail:
             return self._log_product(x, deep=True)
         result = log(self.plain(function, x))
+        # There, 1 - (1 - p)(1 - q) is p + q to rounding.
         far, other = result < math.log(TINY), OTHER_TAIL[self.tail]
         result[far] = log_sum([math.log(n) + p.small_log(other, x[far]) for p, n in self.parts])
         return result

@@ -7,7 +7,7 @@ import numpy as np
 
 from phc.core import Array, cached_property
 from phc.models.base import ContinuousLaw
-from phc.models.laws.law import Atoms, Complex, NodeLaw, log, log_sum
+from phc.models.laws.law import OTHER_TAIL, Atoms, Complex, NodeLaw, log, log_sum
 
 
 class Leaf(NodeLaw):
@@ -77,7 +77,9 @@ class Fixed(NodeLaw):
         return 0.0
 
     def plain(self, function: str, x: Array) -> Array:
-        return np.zeros(x.shape) if function == "pdf" else self.atoms.tail(function, x)
+        if function == "pdf":
+            return np.zeros(x.shape)
+        return ((x >= self.lower) == (function == "cdf")).astype(np.float64)
 
     def moments(self, highest: int) -> Array:
         with np.errstate(over="ignore", under="ignore"):
@@ -176,6 +178,9 @@ class Shifted(Terms):
     def plain(self, function: str, x: Array) -> Array:
         return self.inner.plain(function, self._unshifted(x))
 
+    def tails(self, x: Array) -> dict[str, Array]:
+        return self.inner.tails(self._unshifted(x))
+
     def small_log(self, function: str, x: Array) -> Array:
         return self.inner.small_log(function, self._unshifted(x))
 
@@ -216,9 +221,17 @@ class Mixture(NodeLaw):
         total = np.zeros(x.shape)
         for part, w in self.parts:
             total += w * part.plain(function, x)
-        if function == "pdf":
-            return total
-        # The weights sum to 1 only to rounding.
+        return total if function == "pdf" else self._capped(total)
+
+    def tails(self, x: Array) -> dict[str, Array]:
+        totals = {tail: np.zeros(x.shape) for tail in OTHER_TAIL}
+        for part, w in self.parts:
+            for tail, values in part.tails(x).items():
+                totals[tail] += w * values
+        return {tail: self._capped(total) for tail, total in totals.items()}
+
+    def _capped(self, total: Array) -> Array:
+        """The weights sum to 1 only to rounding."""
         return np.where(total >= min(1.0, self._total_weight), 1.0, total)
 
     @cached_property

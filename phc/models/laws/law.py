@@ -13,6 +13,7 @@ from phc.errors import AccuracyError
 Complex: TypeAlias = NDArray[np.complex128]
 
 OTHER_TAIL = {"cdf": "sf", "sf": "cdf"}
+TINY = 1e-200  # a smaller probability may have lost digits to underflow
 # Weights such as 0.7 and 0.1 sum to just under 0.8. A probability that a step of the
 # distribution function misses by no more than this, relatively, counts as reached.
 STEP_FUZZ = 4 * sys.float_info.epsilon
@@ -79,6 +80,10 @@ class NodeLaw:
     def plain(self, function: str, x: Array) -> Array:
         raise NotImplementedError
 
+    def tails(self, x: Array) -> dict[str, Array]:
+        """Both at once. To ask the parts for each would double the work at each level."""
+        return {tail: self.plain(tail, x) for tail in OTHER_TAIL}
+
     def small_log(self, function: str, x: Array) -> Array:
         """The logarithm of `plain`, also where that underflows."""
         return log(self.plain(function, x))
@@ -94,10 +99,13 @@ class NodeLaw:
 
     def log(self, function: str, x: Array, *, deep: bool = True) -> Array:
         """The logarithm, accurate also near 0. Unless `deep`, it may underflow, which is faster."""
-        result = self.small_log(function, x) if deep else log(self.plain(function, x))
-        if function != "pdf":
-            large = result > -math.log(2)
-            result[large] = np.log1p(-self.plain(OTHER_TAIL[function], x[large])) + 0.0
+        if function == "pdf":
+            return self.small_log("pdf", x) if deep else log(self.plain("pdf", x))
+        tails = self.tails(x)
+        own, other = tails[function], tails[OTHER_TAIL[function]]
+        result = np.where(own > 0.5, np.log1p(-other) + 0.0, log(own))
+        if deep and (far := own < TINY).any():
+            result[far] = self.small_log(function, x[far])
         return result
 
     def values(self, query: str, x: Array) -> Array:
