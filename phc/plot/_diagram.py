@@ -1,4 +1,4 @@
-"""The phase diagram: a graph where that can be read, and otherwise a map of the matrix."""
+"""A model's diagram: a composite's tree, a graph of the phases, or else a map of the matrix."""
 
 import math
 from typing import TYPE_CHECKING, Any
@@ -6,22 +6,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from phc.core import Array
-from phc.models import Distribution
+from phc.models import Composite, Distribution
+from phc.plot._figure import EXIT, FILL, INK, START, short
 from phc.plot._graph import LINE, NEGLIGIBLE, Graph, Node, graph_of
+from phc.plot._tree import draw_tree, tree_height
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-INK, START, EXIT, FILL = "#333333", "#1f5f99", "#d1491c", "#e8f0f8"
 RADIUS = 0.21
 MOST_CELLS = 150  # along a side of the map
 MOST_NUMBERED = 8  # up to this order the map shows its numbers
 MAP_HEIGHT = 4.8  # inches
-
-
-def short(x: float) -> str:
-    """Three digits, in as few characters as they need."""
-    return f"{x:.0f}" if 100 <= x < 1e5 else f"{x:.3g}".replace("e+0", "e").replace("e-0", "e-")
 
 
 def rise(a: Node, b: Node) -> float:
@@ -38,8 +34,10 @@ def line_room(graph: Graph) -> tuple[float, float]:
     return max([0.6, *rises]) + 0.15, max([0.6, *(-r for r in rises)]) + 0.2
 
 
-def diagram_height(d: Distribution) -> float:
+def diagram_height(d: Distribution | Composite) -> float:
     """In inches, for a figure that is about `LINE` inches wide."""
+    if isinstance(d, Composite):
+        return tree_height(d)
     graph = graph_of(d)
     return MAP_HEIGHT if graph is None else 0.6 + graph.lines * sum(line_room(graph))
 
@@ -183,11 +181,13 @@ def draw_map(ax: "Axes", d: Distribution) -> None:
                 bar.ax.yaxis.set_minor_formatter(NullFormatter())
 
 
-def draw_diagram(ax: "Axes", d: Distribution) -> None:
-    graph = graph_of(d)
-    if graph is None:
+def draw_diagram(ax: "Axes", d: Distribution | Composite) -> None:
+    if isinstance(d, Composite):
+        draw_tree(ax, d)
+    elif (graph := graph_of(d)) is None:
         draw_map(ax, d)
     else:
         draw_graph(ax, d, graph)
     ax.set_axis_off()
-    ax.set_title("Phases", loc="left", fontsize="medium", fontweight="bold")
+    title = "Parts" if isinstance(d, Composite) else "Phases"
+    ax.set_title(title, loc="left", fontsize="medium", fontweight="bold")

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 FORMATS = ("png", "svg", "pdf", "eps", "ps", "jpg", "jpeg", "tif", "tiff", "webp")
 DOTS_PER_INCH = 110
+INK, START, EXIT, FILL = "#333333", "#1f5f99", "#d1491c", "#e8f0f8"
 # Without their dates, the same picture gives the same bytes.
 UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
@@ -62,6 +63,11 @@ def plain(text: object, most: int = 80) -> str:
     return shown.replace("$", r"\$")
 
 
+def short(x: float) -> str:
+    """Three digits, in as few characters as they need."""
+    return f"{x:.0f}" if 100 <= x < 1e5 else f"{x:.3g}".replace("e+0", "e").replace("e-0", "e-")
+
+
 @contextlib.contextmanager
 def any_script() -> Iterator[None]:
     """A letter that the font lacks is drawn as a box, which needs no warning as well."""
@@ -71,7 +77,30 @@ def any_script() -> Iterator[None]:
 
 
 def save(figure: "Figure", path: PathLike) -> None:
-    """Write a figure in the format that the name's ending gives, whole or not at all."""
+    """Write a figure to a file, whole or not at all.
+
+    Parameters
+    ----------
+    figure : matplotlib.figure.Figure
+        Any figure. That of a single panel is ``ax.figure``.
+    path : str or path
+        Its ending gives the format: .png, .svg, .pdf, .eps, .ps, .jpg, .tif or .webp.
+
+    Raises
+    ------
+    InputError
+        If the ending is none of those.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     phc.plot.save(phc.plot.model(phc.erlang(3, 2.0)), f"{folder}/erlang.png")
+    """
+    if not hasattr(figure, "savefig"):
+        raise InputError(
+            f"figure is a {type(figure).__name__}; it must be a Figure, such as a panel's ax.figure"
+        )
     form = format_of(path)
     extra = {"metadata": UNDATED[form]} if form in UNDATED else {}
     with any_script(), atomic_write(path) as file:

@@ -1,55 +1,67 @@
 """The public functions: single panels, and whole figures of a fit or a model."""
 
-from typing import TYPE_CHECKING, TypeAlias
+import importlib
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
+from phc.core import as_flag, unwrapped
 from phc.data import Empirical
 from phc.errors import InputError
-from phc.fitting import FitResult, structure_of
-from phc.models import Distribution, PhaseType
+from phc.fitting import FitResult
+from phc.models import ArrivalProcess, Composite, Distribution
 from phc.plot._diagram import diagram_height, draw_diagram
 from phc.plot._figure import new_figure, plain
-from phc.plot._panels import draw_density, draw_qq, draw_tail
+from phc.plot._panels import Continuous, draw_density, draw_qq, draw_tail
+from phc.plot._tree import description
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-Model: TypeAlias = Distribution | FitResult
+Model: TypeAlias = Any  # a model, or the result of a fit
 
 WIDTH, HEIGHT = 11.5, 3.9  # inches, of a row of panels
 
 
-def distribution_of(d: Model) -> Distribution:
-    if not isinstance(d, Distribution | FitResult):
+def process_page(*arguments: Any) -> "Figure":
+    return importlib.import_module("phc.plot._process").process_page(*arguments)
+
+
+def is_process(d: Model) -> bool:
+    return isinstance(unwrapped(d), ArrivalProcess)
+
+
+def distribution_of(d: Model) -> Continuous:
+    if is_process(d):
         raise InputError(
-            f"d is a {type(d).__name__}; the first argument is a model or a fit's result, "
+            "d is an ArrivalProcess; pass p.gap for one panel of its gaps, or draw it whole with "
+            "phc.plot.model or phc.plot.fit"
+        )
+    dist = unwrapped(d)
+    if not isinstance(dist, Distribution | Composite):
+        raise InputError(
+            f"d is a {type(dist).__name__}; the first argument is a model or a fit's result, "
             "and the data come second"
         )
-    return d.dist if isinstance(d, FitResult) else d
+    return dist
 
 
-def empirical(
-    data: ArrayLike | None, weights: ArrayLike | None, censored: ArrayLike | None
-) -> Empirical | None:
+def empirical(data: Any, weights: ArrayLike | None, censored: ArrayLike | None) -> Empirical | None:
     if data is None and (weights is not None or censored is not None):
         raise InputError("weights or censored is given without data")
     return None if data is None else Empirical(data, weights, censored)
 
 
 def axes_or_new(ax: "Axes | None", width: float = 5.5, height: float = HEIGHT) -> "Axes":
+    if ax is not None and not hasattr(ax, "stairs"):
+        raise InputError(f"ax is a {type(ax).__name__}; it must be Matplotlib's Axes")
     return new_figure(width, height).add_subplot() if ax is None else ax
 
 
 def headline(d: Model) -> str:
     dist = distribution_of(d)
-    if isinstance(d, FitResult):
-        text = d.structure
-    elif isinstance(d, PhaseType):
-        text = structure_of(d)
-    else:
-        text = f"matrix-exponential of order {d.order}"
+    text = d.structure if isinstance(d, FitResult) else description(dist)
     text += ", with a mass at zero" if dist.mass_at_zero else ""
     return text + (f"; KS distance {d.ks:.3g}" if isinstance(d, FitResult) and d.ks >= 0 else "")
 
@@ -90,7 +102,7 @@ def page(d: Model, data: Empirical | None, label: str, title: str | None, phases
 
 def fit(
     d: Model,
-    data: ArrayLike,
+    data: Any,
     *,
     weights: ArrayLike | None = None,
     censored: ArrayLike | None = None,
@@ -99,21 +111,72 @@ def fit(
 ) -> "Figure":
     """A figure that compares a model with data: density over histogram, tail, and Q-Q plot.
 
-    `d` is a model or the result of `phc.fit`; `weights` and `censored` are as for that function.
-    `label` names the variable. It and `title` are plain text, never formulas.
+    Histograms, quantiles and interval-censored data are compared with the model only on their own
+    intervals and at those intervals' ends. An `ArrivalProcess` gets a page of its own, which also
+    compares its correlation with that of the gaps.
+
+    Parameters
+    ----------
+    d : model or result of a fit
+        A `PhaseType`, `MatrixExponential`, `Composite` or `ArrivalProcess`.
+    data : array_like, Trace or scipy.stats.CensoredData
+        As for `phc.fit`; timedeltas are seconds. For a process: the gaps, in their order.
+    weights, censored : array_like, optional
+        As for `phc.fit`.
+    label : str
+        The variable's name. It is plain text, never a formula.
+    title : str, optional
+        Plain text too; by default the model's structure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> d = phc.erlang(3, 2.0) + 20
+    >>> figure = phc.plot.fit(d, d.rvs(500, rng=1), label="delay (ms)")
+    >>> [ax.get_title("left") for ax in figure.axes]
+    ['Density', 'Tail', 'Q-Q']
     """
+    if is_process(d):
+        if weights is not None or censored is not None:
+            raise InputError(
+                "a process is compared with plain gaps; leave out weights and censored"
+            )
+        return process_page(d, data, label, title)
     distribution_of(d)
     return page(d, Empirical(data, weights, censored), label, title, phases=False)
 
 
 def model(d: Model, *, label: str = "x", title: str | None = None) -> "Figure":
-    """A figure of a model: its density, its tail and its phase diagram."""
+    """A figure of a model: its density, its tail and its diagram.
+
+    Parameters
+    ----------
+    d : model or result of a fit
+        A `PhaseType`, `MatrixExponential`, `Composite` or `ArrivalProcess`.
+    label, title : str
+        As for `fit`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = phc.plot.model(phc.minimum(phc.exponential(1.0), 3.0))
+    >>> [ax.get_title("left") for ax in figure.axes]
+    ['Density', 'Tail', 'Parts']
+    """
+    if is_process(d):
+        return process_page(d, None, label, title)
     return page(d, None, label, title, phases=True)
 
 
 def density(
     d: Model,
-    data: ArrayLike | None = None,
+    data: Any = None,
     *,
     weights: ArrayLike | None = None,
     censored: ArrayLike | None = None,
@@ -121,25 +184,58 @@ def density(
     log: bool | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """The density, over a histogram of any data, on `ax` or in a new figure.
+    """The density, over a histogram of any data. Fixed times are stems, with their probabilities.
 
-    By default the axis is logarithmic if the values span too much for a linear one.
+    Parameters
+    ----------
+    d : continuous model or result of a fit
+    data, weights, censored, label
+        As for `fit`.
+    log : bool, optional
+        Whether the axis is logarithmic; the density is then that of log10(x). By default it is, if
+        the values span too much for a linear one.
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> phc.plot.density(phc.hyperexponential([0.5, 0.5], [1, 1000])).get_xscale()
+    'log'
     """
     dist, seen, ax = distribution_of(d), empirical(data, weights, censored), axes_or_new(ax)
-    draw_density(ax, dist, seen, plain(label), log)
+    draw_density(ax, dist, seen, plain(label), None if log is None else as_flag(log, "log"))
     return ax
 
 
 def tail(
     d: Model,
-    data: ArrayLike | None = None,
+    data: Any = None,
     *,
     weights: ArrayLike | None = None,
     censored: ArrayLike | None = None,
     label: str = "x",
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """P(X > x) of the model and of any data, on logarithmic axes."""
+    """P(X > x) of the model and of any data, on logarithmic axes.
+
+    Parameters
+    ----------
+    d, data, weights, censored, label, ax
+        As for `density`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> phc.plot.tail(phc.exponential(1.0), [0.2, 0.9, 3.1]).get_ylabel()
+    'probability of a larger value'
+    """
     dist, seen, ax = distribution_of(d), empirical(data, weights, censored), axes_or_new(ax)
     draw_tail(ax, dist, seen, plain(label))
     return ax
@@ -147,24 +243,54 @@ def tail(
 
 def qq(
     d: Model,
-    data: ArrayLike,
+    data: Any,
     *,
     weights: ArrayLike | None = None,
     censored: ArrayLike | None = None,
     label: str = "x",
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """The data's quantiles against the model's. A good fit stays on the diagonal."""
+    """The data's quantiles against the model's. A good fit stays on the diagonal.
+
+    Parameters
+    ----------
+    d, data, weights, censored, label, ax
+        As for `density`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> phc.plot.qq(phc.exponential(1.0), [0.2, 0.9, 3.1]).lines[0].get_xdata().round(2)
+    array([0.18, 0.69, 1.79])
+    """
     dist, seen, ax = distribution_of(d), Empirical(data, weights, censored), axes_or_new(ax)
     draw_qq(ax, dist, seen, plain(label))
     return ax
 
 
 def diagram(d: Model, *, ax: "Axes | None" = None) -> "Axes":
-    """The phases and their rates. The text suits axes that are about 11 inches wide.
+    """The phases and their rates, or a composite's tree.
 
     A run of phases at one rate is one box. A model with too many nodes or arrows even then, or
     with negative entries, is shown as a map of alpha, A and the exit rates.
+
+    Parameters
+    ----------
+    d : continuous model or result of a fit
+    ax : matplotlib.axes.Axes, optional
+        The text suits axes that are about 11 inches wide. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> phc.plot.diagram(phc.coxian([3, 2, 1], [0.5, 0.5])).get_title("left")
+    'Phases'
     """
     dist = distribution_of(d)
     ax = axes_or_new(ax, WIDTH, diagram_height(dist) + 0.2)

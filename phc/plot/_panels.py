@@ -1,16 +1,18 @@
 """The density, the tail and the Q-Q plot, each on one pair of axes."""
 
 import math
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
 
 from phc.core import Array
 from phc.data import Empirical
-from phc.models import Distribution
+from phc.models import Composite, Distribution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+Continuous: TypeAlias = Distribution | Composite
 
 DATA, BARS, MODEL, GUIDE = "#1f5f99", "#a9c9e4", "#d1491c", "#777777"
 CURVE_POINTS = 600
@@ -19,21 +21,30 @@ MOST_MARKERS = 400
 LEAST_SHARE = 0.1
 MOST_SPREADS = 15  # of the quartiles, that the density's axis shows beyond them
 MOST_BINS = 160
+MOST_LABELS = 6  # of atoms
+SEEN_ATOM = 1e-3  # the least probability for which the density's axis is widened
 PLAIN_POWERS = (-4, 5)  # of ten, between which ticks are written out in full
 
 
-def positive_ppf(d: Distribution, q: Array | list[float]) -> Array:
+def positive_ppf(d: Continuous, q: Array | list[float]) -> Array:
     """Quantiles of the part above 0. A model that is always 0 is shown around 1."""
     if d.mass_at_zero == 1:
         return 0.5 + np.asarray(q)
     return np.maximum(d.isf((1 - d.mass_at_zero) * (1 - np.asarray(q))), 1e-300)
 
 
-def quantiles(d: Distribution, data: Empirical | None, q: list[float]) -> Array:
+def positive_atoms(d: Continuous) -> tuple[Array, Array]:
+    """The times above 0 that have a probability of their own: the likeliest first."""
+    times, masses = d._evaluator.atoms if isinstance(d, Composite) else np.zeros((2, 0))
+    order = np.argsort(-masses[times > 0], kind="stable")[:MOST_MARKERS]
+    return times[times > 0][order], masses[times > 0][order]
+
+
+def quantiles(d: Continuous, data: Empirical | None, q: list[float]) -> Array:
     return data.positive_ppf(q) if data else positive_ppf(d, q)
 
 
-def is_wide(d: Distribution, data: Empirical | None) -> bool:
+def is_wide(d: Continuous, data: Empirical | None) -> bool:
     """Whether a linear axis would hide the body, and a logarithmic one show it better."""
     x = quantiles(d, data, [0.001, 0.25, 0.75, 0.998])
     if x[1] == x[2]:
@@ -70,22 +81,30 @@ def finish(ax: "Axes", title: str, x: str, y: str) -> None:
 
 
 def data_label(data: Empirical) -> str:
+    if data.grouped:
+        return "data (in intervals)"
     return "data (Kaplan-Meier)" if data.censored else "data"
 
 
-def grid_for(d: Distribution, low: float, high: float, log: bool) -> Array:
+def grid_for(d: Continuous, low: float, high: float, log: bool) -> Array:
     """Even steps, and more points where the mass is, so that no narrow peak falls between two."""
     even = (np.geomspace if log else np.linspace)(low, high, CURVE_POINTS)
     dense = positive_ppf(d, np.linspace(0.001, 0.999, CURVE_POINTS // 3))
+    if isinstance(d, Composite):  # and on both sides of each jump
+        jumps = np.append(d._evaluator.breaks[:MOST_MARKERS], positive_atoms(d)[0])
+        dense = np.concatenate([dense, jumps, np.nextafter(jumps, 0)])
     return np.union1d(even, dense[(dense > low) & (dense < high)])
 
 
-def span(d: Distribution, data: Empirical | None, log: bool) -> tuple[float, float]:
+def span(d: Continuous, data: Empirical | None, log: bool) -> tuple[float, float]:
     """All of a small sample; of a large one, all but the ends, which the tail's panel shows."""
     x = quantiles(d, data, [0.001, 0.02, 0.25, 0.75, 0.97, 0.9995 if log else 0.998])
     low, low_end, lower, upper, high_end, high = (np.log(x) if log else x).tolist()
     if reach := MOST_SPREADS * (upper - lower):
         low, high = max(low, min(low_end, lower - reach)), min(high, max(high_end, upper + reach))
+    times, masses = positive_atoms(d)
+    for time in (np.log(times) if log else times)[masses > SEEN_ATOM].tolist():
+        low, high = min(low, time), max(high, time)
     margin = (0.04 if log else 0.08) * (high - low) or x[0] ** (not log) / 2
     if log:
         return math.exp(low - margin), math.exp(high + margin)
@@ -114,8 +133,49 @@ def bin_edges(data: Empirical, low: float, high: float, log: bool) -> Array:
     return edges
 
 
+def interval_edges(data: Empirical, low: float, high: float, log: bool) -> Array:
+    """Ends of the data's own intervals, since their CDF is known nowhere else. Intervals too
+    narrow to see, or too many to be more than noise, are joined."""
+    known = data.edges
+    many = len(known) > MOST_BINS
+    even = (np.geomspace if log else np.linspace)(low, high, MOST_BINS)
+    wanted = bin_edges(data, low, high, log) if many else even
+    places = np.searchsorted(known, wanted, side="right") - 1
+    first = np.searchsorted(known, data.lower[data.step_at(data.mass_at_zero + 0.002)])
+    edges = known[np.unique(np.append(places, first).clip(0))]
+    return edges if len(edges) > 1 else known[[0, -1]]
+
+
+def draw_bars(
+    ax: "Axes", d: Continuous, data: Empirical, low: float, high: float, log: bool
+) -> tuple[Array, float]:
+    """The histogram; returns its edges and its height. Intervals get the model's bars too."""
+    edges = (interval_edges if data.grouped else bin_edges)(data, low, high, log)
+    shown = edges.copy()
+    if log and edges[0] == 0:  # it has no place on the axis, so the first bar is given a width
+        shown[0] = edges[1] / 3
+    widths = np.diff(np.log10(shown) if log else shown)
+    heights = np.diff(data.cdf(edges)) / widths
+    ax.stairs(heights, shown, fill=True, color=BARS, label=data_label(data))
+    if data.grouped:
+        bars = np.diff(d.cdf(edges)) / widths
+        ax.stairs(bars, shown, color=MODEL, linewidth=1.6, label="model, in the same intervals")
+    return shown, heights.max()
+
+
+def draw_atoms(ax: "Axes", times: Array, masses: Array, top: float) -> None:
+    """A probability is no density: the stems are in proportion only to one another."""
+    heights = 0.8 * top * masses / masses[0]
+    ax.vlines(times, 0, heights, color=MODEL, linewidth=1.2)
+    ax.plot(times, heights, "o", color=MODEL, markersize=4, label="model: fixed times")
+    labelled = MOST_LABELS if len(times) <= MOST_LABELS else 1
+    for time, height, mass in zip(times[:labelled], heights, masses, strict=False):
+        look = {"textcoords": "offset points", "ha": "center", "size": "small", "color": MODEL}
+        ax.annotate(f"{100 * mass:.3g}%", (time, height), (0, 5), **look)  # type: ignore[arg-type]
+
+
 def draw_density(
-    ax: "Axes", d: Distribution, data: Empirical | None, label: str, log: bool | None = None
+    ax: "Axes", d: Continuous, data: Empirical | None, label: str, log: bool | None = None
 ) -> None:
     """On a logarithmic axis it is the density of log10(x), so that areas stay probabilities."""
     if log is None:
@@ -124,18 +184,19 @@ def draw_density(
     low, high = span(d, data, log)
     tallest = 0.0
     if data:
-        edges = bin_edges(data, low, high, log)
+        edges, tallest = draw_bars(ax, d, data, low, high, log)
         low, high = min(low, edges[0]), max(high, edges[-1])
-        heights = np.diff(data.cdf(edges)) / np.diff(np.log10(edges) if log else edges)
-        ax.stairs(heights, edges, fill=True, color=BARS, label=data_label(data))
-        tallest = heights.max()
     x = grid_for(d, low, high, log)
     y = d.pdf(x) * (x * math.log(10) if log else 1)
-    ax.plot(x, y, color=MODEL, linewidth=1.6, label="model")
+    faint = {"linewidth": 1, "alpha": 0.5} if data and data.grouped else {"linewidth": 1.6}
+    ax.plot(x, y, color=MODEL, label="model", **faint)  # type: ignore[arg-type]
     if not data:
         ax.fill_between(x, y, color=MODEL, alpha=0.1, linewidth=0)
     # A spike of the model may leave the picture, rather than flatten the data.
     top = min(max(tallest, y.max()), 3 * tallest or math.inf) or 1.0
+    times, masses = positive_atoms(d)
+    if times.size:
+        draw_atoms(ax, times, masses, top)
     ax.set(xlim=(low, high), ylim=(0, 1.18 * top))
     if log:
         logarithmic(ax, "x", low, high)
@@ -146,12 +207,12 @@ def draw_density(
     if d.mass_at_zero or (data and data.mass_at_zero):
         ours = f", data {100 * data.mass_at_zero:.4g}%" if data else ""
         zeros = f"at 0: model {100 * d.mass_at_zero:.4g}%{ours}"
-    if data or zeros:
+    if data or zeros or times.size:
         ax.legend(frameon=False, fontsize="small", title=zeros or None, title_fontsize="small")
     finish(ax, "Density", label, "probability per decade" if log else "density")
 
 
-def draw_tail(ax: "Axes", d: Distribution, data: Empirical | None, label: str) -> None:
+def draw_tail(ax: "Axes", d: Continuous, data: Empirical | None, label: str) -> None:
     low, high = quantiles(d, data, [0.02, 1 if data else 1 - 1e-6]).tolist()
     margin = max((high / low) ** 0.04, 1.0001 if high > low else 2)
     low, high, floor = low / margin, high * margin, 1e-6 * (1 - d.mass_at_zero) or 0.1
@@ -167,7 +228,10 @@ def draw_tail(ax: "Axes", d: Distribution, data: Empirical | None, label: str) -
         floor = least / 3
         x = np.append(min(low, data.values[0]), data.values[kept])
         y = np.maximum(np.append(1 - data.mass_at_zero, beyond), floor / 10)
-        ax.step(x, y, where="post", color=DATA, alpha=0.55, linewidth=3.6, label=data_label(data))
+        if data.grouped:  # the tail is known only at the intervals' ends
+            ax.plot(x[1:], y[1:], "o", color=DATA, markersize=4, label=data_label(data))
+        else:
+            ax.step(x, y, where="post", color=DATA, alpha=0.55, lw=3.6, label=data_label(data))
     x = grid_for(d, low, high, log=True)
     ax.plot(x, np.maximum(d.sf(x), floor / 100), color=MODEL, linewidth=1.6, label="model")
     logarithmic(ax, "x", low, high)
@@ -178,7 +242,12 @@ def draw_tail(ax: "Axes", d: Distribution, data: Empirical | None, label: str) -
 
 
 def plotting_positions(data: Empirical) -> Array:
-    """The middle of each step or, for many, probabilities that crowd towards both ends."""
+    """The middle of each step or, for many, probabilities that crowd towards both ends.
+
+    Of an interval, only the upper end is a known quantile."""
+    if data.grouped:
+        steps = data.steps[data.steps < 1 - 1e-12] if len(data.steps) > 1 else data.steps
+        return steps[np.unique(np.linspace(0, len(steps) - 1, MOST_MARKERS).round().astype(int))]
     if len(data.values) <= MOST_MARKERS:
         return data.steps - np.diff(data.steps, prepend=data.mass_at_zero) / 2
     reach = math.log(2 * min(data.size, 1e9))
@@ -189,12 +258,14 @@ def plotting_positions(data: Empirical) -> Array:
     return (before + data.steps[places]) / 2
 
 
-def draw_qq(ax: "Axes", d: Distribution, data: Empirical, label: str) -> None:
+def draw_qq(ax: "Axes", d: Continuous, data: Empirical, label: str) -> None:
     q = np.minimum(plotting_positions(data), 1 - 1e-15)
     x, y = d.ppf(q), data.ppf(q)
     both = np.concatenate([x, y])
     low, high = both[both > 0].min(), np.nanmax(both)
-    ax.plot(x, y, "o", color=DATA, markersize=3, alpha=0.75, markeredgewidth=0)
+    ax.plot(
+        x, y, "o", color=DATA, markersize=4.5 if len(q) < 30 else 3, alpha=0.75, markeredgewidth=0
+    )
     if is_wide(d, data):
         low, high = low / 1.5, high * 1.5
         logarithmic(ax, "x", low, high)

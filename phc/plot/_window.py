@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from phc import fitting
-from phc.core import as_vector
+from phc.core import as_time_vector
 from phc.data import Empirical
 from phc.errors import InputError, PhcError
 from phc.plot._figure import any_script, plain, require_matplotlib
@@ -161,7 +161,7 @@ def pick_peaks(
     if options.pop("method", "auto") not in ("auto", "cluster"):
         raise InputError("the window fits by the method 'cluster', so leave the method out")
     seen = Empirical(data, options.get("weights"), options.get("censored"))
-    start = [] if peaks is None else sorted(as_vector(peaks, "peaks", InputError).tolist())
+    start = [] if peaks is None else sorted(as_time_vector(peaks, "peaks").tolist())
     clustered = any(options.get(name) is not None for name in CLUSTER_OPTIONS)
     automatic: list[fitting.FitResult] = []
 
@@ -187,7 +187,29 @@ def interactive(
 ) -> fitting.FitResult:
     """Open a window in which a click adds or removes a peak, and the fit follows.
 
-    Returns the fit that is shown when the window is closed. `peaks` are those to start with, and
-    `options`, such as `order`, `weights` and `censored`, go to `phc.fit`.
+    Parameters
+    ----------
+    data : array_like
+        As for `phc.fit`.
+    peaks : array_like, optional
+        Those to start with, in the data's unit.
+    label : str
+        The variable's name, as plain text.
+    **options
+        They go to `phc.fit`: `order`, `weights`, `censored` and others, but no `method`.
+
+    Returns
+    -------
+    FitResult
+        The fit that is shown when the window is closed.
+
+    Raises
+    ------
+    PhcError
+        If no window can open.
+
+    Examples
+    --------
+    >>> result = phc.plot.interactive(delays, peaks=[55, 80])  # doctest: +SKIP
     """
     return pick_peaks(data, peaks, label, options)[0]

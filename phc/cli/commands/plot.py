@@ -10,7 +10,7 @@ import argparse
 
 from phc.cli import data_options, options
 from phc.errors import InputError, PhcError
-from phc.io import load, require_distinct
+from phc.io import require_distinct
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -31,7 +31,7 @@ def run(arguments: argparse.Namespace) -> None:
     for name in data_options.NAMES:
         if arguments.data is None and getattr(arguments, name):
             raise InputError(f"--{name.replace('_', '-')} says how to read data; add --data FILE")
-    d = load(arguments.model)
+    d = options.load_model(arguments.model)
     if arguments.output is None:
         plot.require_matplotlib()
         try:
@@ -44,7 +44,7 @@ def run(arguments: argparse.Namespace) -> None:
     data, label, phases = None, "x", not arguments.no_diagram
     if arguments.data is not None:
         trace = data_options.read(arguments.data, arguments)
-        data = Empirical(trace.values, trace.weights, trace.censored)
+        data = Empirical(trace)
         label = data_options.label_of(trace, arguments)
     content = d, data, arguments.label or label, arguments.title, phases
     if arguments.output is None:

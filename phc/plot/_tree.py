@@ -1,0 +1,92 @@
+"""The diagram of a composite: its tree, with the root on the left and one row for each leaf."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from phc.fitting import structure_of
+from phc.models import Composite, PhaseType
+from phc.plot._figure import FILL, INK, START, plain, short
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_ROWS, MOST_LEVELS = 20, 5
+ROW_HEIGHT = 0.34  # inches
+LEVELS_ACROSS = 9.5  # the width of the axes; the rest is for the leaves' text
+FIXED_FILL = "#fbe9e2"
+
+
+@dataclass
+class Box:
+    text: str
+    weight: str = ""  # written on the line that leads here
+    fill: str = FILL
+    children: list["Box"] = field(default_factory=list)
+
+    @property
+    def rows(self) -> int:
+        return sum(child.rows for child in self.children) or 1
+
+
+def description(d: Any) -> str:
+    """A model's structure, in a few words."""
+    if not isinstance(d, Composite):
+        signed = f"matrix-exponential of order {d.order}"
+        return structure_of(d) if isinstance(d, PhaseType) else signed
+    if d._operation == "fixed":
+        return f"fixed time {d._time:.6g}"
+    count = len(d._parts) if d._operation == "mixture" else sum(d._weights)
+    if d._operation == "sum" and count == 2 and getattr(d._parts[-1], "_time", 0):
+        return f"{description(d._parts[0])}, plus {d._parts[-1]._time:.6g}"
+    return f"{d._operation} of {count:,} part{'s' * (count > 1)}"
+
+
+def boxes_of(d: Any, rows: int = MOST_ROWS, level: int = 0) -> Box:
+    """At most `rows` rows. What does not fit is summed up in words."""
+    if isinstance(d, Composite) and d._operation == "fixed":
+        return Box(description(d), fill=FIXED_FILL)
+    if not isinstance(d, Composite) or rows < 2 or level == MOST_LEVELS:
+        return Box(plain(description(d), 70))
+    box = Box(d._operation, fill="white")
+    shown = len(d._parts) if len(d._parts) <= rows else rows - 1
+    spare = rows - min(len(d._parts), rows)
+    for part, weight in zip(d._parts[:shown], d._weights, strict=False):
+        child = boxes_of(part, 1 + spare, level + 1)
+        spare -= child.rows - 1
+        copies = f"\N{MULTIPLICATION SIGN}{weight:,}" if weight > 1 else ""
+        child.weight = short(weight) if d._operation == "mixture" else copies
+        if not isinstance(part, Composite):
+            child.text += f"; mean {short(part.mean())}"
+        box.children.append(child)
+    if shown < len(d._parts):
+        box.children.append(Box(f"{len(d._parts) - shown:,} more parts", fill="white"))
+    return box
+
+
+def tree_height(d: Composite) -> float:
+    return 0.8 + ROW_HEIGHT * boxes_of(d).rows
+
+
+def draw_box(ax: "Axes", box: Box, level: int, first_row: int) -> float:
+    """Draws the box and all below it, and returns its height on the axes."""
+    heights, row = [], first_row
+    for child in box.children:
+        heights.append(draw_box(ax, child, level + 1, row))
+        row += child.rows
+    y = (heights[0] + heights[-1]) / 2 if heights else first_row
+    for child, to in zip(box.children, heights, strict=True):
+        fork = level + 0.62
+        ax.plot([level + 0.1, fork, fork, level + 1], [y, y, to, to], color=INK, linewidth=0.9)
+        ax.text(fork + 0.03, to - 0.06, child.weight, color=START, size=7.5, va="bottom")
+    frame = {"boxstyle": "round", "facecolor": box.fill, "edgecolor": INK, "linewidth": 0.8}
+    ax.text(level, y, box.text, color=INK, size=8.5, va="center", bbox=frame, in_layout=False)
+    return y
+
+
+def draw_tree(ax: "Axes", d: Composite) -> None:
+    root = boxes_of(d)
+    draw_box(ax, root, 0, 0)
+    ax.set(xlim=(-0.1, LEVELS_ACROSS), ylim=(root.rows - 0.4, -0.8))
+    key = "blue: the probability of a branch, or \N{MULTIPLICATION SIGN}k for k independent copies"
+    if root.children:
+        ax.text(0, -0.01, key, transform=ax.transAxes, va="top", size=8.5, color=INK)
