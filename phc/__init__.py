@@ -48,7 +48,7 @@ from phc.models import (
     similarity,
     superpose,
 )
-from phc.sampling import Sampler
+from phc.sampling import ProcessSampler, Sampler
 
 if TYPE_CHECKING:
     from phc import fitting, interop, plot, queues, san
@@ -70,6 +70,7 @@ __all__ = [
     "ModelError",
     "PhaseType",
     "PhcError",
+    "ProcessSampler",
     "Sampler",
     "StructureError",
     "Trace",

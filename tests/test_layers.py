@@ -30,6 +30,7 @@ KERNEL_LAYERS = [
     {"random"},
     {"density", "convolution"},
     {"sampling"},
+    {"process"},
     APPLICATIONS,
 ]
 C_LIBRARY = {"float", "immintrin", "errno", "limits", "locale", "math", "string"}

@@ -179,6 +179,49 @@ PHC_API phc_rng phc_rng_seed(uint64_t seed);
 /* A uniform inside (0, 1); `rng` points to a phc_rng. */
 PHC_API double phc_rng_uniform(void *rng);
 
+/* Arrival processes --------------------------------------------------------------------- */
+
+/* A Markovian arrival process, prepared for drawing its correlated gaps. It is immutable. Each
+ * source of traffic owns a phase, so any number of them may share one process:
+ *     uint32_t phase = phc_process_start(process, uniform, state);
+ *     double gap = phc_process_next(process, &phase, uniform, state);
+ */
+typedef struct phc_process phc_process;
+
+/* The model must have the kind PHC_ARRIVAL_PROCESS. The process keeps no reference to it. On
+ * failure *process is NULL. */
+PHC_API phc_status phc_process_from_model(const phc_model *model, phc_process **process,
+                                          phc_error *error);
+PHC_API phc_status phc_process_load(const char *path, phc_process **process, phc_error *error);
+
+/* Accepts NULL. */
+PHC_API void phc_process_free(phc_process *process);
+
+/* The mean number of arrivals in a unit of time. */
+PHC_API double phc_process_rate(const phc_process *process);
+
+/* The distribution of one gap, a phase-type model that lives as long as the process. */
+PHC_API const phc_model *phc_process_gap(const phc_process *process);
+
+/* The phase just after an arrival, in the steady state. */
+PHC_API uint32_t phc_process_start(const phc_process *process, phc_uniform_fn uniform, void *state);
+
+/* The time to the next arrival; *phase moves on to the one after it. Uniforms are taken as by
+ * phc_draw. A broken source, here or at the start, gives NaN and leaves *phase as it is. */
+PHC_API double phc_process_next(const phc_process *process, uint32_t *phase, phc_uniform_fn uniform,
+                                void *state);
+
+/* The same in bulk, on the built-in generator. The gaps do not depend on how calls split them. */
+typedef struct phc_process_stream {
+    phc_rng rng[3];
+    uint32_t phase;
+} phc_process_stream;
+
+PHC_API phc_process_stream phc_process_stream_start(const phc_process *process,
+                                                    const phc_stream *seed);
+PHC_API void phc_process_fill(const phc_process *process, phc_process_stream *stream, double *out,
+                              size_t count);
+
 #ifdef __cplusplus
 }
 #endif

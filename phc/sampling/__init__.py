@@ -1,6 +1,7 @@
 """Streams of uniforms, and the samplers that draw on them."""
 
 from phc.sampling.drawable import Drawable as Drawable
+from phc.sampling.process_sampler import ProcessSampler as ProcessSampler
 from phc.sampling.sampler import Sampler as Sampler
 from phc.sampling.streams import (
     Key as Key,

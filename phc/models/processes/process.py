@@ -1,17 +1,20 @@
 """The Markovian arrival process (MAP)."""
 
 import numbers
-from typing import Any, NoReturn, Self
+from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from phc._native.model import Model
+from phc._native.process import Process
 from phc.core import (
     Array,
     Representation,
+    Size,
     as_array,
     as_positive,
+    as_time_vector,
     as_times,
     cached_property,
     frozen,
@@ -21,7 +24,9 @@ from phc.core import (
 )
 from phc.errors import InputError, ModelError, StructureError
 from phc.models.continuous import PhaseType
+from phc.models.processes.likelihood import log_likelihood
 from phc.models.processes.statistics import Statistics
+from phc.sampling import ProcessSampler, Seed
 
 # Lags and times are taken so many at once, each with a vector of the process's order.
 POINTS_A_CHUNK = 4096
@@ -181,6 +186,106 @@ class ArrivalProcess:
         flat = given.reshape(-1)
         require_each(flat, flat >= 0, "t", "a window's length must be 0 or more", InputError)
         return pointwise(lambda x: in_chunks(self._statistics.dispersion, x), given)
+
+    def loglik(self, gaps: ArrayLike) -> float:
+        """The log-likelihood of successive gaps, from the stationary phase at an arrival.
+
+        Parameters
+        ----------
+        gaps : array_like, shape (n,)
+            In the order in which they occurred. Timedeltas are taken as seconds.
+
+        Returns
+        -------
+        float
+            The sum over all the gaps. It is minus infinity if the process cannot give one of them,
+            as an Erlang state cannot give a gap of 0.
+
+        Examples
+        --------
+        >>> poisson = phc.renewal(phc.exponential(1))
+        >>> round(poisson.loglik([0.5, 2.0, 1.5]), 9)
+        -4.0
+        """
+        x = as_time_vector(gaps, "gaps")
+        rule = "a gap must be finite, and 0 or more"
+        require_each(x, (x >= 0) & (x < np.inf), "gaps", rule, InputError)
+        known = self._statistics
+        return log_likelihood(self._model, known.D0, known.D1, known.start, x)
+
+    @cached_property
+    def _process(self) -> Process:
+        return Process(self._model)
+
+    def sampler(
+        self, rng: Seed = None, source: Any = None, *, method: str = "auto"
+    ) -> ProcessSampler:
+        """A stream of successive gaps, which starts in the steady state.
+
+        Parameters
+        ----------
+        rng : int, SeedSequence or Generator, optional
+            Keys the built-in generator.
+        source : bit generator or callable, optional
+            Supplies every uniform instead, as for `PhaseType.sampler`.
+        method : {"auto"}, optional
+            The other methods of a distribution need independent variates, as `gap` has.
+
+        Returns
+        -------
+        ProcessSampler
+            Call it for one gap, or use its `sample` and `fill`.
+
+        Examples
+        --------
+        >>> s = phc.mmpp([8, 1], [[-3, 3], [1, -1]]).sampler(rng=1)
+        >>> arrival_times = np.cumsum(s.sample(1000))
+        """
+        if not isinstance(method, str) or method != "auto":
+            self._plan_for(method)
+        return ProcessSampler(self, rng, source)
+
+    def rvs(
+        self,
+        size: Size | None = None,
+        rng: Seed = None,
+        *,
+        method: str = "auto",
+        dtype: DTypeLike | None = None,
+    ) -> Any:
+        """Successive gaps. Each call starts afresh in the steady state; a `sampler` goes on.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            The shape, which is filled in C order. By default, one gap.
+        rng : int, SeedSequence or Generator, optional
+            Keys the built-in generator.
+        method : {"auto"}, optional
+            As for `sampler`.
+        dtype : {float64, float32}, optional
+            float32 rounds the same gaps.
+
+        Returns
+        -------
+        float or ndarray
+            The gaps, in the order of their arrivals.
+
+        Examples
+        --------
+        >>> gaps = phc.mmpp([2.5, 0.4], [[-0.1, 0.1], [0.05, -0.05]]).rvs(1_000_000, rng=1)
+        >>> print(np.corrcoef(gaps[1:], gaps[:-1])[0, 1].round(1))
+        0.3
+        """
+        sampler = self.sampler(rng, method=method)
+        return sampler() if size is None else sampler.sample(size, dtype=dtype)
+
+    if not TYPE_CHECKING:  # or type checkers would accept any misspelt name
+
+        def __getattr__(self, name: str) -> NoReturn:
+            of_gap = not name.startswith("_") and hasattr(PhaseType, name)
+            way_on = f"; p.gap.{name} is that of one gap" if of_gap else ""
+            raise AttributeError(f"'ArrivalProcess' object has no attribute {name!r}{way_on}")
 
     def _plan_for(self, method: str) -> NoReturn:
         raise StructureError(
