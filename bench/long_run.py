@@ -7,29 +7,40 @@ under 1e-4.
 import argparse
 import itertools
 import sys
+import time
 
 import mpmath
+import numba
 import numpy as np
 from scipy import stats
 
 import phc
 from bench._timing import MODEL_NAMES, load_model, print_table
 
-CHUNK = 1 << 16
+CHUNK = 1 << 14
 # Each octave of time is cut into 2^5 bins, so a variate's leading bits are its bin.
 BIN_BITS = 5
 SHIFT = 52 - BIN_BITS
 LEAST_EXPECTED = 20
 
 
-def bin_counts(sampler: phc.Sampler, count: int, first: int, last: int) -> np.ndarray:
-    """The bins `first` and `last` also take what lies beyond them."""
-    values, counts = np.empty(CHUNK), np.zeros(last - first + 1, dtype=np.int64)
+@numba.njit
+def add_to_bins(bits: np.ndarray, shift: int, counts: np.ndarray) -> None:
+    for each in bits:
+        counts[each >> shift] += 1
+
+
+def bin_counts(sampler: phc.Sampler, count: int, dtype: str, seconds: float) -> np.ndarray:
+    """By the leading bits of a double. It stops early once it has used `seconds` of CPU time."""
+    values, kind = np.empty(CHUNK, dtype), np.finfo(dtype)
+    counts = np.zeros(1 << (12 + BIN_BITS), dtype=np.int64)
+    own = counts[(1024 - kind.maxexp) << BIN_BITS :]  # a float's exponent has another bias
+    deadline = time.process_time() + seconds
     for start in range(0, count, CHUNK):
-        bins = sampler.fill(values[: count - start]).view(np.int64)
-        bins >>= SHIFT
-        bins -= first
-        counts += np.bincount(bins.clip(0, last - first, out=bins), minlength=len(counts))
+        bits = sampler.fill(values[: count - start]).view(f"u{values.itemsize}")
+        add_to_bins(bits, kind.nmant - BIN_BITS, own)
+        if start % (64 * CHUNK) == 0 and time.process_time() > deadline:
+            break
     return counts
 
 
@@ -57,15 +68,17 @@ def survival(d: phc.PhaseType, edges: np.ndarray) -> list[mpmath.mpf]:
     return result
 
 
-def test(name: str, count: int, method: str, seed: int) -> tuple[object, ...]:
+def test(name: str, sampler: phc.Sampler, arguments: argparse.Namespace) -> tuple[object, ...]:
     d = load_model(name)
+    counts = bin_counts(sampler, int(arguments.n), arguments.dtype, arguments.seconds)
+    count = int(counts.sum())
     reach = np.array([d.ppf(LEAST_EXPECTED / count), d.isf(LEAST_EXPECTED / count)])
     first, last = (reach.view(np.int64) >> SHIFT).tolist()
     edges = (np.arange(first + 1, last + 1) << SHIFT).view(np.float64)
     with mpmath.workdps(50):
         tails = [1, *survival(d, edges), 0]
         expected = np.array([float(a - b) for a, b in itertools.pairwise(tails)]) * count
-    observed = bin_counts(d.sampler(method, rng=seed), count, first, last)
+    observed = np.add.reduceat(counts, [0, *range(first + 1, last + 1)])
     groups, held = [0], 0.0  # thin bins are merged
     for i, mean in enumerate(expected[:-1]):
         held += mean
@@ -75,22 +88,30 @@ def test(name: str, count: int, method: str, seed: int) -> tuple[object, ...]:
     observed, expected = np.add.reduceat(observed, groups), np.add.reduceat(expected, groups)
     statistic, p = stats.chisquare(observed, expected)
     ends = [f"{observed[i]} ({expected[i]:.0f})" for i in (0, -1)]
-    return name, len(groups), float(statistic), *ends, float(p)
+    return name, f"{count:.2g}", len(groups), float(statistic), *ends, float(p)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("-n", type=float, default=1e10, help="variates a model")
     parser.add_argument("--method", default="table")
+    parser.add_argument("--dtype", choices=["float64", "float32"], default="float64")
+    parser.add_argument("--seconds", type=float, default=np.inf, help="most CPU time for a model")
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
-    rows = [
-        test(name, int(arguments.n), arguments.method, arguments.seed + i)
-        for i, name in enumerate(MODEL_NAMES)
-    ]
+    rows = []
+    for seed, name in enumerate(MODEL_NAMES, arguments.seed):
+        try:
+            sampler = load_model(name).sampler(arguments.method, rng=seed)
+        except phc.StructureError:
+            continue  # the model has no form for this method
+        rows.append(test(name, sampler, arguments))
     print_table(
-        f"{arguments.n:.0e} variates a model by `{arguments.method}`",
-        ["Model", "Bins", "Chi-square", "First bin (expected)", "Last bin (expected)", "p"],
+        f"`{arguments.method}`, as {arguments.dtype}",
+        [
+            *("Model", "Variates", "Bins", "Chi-square"),
+            *("First bin (expected)", "Last bin (expected)", "p"),
+        ],
         rows,
     )
     return int(min(row[-1] for row in rows) < 1e-4)

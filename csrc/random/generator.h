@@ -34,12 +34,21 @@ static inline uint64_t phc_rng_word(phc_rng *rng) {
 
 #define PHC_BITS_OF_ONE UINT64_C(0x3FF0000000000000)
 
-/* The top 52 bits as a double in [1, 2). */
-static inline double phc_word_to_1_2(uint64_t word) {
-    uint64_t bits = (word >> 12) | PHC_BITS_OF_ONE;
+static inline uint64_t phc_bits_of(double x) {
+    uint64_t bits;
+    memcpy(&bits, &x, sizeof bits);
+    return bits;
+}
+
+static inline double phc_double_of(uint64_t bits) {
     double x;
     memcpy(&x, &bits, sizeof x);
     return x;
+}
+
+/* The top 52 bits as a double in [1, 2). */
+static inline double phc_word_to_1_2(uint64_t word) {
+    return phc_double_of(word >> 12 | PHC_BITS_OF_ONE);
 }
 
 /* The midpoints of 2^52 equal cells, so never 0 or 1. */

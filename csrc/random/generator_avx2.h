@@ -48,4 +48,19 @@ PHC_AVX2 static inline __m256d phc_words_to_1_2(__m256i words) {
                                                _mm256_set1_epi64x((long long)PHC_BITS_OF_ONE)));
 }
 
+/* As phc_word_to_uniform. */
+PHC_AVX2 static inline __m256d phc_rng4_uniforms(phc_rng4 *rng) {
+    return _mm256_sub_pd(phc_words_to_1_2(phc_rng4_words(rng)), _mm256_set1_pd(1 - 0x1p-53));
+}
+
+/* a + b c, in two roundings as in the portable code. */
+PHC_AVX2 static inline __m256d phc_plus_product(__m256d a, __m256d b, __m256d c) {
+    return _mm256_add_pd(a, _mm256_mul_pd(b, c));
+}
+
+/* Two doubles from each address. */
+PHC_AVX2 static inline __m256d phc_load_pairs(const double *low, const double *high) {
+    return _mm256_insertf128_pd(_mm256_castpd128_pd256(_mm_loadu_pd(low)), _mm_loadu_pd(high), 1);
+}
+
 #endif

@@ -1,5 +1,5 @@
-/* The procedures Monocyclic (here fe_diagonal), SimplePlay and SimpleCount of Reinecke, Wolter,
- * Bodrog and Telek. They serve models whose path is fixed by its first phase, but for loops
+/* The procedures Monocyclic (here fe_diagonal), SimplePlay and SimpleCount of the paper that walk.c
+ * cites. They serve models whose path is fixed by its first phase, but for loops
  * round a feedback-Erlang block. Each is a sum of Erlang variates, one for each block:
  *
  *   simple_play   every phase is a block of its own
@@ -10,7 +10,7 @@
  */
 #include <stdlib.h>
 
-#include "sampling/walk.h"
+#include "sampling/walkers.h"
 
 /* The rest of the block, for a path that enters it at a given phase. */
 typedef struct stretch {
@@ -23,13 +23,17 @@ typedef struct stretch {
 
 typedef struct chain {
     uint32_t order;
+    bool loops, erlangs; /* some block feeds back; some block takes more than one uniform */
     phc_entry entry;
+    const phc_lane_kernels *kernels;
+    phc_phase *phases; /* the stretches again, as a phc_machine has them */
     stretch stretches[];
 } chain;
 
 static void release(void *data) {
     chain *c = (chain *)data;
     free(c->entry.columns);
+    free(c->phases);
     free(c);
 }
 
@@ -44,6 +48,63 @@ static double draw(const void *data, phc_source *source) {
         clock += s->mean_stay * phc_erlang(source, shape);
     }
     return clock;
+}
+
+/* Multiplies the rest of each walker's Erlang variate into its first uniform. Short products are
+ * made across the walkers, a factor a pass, and a long one by itself. */
+static void multiply_on(const chain *c, phc_pool *pool, double *products) {
+    _Alignas(32) double x[PHC_MOST_ITEMS];
+    uint32_t pending[PHC_MOST_ITEMS]; /* a walker's place, plus FACTOR for each that it lacks */
+    enum { FACTOR = PHC_MOST_ITEMS };
+    size_t live = pool->live, count = 0;
+    if (c->loops) {
+        pool->kernels->uniforms(&pool->lanes, live, x);
+        pool->kernels->minus_logs(x, live);
+    }
+    for (size_t j = 0; j < live; j++) {
+        const stretch *s = &c->stretches[pool->walkers[j].phase];
+        uint64_t more = s->length - 1;
+        if (c->loops)
+            more += s->loop * (uint64_t)(int64_t)(-x[j] * s->loop_scale);
+        if (more >= PHC_SAFE_FACTORS) {
+            int64_t halvings;
+            products[j] *= pool->kernels->product(&pool->lanes, more / 4, &halvings);
+            pool->clocks[j] += s->mean_stay * ((double)halvings * PHC_LOG_2);
+            more %= 4;
+        }
+        pending[count] = (uint32_t)(j + FACTOR * more);
+        count += more > 0;
+    }
+    while (count) {
+        size_t kept = 0;
+        pool->kernels->uniforms(&pool->lanes, count, x);
+        for (size_t k = 0; k < count; k++) {
+            uint32_t left = pending[k] - FACTOR;
+            products[left % FACTOR] *= x[k];
+            pending[kept] = left;
+            kept += left >= FACTOR;
+        }
+        count = kept;
+    }
+}
+
+/* `draw` for a pool of walkers. Each passes one block in a round. */
+static void run_chain(const void *data, phc_pool *pool, size_t count, double *out) {
+    const chain *c = (const chain *)data;
+    const phc_machine machine = {c->phases, NULL, c->order};
+    _Alignas(32) double erlangs[PHC_MOST_ITEMS];
+    for (phc_pool_expect(pool, count); phc_pool_refill(pool, &c->entry, out);) {
+        pool->kernels->uniforms(&pool->lanes, pool->live, erlangs);
+        if (c->erlangs)
+            multiply_on(c, pool, erlangs);
+        pool->kernels->minus_logs(erlangs, pool->live);
+        phc_pool_step(pool, &machine, erlangs, out);
+    }
+}
+
+static void fill_chain(const phc_plan *plan, const uint64_t key[2], uint64_t block, size_t count,
+                       double *out) {
+    phc_pool_fill(plan, ((const chain *)plan->data)->kernels, run_chain, key, block, count, out);
 }
 
 static phc_status unsuited(const phc_plan *plan, size_t phase, const char *fault,
@@ -102,6 +163,9 @@ static phc_status find_blocks(const phc_plan *plan, chain *c, phc_error *error) 
             *s = *after;
             s->length++;
         }
+        c->phases[i] = (phc_phase){s->mean_stay, s->next, 1};
+        c->loops |= s->loop > 0;
+        c->erlangs |= s->loop > 0 || s->length > 1;
     }
     return PHC_OK;
 }
@@ -115,7 +179,14 @@ static phc_status build(phc_plan *plan, phc_job *job) {
     plan->release = release;
     plan->draw = draw;
     plan->cost = plan->means.steps + 1;
+    plan->fill_start = fill_chain;
+    plan->block_size = phc_pool_block_size(plan->cost);
+    c->kernels = phc_choose_lane_kernels();
+    plan->kernel = c->kernels->name;
     c->order = (uint32_t)model->order;
+    c->phases = calloc(model->order, sizeof *c->phases);
+    if (!c->phases)
+        return phc_out_of_memory(job->error);
     PHC_TRY(find_blocks(plan, c, job->error));
     PHC_TRY(phc_check_steps(plan, job->error));
     return phc_entry_init(&c->entry, model->alpha, model->order, model->mass_at_zero, job->error);

@@ -31,25 +31,20 @@ PHC_AVX2 static inline void locate(const phc_inversion *table, batch *b, size_t 
 
 /* Coefficients k and k + 1 of four cells. */
 PHC_AVX2 static inline void load_two(const double *const cells[4], int k, __m256d *c) {
-    __m256d even = _mm256_insertf128_pd(_mm256_castpd128_pd256(_mm_load_pd(cells[0] + k)),
-                                        _mm_load_pd(cells[2] + k), 1);
-    __m256d odd = _mm256_insertf128_pd(_mm256_castpd128_pd256(_mm_load_pd(cells[1] + k)),
-                                       _mm_load_pd(cells[3] + k), 1);
+    __m256d even = phc_load_pairs(cells[0] + k, cells[2] + k);
+    __m256d odd = phc_load_pairs(cells[1] + k, cells[3] + k);
     c[k] = _mm256_unpacklo_pd(even, odd);
     c[k + 1] = _mm256_unpackhi_pd(even, odd);
-}
-
-PHC_AVX2 static inline __m256d plus_product(__m256d a, __m256d b, __m256d c) {
-    return _mm256_add_pd(a, _mm256_mul_pd(b, c));
 }
 
 PHC_AVX2 static inline __m256d four_values(const batch *b, size_t i) {
     __m256d c[8], s = _mm256_load_pd(&b->s[i]), s2 = _mm256_mul_pd(s, s);
     for (int k = 0; k < 8; k += 2)
         load_two(&b->cells[i], k, c);
-    __m256d low = plus_product(plus_product(c[1], s, c[2]), s2, plus_product(c[3], s, c[4]));
-    __m256d high = plus_product(plus_product(c[5], s, c[6]), s2, c[7]);
-    return plus_product(c[0], s, plus_product(low, _mm256_mul_pd(s2, s2), high));
+    __m256d low =
+        phc_plus_product(phc_plus_product(c[1], s, c[2]), s2, phc_plus_product(c[3], s, c[4]));
+    __m256d high = phc_plus_product(phc_plus_product(c[5], s, c[6]), s2, c[7]);
+    return phc_plus_product(c[0], s, phc_plus_product(low, _mm256_mul_pd(s2, s2), high));
 }
 
 PHC_AVX2 static inline bool finish(const phc_inversion *table, batch *b, double *out) {
@@ -98,12 +93,11 @@ PHC_AVX2 bool phc_invert_avx2(const phc_inversion *table, const double *u, size_
 PHC_AVX2 void phc_inversion_fill_avx2(const phc_plan *plan, const uint64_t key[2], uint64_t block,
                                       size_t count, double *out) {
     const phc_inversion *table = (const phc_inversion *)plan->data;
-    const __m256d nearly_one = _mm256_set1_pd(1 - 0x1p-53);
     phc_rng4 rng = phc_rng4_for(key, block);
     for (size_t done = 0; done < count; done += BATCH) {
         batch b;
         for (size_t i = 0; i < BATCH; i += 4)
-            locate(table, &b, i, _mm256_sub_pd(phc_words_to_1_2(phc_rng4_words(&rng)), nearly_one));
+            locate(table, &b, i, phc_rng4_uniforms(&rng));
         finish(table, &b, out + done);
     }
 }

@@ -9,11 +9,6 @@
  * loads, which beats both gathers and moves between register files. */
 enum { BATCH = 64 };
 
-PHC_AVX2 static inline __m256d load_pairs(const double *edges, uint64_t low, uint64_t high) {
-    return _mm256_insertf128_pd(_mm256_castpd128_pd256(_mm_loadu_pd(edges + low)),
-                                _mm_loadu_pd(edges + high), 1);
-}
-
 PHC_AVX2 void phc_table_fill_avx2(const phc_plan *plan, const uint64_t key[2], uint64_t block,
                                   size_t count, double *out) {
     const phc_table *table = (const phc_table *)plan->data;
@@ -35,8 +30,8 @@ PHC_AVX2 void phc_table_fill_avx2(const phc_plan *plan, const uint64_t key[2], u
         for (size_t i = 0; i < BATCH; i += 4) {
             if (i % 8 == 0)
                 _mm_prefetch((const char *)((uintptr_t)(to + i) + 4096), _MM_HINT_T1);
-            __m256d even = load_pairs(table->edges, slots[i], slots[i + 2]);
-            __m256d odd = load_pairs(table->edges, slots[i + 1], slots[i + 3]);
+            __m256d even = phc_load_pairs(table->edges + slots[i], table->edges + slots[i + 2]);
+            __m256d odd = phc_load_pairs(table->edges + slots[i + 1], table->edges + slots[i + 3]);
             __m256d left = _mm256_unpacklo_pd(even, odd);
             __m256d right = _mm256_andnot_pd(sign, _mm256_unpackhi_pd(even, odd));
             __m256d offset = _mm256_mul_pd(_mm256_load_pd(&places[i]), _mm256_sub_pd(right, left));

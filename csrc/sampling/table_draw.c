@@ -188,11 +188,7 @@ void phc_table_finish_floats(const phc_table *table, const uint64_t key[2], uint
 static bool suits_floats(double left, double right) {
     if (!(left >= 0x1p-80 && right <= FLT_MAX))
         return right == 0;
-    uint64_t bits;
-    double octave;
-    memcpy(&bits, &left, sizeof bits);
-    bits &= UINT64_C(0x7FF) << 52;
-    memcpy(&octave, &bits, sizeof octave);
+    double octave = phc_double_of(phc_bits_of(left) >> 52 << 52);
     return (right - left) * 0x1p-20 <= octave * FLT_EPSILON;
 }
 

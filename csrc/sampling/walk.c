@@ -1,5 +1,13 @@
-/* The procedures Play and Count of Reinecke, Wolter, Bodrog and Telek, "On the Cost of
- * Generating PH-distributed Random Numbers". Count is due to Neuts and Pagano.
+/* The procedures Play and Count, one variate at a time. walk_bulk.c makes many at once.
+ *
+ * P. Reinecke, K. Wolter, L. Bodrog and M. Telek, "On the cost of generating PH-distributed random
+ * numbers", PMCCS 2009. Count is due to M. F. Neuts and M. E. Pagano, "Generating random variates
+ * from a distribution of phase type", Winter Simulation Conference 1981.
+ *
+ *   draw the first phase from alpha       phc_entry_pick
+ *   draw the next from the jump chain     next_phase
+ *   Play: add an exponential each step    play
+ *   Count: add an Erlang for each phase   count
  *
  * Both take one uniform for the first phase and two for each phase visited, even where a phase
  * has only one successor, so their cost is the paper's 2 n* + 1.
@@ -8,57 +16,32 @@
 
 #include <stdlib.h>
 
-/* About a tenth of a second a variate, so that Ctrl-C is still prompt. */
-#define MOST_MEAN_STEPS 1e7
-
-typedef struct phase {
-    double mean_stay;
-    uint32_t first, count; /* its columns in `choices` */
-} phase;
-
-struct phc_walk {
-    uint32_t order;
-    uint32_t most_steps; /* ends a walk that a stuck source would keep in a cycle */
-    phc_entry entry;
-    phase *phases;
-    phc_alias *choices;
-};
-
-phc_status phc_entry_init(phc_entry *entry, const double *alpha, size_t order, double mass_at_zero,
-                          phc_error *error) {
-    entry->count = 0;
-    entry->columns = malloc((order + 1) * sizeof *entry->columns);
-    if (!entry->columns)
-        return phc_out_of_memory(error);
-    for (uint32_t i = 0; i <= order; i++) {
-        double weight = i < order ? alpha[i] : mass_at_zero;
-        if (weight > 0)
-            entry->columns[entry->count++] = (phc_alias){weight, {i, i}};
-    }
-    return phc_alias_build(entry->columns, entry->count, error);
-}
-
-phc_status phc_check_steps(const phc_plan *plan, phc_error *error) {
-    if (plan->means.worst_steps <= MOST_MEAN_STEPS)
-        return PHC_OK;
-    return phc_fail(error, PHC_TOO_LARGE,
-                    "'%s' would take %.3g steps a variate from this model's worst phase, and the "
-                    "limit is %.0e; use the method 'table', which takes constant time",
-                    phc_method_name(plan->method), plan->means.worst_steps, MOST_MEAN_STEPS);
-}
+/* A pool with fewer walkers than this is slower than one walk after another. */
+enum { LEAST_POOL = 8 };
 
 static phc_status add_choices(phc_walk *walk, const phc_model *model, phc_error *error) {
     uint32_t used = 0, n = walk->order;
+    bool up = false, down = false, branches = false;
     for (size_t i = 0; i < n; i++) {
         if (!model->reachable[i])
             continue;
         uint32_t first = used;
-        for (size_t k = model->start[i]; k < model->start[i + 1]; k++)
+        for (size_t k = model->start[i]; k < model->start[i + 1]; k++) {
             walk->choices[used++] = (phc_alias){model->value[k], {model->column[k], 0}};
+            *(model->column[k] > i ? &up : &down) = true;
+        }
         if (model->exit[i] > 0)
             walk->choices[used++] = (phc_alias){model->exit[i], {n, 0}};
-        walk->phases[i] = (phase){1 / model->rate[i], first, used - first};
+        walk->phases[i] = (phc_phase){1 / model->rate[i], first, used - first};
+        branches |= used - first > 1;
         PHC_TRY(phc_alias_build(walk->choices + first, used - first, error));
+    }
+    walk->returns = up && down;
+    if (!branches) {
+        for (size_t i = 0; i < n; i++)
+            walk->phases[i].first = walk->choices[walk->phases[i].first].outcome[0];
+        free(walk->choices);
+        walk->choices = NULL;
     }
     return PHC_OK;
 }
@@ -71,6 +54,7 @@ phc_status phc_walk_new(const phc_plan *plan, const double *alpha, double mass_a
     if (!walk)
         return phc_out_of_memory(error);
     walk->order = (uint32_t)n;
+    walk->kernels = phc_choose_lane_kernels();
     /* By Markov's inequality, each e * worst_steps end the walk with probability 1 - 1/e or
      * more. A sound source therefore reaches this bound with probability under 1e-20. */
     walk->most_steps = (uint32_t)fmin(128 * plan->means.worst_steps + 128, UINT32_MAX);
@@ -98,8 +82,10 @@ void phc_walk_free(void *data) {
 }
 
 PHC_INLINE uint32_t next_phase(const phc_walk *walk, uint32_t i, phc_source *source) {
-    const phase *p = &walk->phases[i];
+    const phc_phase *p = &walk->phases[i];
     double u = phc_uniform(source);
+    if (!walk->choices)
+        return p->first;
     if (p->count == 1)
         return walk->choices[p->first].outcome[0];
     return phc_alias_pick(walk->choices + p->first, p->count, u);
@@ -148,15 +134,6 @@ static double draw_count(const void *walk, phc_source *source) {
     return count((const phc_walk *)walk, source);
 }
 
-/* With the source in plain view, the generator stays in registers and the host's path goes. */
-static void fill(const phc_plan *plan, const uint64_t key[2], uint64_t block, size_t size,
-                 double *out) {
-    phc_source source = {.rng = phc_rng_for(key, block, 0)};
-    for (size_t i = 0; i < size; i++)
-        out[i] = plan->method == PHC_PLAY ? play((const phc_walk *)plan->data, &source)
-                                          : count((const phc_walk *)plan->data, &source);
-}
-
 phc_status phc_build_play(phc_plan *plan, phc_job *job) {
     phc_walk *walk;
     PHC_TRY(phc_check_steps(plan, job->error));
@@ -164,8 +141,12 @@ phc_status phc_build_play(phc_plan *plan, phc_job *job) {
     plan->data = walk;
     plan->release = phc_walk_free;
     plan->draw = phc_walk_play;
-    plan->fill_start = fill;
     plan->cost = 2 * plan->means.steps + 1;
+    plan->block_size = phc_pool_block_size(plan->cost);
+    if (plan->block_size >= LEAST_POOL) {
+        plan->fill_start = phc_walk_fill;
+        plan->kernel = walk->kernels->name;
+    }
     return PHC_OK;
 }
 

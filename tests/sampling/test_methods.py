@@ -165,3 +165,46 @@ def test_an_endless_walk_is_refused_but_the_table_serves():
 def test_an_unsuited_method_says_why(method):
     with pytest.raises(phc.StructureError, match=method):
         example_model("cyclic3").sampler(method)
+
+
+def ring(order):
+    """Short walks in many phases, which lead both up and down."""
+    A = np.roll(np.eye(order), 1, axis=1) + np.roll(np.eye(order), -1, axis=1)
+    return phc.PhaseType(np.full(order, 1 / order), A - np.diag(np.linspace(2.5, 6, order)))
+
+
+POOLED = [
+    *((example_model(name), method) for name, method in SUITED if method != "table"),
+    (example_model("dense20"), "fe_diagonal"),
+    (MONOCYCLIC.with_mass_at_zero(0.9), "fe_diagonal"),
+    (MONOCYCLIC.with_mass_at_zero(0.9), "count"),
+    (phc.fe_diagonal([1, 0], [(2, 1, 0.999)]), "count"),
+    (phc.PhaseType([0, 0, 1], [[-1, 1, 0], [1, -1, 0], [0, 0, -2]]), "play"),
+    (ring(150), "count"),
+]
+
+
+@pytest.mark.parametrize(("d", "method"), POOLED)
+def test_both_kernels_of_a_walk_give_the_same_bits(d, method, monkeypatch):
+    monkeypatch.delenv("PHC_KERNEL", raising=False)
+    vector = d.sampler(method, rng=9)
+    if d.sampler().kernel != "avx2":
+        pytest.skip("this processor has no AVX2")
+    monkeypatch.setenv("PHC_KERNEL", "portable")
+    portable = d.sampler(method, rng=9)
+    assert (vector.kernel, portable.kernel) == ("avx2", "portable")
+    values = vector.sample(5000)
+    assert values.tobytes() == portable.sample(5000).tobytes()
+    assert p_value(d, values) > 1e-4
+
+
+@pytest.mark.parametrize("method", ["play", "count", "fe_diagonal"])
+def test_the_place_in_a_block_says_nothing_about_a_walk(method):
+    """Numbering walkers as they end would put the short walks first."""
+    d = example_model("stiff4")
+    u = d.cdf(d.rvs((200, 8, 256), rng=10, method=method))
+    assert np.abs(u.mean(axis=(0, 2)) - 0.5).max() < 4 / math.sqrt(12 * 200 * 256)
+    assert abs(np.corrcoef(u.ravel()[1:], u.ravel()[:-1])[0, 1]) < 4 / math.sqrt(u.size)
+    rng = np.random.default_rng(10)
+    for place in np.transpose([d.rvs(6, rng, method) for _ in range(3000)]):
+        assert stats.kstest(d.cdf(place), "uniform").pvalue > 1e-4
