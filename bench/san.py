@@ -3,12 +3,14 @@
 import functools
 import subprocess
 import sys
+import time
 import warnings
 from collections.abc import Iterator
 
 import phc
 from bench._timing import ROOT, print_table, race, seconds
-from phc.san import Network, philosophers, tandem
+from phc.san import CouplingError, Network, philosophers, tandem
+from tests.support.networks import failing_queues, ring, shared_link
 
 # K: the paper's reachable states, extremal states and seconds a sample, on a 3.2 GHz Xeon.
 PAPER = {
@@ -72,6 +74,24 @@ def tandem_rows() -> Iterator[list[object]]:
         yield [name, net.method_for(), setup, events, *milliseconds(net, auto=20)]
 
 
+def uncoupled_rows() -> Iterator[list[object]]:
+    cases = {
+        "a queue of 10 whose server fails rarely": failing_queues(),
+        "12 classes of 3 erlangs on 50 circuits": shared_link(),
+        "a ring of 14 links of 10 circuits, 6 erlangs a route": ring(),
+        "the same link, with an automaton for it": shared_link(written_as="automata"),
+        "the same ring, with an automaton for each link": ring(written_as="automata"),
+    }
+    for name, net in cases.items():
+        start = time.perf_counter()
+        try:
+            method = net.method_for()
+        except CouplingError:
+            yield [name, "refused", time.perf_counter() - start, None]
+        else:
+            yield [name, method, time.perf_counter() - start, *milliseconds(net, auto=10_000)]
+
+
 def main() -> None:
     warnings.filterwarnings("ignore", "the extremal states")
     header = ["K", "reachable", "extremal", "listing, s", "coupling, events", "auto, ms"]
@@ -87,6 +107,8 @@ def main() -> None:
     )
     header = ["queues x capacity", "method", "set-up, s", "coupling, events", "a sample, ms"]
     print_table("Tandems", header, tandem_rows())
+    header = ["network", "method", "set-up, s", "a sample, ms"]
+    print_table("Networks that couple slowly or never", header, uncoupled_rows())
 
 
 if __name__ == "__main__":

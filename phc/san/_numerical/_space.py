@@ -13,7 +13,8 @@ from phc.san._description._rules import States, System
 MOST_STATES = 10_000_000
 MOST_CELLS = 200_000_000  # states times automata
 CELLS_A_CHUNK = 1 << 20
-SURVEY_STATES, SURVEY_CELLS = 1 << 16, 1 << 20  # listed in some hundredths of a second
+# States, states times automata, and states times rules, that are listed in a tenth of a second.
+SURVEY_STATES, SURVEY_CELLS, SURVEY_MOVES = 1 << 16, 1 << 20, 1 << 24
 # With this many equal pairs to be expected, fewer than a fifth come with a probability of 1e-12.
 EXPECTED_PAIRS = 50
 STEPS_AN_EVENT = 32  # of a random walk, so that it gets far from its start
@@ -45,8 +46,9 @@ def survey(system: System) -> tuple[States, bool]:
 
     The search goes depth first, so they lie far apart.
     """
-    width = len(system.sizes)
-    codes, rises, is_whole = search(system, min(SURVEY_STATES, SURVEY_CELLS // width))
+    width, rules = len(system.sizes), max(1, len(system.rules))
+    most = min(SURVEY_STATES, SURVEY_CELLS // width, SURVEY_MOVES // rules)
+    codes, rises, is_whole = search(system, most)
     states = system.original(Space(system, codes, rises).states())
     states.flags.writeable = False
     return states, is_whole

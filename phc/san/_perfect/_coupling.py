@@ -95,7 +95,7 @@ class Planner:
         if space is None:
             raise LimitError(
                 f"the network has over {self.most_states:,} reachable states, too many to list; "
-                "sample it with the method auto, which needs no list"
+                "sample it with the method auto, which may need no list"
             )
         return space
 
