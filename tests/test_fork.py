@@ -77,12 +77,7 @@ FORBIDDEN = re.compile(
     r"|(from|import) tqdm|cython\.pymutex|PyThread_allocate_lock"
 )
 EXEMPT = {"core/concurrency.py", "core/progress.py"}
-NOT_YET = {
-    "_native/source.pyx",
-    "cli/commands/sample.py",
-    "fitting/_search.py",
-    "sampling/sampler.py",
-}
+COMMANDS = {"cli/commands/sample.py"}  # it has its process to itself, and never forks
 
 
 def test_the_source_makes_no_lock_that_a_child_could_inherit():
@@ -93,7 +88,7 @@ def test_the_source_makes_no_lock_that_a_child_could_inherit():
         for path in (ROOT / "phc").rglob(pattern)
         if FORBIDDEN.search(path.read_text(encoding="utf-8"))
     }
-    assert found - NOT_YET == EXEMPT
+    assert found - COMMANDS == EXEMPT
 
 
 @forks

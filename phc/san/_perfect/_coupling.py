@@ -81,13 +81,17 @@ class Planner:
         most = int(min(most, self.most_states))
         for limit in min(most, QUICK_LISTING), most:
             if self._space is None and limit > self._more_than:
-                if limit > QUICK_LISTING and surely_has_more(self.system, self.most_states):
+                if limit > QUICK_LISTING and self.is_too_large:
                     self._more_than = self.most_states
                 elif space := Space.explore(self.system, limit):
                     self._space = space
                 else:
                     self._more_than = limit
         return self._space if self._space is not None and self._space.count <= most else None
+
+    @cached_property
+    def is_too_large(self) -> bool:
+        return surely_has_more(self.system, self.most_states)
 
     @property
     def space(self) -> Space:
