@@ -52,7 +52,15 @@ from phc.sampling import ProcessSampler, Sampler
 
 if TYPE_CHECKING:
     from phc import fitting, interop, plot, queues, san
-    from phc.fitting import FitResult, fit, fit_density, fit_histogram, fit_moments, fit_quantiles
+    from phc.fitting import (
+        FitResult,
+        fit,
+        fit_density,
+        fit_histogram,
+        fit_moments,
+        fit_process,
+        fit_quantiles,
+    )
     from phc.io.networks import load_network
     from phc.io.samples import DataWarning, Trace, read_samples, read_trace
 
@@ -84,6 +92,7 @@ __all__ = [
     "fit_density",
     "fit_histogram",
     "fit_moments",
+    "fit_process",
     "fit_quantiles",
     "fitting",
     "forms",
@@ -120,6 +129,7 @@ _LAZY_NAMES = {
         "fit_density",
         "fit_histogram",
         "fit_moments",
+        "fit_process",
         "fit_quantiles",
     ),
     "phc.io.networks": ("load_network",),

@@ -19,3 +19,4 @@ from phc.data.observations import (
 )
 from phc.data.points import Points as Points
 from phc.data.rounding import NEAR_TIE as NEAR_TIE, Rounding as Rounding
+from phc.data.series import autocorrelation as autocorrelation, dispersion as dispersion

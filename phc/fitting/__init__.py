@@ -11,15 +11,23 @@ from phc.fitting._fit import fit
 from phc.fitting._grouped import fit_histogram, fit_quantiles
 from phc.fitting._matching._moments import fit_moments
 from phc.fitting._methods import METHODS, OPTIONS as OPTIONS, owners_of as owners_of
+from phc.fitting._process._fit import (
+    checked_gaps as checked_gaps,
+    compare_process as compare_process,
+    fit_process,
+)
+from phc.fitting._process._result import ProcessFit
 from phc.fitting._result import FitResult, structure_of as structure_of
 
 __all__ = [
     "METHODS",
     "FitResult",
+    "ProcessFit",
     "fit",
     "fit_density",
     "fit_histogram",
     "fit_moments",
+    "fit_process",
     "fit_quantiles",
 ]
 

@@ -21,6 +21,11 @@ from phc.plot._pages import (
     qq,
     tail,
 )
+from phc.plot._process import (
+    PROCESS_PAGE_SIZE as PROCESS_PAGE_SIZE,
+    draw_process_page as draw_process_page,
+    process_page as process_page,
+)
 from phc.plot._queue import queue
 from phc.plot._window import (
     interactive,

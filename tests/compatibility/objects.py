@@ -238,6 +238,11 @@ def in_scipy():
     return interop.to_scipy(service())
 
 
+@sample(lambda r: (r.method, r.n_points, r.notes, r.warnings, r.comparison["acf"]["at"], r.rate))
+def process_fit():
+    return phc.fit_process([1.0, 3.0, 2.0, 6.0], order=2)
+
+
 def write(folder):
     answers = {}
     (folder / "pickles").mkdir(parents=True, exist_ok=True)

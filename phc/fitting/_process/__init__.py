@@ -1,0 +1,1 @@
+"""Fits Markovian arrival processes: hidden chains whose states emit Erlang gaps."""
