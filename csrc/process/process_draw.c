@@ -63,8 +63,9 @@ double phc_process_next(const phc_process *process, uint32_t *phase, phc_uniform
 
 /* A stream's generators. Each serves its draws in order, so batches do not change the gaps. */
 enum { FOR_GAPS, FOR_NEXT_STATES, FOR_SLOW_SLOTS, GENERATORS };
-/* The states of a batch come first, so that its slots are on their way to the cache by then. */
-enum { GAPS_A_BATCH = 64 };
+/* The edges of more tables overflow a second-level cache of 512 kB. The states of a batch of gaps
+ * then come first, so that its slots are on their way by the time that they are needed. */
+enum { MOST_CACHED_TABLES = 12, GAPS_A_BATCH = 64 };
 
 phc_process_stream phc_process_stream_start(const phc_process *process, const phc_stream *seed) {
     phc_process_stream stream;
@@ -76,8 +77,8 @@ phc_process_stream phc_process_stream_start(const phc_process *process, const ph
     return stream;
 }
 
-static void fill_from_tables(const phc_process *process, phc_process_stream *stream, double *out,
-                             size_t count) {
+PHC_INLINE void fill_in_batches(const phc_process *process, phc_process_stream *stream,
+                                size_t batch, double *out, size_t count) {
     const uint64_t place_bits = ~(uint64_t)0 << (12 + PHC_CELL_BITS);
     const uint16_t *cells = process->cells;
     const phc_scaled_table *pairs = process->pairs;
@@ -88,7 +89,7 @@ static void fill_from_tables(const phc_process *process, phc_process_stream *str
     for (size_t size; count; out += size, count -= size) {
         const phc_scaled_table *chosen[GAPS_A_BATCH];
         uint64_t words[GAPS_A_BATCH];
-        size = count < GAPS_A_BATCH ? count : (size_t)GAPS_A_BATCH;
+        size = batch > 1 && count < batch ? count : batch;
         for (size_t k = 0; k < size; k++) {
             uint64_t word = words[k] = phc_rng_word(&rng);
             size_t j = (cells + (word >> 12) % PHC_CELLS)[i * PHC_CELLS];
@@ -96,7 +97,8 @@ static void fill_from_tables(const phc_process *process, phc_process_stream *str
                 j = choose_outcome(&process->next, i, &states);
             chosen[k] = &pairs[i * m + j];
 #if defined(__GNUC__)
-            __builtin_prefetch(&chosen[k]->table->edges[word % PHC_SLOTS]);
+            if (batch > 1)
+                __builtin_prefetch(&chosen[k]->table->edges[word % PHC_SLOTS]);
 #endif
             i = j;
         }
@@ -118,7 +120,10 @@ void phc_process_fill(const phc_process *process, phc_process_stream *stream, do
                       size_t count) {
     bool sound = is_phase_of(process, stream->phase);
     if (sound && process->kernel) {
-        fill_from_tables(process, stream, out, count);
+        if (process->kernel->law_count <= MOST_CACHED_TABLES)
+            fill_in_batches(process, stream, 1, out, count);
+        else
+            fill_in_batches(process, stream, GAPS_A_BATCH, out, count);
         return;
     }
     phc_source source = {.rng = stream->rng[FOR_GAPS]};
