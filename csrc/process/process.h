@@ -12,8 +12,10 @@
 #include "process/kernel.h"
 #include "sampling/table.h"
 
-/* One word gives a cell, a slot, and 42 bits for the place in that slot: 54 bits for the gap. */
-enum { PHC_CELL_BITS = 10, PHC_CELLS = 1 << PHC_CELL_BITS, PHC_LEFT_OVER = 0xFFFF };
+/* One word gives a cell, a slot, and 44 bits for the place in that slot. More cells would leave
+ * less over, but each state waits for the last, so their rows must stay in the first-level cache.
+ */
+enum { PHC_CELL_BITS = 8, PHC_CELLS = 1 << PHC_CELL_BITS, PHC_LEFT_OVER = 0xFFFF };
 
 #define PHC_NO_PHASE UINT32_MAX
 

@@ -104,7 +104,7 @@ PHC_INLINE void fill_in_batches(const phc_process *process, phc_process_stream *
         }
         for (size_t k = 0; k < size; k++) {
             const double *edge = &chosen[k]->table->edges[words[k] % PHC_SLOTS];
-            double place = phc_word_to_1_2(words[k] & place_bits) - (1 - 0x1p-43);
+            double place = phc_word_to_1_2(words[k] & place_bits) - (1 - 0x1p-45);
             double gap = signbit(edge[0]) ? phc_table_slow(chosen[k]->table, &slots)
                                           : edge[0] + place * (fabs(edge[1]) - edge[0]);
             out[k] = chosen[k]->scale * gap;

@@ -26,7 +26,8 @@ def summary(d: Distribution) -> dict[str, object]:
         objective: price(d._form, objective) if isinstance(d, PhaseType) else None
         for objective in ("steps", "logs")
     }
-    return {"kind": kind_of(d), "family": getattr(d, "family", None), "order": d.order, **costs}
+    facts = {name: getattr(d, name, None) for name in ("family", "order")}
+    return {"kind": kind_of(d), **facts, **costs}
 
 
 def deliver(

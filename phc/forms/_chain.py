@@ -18,6 +18,7 @@ from phc.core import (
     frozen,
     require_each,
     require_order,
+    unwrapped,
 )
 from phc.errors import InputError, ModelError, StructureError
 
@@ -26,7 +27,22 @@ NEGLIGIBLE = 1e-11
 
 
 class Block(NamedTuple):
-    """`length` phases of one rate, whose last returns to the first with probability `feedback`."""
+    """`length` phases of one rate, whose last returns to the first with probability `feedback`.
+
+    Attributes
+    ----------
+    length : int
+        The number of phases.
+    rate : float
+        The rate of each.
+    feedback : float
+        From 0 up to, but not including, 1.
+
+    Examples
+    --------
+    >>> phc.forms.Block(3, 2.0, 0.5).steps
+    6.0
+    """
 
     length: int
     rate: float
@@ -56,6 +72,23 @@ class Chain:
 
     The weights may be negative, as they are in many orderings of the blocks. If they are not,
     `phc.fe_diagonal(chain.alpha, chain.blocks)` is the distribution.
+
+    Parameters
+    ----------
+    alpha : array_like, shape (order,)
+        The weight of starting in each phase.
+    blocks : sequence of Block or of (length, rate, feedback)
+        From the first to the last.
+
+    Raises
+    ------
+    ModelError
+        If a block is none, or `alpha` does not have an entry for each phase.
+
+    Examples
+    --------
+    >>> phc.forms.Chain([1, 0, 0], [(1, 1, 0), (2, 4, 0.5)]).steps
+    5.0
     """
 
     alpha: Array
@@ -81,13 +114,52 @@ class Chain:
 
     @staticmethod
     def bidiagonal(alpha: ArrayLike, rates: ArrayLike) -> "Chain":
-        """A chain of single phases."""
+        """A chain of single phases.
+
+        Parameters
+        ----------
+        alpha : array_like, shape (order,)
+            The weight of starting in each phase.
+        rates : array_like, shape (order,)
+            The rate of each phase.
+
+        Returns
+        -------
+        Chain
+            With a block for each phase.
+
+        Examples
+        --------
+        >>> phc.forms.Chain.bidiagonal([0.5, 0.5], [1, 2]).steps
+        1.5
+        """
         return Chain(alpha, [Block(1, rate) for rate in as_rates(rates).tolist()])
 
     @staticmethod
     def of(d: Any) -> "Chain":
-        """The chain of a distribution that has this shape, given that the variable is not 0."""
-        if isinstance(d, Chain):
+        """The chain of a distribution that has this shape, given that the variable is not 0.
+
+        Parameters
+        ----------
+        d : PhaseType or Chain
+            Such as the result of `to_cf1()` or `to_monocyclic()`.
+
+        Returns
+        -------
+        Chain
+            Its weights sum to 1.
+
+        Raises
+        ------
+        StructureError
+            If the model is not such a chain.
+
+        Examples
+        --------
+        >>> phc.forms.Chain.of(phc.hypoexponential([1, 3])).rates
+        array([1., 3.])
+        """
+        if isinstance(d := unwrapped(d), Chain):
             return d
         if not hasattr(d, "exit_rates"):
             raise InputError(f"the model is a {type(d).__name__}; it must be a Chain or PhaseType")

@@ -1,4 +1,6 @@
-"""What one variate costs, by the measures of Reinecke, Wolter, Bodrog and Telek."""
+"""What one variate costs, by the measures of P. Reinecke, K. Wolter, L. Bodrog and M. Telek, "On
+the Cost of Generating PH-distributed Random Numbers". Their n* is `steps`, and their #uni and #ln
+are `uniforms` and `logs`."""
 
 import math
 from dataclasses import dataclass
@@ -18,9 +20,26 @@ WALKS = ("play", "count")
 class Cost:
     """The work for one variate: the mean, and the worst case, which a cycle makes infinite.
 
-    `steps` counts the phases visited, the papers' n*. `blocks` counts the stretches of phases that
-    are drawn as one. `order` is that of the representation played, and `converted` says whether
-    that is another than the one given.
+    Attributes
+    ----------
+    method : str
+        The sampling method.
+    steps, worst_steps : float
+        The phases visited. The mean is the papers' n*.
+    uniforms, worst_uniforms, logs, worst_logs : float
+        The uniforms drawn, and the logarithms taken.
+    blocks, worst_blocks : float
+        The stretches of phases that are drawn as one.
+    order : int
+        That of the representation played.
+    converted : bool
+        Whether that is another than the one given.
+
+    Examples
+    --------
+    >>> cost = phc.erlang(3, 1).cost("simple_count")
+    >>> cost.uniforms, cost.logs
+    (4.0, 1.0)
     """
 
     method: str

@@ -1,18 +1,31 @@
-"""Describe a model: its structure, moments and quantiles, and the cost of each sampling method."""
+"""Describe a model: its structure, moments and quantiles, and the notes saved with it.
+
+For a phase-type model it also gives the cost of each sampling method, and for an arrival process
+the correlation of its gaps. The warnings of the fit that made the model come last.
+
+    phc info model.json
+    phc info traffic.txt --json
+"""
 
 import argparse
 import dataclasses
 import json
+import math
+import textwrap
+from typing import Any
 
 from phc._native.plan import METHODS
 from phc.cli import options
-from phc.cli.report import print_json, print_table
+from phc.cli.report import one_line, print_json, print_table
 from phc.errors import PhcError
 from phc.forms import Cost, require_quick_set_up
-from phc.io import load, load_notes
-from phc.models import Distribution, kind_of
+from phc.io import load_notes
+from phc.models import ArrivalProcess, Composite, Distribution, kind_of
 
 QUANTILES = (0.01, 0.5, 0.99, 0.999)
+LAGS = (1, 10, 100, 1000)
+WINDOWS = (1, 100, 10_000)  # in mean gaps
+LONGEST_NOTE = 100  # characters; --json has the whole
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -41,35 +54,67 @@ def print_costs(costs: dict[str, Cost | str]) -> None:
     print_table(rows)
 
 
+def correlation_of(p: ArrivalProcess) -> dict[str, dict[Any, float]]:
+    *within, limit = p.dispersion([*(count / p.rate for count in WINDOWS), math.inf]).tolist()
+    return {
+        "acf": dict(zip(LAGS, p.acf(LAGS).tolist(), strict=True)),
+        "dispersion": {**dict(zip(WINDOWS, within, strict=True)), "limit": limit},
+    }
+
+
+def print_notes(notes: dict[str, Any]) -> None:
+    warnings = notes.pop("warnings") if isinstance(notes.get("warnings"), list) else []
+    rows = []
+    for name, note in notes.items():
+        text = json.dumps(note) if isinstance(note, dict | list) else note
+        is_long = isinstance(note, dict | list) and len(text) > LONGEST_NOTE
+        rows.append((name, f"{text[:LONGEST_NOTE]}..." if is_long else text))
+    print_table(rows)
+    for warning in warnings:
+        line = one_line(f"warning: {warning}")
+        print(textwrap.fill(line, 100, subsequent_indent="  ", break_on_hyphens=False))
+
+
 def run(arguments: argparse.Namespace) -> None:
-    d = load(arguments.model)
+    model, notes = options.load_model(arguments.model), load_notes(arguments.model)
+    is_process = isinstance(model, ArrivalProcess)
+    d = model.gap if is_process else model
     facts = {
-        "kind": kind_of(d),
+        "kind": kind_of(model),
         "family": getattr(d, "family", None),
-        "order": d.order,
+        "order": getattr(d, "order", None),
+        **({"structure": repr(d)} if isinstance(d, Composite) else {}),
+        **({"rate": model.rate} if is_process else {}),
         "mass_at_zero": d.mass_at_zero,
         "mean": d.mean(),
         "std": d.std(),
         "scv": d.scv(),
     }
     quantiles = dict(zip(QUANTILES, d.ppf(QUANTILES).tolist(), strict=True))
-    notes = load_notes(arguments.model)
-    costs = {method: cost_or_reason(d, method) for method in METHODS if method != "auto"}
+    correlation = correlation_of(model) if is_process else {}
+    methods = METHODS if isinstance(model, Distribution) else ()
+    costs = {method: cost_or_reason(d, method) for method in methods if method != "auto"}
     if arguments.json:
         fields = {
             method: {"error": cost} if isinstance(cost, str) else dataclasses.asdict(cost)
             for method, cost in costs.items()
         }
-        print_json({**facts, "quantiles": quantiles, "costs": fields, "notes": notes})
+        print_json(
+            {**facts, "quantiles": quantiles, **correlation, "costs": fields, "notes": notes}
+        )
         return
     rows = [(name.replace("_", " "), value) for name, value in facts.items()]
     rows += [(f"{100 * q:g}% quantile", x) for q, x in quantiles.items()]
-    print_table(rows)
-    print()
-    print_costs(costs)
+    if is_process:
+        rows[3:] = [rows[3], *((f"{name} of a gap", value) for name, value in rows[5:])]
+        rows += [(f"correlation at lag {k:,}", x) for k, x in correlation["acf"].items()]
+        for window, x in correlation["dispersion"].items():
+            span = "the limit" if window == "limit" else f"{window:,} mean gap{'s' * (window > 1)}"
+            rows.append((f"dispersion in {span}", x))
+    print_table(row for row in rows if row[1] is not None or isinstance(model, Distribution))
+    if costs:
+        print()
+        print_costs(costs)
     if notes:
         print()
-        print_table(
-            (name, json.dumps(note) if isinstance(note, dict | list) else note)
-            for name, note in notes.items()
-        )
+        print_notes(notes)

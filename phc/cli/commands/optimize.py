@@ -11,8 +11,9 @@ whatever the representation.
 import argparse
 
 from phc.cli import options, rewrite
+from phc.errors import StructureError
 from phc.forms import DEFAULT_MAX_ORDER, OBJECTIVES, SEARCHES
-from phc.io import load
+from phc.models import Distribution, kind_of
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -31,6 +32,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     rewrite.require_output(arguments)
-    d = load(arguments.model)
+    d = options.load_model(arguments.model)
+    if not isinstance(d, Distribution):
+        raise StructureError(
+            f"{arguments.model} has the kind {kind_of(d)}, and only a phase-type model can be "
+            "optimised; phc sample draws from this one as it is"
+        )
     result = d.optimize(arguments.objective, arguments.search, max_order=arguments.max_order)
     rewrite.deliver(arguments, d, result)

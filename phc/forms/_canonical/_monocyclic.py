@@ -1,4 +1,10 @@
-"""The canonical forms: CF-1 (Cumani), monocyclic (Mocanu and Commault), and a minimal one.
+"""The canonical forms: CF-1, monocyclic, and a minimal one.
+
+`cf1` gives the form of A. Cumani, "On the canonical representation of homogeneous Markov processes
+modelling failure-time distributions", Microelectronics and Reliability 22, 1982. `monocyclic` gives
+that of S. Mocanu and C. Commault, "Sparse representations of phase-type distributions", Stochastic
+Models 15, 1999: `feedback_block` places each pair of complex poles, and `erlang_tail` adds the
+phases that make alpha non-negative.
 
 Each takes a model whose phases are all reachable and whose alpha sums to 1.
 """

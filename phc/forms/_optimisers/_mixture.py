@@ -197,9 +197,33 @@ def mixture_of_paths(
 ) -> PathMixture:
     """The cheapest mixture of paths through subsets of the blocks that has this distribution.
 
-    `added_rates` are the rates of further single phases that the paths may use: () for none, and
-    None to search for good ones. `objective` is "steps" or "logs". The result has at most
-    `max_order` phases, by default 250, and never costs more than the chain.
+    Parameters
+    ----------
+    chain : Chain or PhaseType
+        A chain of feedback-Erlang blocks, such as `to_monocyclic()` gives.
+    added_rates : array_like, optional
+        The rates of further single phases that the paths may use: () for none. By default it
+        searches for good ones.
+    objective : {"steps", "logs"}, optional
+        What to minimise, as a mean over the variates.
+    max_order : int, optional
+        The most phases of the result; by default 250.
+
+    Returns
+    -------
+    PathMixture
+        It never costs more than the chain.
+
+    Raises
+    ------
+    StructureError
+        If the model is not such a chain, or has a negative weight.
+
+    Examples
+    --------
+    >>> chain = phc.forms.Chain.bidiagonal([0.6, 0.3, 0.1], [1, 2, 3])
+    >>> round(chain.steps, 2), round(phc.forms.mixture_of_paths(chain, added_rates=()).steps, 2)
+    (2.5, 1.8)
     """
     require_choice(objective, "objective", OBJECTIVES)
     cap = DEFAULT_MAX_ORDER if max_order is None else as_count(max_order, "max_order")

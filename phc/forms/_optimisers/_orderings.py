@@ -1,4 +1,9 @@
-"""The optimisers of the tutorial: they reorder the blocks of one chain by adjacent swaps.
+"""Optimisers that reorder the blocks of one chain by adjacent swaps.
+
+They follow P. Reinecke, M. Telek and K. Wolter, "Micro and Macro Views of Discrete-State Markov
+Models and their Application to Efficient Simulation with Phase-type Distributions", a tutorial of
+2012. Its Swap and GSwap are `Ordering.swapped`, its matrix S-hat is `swap_matrix`, and its
+heuristics are `SPEEDS`. Each of its algorithms is the function that has its name.
 
 An ordering that is not Markovian can have huge weights of both signs, and the way back from it
 cancels them. The weights are therefore carried in Decimal.
@@ -95,26 +100,141 @@ def position(chain: Chain, i: Any) -> int:
 
 
 def swap(chain: Any, i: int) -> Chain:
-    """Swap: exchange the rates i and i + 1 of a bidiagonal chain, counted from 0."""
+    """Swap: exchange the rates i and i + 1 of a bidiagonal chain, counted from 0.
+
+    Parameters
+    ----------
+    chain : Chain or PhaseType
+        A bidiagonal chain, such as `to_cf1()` gives.
+    i : int
+        The place of the first of the two, counted from 0.
+
+    Returns
+    -------
+    Chain
+        The same distribution. Its weights may be negative.
+
+    Raises
+    ------
+    StructureError
+        If the model is not such a chain.
+
+    References
+    ----------
+    .. [1] P. Reinecke, M. Telek and K. Wolter, "Micro and Macro Views of Discrete-State Markov
+       Models and their Application to Efficient Simulation with Phase-type Distributions", 2012.
+
+    Examples
+    --------
+    >>> chain = phc.forms.Chain.bidiagonal([0.6, 0.3, 0.1], [1, 2, 3])
+    >>> phc.forms.swap(chain, 0).rates
+    array([2., 1., 3.])
+    """
     return gswap(single_phases(chain, "gswap"), i)
 
 
 def gswap(chain: Any, i: int) -> Chain:
-    """GSwap: exchange the blocks i and i + 1, counted from 0. The distribution stays the same."""
+    """GSwap: exchange the blocks i and i + 1, counted from 0. The distribution stays the same.
+
+    Parameters
+    ----------
+    chain : Chain or PhaseType
+        A chain of feedback-Erlang blocks, such as `to_monocyclic()` gives.
+    i : int
+        The place of the first of the two, counted from 0.
+
+    Returns
+    -------
+    Chain
+        The same distribution. Its weights may be negative.
+
+    Raises
+    ------
+    StructureError
+        If the model is not such a chain.
+
+    References
+    ----------
+    .. [1] P. Reinecke, M. Telek and K. Wolter, "Micro and Macro Views of Discrete-State Markov
+       Models and their Application to Efficient Simulation with Phase-type Distributions", 2012.
+
+    Examples
+    --------
+    >>> chain = phc.forms.Chain.bidiagonal([0.6, 0.3, 0.1], [1, 2, 3])
+    >>> phc.forms.gswap(chain, 1).alpha.round(2)
+    array([0.6 , 0.25, 0.15])
+    """
     chain = Chain.of(chain)
     with ordering_of(chain) as ordering:
         return ordering.swapped(position(chain, i)).chain()
 
 
 def swap_matrix(chain: Any, i: int) -> Array:
-    """The tutorial's S-hat: it maps the weights of blocks i and i + 1 to those after `gswap`."""
+    """The similarity matrix that maps the weights of blocks i and i + 1 to those after `gswap`.
+
+    Parameters
+    ----------
+    chain : Chain or PhaseType
+        A chain of feedback-Erlang blocks, such as `to_monocyclic()` gives.
+    i : int
+        The place of the first of the two, counted from 0.
+
+    Returns
+    -------
+    ndarray, shape (k, k)
+        For the k phases of the two blocks. Its rows sum to 1.
+
+    Raises
+    ------
+    StructureError
+        If the model is not such a chain.
+
+    References
+    ----------
+    .. [1] P. Reinecke, M. Telek and K. Wolter, "Micro and Macro Views of Discrete-State Markov
+       Models and their Application to Efficient Simulation with Phase-type Distributions", 2012.
+
+    Examples
+    --------
+    >>> chain = phc.forms.Chain.bidiagonal([0.6, 0.3, 0.1], [1, 2, 3])
+    >>> phc.forms.swap_matrix(chain, 0)
+    array([[ 1.,  0.],
+           [-1.,  2.]])
+    """
     chain = Chain.of(chain)
     blocks = chain.blocks[position(chain, i) :][:2]
     return np.array([gswap(Chain(row, blocks), 0).alpha for row in np.eye(order_of(blocks))])
 
 
 def reverse(chain: Any) -> Chain:
-    """The reversed form. That of a CF-1 form is the best ordering, if it is Markovian."""
+    """The reversed form. That of a CF-1 form is the best ordering, if it is Markovian.
+
+    Parameters
+    ----------
+    chain : Chain or PhaseType
+        A chain of feedback-Erlang blocks, such as `to_monocyclic()` gives.
+
+    Returns
+    -------
+    Chain
+        The same distribution. Its weights may be negative.
+
+    Raises
+    ------
+    StructureError
+        If the model is not such a chain.
+
+    References
+    ----------
+    .. [1] P. Reinecke, M. Telek and K. Wolter, "Micro and Macro Views of Discrete-State Markov
+       Models and their Application to Efficient Simulation with Phase-type Distributions", 2012.
+
+    Examples
+    --------
+    >>> chain = phc.forms.Chain.bidiagonal([0.6, 0.3, 0.1], [1, 2, 3])
+    >>> phc.forms.reverse(chain).rates
+    array([3., 2., 1.])
+    """
     with ordering_of(chain) as ordering:
         return ordering.reversed().chain()
 
@@ -144,7 +264,38 @@ def speed_gain(ordering: Ordering, i: int, heuristic: str) -> float:
 
 
 def should_swap(chain: Any, i: int, heuristic: str = "eigenvalue") -> bool:
-    """ComparisonHeuristic: whether the heuristic expects `gswap(chain, i)` to lower the cost."""
+    """ComparisonHeuristic: whether the heuristic expects `gswap(chain, i)` to lower the cost.
+
+    Parameters
+    ----------
+    chain : Chain or PhaseType
+        A chain of feedback-Erlang blocks, such as `to_monocyclic()` gives.
+    i : int
+        The place of the first of the two, counted from 0.
+    heuristic : {"eigenvalue", "mean_first", "mean_all", "exit_rate", "determinant"}, optional
+        The measure of a block's speed. A slower block should go behind a faster one.
+
+    Returns
+    -------
+    bool
+        True if block i + 1 is the faster.
+
+    Raises
+    ------
+    StructureError
+        If the model is not such a chain.
+
+    References
+    ----------
+    .. [1] P. Reinecke, M. Telek and K. Wolter, "Micro and Macro Views of Discrete-State Markov
+       Models and their Application to Efficient Simulation with Phase-type Distributions", 2012.
+
+    Examples
+    --------
+    >>> chain = phc.forms.Chain.bidiagonal([0.6, 0.3, 0.1], [1, 2, 3])
+    >>> phc.forms.should_swap(chain, 0)
+    True
+    """
     require_choice(heuristic, "heuristic", HEURISTICS)
     chain = Chain.of(chain)
     with ordering_of(chain) as ordering:
@@ -163,7 +314,34 @@ def markovian(model: Any) -> Chain:
 
 
 def bubble_sort_optimize(chain: Any) -> Chain:
-    """BubbleSortOptimise: move larger rates to the front while the chain stays Markovian."""
+    """BubbleSortOptimise: move larger rates to the front while the chain stays Markovian.
+
+    Parameters
+    ----------
+    chain : Chain or PhaseType
+        A bidiagonal chain, such as `to_cf1()` gives.
+
+    Returns
+    -------
+    Chain
+        The same distribution, with no negative weight.
+
+    Raises
+    ------
+    StructureError
+        If the model is not such a chain, or has a negative weight.
+
+    References
+    ----------
+    .. [1] P. Reinecke, M. Telek and K. Wolter, "Micro and Macro Views of Discrete-State Markov
+       Models and their Application to Efficient Simulation with Phase-type Distributions", 2012.
+
+    Examples
+    --------
+    >>> chain = phc.forms.Chain.bidiagonal([0.6, 0.3, 0.1], [1, 2, 3])
+    >>> round(chain.steps, 2), round(phc.forms.bubble_sort_optimize(chain).steps, 2)
+    (2.5, 1.8)
+    """
     return gbubble_sort_optimize(single_phases(chain, "gbubble_sort_optimize"))
 
 
@@ -171,6 +349,34 @@ def gbubble_sort_optimize(chain: Any, heuristic: str = "eigenvalue") -> Chain:
     """GBubbleSortOptimise: make each swap that the heuristic wants and that stays Markovian.
 
     A heuristic can be wrong, so the result may cost more than the start.
+
+    Parameters
+    ----------
+    chain : Chain or PhaseType
+        A chain of feedback-Erlang blocks, such as `to_monocyclic()` gives.
+    heuristic : {"eigenvalue", "mean_first", "mean_all", "exit_rate", "determinant"}, optional
+        The measure of a block's speed. A slower block should go behind a faster one.
+
+    Returns
+    -------
+    Chain
+        The same distribution, with no negative weight.
+
+    Raises
+    ------
+    StructureError
+        If the model is not such a chain, or has a negative weight.
+
+    References
+    ----------
+    .. [1] P. Reinecke, M. Telek and K. Wolter, "Micro and Macro Views of Discrete-State Markov
+       Models and their Application to Efficient Simulation with Phase-type Distributions", 2012.
+
+    Examples
+    --------
+    >>> chain = phc.forms.Chain.bidiagonal([0.6, 0.3, 0.1], [1, 2, 3])
+    >>> round(chain.steps, 2), round(phc.forms.gbubble_sort_optimize(chain).steps, 2)
+    (2.5, 1.8)
     """
     require_choice(heuristic, "heuristic", HEURISTICS)
     with ordering_of(markovian(chain)) as ordering:
@@ -188,7 +394,34 @@ def gbubble_sort_optimize(chain: Any, heuristic: str = "eigenvalue") -> Chain:
 
 
 def find_markovian(chain: Any) -> Chain:
-    """FindMarkovian: from the reversed form, sort the rates upwards until it is Markovian."""
+    """FindMarkovian: from the reversed form, sort the rates upwards until it is Markovian.
+
+    Parameters
+    ----------
+    chain : Chain or PhaseType
+        A bidiagonal chain, such as `to_cf1()` gives.
+
+    Returns
+    -------
+    Chain
+        The same distribution, with no negative weight.
+
+    Raises
+    ------
+    StructureError
+        If the model is not such a chain, or has a negative weight.
+
+    References
+    ----------
+    .. [1] P. Reinecke, M. Telek and K. Wolter, "Micro and Macro Views of Discrete-State Markov
+       Models and their Application to Efficient Simulation with Phase-type Distributions", 2012.
+
+    Examples
+    --------
+    >>> chain = phc.forms.Chain.bidiagonal([0.6, 0.3, 0.1], [1, 2, 3])
+    >>> round(chain.steps, 2), round(phc.forms.find_markovian(chain).steps, 2)
+    (2.5, 1.8)
+    """
     return gfind_markovian(single_phases(chain, "gfind_markovian"))
 
 
@@ -196,6 +429,34 @@ def gfind_markovian(chain: Any, heuristic: str = "eigenvalue") -> Chain:
     """GFindMarkovian: from the reversed form, sort by the heuristic until it is Markovian.
 
     If the heuristic meets no Markovian ordering, the result is the chain as given.
+
+    Parameters
+    ----------
+    chain : Chain or PhaseType
+        A chain of feedback-Erlang blocks, such as `to_monocyclic()` gives.
+    heuristic : {"eigenvalue", "mean_first", "mean_all", "exit_rate", "determinant"}, optional
+        The measure of a block's speed. A slower block should go behind a faster one.
+
+    Returns
+    -------
+    Chain
+        The same distribution, with no negative weight.
+
+    Raises
+    ------
+    StructureError
+        If the model is not such a chain, or has a negative weight.
+
+    References
+    ----------
+    .. [1] P. Reinecke, M. Telek and K. Wolter, "Micro and Macro Views of Discrete-State Markov
+       Models and their Application to Efficient Simulation with Phase-type Distributions", 2012.
+
+    Examples
+    --------
+    >>> chain = phc.forms.Chain.bidiagonal([0.6, 0.3, 0.1], [1, 2, 3])
+    >>> round(chain.steps, 2), round(phc.forms.gfind_markovian(chain).steps, 2)
+    (2.5, 1.8)
     """
     require_choice(heuristic, "heuristic", HEURISTICS)
     chain = markovian(chain)
@@ -227,6 +488,31 @@ def exhaustive_search(chain: Any, objective: str = "steps") -> Chain:
 
     A block's weights depend on which blocks precede it, but not on their order. So only the best
     order of each set of leading blocks is kept: 2^m sets stand for the m! orderings.
+
+    Parameters
+    ----------
+    chain : Chain or PhaseType
+        A chain of feedback-Erlang blocks, such as `to_monocyclic()` gives.
+    objective : {"steps", "logs", "blocks"}, optional
+        What to minimise, as a mean over the variates.
+
+    Returns
+    -------
+    Chain
+        The same distribution, with no negative weight.
+
+    Raises
+    ------
+    StructureError
+        If the model is not such a chain, or has a negative weight.
+    LimitError
+        If it has more than 12 blocks.
+
+    Examples
+    --------
+    >>> chain = phc.forms.Chain.bidiagonal([0.6, 0.3, 0.1], [1, 2, 3])
+    >>> phc.forms.exhaustive_search(chain).rates
+    array([3., 2., 1.])
     """
     price = PRICES[require_choice(objective, "objective", PRICES)]
     chain = markovian(chain)

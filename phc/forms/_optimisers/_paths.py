@@ -20,7 +20,20 @@ Codes: TypeAlias = NDArray[np.int16]
 
 
 class Path(NamedTuple):
-    """Blocks in series, entered `skipped` phases into the first."""
+    """Blocks in series, entered `skipped` phases into the first.
+
+    Attributes
+    ----------
+    blocks : tuple of Block
+        From the first to the last.
+    skipped : int
+        The phases of the first block that the path leaves out.
+
+    Examples
+    --------
+    >>> phc.forms.Path((phc.forms.Block(3, 2.0),), skipped=1).steps
+    2.0
+    """
 
     blocks: tuple[Block, ...]
     skipped: int = 0
@@ -42,6 +55,19 @@ class PathMixture:
 
     Paths that end alike share those phases in `alpha` and `A`, and `phc.PhaseType(m.alpha, m.A)`
     is the distribution.
+
+    Attributes
+    ----------
+    weights : tuple of float
+        They sum to 1.
+    paths : tuple of Path
+        One for each weight.
+
+    Examples
+    --------
+    >>> m = phc.forms.mixture_of_paths(phc.hyperexponential([0.5, 0.5], [1, 2]).to_cf1())
+    >>> round(m.steps, 6), round(phc.PhaseType(m.alpha, m.A).mean(), 6)
+    (1.0, 0.75)
     """
 
     weights: tuple[float, ...]
