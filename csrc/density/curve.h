@@ -31,6 +31,26 @@ phc_status phc_curve_values(phc_curve *curve, phc_query query, const double *x, 
  * Under -750 only the three logarithmic queries are right; the others are cheaper there. */
 phc_status phc_curve_log(phc_curve *curve, phc_query query, double x, phc_job *job, double *out);
 
+/* The time at which a tail, given a positive variate, equals exp(target). The search starts at x.
+ */
+phc_status phc_curve_invert(phc_curve *curve, bool upper, double target, double x, phc_job *job,
+                            double *root);
+
+/* The two tails at a quantile, given a positive variate. p is the lower tail or, if `upper`, the
+ * upper one, with the mass at zero included. */
+typedef struct phc_tails {
+    double below, above;
+} phc_tails;
+
+static inline phc_tails phc_tails_of(double p, bool upper, double zero, double positive) {
+    phc_tails tails = {upper ? positive - p : p - zero, upper ? p : 1 - p};
+    if (zero > 0) {
+        tails.below /= positive;
+        tails.above /= positive;
+    }
+    return tails;
+}
+
 /* Inverts the distribution function or, if `upper`, the survival function. `curve` must be
  * that of `model`. A probability outside [0, 1] gives NaN. */
 phc_status phc_curve_quantiles(phc_curve *curve, const phc_model *model, double mean, bool upper,

@@ -7,9 +7,8 @@
 /* Leaps across the whole range of doubles, then bisection, fit well within this. */
 enum { MOST_STEPS = 1500 };
 
-/* The x at which the tail, given a positive variate, equals exp(target). */
-static phc_status invert(phc_curve *curve, bool upper, double target, double x, phc_job *job,
-                         double *root) {
+phc_status phc_curve_invert(phc_curve *curve, bool upper, double target, double x, phc_job *job,
+                            double *root) {
     double low = 0, high = INFINITY, last_move = INFINITY;
     for (int step = 0; step < MOST_STEPS; step++) {
         double log_tail, log_pdf;
@@ -49,8 +48,8 @@ phc_status phc_curve_quantiles(phc_curve *curve, const phc_model *model, double 
                                const double *p, size_t count, phc_job *job, double *out) {
     double zero = model->mass_at_zero, positive = zero > 0 ? model->positive_mass : 1;
     for (size_t i = 0; i < count; i++) {
-        double below = (upper ? positive - p[i] : p[i] - zero) / positive;
-        double above = (upper ? p[i] : 1 - p[i]) / positive;
+        phc_tails tails = phc_tails_of(p[i], upper, zero, positive);
+        double below = tails.below, above = tails.above;
         if (!(p[i] >= 0 && p[i] <= 1))
             out[i] = NAN;
         else if (positive == 0 || below <= 0)
@@ -58,8 +57,8 @@ phc_status phc_curve_quantiles(phc_curve *curve, const phc_model *model, double 
         else if (above == 0)
             out[i] = INFINITY;
         else
-            PHC_TRY(invert(curve, above < below, log(fmin(above, below)), mean / positive, job,
-                           &out[i]));
+            PHC_TRY(phc_curve_invert(curve, above < below, log(fmin(above, below)), mean / positive,
+                                     job, &out[i]));
     }
     return PHC_OK;
 }

@@ -6,8 +6,8 @@
 #include <stdlib.h>
 
 #include "density/curve.h"
+#include "density/polynomial.h"
 #include "sampling/inversion.h"
-#include "sampling/polynomial.h"
 
 enum { DEGREE = 7, MOST_PIECES = 1000000 };
 /* A fifth and a tenth of the promises: the rest is for the curve's own error, and for what lies

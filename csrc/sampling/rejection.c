@@ -9,8 +9,8 @@
 #include <stdlib.h>
 
 #include "density/curve.h"
+#include "density/polynomial.h"
 #include "density/signed.h"
-#include "sampling/polynomial.h"
 #include "sampling/walk.h"
 
 enum { DEGREE = 12, MOST_STRIPS = 1000000 };

@@ -17,8 +17,14 @@ cdef extern from "density/curve.h" nogil:
     void phc_curve_free(phc_curve *)
     phc_status phc_curve_values(phc_curve *, phc_query, const double *, size_t, phc_job *,
                                 double *)
-    phc_status phc_curve_quantiles(phc_curve *, const phc_model *, double, bint, const double *,
-                                   size_t, phc_job *, double *)
+
+cdef extern from "density/quantile_table.h" nogil:
+    ctypedef struct phc_quantile_table
+
+    phc_quantile_table *phc_quantile_table_new()
+    void phc_quantile_table_free(phc_quantile_table *)
+    phc_status phc_quantile_table_values(phc_quantile_table *, phc_curve *, const phc_model *,
+                                         double, bint, const double *, size_t, phc_job *, double *)
 
 cdef extern from "density/signed.h" nogil:
     phc_status phc_model_admit(const phc_model *, phc_job *, phc_model **)
@@ -31,13 +37,18 @@ cdef class Panels:
     """They grow as they are used, so one thread at a time has them."""
 
     cdef phc_curve *c
+    cdef phc_quantile_table *quantiles
 
     def __cinit__(self, Model model not None):
         cdef Job job = Job()
         job.check(phc_curve_new(model.c, &self.c, &job.error))
+        self.quantiles = phc_quantile_table_new()
+        if self.quantiles == NULL:
+            raise MemoryError
 
     def __dealloc__(self):
         phc_curve_free(self.c)
+        phc_quantile_table_free(self.quantiles)
 
 
 cdef class Curve:
@@ -72,8 +83,8 @@ cdef class Curve:
         cdef double[::1] out = result
         cdef Panels panels = self.take()
         with nogil:
-            status = phc_curve_quantiles(panels.c, self.model.c, mean, upper, &p[0], p.shape[0],
-                                         &job.c, &out[0])
+            status = phc_quantile_table_values(panels.quantiles, panels.c, self.model.c, mean,
+                                               upper, &p[0], p.shape[0], &job.c, &out[0])
         self.idle.append(panels)
         job.check(status)
         return result

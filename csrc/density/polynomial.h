@@ -1,4 +1,4 @@
-/* Interpolation, for the tables of inversion and rejection. */
+/* Interpolation, for the tables of quantiles, inversion and rejection. */
 #ifndef PHC_POLYNOMIAL_H
 #define PHC_POLYNOMIAL_H
 
