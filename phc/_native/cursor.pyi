@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 from phc._native.plan import Plan
 from phc._native.source import Source
 
+UNIFORMS_IN_SILENCE: float
+
 def key_from(
     rng: np.random.Generator | np.random.BitGenerator | np.random.RandomState,
 ) -> tuple[int, int]: ...
@@ -24,7 +26,7 @@ class Cursor:
     def __call__(self) -> float: ...
     def _try_sample(self, size: object, threads: object, dtype: object) -> NDArray[Any] | None: ...
     def _try_fill(self, out: object) -> object:
-        """None unless `out` is a writable, aligned C array of a type that suits the plan."""
+        """None unless `out` is a writable, aligned C array of a fit type, and soon full."""
     def _move_to(self, position: int) -> None: ...
     def _advance(self, count: int) -> int:
         """Reserve `count` variates in one atomic step, and return the first one's position."""

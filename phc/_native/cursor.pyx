@@ -35,6 +35,9 @@ cdef extern from "sampling/plan.h" nogil:
     void phc_store(const double *, size_t, phc_storage, void *)
 
 cdef double UNIFORMS_BETWEEN_POLLS = 1e5
+# About a second of work. A longer call goes through Python, which shows its progress.
+cdef double MOST_UNIFORMS = 2.0**30
+UNIFORMS_IN_SILENCE = MOST_UNIFORMS
 cdef enum:
     MOST_UNCHECKED = 1 << 20  # variates; a larger array is first compared with the memory
     MOST_AXES = 32  # of an array in NumPy 1
@@ -71,6 +74,10 @@ cdef Py_ssize_t plain_count(size) except -2:
             return -1
         count *= n
     return count if len(<tuple>size) <= MOST_AXES else -1
+
+
+cdef inline bint is_long(Plan plan, size_t count) noexcept:
+    return count > 1 and count * plan.c.cost > MOST_UNIFORMS
 
 
 cdef inline object new_array(size, int storage, char **data):
@@ -130,7 +137,7 @@ def try_rvs(dict plans not None, size, rng, method, dtype):
         return number(plan, x)
     cdef Py_ssize_t count = plain_count(size)
     cdef int storage = plan.storage_for(dtype)
-    if count < 0 or storage < 0 or not take_key(rng, stream.key):
+    if count < 0 or storage < 0 or is_long(plan, count) or not take_key(rng, stream.key):
         return None
     array = new_array(size, storage, &data)
     plan.write(stream, <phc_storage>storage, data, count)
@@ -284,7 +291,9 @@ cdef class Cursor:
         cdef Py_ssize_t count = plain_count(size)
         cdef int storage = plan.storage_for(dtype)
         cdef char *data
-        if count < 0 or storage < 0 or type(threads) is not int or threads != 1:
+        if count < 0 or storage < 0 or is_long(plan, count):
+            return None
+        if type(threads) is not int or threads != 1:
             return None
         array = new_array(size, storage, &data)
         self.draw(plan, <phc_storage>storage, data, count)
@@ -301,9 +310,10 @@ cdef class Cursor:
         except (ValueError, BufferError):
             return None
         try:
-            if view.len and <uintptr_t>view.buf % view.itemsize:
+            count = view.len // view.itemsize
+            if (count and <uintptr_t>view.buf % view.itemsize) or is_long(plan, count):
                 return None
-            self.draw(plan, <phc_storage>storage, <char *>view.buf, view.len // view.itemsize)
+            self.draw(plan, <phc_storage>storage, <char *>view.buf, count)
         finally:
             PyBuffer_Release(&view)
         return out

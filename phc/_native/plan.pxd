@@ -12,7 +12,9 @@ cdef extern from "sampling/plan.h" nogil:
 
 cdef class Plan:
     cdef phc_plan *c
-    cdef readonly bint whole, fits_float32, allows_avx2
+    cdef readonly bint whole, allows_avx2
+    cdef size_t phases
+    cdef int float32_verdict  # 0 until it is known; threads that race write the same value
 
     cdef size_t chunk(self) noexcept
     cdef int storage_for(self, dtype) except -2

@@ -38,5 +38,7 @@ class Plan:
         """The whole blocks of variates that take a few milliseconds."""
     def fill(self, key: tuple[int, int], position: int, out: NDArray[Any]) -> None:
         """Write a stream's variates from `position` on, without the GIL."""
+    def sojourns(self, key: tuple[int, int], block: int, out: NDArray[np.float64]) -> None:
+        """Write, for up to a block of walks, the time in each phase."""
     def invert(self, u: NDArray[np.float64], out: NDArray[np.float64]) -> bool:
         """Write the variates of these uniforms; false if one of them lay outside [0, 1]."""

@@ -25,6 +25,11 @@ cdef extern from "sampling/plan.h" nogil:
     void phc_fill_as(const phc_plan *, phc_stream *, phc_storage, void *, size_t)
     phc_stream phc_stream_spawn(const phc_stream *, uint64_t)
 
+cdef extern from "sampling/walk.h" nogil:
+    const phc_method PHC_COUNT
+
+    void phc_walk_sojourns(const phc_plan *, const uint64_t *, uint64_t, size_t, double *)
+
 cdef extern from "sampling/inversion.h" nogil:
     const phc_method PHC_INVERSION
 
@@ -77,10 +82,9 @@ cdef class Plan:
             else:
                 status = phc_plan_build(model.c, code, &job.c, &self.c)
         job.check(status)
-        cdef double mean = phc_plan_mean(self.c)
+        self.phases = model.c.order if model.c.kind == PHC_PHASE_TYPE else 0
         self.allows_avx2 = phc_use_avx2()
         self.whole = self.c.whole
-        self.fits_float32 = not (0 < mean < FLT_MIN or mean > FLT_MAX / MEANS_IN_A_FLOAT)
 
     def __dealloc__(self):
         phc_plan_free(self.c)
@@ -104,6 +108,15 @@ cdef class Plan:
     @property
     def address(self):
         return <uintptr_t>self.c
+
+    @property
+    def fits_float32(self):
+        """Found when first asked for, since a composite's mean can take milliseconds."""
+        cdef double mean
+        if not self.float32_verdict:
+            mean = phc_plan_mean(self.c)
+            self.float32_verdict = -1 if 0 < mean < FLT_MIN or mean > FLT_MAX / MEANS_IN_A_FLOAT else 1
+        return self.float32_verdict > 0
 
     @property
     def chunk_size(self):
@@ -151,6 +164,16 @@ cdef class Plan:
             self.write(stream, <phc_storage>storage, <char *>view.buf, view.len // view.itemsize)
         finally:
             PyBuffer_Release(&view)
+
+    def sojourns(self, key, uint64_t block, double[:, ::1] out not None):
+        cdef uint64_t words[2]
+        cdef size_t count = out.shape[0], phases = out.shape[1]
+        if self.c.method != PHC_COUNT or not (0 < phases == self.phases
+                                              and 0 < count <= self.c.block_size):
+            raise ValueError("this needs a plan for Count, and a block with a column for each phase")
+        words[0], words[1] = key
+        with nogil:
+            phc_walk_sojourns(self.c, words, block, count, &out[0, 0])
 
     def invert(self, const double[::1] u not None, double[::1] out not None):
         if self.c.method != PHC_INVERSION or u.shape[0] != out.shape[0]:

@@ -3,6 +3,7 @@
 from phc.sampling.drawable import Drawable as Drawable
 from phc.sampling.process_sampler import ProcessSampler as ProcessSampler
 from phc.sampling.sampler import Sampler as Sampler
+from phc.sampling.sojourns import draw_sojourns as draw_sojourns
 from phc.sampling.streams import (
     Key as Key,
     Seed as Seed,

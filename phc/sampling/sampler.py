@@ -9,10 +9,10 @@ from typing import Any, Protocol, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from phc._native.cursor import Cursor
+from phc._native.cursor import UNIFORMS_IN_SILENCE, Cursor
 from phc._native.plan import Plan, child_key
 from phc._native.source import Source
-from phc.core import Size, as_array, as_count, empty_array, unwrapped
+from phc.core import Size, as_array, as_count, empty_array, progress_bar, unwrapped
 from phc.errors import InputError, LimitError, StructureError
 from phc.sampling.outputs import new_array, variate_type, writable
 from phc.sampling.streams import Key, Seed, host_source, stream_key
@@ -175,14 +175,18 @@ class Sampler(Cursor):
         threads = as_count(threads, "threads")
         if threads > 1:
             self._require_own_stream("use several threads")
-        if array.dtype == dtype and array.flags.c_contiguous and array.flags.aligned:
-            self._fill_flat(array.reshape(-1), threads)
-            return out
-        buffer = np.empty(min(array.size, _VALUES_A_PART), dtype)
-        for start in range(0, array.size, _VALUES_A_PART):
-            part = buffer[: array.size - start]
-            self._fill_flat(part, threads)
-            array.flat[start : start + len(part)] = part
+        direct = array.dtype == dtype and array.flags.c_contiguous and array.flags.aligned
+        count, step = array.size, max(1, int(UNIFORMS_IN_SILENCE / 2 / self._plan.cost))
+        step = step if direct else min(step, _VALUES_A_PART)
+        buffer = array.reshape(-1) if direct else np.empty(min(count, step), dtype)
+        shown = None if count > step else False
+        with progress_bar("drawing", count, shown, unit="", unit_scale=True) as advance:
+            for start in range(0, count, step):
+                part = buffer[start : start + step] if direct else buffer[: count - start]
+                self._fill_flat(part, threads)
+                if not direct:
+                    array.flat[start : start + len(part)] = part
+                advance(len(part))
         return out
 
     def invert(self, u: ArrayLike) -> Any:
@@ -268,7 +272,8 @@ class Sampler(Cursor):
         plan, key, count = self._plan, self._key, len(out)
         threads = min(threads, _MOST_THREADS, int(count * plan.cost / _UNIFORMS_A_THREAD))
         if threads <= 1:
-            self._try_fill(out)
+            filled = self._try_fill(out)
+            assert filled is out
             return
         first = self._advance(count)
         blocks = -(-count // (threads * plan.block_size))

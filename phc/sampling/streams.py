@@ -45,8 +45,9 @@ def seed_sequence(seed: Any) -> SeedSequence:
     if seed is None or all(isinstance(n, numbers.Integral) and int(n) >= 0 for n in parts):
         return SeedSequence(seed)
     raise InputError(
-        f"rng is {reprlib.repr(seed)}; it must be None, a whole number from 0 up, a SeedSequence or a "
-        "NumPy Generator. To draw on another generator's uniforms, pass it as source"
+        f"rng is {reprlib.repr(seed)}; it must be None, a whole number from 0 up, a "
+        "SeedSequence or a NumPy Generator. To draw on another generator's uniforms, pass it as "
+        "source"
     )
 
 

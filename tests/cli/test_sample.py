@@ -12,6 +12,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+import phc
+from phc.cli.main import main
 from tests.support import MODELS, PHC, assert_one_line_error, environment, example_model, run_phc
 
 MODEL = MODELS / "ethernet10.json"
@@ -122,3 +124,35 @@ def test_help_loads_no_heavy_library():
     assert "numpy" in result.stderr
     imported = {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
     assert not imported & {"scipy", "matplotlib"}
+
+
+def sampled(capsys, model, *arguments):
+    status = main(["sample", str(model), "--seed", "1", *map(str, arguments)])
+    output = capsys.readouterr()
+    return output.err if status else output.out
+
+
+def test_float32(tmp_path, capsys):
+    values = D.rvs(40_000, rng=1, dtype=np.float32)
+    readers = {"txt": np.loadtxt, "raw": np.fromfile, "npy": lambda path, dtype: np.load(path)}
+    for suffix, read in readers.items():
+        sampled(capsys, MODEL, "-n", 40_000, "--dtype", "float32", "-o", tmp_path / f"x.{suffix}")
+        assert_array_equal(read(tmp_path / f"x.{suffix}", dtype=np.float32), values, strict=True)
+    report = sampled(capsys, MODEL, "-n", 40_000, "--dtype", "float32", "--summary", "--json")
+    mean = json.loads(report)["moments"]["mean"]["sample"]
+    assert mean == pytest.approx(values.mean(dtype=float), rel=1e-12)
+    assert ".raw" in sampled(capsys, MODEL, "--dtype", "float32", "-o", tmp_path / "x.f64")
+    assert "float64 or float32" in sampled(capsys, MODEL, "--dtype", "int64")
+
+
+@pytest.mark.parametrize("kind", ["composite", "process"])
+def test_other_kinds_of_model(kind, tmp_path, capsys):
+    d = D + 23.1 if kind == "composite" else phc.mmpp([2.5, 0.4], [[-0.1, 0.1], [0.05, -0.05]])
+    phc.save(d, path := tmp_path / "model.txt")
+    sampled(capsys, path, "-n", 40_000, "-o", tmp_path / "x.txt")
+    assert_array_equal(np.loadtxt(tmp_path / "x.txt"), d.rvs(40_000, rng=1))
+    mean = json.loads(sampled(capsys, path, "-n", "1e6", "--summary", "--json"))["moments"]["mean"]
+    assert mean["sample"] == pytest.approx(mean["model"], rel=0.02)
+    if kind == "process":
+        assert "threads" in sampled(capsys, path, "--threads", 2, "-o", tmp_path / "y.npy")
+        assert not (tmp_path / "y.npy").exists()

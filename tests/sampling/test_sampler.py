@@ -66,7 +66,15 @@ def test_threads_that_share_a_sampler_get_each_variate_once():
         np.frombuffer(bytearray(40_001), offset=1),
         array.array("d", bytes(40_000)),
     ],
-    ids=["fortran", "strided", "single", "strided single", "big-endian", "unaligned", "array.array"],
+    ids=[
+        "fortran",
+        "strided",
+        "single",
+        "strided single",
+        "big-endian",
+        "unaligned",
+        "array.array",
+    ],
 )
 def test_fill_takes_any_array_of_floats(out):
     assert D.sampler(rng=4).fill(out) is out

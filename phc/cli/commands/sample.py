@@ -1,9 +1,9 @@
-"""Draw variates from a model.
+"""Draw variates from a model, or successive gaps from an arrival process.
 
 The values stream in constant memory, one a line to standard output unless -o names a file.
 
     phc sample model.json -n 1000 --seed 1
-    phc sample model.json -n 1e8 -o variates.npy
+    phc sample model.json -n 1e8 -o variates.npy --dtype float32
     phc sample model.json -n 1e9 --summary
 """
 
@@ -16,18 +16,20 @@ from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 import numpy as np
+from numpy.typing import NDArray
 
 from phc._native.plan import METHODS
 from phc.cli import options
 from phc.cli.report import LABELS, print_json, print_table
-from phc.core import Array
+from phc.core import progress_bar
 from phc.errors import InputError
-from phc.io import atomic_write, load, variates
-from phc.models import Distribution
-from phc.sampling import Sampler
+from phc.io import atomic_write, variates
+from phc.models import ArrivalProcess
+from phc.sampling import ProcessSampler, Sampler
 
 # One thread's chunk stays in the cache; several threads need more to be worth starting.
 CHUNK_ALONE, CHUNK_SHARED = 1 << 15, 1 << 22
+MOST_UNIFORMS_A_VARIATE = 64  # beyond this, chunks shrink, so that the progress bar moves
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -43,7 +45,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--format",
         choices=variates.FORMATS,
-        help="default: npy for .npy; raw (little-endian doubles) for .raw, .bin, .f64; else text",
+        help="default: npy for .npy; raw (little-endian) for .raw, .bin, .f64; else text",
+    )
+    parser.add_argument(
+        "--dtype",
+        choices=("float64", "float32", "int64"),
+        help="default: float64, or int64 for a discrete model",
     )
     options.add_seed(parser)
     parser.add_argument("--method", choices=METHODS, default="auto", help="default: auto")
@@ -59,19 +66,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
 class Summary:
     """Moments about the model's mean, in units of it: the sums neither cancel nor overflow."""
 
-    def __init__(self, d: Distribution) -> None:
-        self.d = d
+    def __init__(self, d: Any) -> None:
+        self.exact = [*d.moment([1, 2, 3]).tolist(), d.std()]
         self.unit = d.mean() or 1.0
         self.count = 0
         self.sums = np.zeros(3)
         self.seconds = 0.0
         self.scratch = np.empty((2, CHUNK_ALONE))
 
-    def add(self, values: Array) -> None:
+    def add(self, values: NDArray[Any]) -> None:
         for start in range(0, len(values), CHUNK_ALONE):
             part = values[start : start + CHUNK_ALONE]
             z, square = self.scratch[:, : len(part)]
-            np.multiply(part, 1 / self.unit, out=z)
+            np.multiply(part, 1 / self.unit, out=z, dtype=np.float64)
             z -= 1
             np.multiply(z, z, out=square)
             self.sums += (z.sum(), square.sum(), np.einsum("i,i", z, square))
@@ -80,35 +87,36 @@ class Summary:
     def moments(self) -> dict[str, dict[str, float]]:
         m1, m2, m3 = (self.sums / self.count).tolist()
         raw = [1 + m1, 1 + 2 * m1 + m2, 1 + 3 * m1 + 3 * m2 + m3]
-        exact = self.d.moment([1, 2, 3]).tolist()
         with np.errstate(over="ignore"):
             drawn = (np.array(raw) * self.unit ** np.arange(1.0, 4.0)).tolist()
         std = self.unit * math.sqrt(max(m2 - m1 * m1, 0.0))
-        rows = zip(
-            ("mean", "moment2", "moment3", "std"),
-            (*drawn, std),
-            (*exact, self.d.std()),
-            strict=True,
-        )
+        rows = zip(("mean", "moment2", "moment3", "std"), (*drawn, std), self.exact, strict=True)
         return {name: {"sample": ours, "model": theirs} for name, ours, theirs in rows}
 
 
 def chunks(
-    sampler: Sampler, count: int, threads: int, quiet: bool
-) -> Iterator[tuple[Array, float]]:
+    sampler: Sampler | ProcessSampler, dtype: np.dtype[Any], count: int, threads: int, quiet: bool
+) -> Iterator[tuple[NDArray[Any], float]]:
     """Yield the values in one reused buffer, with the seconds that drawing them took."""
-    from tqdm import tqdm
-
+    cost = (sampler._plan if isinstance(sampler, Sampler) else sampler._process).cost
     size = CHUNK_ALONE if threads == 1 else CHUNK_SHARED
-    size = max(1, min(size, int(64 * size / sampler._plan.cost), count))
-    buffer = np.empty(size)
-    hidden = quiet or not sys.stderr.isatty()
-    with tqdm(total=count, unit="", unit_scale=True, delay=0.5, leave=False, disable=hidden) as bar:
+    size = max(1, min(size, int(MOST_UNIFORMS_A_VARIATE * size / cost), count))
+    buffer = np.empty(size, dtype)
+    with progress_bar("", count, False if quiet else None, unit="", unit_scale=True) as advance:
         for start in range(0, count, size):
             began = time.perf_counter()
             values = sampler.fill(buffer[: count - start], threads)
             yield values, time.perf_counter() - began
-            bar.update(len(values))
+            advance(len(values))
+
+
+def asked_dtype(arguments: argparse.Namespace, form: str) -> str | None:
+    """Raw numbers carry no type, so a name that promises doubles must get them."""
+    if form != "raw" or not (arguments.output or "").lower().endswith(".f64"):
+        return arguments.dtype  # type: ignore[no-any-return]
+    if arguments.dtype not in (None, "float64"):
+        raise InputError(f"a .f64 file holds float64; for {arguments.dtype}, end its name in .raw")
+    return "float64"
 
 
 def print_summary(report: dict[str, Any]) -> None:
@@ -131,16 +139,20 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError("--summary needs at least one variate")
     if to_screen and form != "text":
         raise InputError(f"{form} output is binary; name a file with -o, or use a pipe")
-    d = load(arguments.model)
-    sampler = d.sampler(arguments.method, arguments.seed)
-    summary = Summary(d) if arguments.summary else None
+    d = options.load_model(arguments.model)
+    sampler = d.sampler(method=arguments.method, rng=arguments.seed)
+    # An empty draw refuses what does not suit the model, before anything is written.
+    dtype = sampler.sample(0, arguments.threads, dtype=asked_dtype(arguments, form)).dtype
+    summary = Summary(d.gap if isinstance(d, ArrivalProcess) else d) if arguments.summary else None
     with contextlib.ExitStack() as stack:
         file: BinaryIO | None = None if summary else sys.stdout.buffer
         if path is not None:
             file = stack.enter_context(atomic_write(path))
         if file:
-            variates.write_header(file, form, arguments.count)
-        for values, seconds in chunks(sampler, arguments.count, arguments.threads, to_screen):
+            variates.write_header(file, form, arguments.count, dtype)
+        for values, seconds in chunks(
+            sampler, dtype, arguments.count, arguments.threads, to_screen
+        ):
             if file:
                 variates.write_values(file, form, values)
             if summary:
