@@ -51,7 +51,7 @@ def report_of(
         "column": trace.name or None,
         "unit": trace.unit or None,
         "form": form if trace.edges is None else "histogram",
-        "gaps": bool(arguments.timestamps or arguments.time_format),
+        "gaps": data_options.holds_gaps(trace, arguments),
         "n_missing": trace.missing,
         "order": result.n_phases,
         "mass_at_zero": result.dist.mass_at_zero,
@@ -138,7 +138,8 @@ def print_comparison(report: dict[str, Any]) -> None:
         label = f"{100 * float(q):.10g}% quantile"
         rows.append((*compared(label, pair), interval_text(low, high, pair["model"])))
     for edge, pair in (report["buckets"] or {}).items():
-        rows.append(compared(f"share up to {cell(float(edge))}", pair))
+        gap = round(pair["model"] - pair["data"], 5) + 0.0
+        rows.append((f"share up to {cell(float(edge))}", *pair.values(), f"{gap:+.5f}"))
     print_table(rows)
 
 

@@ -16,7 +16,7 @@ EXTREME = 1e100  # for a value, its inverse, a weight, and the largest value ove
 # A summary that does not say how many values it came from is taken to be as precise as one of
 # this many, which is about what three printed digits allow; and more, if its rarest interval
 # would then hold fewer than `NOMINAL_RAREST`.
-NOMINAL_SIZE, NOMINAL_RAREST, MOST_NOMINAL = 1e5, 10, 1e7
+NOMINAL_SIZE, NOMINAL_RAREST, MOST_NOMINAL = 1e5, 100, 1e6
 
 
 def checked_durations(data: Any, name: str = "data", *, open_end: bool = False) -> Array:
@@ -72,6 +72,8 @@ def require_variety(seen: Observations) -> Observations:
             f"all {'positive ' * bool(seen.zeros)}values lie between {intervals.lower[0]:g} and "
             f"{intervals.upper[0]:g}, which says nothing of their shape; a fit needs two intervals"
         )
+    if not (any(map(len, ends)) or intervals.lower.any()):
+        raise InputError("every value is left-censored, so nothing shows how long a duration lasts")
     outer = [part[[0, -1]] for part in ends if len(part)]
     known = np.concatenate([*outer, intervals.lower[intervals.lower > 0], intervals.upper])
     least, most = known.min(), known.max()

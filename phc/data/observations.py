@@ -7,13 +7,15 @@ from typing import Literal
 import numpy as np
 
 from phc.core import Array, cached_property
-from phc.data.bins import Bins, Intervals
+from phc.data.bins import NO_BINS, Bins, Intervals
 from phc.data.points import WIDENING, Points
 from phc.models import ContinuousTime
 
 # More distinct values than this are binned, so finely that no model of any order can tell.
 MOST_EXACT, MOST_INTERVALS = 20_000, 3000
 FINEST_BIN = 2e-4
+# An open bucket is closed where this share of it is left, but within these multiples of its edge.
+LEFT_OF_THE_TAIL, NEAREST_END, FARTHEST_END = 0.01, 2, 100
 CHUNK = 2**20  # of values at a time, to bound the temporary arrays
 
 
@@ -133,12 +135,30 @@ class Observations:
         time += (self.intervals.lower + self.intervals.upper) @ self.intervals.weights / 2
         return float(time / self.ended_weight)
 
+    def with_a_last_edge(self) -> Intervals:
+        """A summary's buckets, with the open one closed far out.
+
+        Any mean suits an open bucket, so a fit could give its few values a vast one. The edge is
+        placed by continuing the last closed bucket as a power law, which few tails exceed.
+        """
+        given, (edge,), (weight,) = self.intervals, self.censored.values, self.censored.weights
+        start = max(given.lower[-1], edge / FARTHEST_END)
+        power = math.log1p(given.weights[-1] / weight) / math.log(edge / start)
+        reach = math.exp(min(-math.log(LEFT_OF_THE_TAIL) / power, math.log(FARTHEST_END)))
+        return Intervals(
+            np.append(given.lower, edge),
+            np.append(given.upper, edge * max(reach, NEAREST_END)),
+            np.append(given.weights, weight),
+        )
+
     @cached_property
     def points(self) -> Points:
         unit, factor, given = self.unit, self.weight_factor, self.intervals
         exact, censored = self.exact.bins(unit, factor), self.censored.bins(unit, factor)
         if not len(given):
             return Points.of(exact, censored)
+        if self.summary and len(censored):
+            given, censored = self.with_a_last_edge(), NO_BINS
         scaled = Intervals(given.lower / unit, given.upper / unit, given.weights * factor)
         # The probability of so narrow an interval is its width times the density, to 1e-8.
         narrow = scaled.upper < scaled.lower * (1 + FINEST_BIN)

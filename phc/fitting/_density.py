@@ -22,6 +22,7 @@ from phc.fitting._methods import TABLE, own_options
 from phc.fitting._result import NOT_CONVERGED, FitResult, structure_of
 from phc.fitting._search import MAX_ITERATIONS, TOLERANCE, searching
 from phc.fitting._task import Task
+from phc.models import Composite
 from phc.sampling import Seed
 
 METHODS = tuple(name for name, method in TABLE.items() if method.fits_densities)
@@ -85,6 +86,8 @@ def require_one_continuous(target: Any) -> None:
     """SciPy's newer discrete distributions have a `pdf` too, which is infinite on their values."""
     if isinstance(target, type):
         raise InputError(f"target is a class; pass an instance, {target.__name__}(...)")
+    if isinstance(target, Composite) and target._evaluator.atoms.times.any():
+        raise InputError("target can equal a fixed time, so it has no density; fit its random part")
     if hasattr(target, "cdf") and (inverses := quantile_functions(target)):
         median = inverses[0](np.array(0.5))
         if np.ndim(median):

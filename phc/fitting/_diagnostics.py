@@ -15,7 +15,7 @@ from phc.fitting._search import Fitted
 SHIFT, SUBTRACT, DIFFERENCES = 'shift="auto"', "Subtract a fixed delay", "fit their np.diff"
 
 QUANTILES = np.array([0.01, 0.5, 0.99, 0.999])
-MOST_COMPARED = 16  # given quantiles, or buckets
+MOST_COMPARED = 12  # given quantiles, or buckets
 CONFIDENCE = 0.95
 NEGLIGIBLE_ERROR = 0.02  # of a quantile, relative; a million values would show any less
 VISIBLE_SHARE = 0.05  # of the data, in a tie or past the last end
@@ -23,6 +23,7 @@ VISIBLE_SHARE = 0.05  # of the data, in a tie or past the last end
 KS_USUAL, KS_LIMIT = 1.358, 1.95
 KS_NEGLIGIBLE = 0.03
 LARGE_BUCKET, DOMINANT_BUCKET = 0.499, 0.8  # shares of the data that get a note, and a warning
+GUESSED_SHARE = 0.1  # of the model's mean, that may rest on no data without a warning
 LATE_START = 0.5  # of the median; data that start after it have a hard minimum
 MANY_PHASES = 200  # for a queue's exact solution
 # The largest value looks like a timeout if it is this much commoner than each of the few before
@@ -107,9 +108,14 @@ def notes_on(seen: Observations, fitted: Fitted, tie: float) -> list[str]:
     return notes
 
 
-def doubts_on_the_tail(data: Empirical) -> list[str]:
+def doubts_on_the_tail(data: Empirical, mean: float) -> list[str]:
     seen, beyond = data.observations, 1 - data.steps[-1]
-    if beyond > VISIBLE_SHARE or (seen.summary and beyond > 1.001 * (1 - QUANTILES[-2])):
+    unseen = 0.0  # the share of the model's mean that lies past the last step
+    if not data.complete:
+        masses = np.diff(data.steps, prepend=data.mass_at_zero)
+        unseen = 1 - (masses @ (data.lower + data.values) / 2 + beyond * data.values[-1]) / mean
+    if beyond > VISIBLE_SHARE or unseen > GUESSED_SHARE:
+        rest = f", and so is {100 * unseen:.0f}% of the model's mean" * bool(unseen > GUESSED_SHARE)
         last = (
             "the last that the data give"
             if data.grouped
@@ -117,7 +123,7 @@ def doubts_on_the_tail(data: Empirical) -> list[str]:
         )
         return [
             f"About {100 * beyond:.2g}% of the durations outlast {last}, {data.values[-1]:g}; "
-            "the tail beyond it is a guess."
+            f"the tail beyond it is a guess{rest}."
         ]
     values, weights = seen.exact.values, seen.exact.weights
     if len(values) > 2 * BEFORE_THE_PILE and weights[-1] > max(
@@ -244,7 +250,13 @@ def judged(fitted: Fitted, seen: Observations, method: str) -> FitResult:
         n_censored=seen.censored_rows,
         total_weight=seen.total,
         notes=(*fitted.notes, *notes_on(seen, fitted, tie), *notes),
-        warnings=(*fitted.warnings, *doubts_on_the_tail(data), *poor, *unfinished, *warnings),
+        warnings=(
+            *fitted.warnings,
+            *doubts_on_the_tail(data, dist.mean()),
+            *poor,
+            *unfinished,
+            *warnings,
+        ),
         n_phases=fitted.phases or dist.order,
         delays=fitted.delays,
         censored_weight=seen.censored_weight * (seen.summary != "quantiles"),

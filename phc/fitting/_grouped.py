@@ -1,12 +1,21 @@
 """`fit_histogram` and `fit_quantiles`: the summaries that monitors and load testers keep."""
 
+import inspect
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from phc.data import from_histogram, from_quantiles
+from phc.data import Observations, from_histogram, from_quantiles
+from phc.errors import InputError
 from phc.fitting._fit import fit
 from phc.fitting._result import FitResult
+
+
+def fit_summary(summary: Observations, order: int | None, options: dict[str, Any]) -> FitResult:
+    keywords = list(inspect.signature(fit).parameters)[2:]
+    for name in options.keys() - keywords:
+        raise InputError(f"{name} is no argument of a fit; those are {', '.join(keywords)}")
+    return fit(summary, order, **options)
 
 
 def fit_histogram(
@@ -46,7 +55,7 @@ def fit_histogram(
     >>> r.structure, round(r.mean(), 2)
     ('exponential', 2.0)
     """
-    return fit(from_histogram(edges, counts), order, **options)
+    return fit_summary(from_histogram(edges, counts), order, options)
 
 
 def fit_quantiles(
@@ -92,4 +101,4 @@ def fit_quantiles(
     >>> round(float(r.ppf(0.9)))
     55
     """
-    return fit(from_quantiles(probabilities, values, count), order, **options)
+    return fit_summary(from_quantiles(probabilities, values, count), order, options)

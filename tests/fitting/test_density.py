@@ -75,3 +75,26 @@ def test_a_support_locates_a_narrow_density():
 def test_a_bad_target_is_named(target, words):
     with pytest.raises(phc.InputError, match=words):
         phc.fit_density(target, 3)
+
+
+@pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="needs SciPy's newer distributions")
+def test_scipys_newer_classes_work_as_the_classic_ones():
+    newer = 3 * stats.make_distribution(stats.weibull_min)(c=1.5)
+    ours, classic = (phc.fit_density(t, 2, starts=2) for t in (newer, stats.weibull_min(1.5, 0, 3)))
+    assert (ours.loglik, ours.mean()) == pytest.approx((classic.loglik, classic.mean()), rel=1e-6)
+    for target, words in (
+        (stats.Normal(mu=2.2, sigma=1), "negative values"),
+        (stats.Normal, "pass an instance"),
+        (stats.Normal(mu=[8, 9], sigma=1), "array of 2"),
+        (stats.Binomial(n=9, p=0.5), "continuous"),
+    ):
+        with pytest.raises(phc.InputError, match=words):
+            phc.fit_density(target, 4)
+
+
+def test_a_result_or_a_composite_is_a_target():
+    r = phc.fit_moments([1, 1.5])
+    assert phc.fit_density(r, 2, starts=2).mean() == pytest.approx(1, rel=1e-4)
+    assert phc.fit_density(r + 1, 2, starts=2).mean() == pytest.approx(2, rel=1e-4)
+    with pytest.raises(phc.InputError, match="fixed time"):
+        phc.fit_density(phc.mixture([0.5, 0.5], [r.dist, 3.0]), 2)

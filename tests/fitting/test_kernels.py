@@ -62,3 +62,26 @@ def test_erlang_terms(shape):
     points = Points(bins, bins)
     (terms,) = branch_terms(points, np.array([2.0]), np.array([float(shape)]))
     assert terms == pytest.approx(np.append(law.logpdf(x), law.logsf(x)), rel=1e-9, abs=1e-10)
+
+
+@pytest.mark.parametrize("shape", [1, 2.5, 300])
+def test_erlang_terms_of_intervals_in_both_tails(shape):
+    law = stats.gamma(shape, scale=2 / shape)
+    edges = np.concatenate([[0], law.ppf([1e-12, 1e-6, 0.4]), law.isf([0.3, 1e-9, 1e-100])])
+    points = Points(Bins.joined(), intervals=Intervals(edges[:-1], edges[1:], np.ones(6)))
+    (terms,) = branch_terms(points, np.array([2.0]), np.array([float(shape)]))
+    assert np.exp(terms) == pytest.approx(
+        [1e-12, 1e-6 - 1e-12, 0.4 - 1e-6, 0.3, 0.3, 1e-9], rel=1e-7, abs=0
+    )
+
+
+def test_a_step_of_em_on_an_interval_is_that_on_its_values():
+    """The values are the nodes of a quadrature, weighted by the model's density."""
+    d = example_model("cyclic3")
+    x = (np.arange(2048) + 0.5) / 1024 + 1
+    by_values, by_interval = model_of(d), model_of(d)
+    Grid(x, np.array([d.pdf(x), 0 * x])).kernel.em(by_values, 2, 0)
+    interval = Intervals(np.array([1.0]), np.array([3.0]), np.ones(1))
+    Grid(np.array([1.0, 3.0]), np.zeros((2, 2)), interval).kernel.em(by_interval, 2, 0)
+    assert by_interval == pytest.approx(by_values, rel=1e-6)
+    assert by_interval != pytest.approx(model_of(d), rel=0.01)

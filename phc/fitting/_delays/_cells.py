@@ -28,18 +28,20 @@ EVEN_CUTS, LOG_CUTS, COUNT_RATIO = 160, 40, 1.6
 NEIGHBOURS = 3  # gaps on each side of a value, which show its spacing
 REACH = 3  # spacings, that a cell extends into an empty stretch
 TIED = 1.5  # observations
-# A gap this much smaller than those around it is the noise in a difference of rounded times. Data
-# with more distinct values than this are not on so coarse a grid.
-NOISE, MOST_ON_A_GRID = 0.01, 100_000
+# The differences of rounded times come in clusters. A gap within one is this small beside the gaps
+# on both sides of it, or the square of this beside both its value and any gap nearby. Data with
+# more distinct values than `MOST_ON_A_GRID` are not on so coarse a grid.
+NOISE, LARGEST_CLUSTER, MOST_ON_A_GRID = 0.003, 12, 100_000
+FEWEST_IN_A_CELL = 3  # distinct values, if there are many; so a small heap earns no spike
 BIN_WIDTH, MOST_BINS = 0.01, 600  # for censored values and intervals; see `Points.binned`
 # A cell with less probability counts as having this, so that a model without a branch for a stray
 # value still has a likelihood. It costs more than any new branch does.
 LEAST_PROBABILITY = 1e-30
 
 
-def gaps_around(x: Array, places: Indices) -> Array:
+def gaps_around(x: Array, places: Indices, count: int = NEIGHBOURS) -> Array:
     """A row for each place: the nearest gaps below it, and then those above it."""
-    first = np.clip(places[:, None] + np.arange(-NEIGHBOURS, NEIGHBOURS), 0, len(x) - 2)
+    first = np.clip(places[:, None] + np.arange(-count, count), 0, len(x) - 2)
     return x[first + 1] - x[first]
 
 
@@ -49,7 +51,9 @@ def without_noise(exact: Frequencies) -> Frequencies:
         return exact
     around = gaps_around(x, np.arange(len(x) - 1))
     wider = np.minimum(around[:, :NEIGHBOURS].max(axis=1), around[:, NEIGHBOURS:].max(axis=1))
-    starts = np.append(0, np.flatnonzero(np.diff(x) > NOISE * wider) + 1)
+    widest = gaps_around(x, np.arange(len(x) - 1), LARGEST_CLUSTER).max(axis=1)
+    noise = NOISE * np.maximum(wider, NOISE * np.minimum(widest, x[1:]))
+    starts = np.append(0, np.flatnonzero(np.diff(x) > noise) + 1)
     return Frequencies(x[starts], np.add.reduceat(exact.weights, starts))
 
 
@@ -61,6 +65,10 @@ def group_starts(x: Array, counts: Array) -> Indices:
     levels = np.concatenate([levels, from_ends, total[-1] - from_ends])
     places = x[0] + np.geomspace(max(x[1] - x[0], (x[-1] - x[0]) * 1e-6), x[-1] - x[0], LOG_CUTS)
     starts = np.union1d(np.searchsorted(total, levels, "right"), np.searchsorted(x, places))
+    if len(x) > FEWEST_IN_A_CELL * EVEN_CUTS:
+        starts = np.where(
+            starts < len(x) - FEWEST_IN_A_CELL, starts - starts % FEWEST_IN_A_CELL, starts
+        )
     starts = np.union1d([0, 1], starts[starts < len(x)])
     valleys = []  # a cell that is mostly one gap holds the ends of two modes
     for start, stop in pairwise([*starts, len(x)]):

@@ -16,7 +16,7 @@ from phc.fitting._delays._cells import LEAST_PROBABILITY
 from phc.fitting._delays._scoring import Mixture, Scoring
 from phc.fitting._erlang._em import within_order
 
-MOST_BRANCHES = 24
+MOST_BRANCHES = 24  # a stage costs their square
 LONGEST_BRANCH = 50  # behind a delay of its own, this is as good as a normal peak
 PATIENCE = 2  # stages without a gain, after which growth ends
 WINDOWS, SPLITS = 3, 2  # the stretches of excess, and the branches to split, that a stage tries
@@ -60,6 +60,8 @@ class ModeSearch:
 
     def branch_at(self, prob: float, centre: float, width: float, delay: float) -> list[float]:
         """It has about this mean and standard deviation, behind this delay."""
+        delay = max(delay, self.scoring.floor)
+        centre = max(centre, delay + width / 2)
         shape = np.clip(((centre - delay) / width) ** 2, 1, self.scoring.longest)
         return [prob, centre - delay, float(shape), delay]
 
@@ -71,7 +73,7 @@ class ModeSearch:
         centre = float(masses @ places / masses.sum())
         width = math.sqrt(masses @ (places - centre) ** 2 / masses.sum()) or centre - edges[0]
         edge = min(earliest_end, centre) - width / math.sqrt(cells.total)
-        for delay in sorted({0, max(0, edge), max(0, edge - width)}):
+        for delay in np.unique(np.maximum([0, edge - width, edge], self.scoring.floor)):
             yield with_branches(np.empty((0, 4)), self.branch_at(1, centre, width, delay))
 
     def excesses(self, mixture: Mixture) -> Iterator[tuple[float, float, float]]:
@@ -105,7 +107,7 @@ class ModeSearch:
                 yield with_branches(rows, self.branch_at(prob, centre, width, delay))
             for delay in () if self.one_mode else (low, centre - width * math.sqrt(ROUND_SHAPE)):
                 spread = width if delay < low else centre - low
-                yield with_branches(rows, self.branch_at(prob, centre, spread, max(delay, 0)))
+                yield with_branches(rows, self.branch_at(prob, centre, spread, delay))
         priorities = np.sqrt(mixture.probs) * self.scoring.search.random.uniform(0.3, 1, len(rows))
         for j in np.argsort(-priorities)[:SPLITS]:  # into a narrow branch inside a wide one
             prob, mean, shape, delay = rows[j]
@@ -116,7 +118,7 @@ class ModeSearch:
 
     def smaller(self, mixture: Mixture) -> Iterator[Mixture]:
         """Without one branch, or with one mode's branches behind the delay before theirs."""
-        rows, delays = table_of(mixture), np.union1d(0, mixture.starts)
+        rows, delays = table_of(mixture), np.union1d(self.scoring.floor, mixture.starts)
         for j in range(len(rows) if len(rows) > 1 else 0):
             yield with_branches(np.delete(rows, j, axis=0))
         for earlier, delay in pairwise(delays):
@@ -133,7 +135,7 @@ class ModeSearch:
         alone = (np.bincount(mixture.modes)[mixture.modes] == 1) & (mixture.modes > 0)
         ends = mixture.starts + mixture.means
         means = np.where(alone, mixture.means * np.sqrt(shapes / mixture.shapes), mixture.means)
-        means = np.minimum(means, ends)
+        means = np.minimum(means, ends - self.scoring.floor)
         moved = Mixture.of(
             mixture.probs, means, shapes, np.where(alone, ends - means, mixture.starts)
         )

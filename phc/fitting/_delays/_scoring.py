@@ -18,6 +18,7 @@ from phc.fitting._search import Search
 SHAPE_STEP = 1e-5  # relative, for the derivative by a shape
 FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING, DAMPING_RATIO = 0.03, 1e-6, 1e5, 5
 LONGEST_STEP = 0.8  # relative; for a delay, in the standard deviations of its narrowest branch
+LEAST_INFORMATION = 1e-250  # a parameter with less stays, or its step would overflow
 LEAST_GAIN = 0.01  # in log-likelihood; a step that gains less ends a run
 
 
@@ -75,13 +76,14 @@ class Mixture:
 class Scoring:
     """The parameters are each branch's probability, mean and shape, and then the delays.
 
-    No shape exceeds `longest`. The least delay stays at or under `ceiling`, so that every value has
-    a density, also one that was rounded down.
+    No shape exceeds `longest`, and no delay is under `floor`. The least delay stays at or under
+    `ceiling`, so that every value has a density, also one that was rounded down.
     """
 
     cells: Cells
     search: Search
     longest: int
+    floor: float
     ceiling: float
 
     def evaluated(self, mixture: Mixture) -> tuple[Mixture, Array]:
@@ -130,7 +132,7 @@ class Scoring:
                 mixture.shapes * (1 + shapes / 2) ** 2, 1, np.maximum(self.longest, mixture.shapes)
             ),
             mixture.modes,
-            np.maximum(mixture.delays + delays, 0),
+            np.append(0, np.maximum(mixture.delays + delays, self.floor)[1:]),
         )
 
     def run(self, start: Mixture, steps: int, free_shapes: bool = True) -> Mixture:
@@ -141,10 +143,11 @@ class Scoring:
             scores = self.scores(mixture, survivals, free_shapes)
             gradient, information = scores @ weights, (scores * weights) @ scores.T
             gradient[shapes] -= LOG_SHAPE_COST
-            free = information.diagonal() > 0
+            free = information.diagonal() > LEAST_INFORMATION
             free[shapes] &= np.where(
                 gradient[shapes] > 0, mixture.shapes < self.longest, mixture.shapes > 1
             )
+            free[shapes.stop :] &= (gradient[shapes.stop :] > 0) | (mixture.delays > self.floor)
             free[shapes.stop] = False  # mode 0
             first = shapes.stop + mixture.modes[np.argmin(mixture.starts)]
             free[first] &= gradient[first] < 0 or mixture.starts.min() < self.ceiling

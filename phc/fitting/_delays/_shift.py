@@ -28,7 +28,12 @@ from phc.models import mixture
 
 # Phases cannot imitate a delay of this many standard deviations, so no model without one is tried.
 HOPELESS_DELAY = math.sqrt(DEFAULT_MAX_ORDER)
+# No delay lies further below the least value than this many times the way from there to the
+# median. Else one wide branch would serve stray values on both sides, and erase the minimum.
+DEEPEST_DELAY = 3
 LEAST_MARGIN = 0.1  # from the least delay to the least value, in widths of the cell above it
+NEGLIGIBLE_ERROR = 1e-3  # of the mean, relative
+MOST_MODES_NAMED = 5
 VALUES_AT_A_TIME = 2**16
 
 
@@ -76,7 +81,7 @@ def behind(delay: float, seen: Observations, request: Request) -> Fitted:
 def with_the_mean(found: Mixture, seen: Observations, scoring: Scoring, price: float) -> Mixture:
     """One step of EM on the values themselves, which gives the model their mean exactly.
 
-    It is not taken if it costs the cells as much as a parameter, as with coarse rounding.
+    It is not taken if the mean is nearly right, and it costs the cells as much as a parameter.
     """
     if len(seen.censored) or len(seen.intervals):
         return found
@@ -92,11 +97,10 @@ def with_the_mean(found: Mixture, seen: Observations, scoring: Scoring, price: f
     if not (counts > 0).all():
         return found
     moved, _ = scoring.evaluated(replace(found, probs=counts / counts.sum(), means=sums / counts))
-    return (
-        replace(moved, converged=found.converged)
-        if moved.objective > found.objective - price
-        else found
-    )
+    error = abs(found.probs @ (found.starts + found.means) / seen.unit - 1)
+    if moved.objective < found.objective - price and error < NEGLIGIBLE_ERROR:
+        return found
+    return replace(moved, converged=found.converged)
 
 
 def as_fitted(found: Mixture, seen: Observations) -> Fitted:
@@ -109,7 +113,9 @@ def as_fitted(found: Mixture, seen: Observations) -> Fitted:
     if len(parts) == 1:
         structure = f"a delay of {delays[0]:.8g}, plus {structure_of(parts[0])}"
     else:
-        modes = ", ".join(f"{d:.6g} ({100 * p:.3g}%)" for d, p in zip(delays, probs, strict=True))
+        largest = sorted(np.argsort(probs)[-MOST_MODES_NAMED:])
+        modes = ", ".join(f"{delays[i]:.6g} ({100 * probs[i]:.3g}%)" for i in largest)
+        modes += " and others" * (len(parts) > len(largest))
         phases = counted(int(found.shapes.sum()), "phase", "phases")
         structure = f"{len(parts)} modes with {phases} in all, behind delays of {modes}"
     return Fitted(
@@ -130,7 +136,11 @@ def with_found_delays(seen: Observations, request: Request) -> Fitted:
     price, max_order = seen.points.price, request.order or DEFAULT_MAX_ORDER
     next_edge = cells.edges[cells.edges > least].min(initial=2 * least)
     ceiling = min(least - LEAST_MARGIN * (next_edge - least), math.nextafter(least, 0))
-    scoring = Scoring(cells, request.search, min(LONGEST_BRANCH, max_order), max(0, ceiling))
+    median = cells.edges[min(np.searchsorted(cells.cdf, 0.5), len(cells.edges) - 1)]
+    known = float(np.append(seen.intervals.lower, least).min())
+    floor = min(known - DEEPEST_DELAY * (max(median, next_edge) - known), ceiling)
+    longest = min(LONGEST_BRANCH, max_order)
+    scoring = Scoring(cells, request.search, longest, max(0, floor), max(0, ceiling))
     search = ModeSearch(
         scoring, max(price, LEAST_GAIN * cells.total), max_order, request.method != "auto"
     )
