@@ -1,4 +1,4 @@
-"""Fits of public data: log-likelihood and time beside the peers', then long traces.
+"""Fits of public data: log-likelihood and time beside the peers', delays, and long traces.
 
 The data are read from ../shared/data, or from the folder that is named as an argument.
 """
@@ -11,9 +11,11 @@ import warnings
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from time import process_time
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import stats
 
 import phc
 from bench._timing import ROOT, print_table, race, seconds
@@ -91,6 +93,21 @@ def beside_peer(case: Case, arguments: dict[str, Any]) -> list[object]:
     ]
 
 
+def held_out(values: np.ndarray, shift: Any, halves: int = 5) -> list[object]:
+    """Fits random halves, and measures each model on the other half."""
+    rows = []
+    for seed in range(halves):
+        shuffled = np.random.default_rng(seed).permutation(values)
+        seen, unseen = shuffled[::2], shuffled[1::2]
+        start = process_time()
+        r = phc.fit(seen, shift=shift, progress=False)
+        spent = process_time() - start
+        distances = stats.kstest(unseen, r.cdf), stats.ks_2samp(unseen, seen)
+        rows.append([*(each.statistic for each in distances), r.n_phases, spent])
+    median, worst = np.median(rows, axis=0).tolist(), np.max(rows, axis=0).tolist()
+    return [str(shift), median[0], worst[0], median[1], round(median[2]), median[3]]
+
+
 def peak_megabytes() -> float:
     # On Linux getrusage would give the parent's peak, which outlives exec.
     if (status := Path("/proc/self/status")).exists():
@@ -132,6 +149,11 @@ def main() -> None:
         "earlier run of that R package.",
         ["Data", "Model", "phc", "Peer", "Which peer", "phc, s", "Peer, s", "Time ratio"],
         (beside_peer(case, data[case.data]) for case in CASES),
+    )
+    print_table(
+        "Round-trip times: the KS distance on the half that the fit has not seen, five times.",
+        ["shift", "KS, median", "KS, worst", "Between the halves", "Phases", "CPU s"],
+        (held_out(phc.read_samples(folder / "atlas-rtt.csv"), shift) for shift in (None, "auto")),
     )
     print_table(
         "Method auto on the whole Bellcore trace, and on ten copies of it.",

@@ -19,9 +19,9 @@ FEWEST_BLOCKS = 8
 # The largest values are clipped, so that a heavy tail cannot pass for correlation.
 CLIPPED_SHARE = 0.05
 MATERIAL_RATIO = 1.25  # less than this moves a mean wait by under about an eighth
-# In standard deviations. Independent values pass it, at one of some twenty scales, about once in
-# ten thousand series.
-SIGNIFICANT = 4.5
+# In standard deviations. Independent values pass it, at one of some twenty scales, under once in
+# a thousand series.
+SIGNIFICANT = 3.8
 LEAST_CORRELATION = 0.1  # at lag 1, that is worth a note
 
 

@@ -19,6 +19,7 @@ LEAST_HEAP = 1.5  # observations
 LIKE_DENSITY = 2
 # If this share of the failures is in heaps that fit, all were found by inspections.
 INSPECTED_SHARE = 0.8
+OTHERS = 4  # else it reaches back over this many times its weight, and so adds little hazard
 SPIKE = 3  # a model's hazard at the heap, over its mean in the stretch before
 
 
@@ -41,8 +42,9 @@ class Heaps:
         starts, before = np.append(0, x), np.append(0, np.cumsum(weights))
         densities = weights / np.diff(starts)
         too_dense = heaped & (densities > LIKE_DENSITY * np.append(np.inf, densities[:-1]))
-        # The stretch of such a heap reaches back until it holds as many other failures.
-        far = np.maximum(np.searchsorted(before, before[:-1] - weights, side="right") - 1, 0)
+        far = np.maximum(
+            np.searchsorted(before, before[:-1] - OTHERS * weights, side="right") - 1, 0
+        )
         stretches = Intervals(np.where(too_dense, starts[far], starts[:-1]), x, weights)
         inspected = weights[tied].sum() > INSPECTED_SHARE * weights.sum() and not too_dense.any()
         moved = heaped | inspected

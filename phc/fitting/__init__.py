@@ -2,11 +2,7 @@
 
 from phc.core import publish
 from phc.fitting._density import fit_density
-from phc.fitting._diagnostics import (
-    DIFFERENCES as DIFFERENCES,
-    SHIFT as SHIFT,
-    SUBTRACT as SUBTRACT,
-)
+from phc.fitting._diagnostics import Advice as Advice
 from phc.fitting._fit import fit
 from phc.fitting._grouped import fit_histogram, fit_quantiles
 from phc.fitting._matching._moments import fit_moments

@@ -111,7 +111,7 @@ def test_a_delay_is_found_in_every_form_of_data(form):
 
 
 def test_a_fit_that_a_delay_would_cure_names_the_option():
-    x = X + 30
+    x = X[:500] + 200
     (warning,) = phc.fit(x).warnings
     assert 'shift="auto"' in warning
     assert phc.fit(x, shift="auto").warnings == ()

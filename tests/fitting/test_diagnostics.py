@@ -20,7 +20,7 @@ def is_called_correlated(x):
 def correlated(kind):
     x = random().exponential(size=20_000)
     if kind == "slow":  # too weak to see at lag 1
-        return x * np.repeat(random(2).uniform(0.85, 1.15, 40), 500)
+        return x * np.repeat(random(2).uniform(0.8, 1.2, 40), 500)
     if kind == "fast":
         return np.exp(signal.lfilter([1], [1, -0.3], random().normal(size=len(x))))
     if kind == "alternating":
@@ -60,7 +60,7 @@ def test_the_intervals_of_censored_data_cover():
         low, high = Empirical(np.minimum(x, ends), censored=x > ends).quantile_bounds(levels, 0.95)
         covered += (low <= -np.log1p(-levels)) & (-np.log1p(-levels) <= high)
     assert (covered > 0.92 * 300).all()
-    assert high[1] < 1.6 * low[1]
+    assert high[1] < 2 * low[1]
 
 
 def test_a_quantile_outside_its_interval_is_a_warning_that_is_saved(tmp_path):

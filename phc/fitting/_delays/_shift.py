@@ -113,7 +113,7 @@ def as_fitted(found: Mixture, seen: Observations) -> Fitted:
     if len(parts) == 1:
         structure = f"a delay of {delays[0]:.8g}, plus {structure_of(parts[0])}"
     else:
-        largest = sorted(np.argsort(probs)[-MOST_MODES_NAMED:])
+        largest = np.sort(np.argsort(probs)[-MOST_MODES_NAMED:])
         modes = ", ".join(f"{delays[i]:.6g} ({100 * probs[i]:.3g}%)" for i in largest)
         modes += " and others" * (len(parts) > len(largest))
         phases = counted(int(found.shapes.sum()), "phase", "phases")
