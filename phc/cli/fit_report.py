@@ -11,7 +11,6 @@ from phc.cli import data_options
 from phc.cli.main import one_line
 from phc.cli.report import LABELS, cell, print_json, print_table
 from phc.data import Empirical
-from phc.fitting import Advice
 from phc.io import json_format, save
 from phc.io.samples import Trace
 
@@ -31,12 +30,12 @@ def in_options(remarks: tuple[str, ...], trace: Trace, subtracted: float | None)
     least = float((trace.values if trace.edges is None else trace.edges).min())
     subtraction = f"adding {least!r} to --subtract" if subtracted else f"--subtract {least!r}"
     words = {
-        Advice.SHIFT: "--shift auto",
-        Advice.SUBTRACT: f"{Advice.SUBTRACT} ({subtraction})",
-        Advice.DIFFERENCES: "give --timestamps",
-        Advice.CENSOR: f"{Advice.CENSOR}, with --censored-at",
-        Advice.PROCESS: f"--process (in Python, {Advice.PROCESS})",
-        Advice.LOOK: "Look at it with --plot, and try a higher --order or another --method.",
+        fitting.SHIFT: "--shift auto",
+        fitting.SUBTRACT: f"{fitting.SUBTRACT} ({subtraction})",
+        fitting.DIFFERENCES: "give --timestamps",
+        fitting.CENSOR: f"{fitting.CENSOR}, with --censored-at",
+        fitting.PROCESS: f"--process (in Python, {fitting.PROCESS})",
+        fitting.LOOK: "Look at it with --plot, and try a higher --order or another --method.",
         "max_iterations": "--max-iterations",
     }
     texts = list(remarks)

@@ -2,12 +2,20 @@
 
 from phc.core import publish
 from phc.fitting._density import fit_density
-from phc.fitting._diagnostics import Advice as Advice
+from phc.fitting._diagnostics import (
+    CENSOR as CENSOR,
+    DIFFERENCES as DIFFERENCES,
+    LOOK as LOOK,
+    PROCESS as PROCESS,
+    SHIFT as SHIFT,
+    SUBTRACT as SUBTRACT,
+)
 from phc.fitting._fit import fit
 from phc.fitting._grouped import fit_histogram, fit_quantiles
 from phc.fitting._matching._moments import fit_moments
 from phc.fitting._methods import METHODS, OPTIONS as OPTIONS, owners_of as owners_of
 from phc.fitting._process._fit import (
+    PROCESS_METHODS as PROCESS_METHODS,
     checked_gaps as checked_gaps,
     compare_process as compare_process,
     fit_process,

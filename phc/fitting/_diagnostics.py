@@ -11,6 +11,11 @@ from phc.fitting._erlang._hyper_erlang import DEFAULT_MAX_ORDER
 from phc.fitting._result import NOT_CONVERGED, FitResult, structure_of
 from phc.fitting._search import Fitted
 
+# Advice that names an argument or a function. The command words it in its own options.
+SHIFT, SUBTRACT, DIFFERENCES = 'shift="auto"', "Subtract a fixed delay", "fit their np.diff"
+CENSOR, PROCESS = "mark them as censored", "fit_process"
+LOOK = "Look at phc.plot.fit, and try a higher order or another method."
+
 QUANTILES = np.array([0.01, 0.5, 0.99, 0.999])
 MOST_COMPARED = 12  # given quantiles, or buckets
 CONFIDENCE = 0.95
@@ -27,17 +32,6 @@ MANY_PHASES = 200  # for a queue's exact solution
 # it, and holds this share of the data.
 PILE, BEFORE_THE_PILE, LEAST_PILE = 5, 5, 0.005
 LIKE_A_CLOCK = 100  # the first of sorted values, over their range
-
-
-class Advice:
-    """The phrases that name an argument or a function. The command words them in its options."""
-
-    SHIFT = 'shift="auto"'
-    SUBTRACT = "Subtract a fixed delay"
-    DIFFERENCES = "fit their np.diff"
-    CENSOR = "mark them as censored"
-    PROCESS = "fit_process"
-    LOOK = "Look at phc.plot.fit, and try a higher order or another method."
 
 
 def known(x: float) -> float | None:
@@ -139,7 +133,7 @@ def doubts_on_the_tail(data: Empirical, mean: float) -> list[str]:
     ):
         return [
             f"{100 * weights[-1] / seen.total:.3g}% of the values equal the largest, "
-            f"{values[-1]:g}. If that is a timeout, {Advice.CENSOR}."
+            f"{values[-1]:g}. If that is a timeout, {CENSOR}."
         ]
     return []
 
@@ -166,8 +160,7 @@ def remarks_on_order(data: Empirical) -> tuple[list[str], list[str]]:
         rising = series[0] < series[-1]
         clock = rising and series[0] > LIKE_A_CLOCK * (series[-1] - series[0])
         return (
-            [f"The values are sorted; if they are points in time, {Advice.DIFFERENCES}."]
-            * bool(rising),
+            [f"The values are sorted; if they are points in time, {DIFFERENCES}."] * bool(rising),
             ["The values are large and close together, as points in time would be."] * bool(clock),
         )
     cap = float(data.positive_ppf(1 - dependence.CLIPPED_SHARE))
@@ -177,7 +170,7 @@ def remarks_on_order(data: Empirical) -> tuple[list[str], list[str]]:
     warning = (
         f"The values are correlated: sums of {found.block:,} in a row vary {found.ratio:.3g} times "
         "as much as those of independent values. The model's are independent, so a queue that it "
-        f"feeds will wait too {'little' if found.ratio > 1 else 'long'}; {Advice.PROCESS} keeps "
+        f"feeds will wait too {'little' if found.ratio > 1 else 'long'}; {PROCESS} keeps "
         "the correlation."
     )
     r = dependence.lag_one_correlation(series)
@@ -208,14 +201,14 @@ def starts_late(data: Empirical) -> bool:
 
 def cure_for(data: Empirical, fitted: Fitted) -> str:
     if fitted.delays or not (starts_late(data) or fitted.dist.order > DEFAULT_MAX_ORDER / 2):
-        return Advice.LOOK
+        return LOOK
     if not starts_late(data):
-        return f"Even {fitted.dist.order:,} phases blur sharp peaks and edges; try {Advice.SHIFT}."
+        return f"Even {fitted.dist.order:,} phases blur sharp peaks and edges; try {SHIFT}."
     least, order = data.lower[0], fitted.dist.order
     return (
         f"The data start at {least:g}, and order {order:,} blurs such an edge by about "
-        f"{least / math.sqrt(order):.2g}; {Advice.SHIFT} keeps that delay in the model. "
-        f"{Advice.SUBTRACT} only if you will add it to each variate yourself."
+        f"{least / math.sqrt(order):.2g}; {SHIFT} keeps that delay in the model. "
+        f"{SUBTRACT} only if you will add it to each variate yourself."
     )
 
 
@@ -243,9 +236,7 @@ def judged(fitted: Fitted, seen: Observations, method: str) -> FitResult:
     notes, warnings = (remarks_on_intervals if data.grouped else remarks_on_order)(data)
     poor = misfit(data, fitted, gaps, tie, levels)
     if not (poor or fitted.delays) and dist.order > MANY_PHASES and starts_late(data):
-        notes.append(
-            f"Most of the phases imitate a fixed delay; with {Advice.SHIFT}, few would do."
-        )
+        notes.append(f"Most of the phases imitate a fixed delay; with {SHIFT}, few would do.")
     unfinished = [NOT_CONVERGED] * (not fitted.converged and method != "moments")
     return FitResult(
         dist=dist,

@@ -11,13 +11,12 @@ and may be packed. The report puts the moments and quantiles of data and model s
 """
 
 import argparse
-import importlib
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 from phc.cli import data_options, options
 from phc.errors import InputError
-from phc.fitting import METHODS, OPTIONS, owners_of
+from phc.fitting import METHODS, OPTIONS, PROCESS_METHODS, owners_of
 from phc.io import require_distinct, require_writable
 
 T = TypeVar("T")
@@ -39,7 +38,6 @@ def delay(text: str) -> float | str:
         raise argparse.ArgumentTypeError(f"{text!r} is neither auto nor a number") from None
 
 
-PROCESS_METHODS = ("auto", "likelihood", "moments")
 # How each kind of option in the table of methods is typed.
 KINDS: dict[str, dict[str, Any]] = {
     "count": {"type": count},
@@ -152,12 +150,11 @@ def require_outputs(arguments: argparse.Namespace) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from phc.cli import fit_report
+    from phc.cli import fit_report, process_report
 
     if arguments.process:
         require_plain(arguments, "--process", PROCESS_METHODS)
         require_outputs(arguments)
-        process_report = importlib.import_module("phc.cli.process_report")
         process_report.run(arguments, data_options.read(arguments.file, arguments))
         return
     settings = {**fit_options(arguments), "rng": arguments.seed}
