@@ -17,7 +17,7 @@ def check(folder, data):
         d, notes = phc.load(folder / "model"), phc.load_notes(folder / "model")
     except phc.InputError:
         return
-    for name in ("again.json", "again.txt") if d.order < 100 else ():
+    for name in ("again.json", "again.txt") if getattr(d, "order", 0) < 100 else ():
         phc.save(d, folder / name, notes)
         assert phc.load(folder / name) == d
 

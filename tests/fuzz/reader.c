@@ -1,27 +1,67 @@
 /* libFuzzer target: any text gives a sound model, or a message. See tests/fuzz/run. */
 #include <string.h>
 
-#include "model/model.h"
+#include "process/process.h"
 #include "tests/check.h"
 
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
-    phc_model *model, *again;
-    phc_error error = {""};
-    if (phc_model_parse((const char *)data, size, &model, &error) != PHC_OK) {
-        CHECK(!model && error.message[0] && !strchr(error.message, '\n'));
-        return 0;
-    }
-    /* What was accepted must pass the checks again unchanged, or saving would not be exact. */
+/* What was accepted must pass the checks again unchanged, or saving would not be exact. */
+static void check_again(const phc_model *model) {
+    for (size_t k = 0; k < model->part_count; k++)
+        check_again(model->parts[k]);
+    if (model->kind == PHC_COMPOSITE)
+        return;
     size_t n = model->order;
-    double *A = malloc(n * n * sizeof *A);
+    double *A = calloc(2 * n * n, sizeof *A), *D1 = A + n * n;
+    const double *exits = model->exits_are_given ? model->exit : NULL;
+    phc_model *again;
     CHECK(A != NULL);
     phc_model_matrix(model, A);
-    CHECK_OK(phc_model_new(model->kind, n, model->alpha, A, model->mass_at_zero, &again, NULL));
+    for (size_t i = 0; i < n; i++) {
+        if (model->stay)
+            A[i * n + i] = model->stay[i];
+        const phc_sparse *rows = &model->arrivals;
+        for (size_t k = rows->start ? rows->start[i] : 0; rows->start && k < rows->start[i + 1];
+             k++)
+            D1[i * n + rows->column[k]] = rows->value[k];
+    }
+    if (model->kind == PHC_ARRIVAL_PROCESS)
+        CHECK_OK(phc_arrivals_new(n, A, D1, &again, NULL));
+    else if (model->kind == PHC_DISCRETE)
+        CHECK_OK(phc_discrete_new(n, model->alpha, A, exits, model->mass_at_zero, &again, NULL));
+    else
+        CHECK_OK(phc_chain_new(model->kind, n, model->alpha, A, exits, model->mass_at_zero, &again,
+                               NULL));
     for (size_t i = 0; i < n; i++)
         CHECK(again->alpha[i] == model->alpha[i] && again->rate[i] == model->rate[i] &&
               again->exit[i] == model->exit[i]);
     free(A);
     phc_model_free(again);
+}
+
+static void check_gaps(const phc_model *model) {
+    phc_process *process;
+    if (phc_process_from_model(model, &process, NULL) != PHC_OK)
+        return;
+    phc_stream seed = phc_stream_seed(1);
+    phc_process_stream stream = phc_process_stream_start(process, &seed);
+    double gaps[500];
+    size_t count = process->cost < 100 ? COUNT_OF(gaps) : 0;
+    phc_process_fill(process, &stream, gaps, count);
+    for (size_t k = 0; k < count; k++)
+        CHECK(gaps[k] >= 0 && gaps[k] < INFINITY);
+    phc_process_free(process);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
+    phc_model *model;
+    phc_error error = {""};
+    if (phc_model_parse((const char *)data, size, &model, &error) != PHC_OK) {
+        CHECK(!model && error.message[0] && !strchr(error.message, '\n'));
+        return 0;
+    }
+    check_again(model);
+    if (model->kind == PHC_ARRIVAL_PROCESS && model->order < 4)
+        check_gaps(model);
     phc_model_free(model);
     return 0;
 }
