@@ -10,7 +10,7 @@ C_FILES = $(filter-out tests/compatibility/%/phc.h, \
     $(shell find csrc examples bench tests -name '*.[ch]' -o -name '*.cc' -o -name '*.hpp'))
 WARNINGS = -Wall -Wextra -Wpedantic -Wshadow -Wstrict-prototypes -Werror
 
-.PHONY: build demo test test-install test-oldest test-aarch64 lint format bench clean
+.PHONY: build demo test test-install test-oldest test-aarch64 lint format docs bench clean
 
 build: $(VENV)/built
 
@@ -54,11 +54,15 @@ format: $(VENV)/has-dev
 	$(BIN)/ruff format .
 	$(BIN)/clang-format -i $(C_FILES)
 
+# The manual as a site, in build/docs. A warning fails it.
+docs: $(VENV)/has-docs build
+	$(BIN)/sphinx-build -W --keep-going -q -E -c docs/site docs build/docs
+
 bench: $(VENV)/has-bench build
 	$(BIN)/python -m bench
 
 clean:
-	rm -rf build dist $(VENV) *.egg-info phc/_native/*.so phc/_libphc
+	rm -rf build dist $(VENV) *.egg-info phc/_native/*.so phc/_libphc docs/reference
 
 $(VENV)/has-tools:
 	$(PYTHON) -m venv $(VENV)
