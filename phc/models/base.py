@@ -13,6 +13,13 @@ from phc.sampling import Drawable
 HIGHEST_MOMENT = 10_000
 
 
+def is_complex(value: Any) -> bool:
+    try:
+        return np.iscomplexobj(value)
+    except ValueError:  # ragged, which as_array reports
+        return False
+
+
 class Law(Protocol):
     """The functions of a distribution on flat arrays, as `phc.core.Evaluator` has them."""
 
@@ -46,31 +53,163 @@ class RandomTime(Drawable):
         return pointwise(lambda p: self._evaluator.quantiles(p, upper=upper), as_array(q, "q"))
 
     def cdf(self, x: ArrayLike) -> Any:
-        """P(X <= x), accurate also where it is tiny."""
+        """P(X <= x), accurate also where it is tiny. An atom at x counts.
+
+        Parameters
+        ----------
+        x : array_like
+            Times, of any shape. Timedeltas count as seconds.
+
+        Returns
+        -------
+        float or ndarray
+            Probabilities, in the shape of x.
+
+        Examples
+        --------
+        >>> phc.exponential(2.0).cdf([0, 1]).round(4)
+        array([0.    , 0.8647])
+        """
         return self._values("cdf", x)
 
     def sf(self, x: ArrayLike) -> Any:
-        """P(X > x), accurate also where it is tiny."""
+        """The survival function P(X > x), accurate also where it is tiny.
+
+        Parameters
+        ----------
+        x : array_like
+            Times, of any shape. Timedeltas count as seconds.
+
+        Returns
+        -------
+        float or ndarray
+            Probabilities, in the shape of x.
+
+        Examples
+        --------
+        >>> print(f"{phc.exponential(1.0).sf(100):.3g}")
+        3.72e-44
+        """
         return self._values("sf", x)
 
     def logcdf(self, x: ArrayLike) -> Any:
-        """The logarithm of `cdf`, also where that underflows."""
+        """The logarithm of `cdf`, also where that underflows.
+
+        Parameters
+        ----------
+        x : array_like
+            Times, of any shape. Timedeltas count as seconds.
+
+        Returns
+        -------
+        float or ndarray
+            Natural logarithms, in the shape of x.
+
+        Raises
+        ------
+        AccuracyError
+            For a `Composite` that holds a sum of random parts, where a tail is under 1e-20.
+
+        Examples
+        --------
+        >>> print(phc.erlang(100, 1.0).logcdf(1e-6).round(1))
+        -1745.3
+        """
         return self._values("logcdf", x)
 
     def logsf(self, x: ArrayLike) -> Any:
-        """The logarithm of `sf`, also where that underflows."""
+        """The logarithm of `sf`, also where that underflows.
+
+        Parameters
+        ----------
+        x : array_like
+            Times, of any shape. Timedeltas count as seconds.
+
+        Returns
+        -------
+        float or ndarray
+            Natural logarithms, in the shape of x.
+
+        Raises
+        ------
+        AccuracyError
+            For a `Composite` that holds a sum of random parts, where a tail is under 1e-20.
+
+        Examples
+        --------
+        >>> print(phc.exponential(1.0).logsf(5000).round(6))
+        -5000.0
+        """
         return self._values("logsf", x)
 
     def ppf(self, q: ArrayLike) -> Any:
-        """The least x with cdf(x) >= q."""
+        """The quantile: the least x with cdf(x) >= q.
+
+        Parameters
+        ----------
+        q : array_like
+            Probabilities, of any shape. One outside [0, 1] gives NaN.
+
+        Returns
+        -------
+        float or ndarray
+            Times, in the shape of q. 0 and 1 give the ends of the support.
+
+        Raises
+        ------
+        AccuracyError
+            For a `Composite` that holds a sum of random parts, where a tail is under 1e-20.
+
+        Examples
+        --------
+        >>> phc.exponential(1.0).ppf([0.5, 0.99]).round(3)
+        array([0.693, 4.605])
+        """
         return self._quantiles(q, upper=False)
 
     def isf(self, q: ArrayLike) -> Any:
-        """The least x with sf(x) <= q."""
+        """The least x with sf(x) <= q. It reaches tails that 1 - q cannot express.
+
+        Parameters
+        ----------
+        q : array_like
+            Probabilities, of any shape. One outside [0, 1] gives NaN.
+
+        Returns
+        -------
+        float or ndarray
+            Times, in the shape of q.
+
+        Raises
+        ------
+        AccuracyError
+            For a `Composite` that holds a sum of random parts, where a tail is under 1e-20.
+
+        Examples
+        --------
+        >>> print(phc.exponential(1.0).isf(1e-30).round(2))
+        69.08
+        """
         return self._quantiles(q, upper=True)
 
     def moment(self, k: ArrayLike) -> Any:
-        """E[X^k], for whole k from 0 to 10,000."""
+        """The raw moment E[X^k].
+
+        Parameters
+        ----------
+        k : int or array_like
+            Whole numbers from 0 to 10,000.
+
+        Returns
+        -------
+        float or ndarray
+            The moments, in the shape of k; infinite where they overflow.
+
+        Examples
+        --------
+        >>> phc.exponential(1.0).moment([1, 2, 3]).round(9)
+        array([1., 2., 6.])
+        """
         orders = as_array(k, "k")
         highest = max((as_count(n, "k", least=0) for n in orders.flat), default=0)
         if highest > HIGHEST_MOMENT:
@@ -78,24 +217,79 @@ class RandomTime(Drawable):
         return self._evaluator.moments(highest)[orders.astype(np.intp)]
 
     def mean(self) -> float:
-        """E[X]."""
+        """The mean, E[X].
+
+        Returns
+        -------
+        float
+            In the unit of time.
+
+        Examples
+        --------
+        >>> round(phc.erlang(4, 2.0).mean(), 3)
+        2.0
+        """
         return self._evaluator.mean
 
     def var(self) -> float:
-        """The variance."""
+        """The variance.
+
+        Returns
+        -------
+        float
+            In the square of the unit of time.
+
+        Examples
+        --------
+        >>> round(phc.erlang(4, 2.0).var(), 3)
+        1.0
+        """
         return float(self.moment(2)) - self.mean() ** 2
 
     def std(self) -> float:
-        """The standard deviation."""
+        """The standard deviation.
+
+        Returns
+        -------
+        float
+            In the unit of time.
+
+        Examples
+        --------
+        >>> round(phc.erlang(4, 2.0).std(), 3)
+        1.0
+        """
         return math.sqrt(self.var())
 
     def scv(self) -> float:
-        """The squared coefficient of variation, var / mean^2; NaN if X is always 0."""
+        """The squared coefficient of variation, var / mean^2.
+
+        Returns
+        -------
+        float
+            It is 1 for an exponential, and NaN if X is always 0.
+
+        Examples
+        --------
+        >>> round(phc.erlang(4, 2.0).scv(), 3)
+        0.25
+        """
         mean = self.mean()
         return self.var() / mean / mean if mean else math.nan
 
     def median(self) -> float:
-        """ppf(0.5)."""
+        """The median, ppf(0.5).
+
+        Returns
+        -------
+        float
+            In the unit of time.
+
+        Examples
+        --------
+        >>> round(phc.erlang(4, 2.0).median(), 3)
+        1.836
+        """
         return float(self.ppf(0.5))
 
     def __copy__(self) -> Self:
@@ -112,19 +306,96 @@ class ContinuousTime(RandomTime):
     _evaluator: ContinuousLaw
 
     def pdf(self, x: ArrayLike) -> Any:
-        """The density. It leaves out the mass at zero."""
+        """The density. It leaves out the mass at zero and any other atom.
+
+        At an atom or a jump it is the limit from the right.
+
+        Parameters
+        ----------
+        x : array_like
+            Times, of any shape. Timedeltas count as seconds.
+
+        Returns
+        -------
+        float or ndarray
+            Probabilities per unit of time, in the shape of x.
+
+        Examples
+        --------
+        >>> (phc.exponential(2.0) + 1).pdf([0.5, 1, 2]).round(4)
+        array([0.    , 2.    , 0.2707])
+        """
         return self._values("pdf", x)
 
     def logpdf(self, x: ArrayLike) -> Any:
-        """The logarithm of the density, also where the density underflows."""
+        """The logarithm of `pdf`, also where that underflows.
+
+        Parameters
+        ----------
+        x : array_like
+            Times, of any shape. Timedeltas count as seconds.
+
+        Returns
+        -------
+        float or ndarray
+            Natural logarithms, in the shape of x.
+
+        Raises
+        ------
+        AccuracyError
+            For a `Composite` that holds a sum of random parts, where a tail is under 1e-20.
+
+        Examples
+        --------
+        >>> print(phc.exponential(1.0).logpdf(5000).round(6))
+        -5000.0
+        """
         return self._values("logpdf", x)
 
     def hazard(self, x: ArrayLike) -> Any:
-        """pdf / sf, also where both underflow."""
+        """The hazard rate pdf / sf, also where both underflow.
+
+        Parameters
+        ----------
+        x : array_like
+            Times, of any shape. Timedeltas count as seconds.
+
+        Returns
+        -------
+        float or ndarray
+            Rates, in the shape of x.
+
+        Raises
+        ------
+        AccuracyError
+            For a `Composite` that holds a sum of random parts, where a tail is under 1e-20.
+
+        Examples
+        --------
+        >>> phc.hyperexponential([0.5, 0.5], [1, 3]).hazard([0, 1e4]).round(6)
+        array([2., 1.])
+        """
         return pointwise(self._evaluator.hazard, as_times(x, "x"))
 
     def laplace(self, s: ArrayLike) -> Any:
-        """E[exp(-sX)]. Where that diverges it is infinite for real s, and NaN for complex s."""
-        if np.iscomplexobj(s):
+        """The Laplace-Stieltjes transform E[exp(-sX)].
+
+        Parameters
+        ----------
+        s : array_like
+            Real or complex rates, of any shape.
+
+        Returns
+        -------
+        float or ndarray
+            The transform, in the shape of s. Where it diverges it is infinite for real s, and NaN
+            for complex s.
+
+        Examples
+        --------
+        >>> phc.exponential(1.0).laplace([1, -0.5, -2])
+        array([0.5, 2. , inf])
+        """
+        if is_complex(s):
             return pointwise(self._evaluator.complex_laplace, np.asarray(s, dtype=np.complex128))
         return pointwise(self._evaluator.laplace, as_array(s, "s"))

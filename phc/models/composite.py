@@ -33,7 +33,29 @@ LONGEST_REPR = 400
 
 
 class Composite(ContinuousTime):
-    """Independent models and fixed times, joined by sums, mixtures, minima and maxima."""
+    """Independent models and fixed times, joined by sums, mixtures, minima and maxima.
+
+    Operations make one: `d + 23.1`, and `mixture`, `minimum`, `maximum`, `+` and `sum_of` where a
+    part is a fixed time or a composite, or one matrix would be too large. It has no `alpha` or
+    `A`, but is evaluated, drawn from, scaled, saved and pickled like any model.
+
+    A fixed time may be an atom: `cdf` includes it, and `pdf` leaves it out. A sum of random parts
+    is computed numerically, to 1e-6 relative down to probabilities of 1e-20; all else is by
+    formula. A tree is at most 32 deep, and has at most 4,096 nodes.
+
+    Parameters
+    ----------
+    *parts : object
+        Refused, with a message that names the operations.
+
+    Examples
+    --------
+    >>> rtt = phc.mixture([0.9, 0.1], [phc.erlang(2, 4.0) + 23.1, 40.0])
+    >>> rtt.ppf([0, 0.5, 0.95]).round(2)
+    array([23.1 , 23.57, 40.  ])
+    >>> round(rtt.sum_of(10).mean(), 2)
+    252.4
+    """
 
     # _operation is "fixed", "sum", "mixture", "minimum" or "maximum". _weights holds a mixture's
     # probabilities, and for the other three each part's number of independent copies.
@@ -45,7 +67,7 @@ class Composite(ContinuousTime):
     _time: float
     _weights: tuple[Any, ...]
 
-    def __init__(self, *_: object, **__: object) -> None:
+    def __init__(self, *parts: object) -> None:
         raise InputError(
             "a Composite is made by an operation, such as d + 23.1 or phc.mixture(probs, dists)"
         )
@@ -93,11 +115,38 @@ class Composite(ContinuousTime):
         return 0.0 if law.lower else float(law.atoms.mass_at(np.zeros(1))[0])
 
     def var(self) -> float:
-        """The variance. A long fixed delay costs it no accuracy."""
+        """The variance. A long fixed delay costs it no accuracy.
+
+        Returns
+        -------
+        float
+            In the square of the unit of time.
+
+        Examples
+        --------
+        >>> (phc.exponential(2.0) + 1e9).var()
+        0.25
+        """
         return self._evaluator.variance
 
     def sum_of(self, k: int) -> "Composite":
-        """The sum of `k` independent copies. (`k * c` is one copy, scaled.)"""
+        """The sum of `k` independent copies. (`k * c` is one copy, scaled.)
+
+        Parameters
+        ----------
+        k : int
+            From 1 to 1e9.
+
+        Returns
+        -------
+        Composite
+            Each copy brings its own delay.
+
+        Examples
+        --------
+        >>> (phc.exponential(2.0) + 1).sum_of(3)
+        exponential(rate=2.0).sum_of(3) + 3.0
+        """
         return joined("sum", [self], [as_count(k, "k")])
 
     def __add__(self, other: Any) -> "Composite":

@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import functools
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, Self
@@ -20,14 +19,18 @@ from phc.core import (
     as_count,
     as_number,
     as_positive,
+    as_vector,
     closure,
     require_choice,
+    require_each,
     scaled_parameters,
+    unwrapped,
 )
 from phc.errors import InputError, LimitError, ModelError, PhcError
 from phc.models.base import ContinuousTime
 from phc.models.composite import Composite, as_part, fixed, is_number, is_part, joined
 from phc.models.laws.shortcut import Shortcut
+from phc.models.operations import closed, order_of, rewarded
 
 # The count of a method whose uniforms no formula gives is then right to about 0.2%.
 VARIATES_TO_COUNT = 1 << 17
@@ -38,10 +41,15 @@ SHORTCUT_ORDER = 500
 
 
 class Distribution(ContinuousTime):
-    """An immutable distribution with the density alpha exp(Ax) exit_rates.
+    """The base of `PhaseType` and `MatrixExponential`: the density alpha exp(Ax) exit_rates.
 
-    Functions of x or q take a number or an array of any shape, and treat values out of range
-    and NaN as scipy.stats does.
+    A model is immutable. Its functions of x or q take a number or an array of any shape, and
+    treat values out of range and NaN as scipy.stats does.
+
+    Examples
+    --------
+    >>> isinstance(phc.exponential(1.0), phc.Distribution)
+    True
     """
 
     __slots__ = ("_arrays", "_form", "_model", "_played", "_recipe")
@@ -80,7 +88,7 @@ class Distribution(ContinuousTime):
 
     @property
     def exit_rates(self) -> Array:
-        """The rate of absorption from each phase: minus the row sums of A."""
+        """The rate of absorption from each phase: minus the row sums of A, but not rounded."""
         return self._arrays.exit_rates.view()
 
     @property
@@ -117,7 +125,20 @@ class Distribution(ContinuousTime):
     def cost(self, method: str = "play") -> forms.Cost:
         """The steps, uniforms and logarithms of one variate: their means and worst cases.
 
-        If the method must convert the model, the cost is that of the converted form.
+        Parameters
+        ----------
+        method : str, optional
+            A sampling method. If it must convert the model, the cost is that of the converted form.
+
+        Returns
+        -------
+        phc.forms.Cost
+            The counts.
+
+        Examples
+        --------
+        >>> round(phc.erlang(3, 1.0).cost().steps, 9)
+        3.0
         """
         if require_choice(method, "method", METHODS) == "auto":
             method = self._plan_for(method).method
@@ -126,39 +147,130 @@ class Distribution(ContinuousTime):
         return dataclasses.replace(found, converted=played is not self._form)
 
     def transform(self, B: ArrayLike) -> Any:
-        """The representation (alpha B, B^-1 A B), for an invertible B whose rows sum to 1.
+        """The similar representation (alpha B, B^-1 A B).
 
-        It is a `PhaseType` if it is Markovian, and otherwise a `MatrixExponential`.
+        Parameters
+        ----------
+        B : array_like, shape (order, order)
+            An invertible matrix whose rows sum to 1.
+
+        Returns
+        -------
+        PhaseType or MatrixExponential
+            The same distribution: a `PhaseType` if the representation is Markovian.
+
+        Examples
+        --------
+        >>> d = phc.hypoexponential([1, 2]).transform([[2, -1], [0, 1]])
+        >>> type(d).__name__, round(d.mean(), 9)
+        ('MatrixExponential', 1.5)
         """
         return self._in_form(forms.transform(self._form, B))
 
     def minimal(self) -> Any:
         """A representation of the least order: this one, if there is no smaller.
 
-        It is a `PhaseType` if the one found is Markovian, and otherwise a `MatrixExponential`.
+        Returns
+        -------
+        PhaseType or MatrixExponential
+            The same distribution: a `PhaseType` if the representation is Markovian.
+
+        Examples
+        --------
+        >>> phc.hyperexponential([0.5, 0.5], [2, 2]).minimal().order
+        1
         """
         return self._in_form(forms.minimal(self._form))
 
     def to_cf1(self) -> "PhaseType":
         """The canonical form CF-1: one chain, with rates that never decrease.
 
-        Raises `StructureError` if the distribution has complex eigenvalues.
+        Returns
+        -------
+        PhaseType
+            The same distribution, of the family "bidiagonal".
+
+        Raises
+        ------
+        StructureError
+            If the distribution has complex eigenvalues.
+
+        References
+        ----------
+        A. Cumani, "On the canonical representation of homogeneous Markov processes modelling
+        failure-time distributions", Microelectronics and Reliability 22 (1982).
+
+        Examples
+        --------
+        >>> phc.hyperexponential([0.5, 0.5], [1, 2]).to_cf1().alpha.round(9)
+        array([0.25, 0.75])
         """
         return self._in_form(forms.to_cf1(self._form))
 
     def to_monocyclic(self) -> "PhaseType":
         """One chain of feedback-Erlang blocks, with added phases if alpha needs them.
 
-        Raises `StructureError` if the distribution has no phase-type form.
+        Returns
+        -------
+        PhaseType
+            The same distribution, of the family "fe_diagonal".
+
+        Raises
+        ------
+        StructureError
+            If the distribution has no phase-type form.
+
+        References
+        ----------
+        S. Mocanu and C. Commault, "Sparse representations of phase-type distributions",
+        Stochastic Models 15 (1999).
+
+        Examples
+        --------
+        >>> m = phc.MatrixExponential([2, -1], [[-1, 0], [0, -2]])
+        >>> m.to_monocyclic().family
+        'fe_diagonal'
         """
         return self._in_form(forms.to_monocyclic(self._form))
 
     def to_hyper_erlang(self) -> "PhaseType":
-        """The mixture of Erlang distributions that this model hides, or `StructureError`."""
+        """The mixture of Erlang distributions that this model hides.
+
+        Returns
+        -------
+        PhaseType
+            The same distribution, of the family "hyper_erlang".
+
+        Raises
+        ------
+        StructureError
+            If it is no such mixture.
+
+        Examples
+        --------
+        >>> phc.exponential(2.0).sum_of(3).to_hyper_erlang().parameters["shapes"]
+        (3,)
+        """
         return self._in_form(forms.to_hyper_erlang(self._form))
 
     def to_hyperexponential(self) -> "PhaseType":
-        """The mixture of exponentials that this model hides, or `StructureError`."""
+        """The mixture of exponentials that this model hides.
+
+        Returns
+        -------
+        PhaseType
+            The same distribution, of the family "hyperexponential".
+
+        Raises
+        ------
+        StructureError
+            If it is no such mixture.
+
+        Examples
+        --------
+        >>> phc.bidiagonal([0.25, 0.75], [1, 2]).to_hyperexponential().alpha.round(9)
+        array([0.5, 0.5])
+        """
         return self._in_form(forms.to_hyperexponential(self._form))
 
     def optimize(
@@ -166,9 +278,26 @@ class Distribution(ContinuousTime):
     ) -> "PhaseType":
         """The same distribution, cheaper to play, and never dearer.
 
-        `objective` is "steps" or "logs". `search` is "reverse", "bubble_sort", "find_markovian",
-        "exhaustive", "paths", or "auto" for the best of those that the model's size allows. The
-        result has at most `max_order` phases: by default 250, or this model's order if larger.
+        Parameters
+        ----------
+        objective : {"steps", "logs"}, optional
+            What to lower: the mean number of phases visited, or of logarithms.
+        search : str, optional
+            "reverse", "bubble_sort", "find_markovian", "exhaustive", "paths", or "auto" for the
+            best of those that the model's size allows.
+        max_order : int, optional
+            The most phases of the result: by default 250, or this model's order if that is larger.
+
+        Returns
+        -------
+        PhaseType
+            The cheapest representation found.
+
+        Examples
+        --------
+        >>> d = phc.bidiagonal([0.25, 0.75], [1, 2])
+        >>> round(d.cost().steps, 9), round(d.optimize().cost().steps, 9)
+        (1.25, 1.0)
         """
         return self._in_form(forms.optimize(self._form, objective, search, max_order))
 
@@ -210,21 +339,39 @@ class Distribution(ContinuousTime):
 class PhaseType(Distribution):
     """The time that a Markov chain takes to be absorbed.
 
-    Parameters
-    ----------
-    alpha : shape (n,)
-        The probability of starting in each phase. It sums to 1 - `mass_at_zero`.
-    A : shape (n, n)
-        The rates between the phases, without the absorbing state. The diagonal holds minus the
-        total rate out of each phase.
-    mass_at_zero
-        The probability of absorption at once.
+    `d + e` is the sum of independent variables, `d + 23.1` adds a fixed delay, and `3.0 * d` is a
+    change of scale.
 
     Typed decimals are repaired: a sum of alpha within 1e-5 of its target is normalised, and a row
-    sum that is positive by under 1e-5 of its diagonal counts as zero. Other faults raise
-    `ModelError`.
+    sum that is positive by under 1e-5 of its diagonal counts as zero.
 
-    `d + e` is the sum of independent variables, and `3.0 * d` a change of scale.
+    Parameters
+    ----------
+    alpha : array_like, shape (n,)
+        The probability of starting in each phase. It sums to 1 - `mass_at_zero`.
+    A : array_like, shape (n, n)
+        The rates between the phases, without the absorbing state. The diagonal holds minus the
+        total rate out of each phase. n is at most 5,000.
+    mass_at_zero : float, optional
+        The probability of absorption at once.
+    exit_rates : array_like, shape (n,), optional
+        The rates of absorption, where they are too small beside the diagonal for the row sums to
+        give them. The diagonal must agree with them to 1e-5.
+
+    Raises
+    ------
+    ModelError
+        If the numbers describe no such chain. The message names the entry.
+
+    References
+    ----------
+    M. F. Neuts, Matrix-Geometric Solutions in Stochastic Models (1981), chapter 2.
+
+    Examples
+    --------
+    >>> d = phc.PhaseType([1, 0], [[-2, 1], [0, -4]])
+    >>> d.exit_rates, round(d.mean(), 9)
+    (array([1., 4.]), 0.625)
     """
 
     __slots__ = ()
@@ -260,7 +407,23 @@ class PhaseType(Distribution):
         return MappingProxyType(self._form.parameters)
 
     def with_mass_at_zero(self, mass_at_zero: float) -> "PhaseType":
-        """The model that is 0 with this probability, and otherwise as this one when positive."""
+        """The model that is 0 with this probability, and otherwise as this one when positive.
+
+        Parameters
+        ----------
+        mass_at_zero : float
+            From 0 to 1. It replaces the model's own.
+
+        Returns
+        -------
+        PhaseType
+            Of the same order and family.
+
+        Examples
+        --------
+        >>> phc.exponential(1.0).with_mass_at_zero(0.25).mean()
+        0.75
+        """
         mass = as_number(mass_at_zero, "mass_at_zero", ModelError)
         if not 0 <= mass <= 1:
             raise ModelError(f"mass_at_zero is {mass:g}; it must lie between 0 and 1")
@@ -270,8 +433,64 @@ class PhaseType(Distribution):
             raise ModelError("the variable is always 0, so it has no positive part to rescale")
         return PhaseType(self.alpha / self.alpha.sum() * (1 - mass), self.A, mass, self.exit_rates)
 
+    def with_rewards(self, rates: ArrayLike) -> "PhaseType":
+        """The reward gathered until absorption, such as a cost or an energy.
+
+        Parameters
+        ----------
+        rates : array_like, shape (order,)
+            The reward for a unit of time in each phase: 0 or more.
+
+        Returns
+        -------
+        PhaseType
+            Without the phases that earn nothing. The chance of visiting no other is its mass at
+            zero.
+
+        Raises
+        ------
+        ModelError
+            If a rate is negative or not finite.
+
+        References
+        ----------
+        M. Bladt and B. F. Nielsen, Matrix-Exponential Distributions in Applied Probability (2017),
+        chapter 3.
+
+        Examples
+        --------
+        >>> length = phc.hypoexponential([6, 3, 1]).with_rewards([4, 3, 2])  # of a coalescent tree
+        >>> round(length.mean(), 4), round(length.var(), 4)
+        (3.6667, 5.4444)
+        """
+        rewards = as_vector(rates, "rates")
+        if len(rewards) != self.order:
+            raise ModelError(
+                f"rates has {len(rewards)} entries; the {self.order} phases need one each"
+            )
+        valid = (rewards >= 0) & (rewards < np.inf)
+        require_each(rewards, valid, "rates", "a reward must be finite, and cannot be negative")
+        return self._from_arrays(rewarded(self._arrays, rewards, self._model.reachable()))
+
     def sum_of(self, k: int) -> Any:
-        """The sum of `k` independent copies. (`k * d` is one copy, scaled.)"""
+        """The sum of `k` independent copies. (`k * d` is one copy, scaled.)
+
+        Parameters
+        ----------
+        k : int
+            From 1 to 1e9.
+
+        Returns
+        -------
+        PhaseType or Composite
+            A `Composite` if the order would pass 5,000.
+
+        Examples
+        --------
+        >>> d = phc.erlang(2, 4.0)
+        >>> d.sum_of(3).order, type(d.sum_of(10_000)).__name__
+        (6, 'Composite')
+        """
         return combined("sum", [self], [as_count(k, "k")])
 
     def __mul__(self, factor: float) -> "PhaseType":
@@ -312,18 +531,27 @@ class PhaseType(Distribution):
 class MatrixExponential(Distribution):
     """The distribution with the density alpha exp(Ax) (-A 1), where the signs are free.
 
+    It adds, scales and mixes as a `PhaseType` does.
+
     Parameters
     ----------
-    alpha : shape (n,)
+    alpha : array_like, shape (n,)
         It sums to 1 - `mass_at_zero`.
-    A : shape (n, n)
+    A : array_like, shape (n, n)
         Its eigenvalues have negative real parts.
-    mass_at_zero
+    mass_at_zero : float, optional
         The probability that the variable is exactly 0.
 
-    A density that turns negative, or does not decay, raises `ModelError`, which says where.
+    Raises
+    ------
+    ModelError
+        If the density turns negative or does not decay. The message says where.
 
-    `3.0 * m` is a change of scale.
+    Examples
+    --------
+    >>> m = phc.MatrixExponential([2, 0, -1], [[-1, 0, 0], [0, -1, 1], [0, -1, -1]])
+    >>> print(m.pdf(2 * np.pi).round(9))  # no phase-type density touches 0
+    0.0
     """
 
     __slots__ = ()
@@ -338,7 +566,23 @@ class MatrixExponential(Distribution):
         return Plan(self._form.evaluator.model, method, admitted=True)
 
     def sum_of(self, k: int) -> Any:
-        """The sum of `k` independent copies. (`k * d` is one copy, scaled.)"""
+        """The sum of `k` independent copies. (`k * d` is one copy, scaled.)
+
+        Parameters
+        ----------
+        k : int
+            From 1 to 1e9.
+
+        Returns
+        -------
+        MatrixExponential or Composite
+            A `Composite` if the order would pass 32, or rounding hides the sign of the density.
+
+        Examples
+        --------
+        >>> round(phc.MatrixExponential([2, -1], [[-1, 0], [0, -2]]).sum_of(2).mean(), 9)
+        3.0
+        """
         return combined("sum", [self], [as_count(k, "k")])
 
     def __mul__(self, factor: float) -> "MatrixExponential":
@@ -361,51 +605,53 @@ def wrapped(form: Form) -> Any:
     return kind.__new__(kind)._adopt(form)
 
 
-def order_of(operation: str, parts: Sequence[Distribution], weights: Sequence[Any]) -> float:
-    """The order of the one matrix that an operation gives."""
-    if operation == "mixture":
-        return sum(part.order for part in parts)
-    orders = np.array([part.order for part in parts], dtype=float)
-    if operation == "sum":
-        return sum(part.order * count for part, count in zip(parts, weights, strict=True))
-    with np.errstate(over="ignore"):
-        return float(np.prod(orders) if operation == "minimum" else np.prod(orders + 1) - 1)
-
-
-def closed(operation: str, parts: Sequence[Distribution], weights: Sequence[Any]) -> Representation:
-    arrays = [part._arrays for part in parts]
-    if operation == "mixture":
-        return closure.mixture(np.array(weights), arrays)
-    if operation == "sum":
-        terms = [term for term, count in zip(arrays, weights, strict=True) for _ in range(count)]
-        return closure.convolution(terms)
-    return functools.reduce(closure.minimum if operation == "minimum" else closure.maximum, arrays)
-
-
 def combined(operation: str, parts: Sequence[Any], weights: Sequence[Any]) -> Any:
     """One matrix where the parts' class is closed and the order allows it; else a composite.
 
     `weights` are a mixture's probabilities, a sum's numbers of copies, and otherwise ones.
     """
     if all(isinstance(part, Distribution) for part in parts):
-        order = order_of(operation, parts, weights)
+        arrays = [part._arrays for part in parts]
+        order = order_of(operation, arrays, weights)
         if all(isinstance(part, PhaseType) for part in parts):
             if order <= MAX_ORDER:
-                result = PhaseType._from_arrays(closed(operation, parts, weights))
+                result = PhaseType._from_arrays(closed(operation, arrays, weights))
                 return result._made_of(operation, parts, weights)
         elif order <= MAX_SIGNED_ORDER:
             with contextlib.suppress(PhcError):  # rounding defeated the proof; a tree needs none
-                return wrapped(Form.of(closed(operation, parts, weights), signed=True))
+                return wrapped(Form.of(closed(operation, arrays, weights), signed=True))
     return joined(operation, parts, weights)
 
 
 def similarity(d: Distribution, e: Distribution) -> Array:
     """The matrix B with d.alpha B = e.alpha, d.A B = B e.A and rows that sum to 1.
 
-    Its shape is (d.order, e.order). If it is square and invertible, `d.transform(B)` is e.
-    Raises `StructureError` if the distributions differ, or no such matrix links them.
+    Parameters
+    ----------
+    d, e : PhaseType or MatrixExponential
+        Two representations of one distribution.
+
+    Returns
+    -------
+    ndarray, shape (d.order, e.order)
+        If it is square and invertible, `d.transform(B)` is e.
+
+    Raises
+    ------
+    StructureError
+        If the distributions differ, or no such matrix links them.
+
+    Examples
+    --------
+    >>> d = phc.hyperexponential([0.5, 0.5], [1, 2])
+    >>> phc.similarity(d, d.to_cf1()).round(9) + 0
+    array([[0.5, 0.5],
+           [0. , 1. ]])
     """
+    d, e = unwrapped(d), unwrapped(e)
     for name, model in ("d", d), ("e", e):
         if not isinstance(model, Distribution):
-            raise InputError(f"{name} is a {type(model).__name__}; it must be a distribution")
+            raise InputError(
+                f"{name} is a {type(model).__name__}; it must be a distribution with a matrix"
+            )
     return forms.similarity_of(d._form, e._form)

@@ -193,6 +193,10 @@ class Mixture(NodeLaw):
 
     def __init__(self, parts: Sequence[NodeLaw], weights: Sequence[float]) -> None:
         self.parts = list(zip(parts, weights, strict=True))
+        # An empirical distribution may have thousands of fixed times, so they are read together.
+        self.random = [(part, w) for part, w in self.parts if not isinstance(part, Fixed)]
+        shares = [w * isinstance(part, Fixed) for part, w in self.parts]
+        self.fixed = Atoms.of(np.array([part.lower for part in parts]), np.array(shares))
         self.lower = min(part.lower for part in parts)
         self.upper = max(part.upper for part in parts)
         self.spread = sum(w * (part.lower - self.lower + part.spread) for part, w in self.parts)
@@ -218,25 +222,22 @@ class Mixture(NodeLaw):
         return sum(w * (variance + offset * offset) for offset, variance, w in offsets)
 
     def plain(self, function: str, x: Array) -> Array:
-        total = np.zeros(x.shape)
-        for part, w in self.parts:
+        total = np.zeros(x.shape) if function == "pdf" else self.fixed.tail(function, x)
+        for part, w in self.random:
             total += w * part.plain(function, x)
-        return total if function == "pdf" else self._capped(total)
+        return total if function == "pdf" else self._capped(function, x, total)
 
     def tails(self, x: Array) -> dict[str, Array]:
-        totals = {tail: np.zeros(x.shape) for tail in OTHER_TAIL}
-        for part, w in self.parts:
+        totals = {tail: self.fixed.tail(tail, x) for tail in OTHER_TAIL}
+        for part, w in self.random:
             for tail, values in part.tails(x).items():
                 totals[tail] += w * values
-        return {tail: self._capped(total) for tail, total in totals.items()}
+        return {tail: self._capped(tail, x, total) for tail, total in totals.items()}
 
-    def _capped(self, total: Array) -> Array:
+    def _capped(self, tail: str, x: Array, total: Array) -> Array:
         """The weights sum to 1 only to rounding."""
-        return np.where(total >= min(1.0, self._total_weight), 1.0, total)
-
-    @cached_property
-    def _total_weight(self) -> float:
-        return float(np.cumsum([w for _, w in self.parts])[-1])
+        certain = x >= self.upper if tail == "cdf" else x < self.lower
+        return np.where(certain, 1.0, np.minimum(total, 1.0))
 
     def small_log(self, function: str, x: Array) -> Array:
         return log_sum([math.log(w) + part.small_log(function, x) for part, w in self.parts])

@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -154,7 +155,7 @@ class NodeLaw:
         return result
 
     def _inverse(self, tail: str, p: Array, fuzz: Array) -> Array:
-        """The least double at which the tail has reached p, by bisection of the bit patterns."""
+        """The least double at which the tail has reached p."""
         if not p.size:
             return p
         sign = 1.0 if tail == "cdf" else -1.0
@@ -165,15 +166,13 @@ class NodeLaw:
         target, grid = sign * p, self._bracketing_grid
         while grid[-1] < self.upper and rising(grid[-1:])[0] < target.max():
             grid = np.append(grid, min(2 * grid[-1] - self.lower, self.upper))
-        index = np.searchsorted(np.maximum.accumulate(rising(grid)), target).clip(0, len(grid) - 1)
-        low, high = grid[(index - 1).clip(0)].view(np.int64), grid[index].view(np.int64)
-        while (unsettled := np.flatnonzero(high - low > 1)).size:
-            middle = low[unsettled] + (high[unsettled] - low[unsettled]) // 2
-            reached = rising(middle.view(np.float64)) >= target[unsettled]
-            high[unsettled[reached]], low[unsettled[~reached]] = middle[reached], middle[~reached]
+        values = np.maximum.accumulate(rising(grid))
+        index = np.searchsorted(values, target).clip(0, len(grid) - 1)
+        ends = np.array([(index - 1).clip(0), index])
+        roots = least_reaching(rising, target, grid[ends], values[ends])
         steps = self.atoms.times
         step = np.searchsorted(np.maximum.accumulate(rising(steps)), target - fuzz)
-        return np.minimum(high.view(np.float64), np.append(steps, np.inf)[step])
+        return np.minimum(roots, np.append(steps, np.inf)[step])
 
     @cached_property
     def _bracketing_grid(self) -> Array:
@@ -181,6 +180,34 @@ class NodeLaw:
         first = max(self.lower + self.spread, math.nextafter(self.lower, math.inf))
         inner = self.lower + self.spread * 2.0 ** np.arange(-12.0, 0.0)
         return np.unique(np.minimum([self.lower, *inner, first], self.upper))
+
+
+def least_reaching(
+    rising: Callable[[Array], Array], target: Array, ends: Array, values: Array
+) -> Array:
+    """The least doubles at which a function of one sign reaches its targets, between `ends`.
+
+    Each step tries a window around the secant's guess. The window's share of the bracket is
+    squared when it holds the root, and otherwise grows towards a half, which is bisection.
+    Doubles are ordered as their bit patterns are, so the search runs on those.
+    """
+    bits, share = ends.view(np.int64), np.full(len(target), 1 / 4)
+    while (i := np.flatnonzero(bits[1] - bits[0] > 1)).size:
+        low, high = bits[:, i]
+        near, far = np.log(values[:, i] / target[i])
+        half = share[i] / 2
+        guess = np.nan_to_num(near / (near - far), nan=0.5).clip(2 * half, 1 - 2 * half)
+        offsets = ((high - low) * np.array([guess - half, guess + half])).astype(np.int64)
+        tries = np.clip(low + offsets + [[0], [1]], low + 1, high - 1)
+        found = rising(tries.ravel().view(np.float64)).reshape(tries.shape)
+        reached = found >= target[i]
+        gap = np.where(reached[0], 0, np.where(reached[1], 1, 2)) + np.array([[0], [1]])
+        for kept, new in (bits, tries), (values, found):
+            kept[:, i] = np.take_along_axis(np.vstack([kept[0, i], new, kept[1, i]]), gap, axis=0)
+        share[i] = np.where(
+            gap[0] == 1, np.fmax(share[i] ** 2, 2.0**-60), np.fmin(share[i] ** 0.25, 1 / 2)
+        )
+    return bits[1].view(np.float64)
 
 
 def log(values: Array) -> Array:
