@@ -1,4 +1,4 @@
-"""phc's distributions inside Ciw, SciPy, Numba and Dask.
+"""phc's models inside Ciw, SciPy, Numba and Dask.
 
 Each function imports its library when it is called, so none of them needs to be installed.
 """
@@ -6,10 +6,10 @@ Each function imports its library when it is called, so none of them needs to be
 import importlib.util
 from typing import TYPE_CHECKING, Any
 
-from phc.core import Size, publish
-from phc.errors import InputError, PhcError
+from phc.core import Size, publish, require_choice, unwrapped
+from phc.errors import InputError, PhcError, StructureError
 from phc.interop._generator import from_generator, to_generator
-from phc.models import Distribution, PhaseType
+from phc.models import ArrivalProcess, ContinuousTime, PhaseType
 from phc.sampling import Seed
 
 if TYPE_CHECKING:
@@ -36,65 +36,216 @@ def _require_library(name: str) -> None:
         raise _MissingLibraryError(f"this needs {name}; run 'pip install {name}'", name=name)
 
 
-def _checked(d: Distribution) -> Distribution:
-    if not isinstance(d, Distribution):
+def _checked(d: Any, method: str, *, processes: bool = False) -> Any:
+    d = unwrapped(d)
+    if isinstance(d, ArrivalProcess):
+        if not processes:
+            raise StructureError(
+                "d is an ArrivalProcess, whose gaps depend on one another, and this needs "
+                "independent values; pass p.gap for the distribution of one gap, or draw "
+                "successive gaps with p.rvs"
+            )
+        require_choice(method, "the method of a process", ["auto"])
+    elif not isinstance(d, ContinuousTime):
         raise InputError(
-            f"d is a {type(d).__name__}; it must be a PhaseType or a MatrixExponential "
-            "(a fit has one in .dist, and phc.load reads one from a file)"
+            f"d is a {type(d).__name__}; it must be a PhaseType or a MatrixExponential, a "
+            "Composite, or the result of a fit (phc.load reads a model from a file)"
         )
     return d
 
 
-def to_ciw(d: Distribution, *, method: str = "auto") -> Any:
-    """A `ciw.dists.Distribution` that draws with phc and obeys `ciw.seed`."""
-    _require_library("ciw")
-    from phc.interop._ciw import CiwDistribution
+def to_ciw(d: Any, *, method: str = "auto") -> Any:
+    """A distribution for the queueing simulator Ciw, which draws with phc and obeys `ciw.seed`.
 
-    return CiwDistribution(_checked(d), method)
+    Parameters
+    ----------
+    d : model or result of a fit
+        An `ArrivalProcess` gives correlated gaps. Each node and class that uses it has a phase of
+        its own, which starts in the steady state, and starts afresh after `ciw.seed`.
+    method : str, optional
+        The sampling method; a process has only "auto".
+
+    Returns
+    -------
+    ciw.dists.Distribution
+        Its `sample` takes its uniforms from the `random` module, as Ciw's own do.
+
+    Examples
+    --------
+    >>> service = phc.interop.to_ciw(phc.erlang(2, 4.0) + 1)
+    >>> service.mean, service.lower_limit, service.sample() > 1
+    (1.5, 1.0, True)
+    """
+    _require_library("ciw")
+    from phc.interop._ciw import CiwDistribution, CiwProcess
+
+    d = _checked(d, method, processes=True)
+    return CiwProcess(d) if isinstance(d, ArrivalProcess) else CiwDistribution(d, method)
 
 
 def to_ciw_phase_type(d: PhaseType) -> Any:
-    """Ciw's own `PhaseType`, which walks the chain in Python and needs no phc."""
+    """Ciw's own `PhaseType`, which walks the chain in Python and needs no phc.
+
+    Parameters
+    ----------
+    d : PhaseType
+        Or the result of a fit that has one.
+
+    Returns
+    -------
+    ciw.dists.PhaseType
+        The same chain. Where rounding would fail Ciw's test of the row sums, a row's rates move
+        by at most two units in the last place of its diagonal.
+
+    Raises
+    ------
+    StructureError
+        If the model is of another kind; `to_ciw` takes them all.
+
+    Examples
+    --------
+    >>> phc.interop.to_ciw_phase_type(phc.exponential(2.0)).absorbing_matrix
+    [[-2.0, 2.0], [0.0, 0.0]]
+    """
     _require_library("ciw")
     from phc.interop._ciw import native_phase_type
 
     return native_phase_type(d)
 
 
-def from_ciw(distribution: Any) -> Distribution:
-    """The model of Ciw's `PhaseType`, of its subclasses or `Exponential`, or of `to_ciw`."""
+def from_ciw(distribution: Any) -> Any:
+    """The model of one of Ciw's distributions.
+
+    Parameters
+    ----------
+    distribution : ciw.dists.Distribution
+        Ciw's `PhaseType`, a subclass of that, `Exponential`, `Deterministic`, or one from `to_ciw`.
+
+    Returns
+    -------
+    PhaseType or other model
+        `Deterministic` gives a `Composite`, and `to_ciw(d)` gives d.
+
+    Raises
+    ------
+    InputError
+        For any other distribution.
+
+    Examples
+    --------
+    >>> import ciw
+    >>> phc.interop.from_ciw(ciw.dists.Erlang(4.0, 2)).mean()
+    0.5
+    """
     _require_library("ciw")
     from phc.interop._ciw import model_of
 
     return model_of(distribution)
 
 
-def to_scipy(d: Distribution, *, method: str = "auto") -> Any:
-    """A frozen `scipy.stats.rv_continuous`, with phc's own evaluation and sampling."""
-    from phc.interop._scipy import PhcContinuous
+def to_scipy(d: Any, *, method: str = "auto") -> Any:
+    """A frozen `scipy.stats.rv_continuous`, with phc's own evaluation and sampling.
 
-    return PhcContinuous(_checked(d), method, a=0.0, name="phc")()
+    For SciPy's newer classes, call ``scipy.stats.make_distribution(to_scipy(d).dist)()``.
+
+    Parameters
+    ----------
+    d : continuous model or result of a fit
+        Atoms count in the CDF, the quantiles, the moments and `expect`, but not in the density.
+    method : str, optional
+        The sampling method of `rvs`.
+
+    Returns
+    -------
+    scipy.stats frozen distribution
+        Its support is the model's.
+
+    Raises
+    ------
+    StructureError
+        For an `ArrivalProcess`; pass its `gap`.
+
+    Examples
+    --------
+    >>> frozen = phc.interop.to_scipy(phc.exponential(1.0) + 20)
+    >>> np.round(frozen.interval(0.9), 2)
+    array([20.05, 23.  ])
+    """
+    from phc.interop._scipy import PhcContinuous, support_of
+
+    d = _checked(d, method)
+    lower, upper = support_of(d)
+    return PhcContinuous(d, method, a=lower, b=upper, name="phc")()
 
 
-def to_numba(d: Distribution, *, method: str = "auto") -> "NumbaSampler":
-    """An object whose `draw()` and `draw(generator)` work inside Numba-compiled functions."""
+def to_numba(d: Any, *, method: str = "auto") -> "NumbaSampler":
+    """An object whose `draw()` and `draw(generator)` work inside Numba-compiled functions.
+
+    Parameters
+    ----------
+    d : model or result of a fit
+        An `ArrivalProcess` gives correlated gaps. The object then holds the phase, so make one
+        for each source of traffic, for each thread and for each replication.
+    method : str, optional
+        The sampling method; a process has only "auto".
+
+    Returns
+    -------
+    object
+        `draw(generator)` takes its uniforms from a NumPy Generator, and `draw()` from Numba's own.
+
+    Examples
+    --------
+    >>> import numba
+    >>> longest = numba.njit(lambda s, rng: max(s.draw(rng), s.draw(rng)))
+    >>> longest(phc.interop.to_numba(phc.exponential(1.0) + 5), np.random.default_rng(1)) > 5
+    True
+    """
     _require_library("numba")
-    from phc.interop._numba import NumbaSampler
+    from phc.interop._numba import NumbaProcess, NumbaSampler
 
-    return NumbaSampler(_checked(d), method)
+    d = _checked(d, method, processes=True)
+    return NumbaProcess(d) if isinstance(d, ArrivalProcess) else NumbaSampler(d, method)
 
 
 def dask_array(
-    d: Distribution, size: Size, rng: Seed = None, *, method: str = "auto", chunks: Any = "auto"
+    d: Any, size: Size, rng: Seed = None, *, method: str = "auto", chunks: Any = "auto"
 ) -> Any:
     """A lazy Dask array with the values of `d.rvs(size, rng, method)`.
 
-    They depend neither on `chunks`, which is as in `dask.array`, nor on the workers.
+    Parameters
+    ----------
+    d : continuous model or result of a fit
+        What to draw from.
+    size : int or tuple of int
+        The shape; at most 1e13 variates.
+    rng : int, SeedSequence or Generator, optional
+        The seed.
+    method : str, optional
+        The sampling method.
+    chunks : optional
+        As in `dask.array`; at most 1e6 chunks.
+
+    Returns
+    -------
+    dask.array.Array
+        Its values depend neither on `chunks` nor on the workers.
+
+    Raises
+    ------
+    StructureError
+        For an `ArrivalProcess`, whose gaps cannot be made apart; pass its `gap`.
+
+    Examples
+    --------
+    >>> d = phc.erlang(2, 4.0)
+    >>> np.array_equal(phc.interop.dask_array(d, 10, 1, chunks=3).compute(), d.rvs(10, 1))
+    True
     """
     _require_library("dask")
     from phc.interop._dask import lazy_variates
 
-    return lazy_variates(_checked(d).sampler(method, rng), size, chunks)
+    return lazy_variates(_checked(d, method).sampler(method, rng), size, chunks)
 
 
 publish(__name__, map(globals().get, __all__))

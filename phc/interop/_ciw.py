@@ -8,7 +8,8 @@ import ciw
 
 from phc.errors import InputError
 from phc.interop._generator import from_generator, to_generator
-from phc.models import Distribution, PhaseType, exponential
+from phc.interop._pickles import maker
+from phc.models import ArrivalProcess, ContinuousTime, PhaseType, exponential, fixed
 
 # Ciw refuses a row whose sum is this far from 0, whatever the size of its rates.
 ROW_TOLERANCE = 1e-10
@@ -21,12 +22,17 @@ class CiwDistribution(ciw.dists.Distribution):  # type: ignore[misc]
     would repeat one another and ignore `ciw.seed`.
     """
 
-    lower_limit = 0.0
-    upper_limit = math.inf
-
-    def __init__(self, distribution: Distribution, method: str) -> None:
+    def __init__(self, distribution: ContinuousTime, method: str) -> None:
         self.distribution = distribution
         self._sampler = distribution.sampler(method, source=random.random)
+
+    @property
+    def lower_limit(self) -> float:
+        return float(self.distribution.ppf(0))
+
+    @property
+    def upper_limit(self) -> float:
+        return float(self.distribution.ppf(1))
 
     def sample(self, t: float | None = None, ind: Any = None) -> float:
         return self._sampler()
@@ -45,10 +51,38 @@ class CiwDistribution(ciw.dists.Distribution):  # type: ignore[misc]
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickling the sampler would take along a private copy of `random`'s generator."""
-        return type(self), (self.distribution, self._sampler.method)
+        return maker("to_ciw", self._sampler.method), (self.distribution,)
 
     def __repr__(self) -> str:
         return f"to_ciw({self.distribution!r})"
+
+
+class CiwProcess(CiwDistribution):
+    """Successive gaps. Its only state is the phase, which is drawn with the first gap.
+
+    `ciw.seed` replaces `ciw.rng`. That shows when a run is over, and its phase must be forgotten.
+    """
+
+    def __init__(self, process: ArrivalProcess) -> None:
+        self.process, self.distribution = process, process.gap
+        self.__setstate__({"phase": None})
+
+    def sample(self, t: float | None = None, ind: Any = None) -> float:
+        if self._run is not ciw.rng:
+            self.__setstate__({"phase": None})
+        return self._gaps()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        phase = self._gaps.phase if self._run is ciw.rng else None
+        return maker("to_ciw", "auto"), (self.process,), {"phase": phase}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._run, self._gaps = ciw.rng, self.process.sampler(source=random.random)
+        position, _, generator = self._gaps._place()
+        self._gaps._resume(position, state["phase"], generator)
+
+    def __repr__(self) -> str:
+        return f"to_ciw({self.process!r})"
 
 
 def native_phase_type(d: PhaseType) -> Any:
@@ -68,14 +102,18 @@ def balanced(row: list[float], diagonal: int) -> list[float]:
     return rates
 
 
-def model_of(distribution: Any) -> Distribution:
+def model_of(distribution: Any) -> Any:
+    if isinstance(distribution, CiwProcess):
+        return distribution.process
     if isinstance(distribution, CiwDistribution):
         return distribution.distribution
     if isinstance(distribution, ciw.dists.PhaseType):
         return from_generator(distribution.initial_state, distribution.absorbing_matrix)
     if isinstance(distribution, ciw.dists.Exponential):
         return exponential(distribution.rate)
+    if isinstance(distribution, ciw.dists.Deterministic):
+        return fixed(distribution.value, "the value")
     raise InputError(
         f"distribution is a {type(distribution).__name__}; it must be Ciw's PhaseType, a subclass "
-        "of that, or Exponential. phc.fit approximates any other from its samples"
+        "of that, Exponential or Deterministic. phc.fit approximates any other from its samples"
     )

@@ -1,4 +1,4 @@
-"""A plan as a Numba type, so that compiled code calls libphc's `phc_draw` directly.
+"""A plan or a process as a Numba type, so that compiled code calls libphc directly.
 
 The plan is a value at run time: one compiled function, which may be cached, serves every model.
 """
@@ -14,13 +14,18 @@ from numba.core import cgutils, imputils
 
 from phc.core import libphc
 from phc.errors import InputError
-from phc.models import Distribution
+from phc.interop._pickles import maker
+from phc.models import ArrivalProcess, ContinuousTime
+
+NO_PHASE = 2**32 - 1  # before a process's first gap
 
 
 class NumbaSampler:
     """Pass it to a compiled function, or use it there as a global. It holds no random state."""
 
-    def __init__(self, distribution: Distribution, method: str) -> None:
+    _phase_address = 0
+
+    def __init__(self, distribution: ContinuousTime, method: str) -> None:
         self._distribution = distribution
         self._plan = distribution._plan_for(method)
         self._address = self._plan.address
@@ -30,23 +35,53 @@ class NumbaSampler:
         latter is Numba's own generator, of which each thread has one."""
         if generator is not None and not isinstance(generator, np.random.Generator):
             raise InputError(f"generator is {generator!r}; it must be a NumPy Generator")
-        source = generator or np.random.random
+        return self._draw(generator or np.random.random)
+
+    def _draw(self, source: Any) -> float:
         return self._distribution.sampler(self._plan.method, source=source)()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._distribution, self._plan.method)
+        return maker("to_numba", self._plan.method), (self._distribution,)
 
     def __repr__(self) -> str:
         return f"to_numba({self._distribution!r}, method={self._plan.method!r})"
 
 
+class NumbaProcess(NumbaSampler):
+    """Successive gaps. It holds the phase, where compiled code can reach it."""
+
+    def __init__(self, process: ArrivalProcess) -> None:
+        self._process, self._phase = process, ctypes.c_uint32(NO_PHASE)
+        self._address, self._phase_address = process._process.address, ctypes.addressof(self._phase)
+
+    def _draw(self, source: Any) -> float:
+        gaps = self._process.sampler(source=source)
+        position, _, generator = gaps._place()
+        gaps._resume(
+            position, None if self._phase.value == NO_PHASE else self._phase.value, generator
+        )
+        gap = gaps()
+        self._phase.value = gaps._place()[1]
+        return gap
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return maker("to_numba", "auto"), (self._process,), {"phase": self._phase.value}
+
+    def __setstate__(self, state: dict[str, int]) -> None:
+        self._phase.value = state["phase"]
+
+    def __repr__(self) -> str:
+        return f"to_numba({self._process!r})"
+
+
 class SamplerType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="phc.NumbaSampler")
+    def __init__(self, owner: type) -> None:
+        super().__init__(name=f"phc.{owner.__name__}")
+        self.is_process = owner is NumbaProcess
 
 
-SAMPLER = SamplerType()
-NumbaSampler._numba_type_ = SAMPLER  # type: ignore[attr-defined]
+NumbaSampler._numba_type_ = SamplerType(NumbaSampler)  # type: ignore[attr-defined]
+NumbaProcess._numba_type_ = SamplerType(NumbaProcess)  # type: ignore[attr-defined]
 
 # Compiled code that has a sampler as a constant may outlive every name for it.
 _constants: set[NumbaSampler] = set()
@@ -58,15 +93,16 @@ class SamplerModel(extending.models.StructModel):
         # `keeper` holds a reference to `owner`, for a sampler that is stored in a jitclass.
         keeper = types.MemInfoPointer(types.voidptr)
         members = [("plan", types.voidptr), ("owner", types.pyobject), ("keeper", keeper)]
-        super().__init__(manager, kind, members)
+        super().__init__(manager, kind, [*members, ("phase", types.voidptr)])
 
 
 @extending.unbox(SamplerType)
 def unbox(kind: SamplerType, owner: Any, c: Any) -> Any:
     value = cgutils.create_struct_proxy(kind)(c.context, c.builder)
-    address = c.pyapi.object_getattr_string(owner, "_address")
-    value.plan = c.pyapi.long_as_voidptr(address)
-    c.pyapi.decref(address)
+    for member, attribute in ("plan", "_address"), ("phase", "_phase_address"):
+        address = c.pyapi.object_getattr_string(owner, attribute)
+        setattr(value, member, c.pyapi.long_as_voidptr(address))
+        c.pyapi.decref(address)
     value.owner = owner
     value.keeper = c.pyapi.nrt_meminfo_new_from_pyobject(value.plan, owner)
     return extending.NativeValue(value._getvalue())
@@ -86,6 +122,7 @@ def constant(context: Any, builder: Any, kind: SamplerType, sampler: NumbaSample
     value = cgutils.create_struct_proxy(kind)(context, builder)
     # Marked as addresses, which keeps Numba from caching this function on disk.
     value.plan = context.add_dynamic_addr(builder, sampler._address, "a phc plan")
+    value.phase = context.add_dynamic_addr(builder, sampler._phase_address, "a phase")
     owner = context.add_dynamic_addr(builder, id(sampler), "a phc sampler")
     value.owner = builder.bitcast(owner, value.owner.type)
     return value._getvalue()
@@ -98,13 +135,25 @@ def numba_uniform(_: Any) -> float:
 
 # Called by name, so that cached code finds them in a later process.
 _library = ctypes.CDLL(str(libphc.folder("lib") / libphc.SHARED_NAME))
-binding.add_symbol("phc_draw", ctypes.cast(_library.phc_draw, ctypes.c_void_p).value)
+for _name in "phc_draw", "phc_process_start", "phc_process_next":
+    binding.add_symbol(_name, ctypes.cast(_library[_name], ctypes.c_void_p).value)
 binding.add_symbol("phc_numba_uniform", numba_uniform.address)
 
 
-def declare(builder: Any, name: str, pointers: int) -> Any:
-    signature = ir.FunctionType(ir.DoubleType(), [cgutils.voidptr_t] * pointers)
+def declare(builder: Any, name: str, pointers: int, result: Any = None) -> Any:
+    signature = ir.FunctionType(result or ir.DoubleType(), [cgutils.voidptr_t] * pointers)
     return cgutils.get_or_insert_function(builder.module, signature, name)
+
+
+def next_gap(builder: Any, process: Any, phase: Any, source: list[Any]) -> Any:
+    word = ir.IntType(32)
+    stored = builder.bitcast(phase, word.as_pointer())
+    with cgutils.if_unlikely(
+        builder, builder.icmp_unsigned("==", builder.load(stored), word(NO_PHASE))
+    ):
+        start = declare(builder, "phc_process_start", 3, word)
+        builder.store(builder.call(start, [process, *source]), stored)
+    return builder.call(declare(builder, "phc_process_next", 4), [process, phase, *source])
 
 
 @extending.intrinsic
@@ -121,8 +170,10 @@ def call_phc_draw(_: Any, sampler: Any, generator: Any) -> Any:
         else:
             uniform = builder.bitcast(declare(builder, "phc_numba_uniform", 1), cgutils.voidptr_t)
             state = cgutils.voidptr_t(None)
-        plan = fields(sampler, arguments[0]).plan
-        return builder.call(declare(builder, "phc_draw", 3), [plan, uniform, state])
+        value = fields(sampler, arguments[0])
+        if sampler.is_process:
+            return next_gap(builder, value.plan, value.phase, [uniform, state])
+        return builder.call(declare(builder, "phc_draw", 3), [value.plan, uniform, state])
 
     return types.float64(sampler, generator), generate
 

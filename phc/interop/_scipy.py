@@ -7,7 +7,33 @@ from typing import Any
 import numpy as np
 from scipy import integrate, stats
 
-from phc.models import Distribution
+from phc.core import Array
+from phc.interop._pickles import maker
+from phc.models import Composite, ContinuousTime
+
+RAREST = 1e-100  # the share of a range's probability that `expect` leaves out at its end
+MOST_JUMPS = 60  # that `expect` points out to the quadrature
+
+
+def support_of(d: ContinuousTime) -> tuple[float, float]:
+    return (d._evaluator.lower, d._evaluator.upper) if isinstance(d, Composite) else (0.0, math.inf)
+
+
+def atoms_of(d: Any) -> tuple[Array, Array]:
+    if isinstance(d, Composite):
+        return d._evaluator.atoms
+    count = int(d.mass_at_zero > 0)
+    return np.zeros(count), np.full(count, d.mass_at_zero)
+
+
+class Frozen:
+    """Unpickles as `to_scipy(distribution, method=method)`."""
+
+    def __init__(self, distribution: ContinuousTime, method: str) -> None:
+        self.call = maker("to_scipy", method), (distribution,)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.call
 
 
 def _delegate(name: str) -> Callable[[Any, Any], Any]:
@@ -17,7 +43,7 @@ def _delegate(name: str) -> Callable[[Any, Any], Any]:
 class PhcContinuous(stats.rv_continuous):  # type: ignore[misc]
     """SciPy adds `loc` and `scale`, the handling of arguments, and the derived methods."""
 
-    def __init__(self, distribution: Distribution, method: str, **options: Any) -> None:
+    def __init__(self, distribution: ContinuousTime, method: str, **options: Any) -> None:
         if method != "auto":
             distribution.sampler(method, 0)  # refuse an unsuitable method now
         self.distribution = distribution
@@ -29,9 +55,24 @@ class PhcContinuous(stats.rv_continuous):  # type: ignore[misc]
         own = {"distribution": self.distribution, "method": self.method}
         return {**super()._updated_ctor_param(), **own}
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        state = {"_random_state": self._random_state}
+        return getattr, (Frozen(self.distribution, self.method), "dist"), state
+
+    def __copy__(self) -> "PhcContinuous":
+        return PhcContinuous(**{**self._updated_ctor_param(), "seed": self._random_state})
+
+    def _shape_info(self) -> list[Any]:
+        """`scipy.stats.make_distribution` asks for the shape parameters, and there are none."""
+        return []
+
     def _open_support_mask(self, x: Any) -> Any:
-        """SciPy takes the CDF for 0 at the left end, which would lose a mass at zero."""
-        return (x >= 0) & (x < np.inf)
+        """SciPy takes the CDF for 0 at the left end, which would lose an atom there."""
+        return (x >= self.a) & (x < self.b)
+
+    def _stats(self, moments: str = "mv") -> tuple[float, float, None, None]:
+        """From raw moments, a long delay would cancel the variance's digits."""
+        return self.distribution.mean(), self.distribution.var(), None, None
 
     _pdf, _logpdf = _delegate("pdf"), _delegate("logpdf")
     _cdf, _logcdf = _delegate("cdf"), _delegate("logcdf")
@@ -43,9 +84,9 @@ class PhcContinuous(stats.rv_continuous):  # type: ignore[misc]
         return self.distribution.rvs(size, random_state, self.method)
 
     def _entropy(self) -> float:
-        """The differential entropy, which a mass at zero leaves undefined."""
+        """The differential entropy, which an atom leaves undefined."""
         d = self.distribution
-        return math.nan if d.mass_at_zero else -self.expect(d.logpdf)
+        return math.nan if atoms_of(d)[0].size else -self.expect(d.logpdf)
 
     def expect(
         self,
@@ -59,29 +100,34 @@ class PhcContinuous(stats.rv_continuous):  # type: ignore[misc]
         **options: Any,
     ) -> float:
         """As SciPy's, but integrated over the quantiles, so that it holds for any time unit,
-        for narrow peaks and for a mass at zero."""
+        for narrow peaks and for atoms."""
         d, f = self.distribution, func or float
         low = -math.inf if lb is None else (lb - loc) / scale
         high = math.inf if ub is None else (ub - loc) / scale
         if low > high:
             swapped = self.expect(func, args, loc, scale, ub, lb, conditional, **options)
             return swapped if conditional else -swapped
-        mass = d.mass_at_zero if low <= 0 <= high else 0.0
-        total = mass * f(loc) if mass else 0.0
-        low = max(low, 0.0)
+        low, (times, masses) = max(low, self.a), atoms_of(d)
+        mass = float(masses[times == low].sum()) if low <= high else 0.0
+        total = mass * f(loc + scale * low) if mass else 0.0
         options = {"epsabs": 0, "limit": 200, **options}
+        law = d._evaluator
+        jumps = getattr(law, "breaks", times)[1:MOST_JUMPS]
+        jumps = np.append(jumps, np.nextafter(jumps, 0))
+        rarest = 10 * getattr(law, "least_trusted", 0.0)
         # Each tail has its own quantile function. On a logarithmic scale of probability, a rare
         # slow phase is a smooth hump and not a spike at the end.
-        halves = (d.ppf, d.cdf(low), d.cdf(high)), (d.isf, d.sf(high), d.sf(low))
-        for quantile, first, last in halves:
-            first, last = max(first, last * 1e-100), min(last, 0.5)
+        for quantile, tail, ends in (d.ppf, d.cdf, (low, high)), (d.isf, d.sf, (high, low)):
+            first, last = tail(ends)
+            first, last = max(first, last * RAREST, rarest), min(last, 0.5)
             if 0 < first < last:
                 mass += last - first
+                kinks = [math.log(p) for p in tail(jumps) if first < p < last]
                 total += integrate.quad(
                     lambda t, q=quantile: math.exp(t) * f(loc + scale * q(math.exp(t))),
                     math.log(first),
                     math.log(last),
-                    **options,
+                    **{"points": kinks or None, **options},
                 )[0]
         if conditional:
             return total / mass if mass else math.nan

@@ -60,6 +60,17 @@ def matrix_exponential():
     return phc.MatrixExponential([2, -1], [[-1, 0], [0, -2]])
 
 
+@sample(lambda c: (repr(c), c.sf([25, 45, 70]), c.mean()))
+def composite():
+    routes = phc.mixture([0.9, 0.1], [service() + 23.1, 40.0])
+    return phc.minimum(routes.sum_of(2), phc.maximum(routes, cyclic()), 75)
+
+
+@sample(lambda d: (d.exit_rates, d.mean()))
+def rare_exit():
+    return phc.PhaseType([1, 0], [[-1, 1], [1, -1]], exit_rates=[0, 1e-20])
+
+
 def of_sampler(s):
     """A seed's values may change between releases, so only their mean is compared."""
     return s.method, s.position, round(s.sample(400_000).mean(), 1), s.position
@@ -231,6 +242,16 @@ def in_ciw():
 @sample(lambda d: (repr(d), d.draw(np.random.default_rng(1)) > 0))
 def in_numba():
     return interop.to_numba(service(), method="count")
+
+
+@sample(lambda d: (repr(d), d.mean, d.sample() > 0))
+def process_in_ciw():
+    return interop.to_ciw(phc.mmpp([8, 1], [[-3, 3], [1, -1]]))
+
+
+@sample(lambda d: (repr(d), d.draw(np.random.default_rng(1)) > 0))
+def process_in_numba():
+    return interop.to_numba(phc.mmpp([8, 1], [[-3, 3], [1, -1]]))
 
 
 @sample(lambda d: (d.cdf(1.0), d.mean(), d.rvs(3, random_state=1).shape))

@@ -10,6 +10,7 @@ from tests.compatibility.objects import OBJECTS
 
 # Beside the public names: private constructors whose place and arguments are kept for ever.
 STABLE = {
+    "phc.Composite._from_tree",
     "phc.PhaseType._from_family",
 }
 
