@@ -6,6 +6,7 @@ your own as `ax`.
 
 from phc.core import publish
 from phc.plot._figure import (
+    new_figure as new_figure,
     require_matplotlib as require_matplotlib,
     require_picture as require_picture,
     save,

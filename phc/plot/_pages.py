@@ -1,6 +1,5 @@
 """The public functions: single panels, and whole figures of a fit or a model."""
 
-import importlib
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from numpy.typing import ArrayLike
@@ -13,6 +12,7 @@ from phc.models import ArrivalProcess, Composite, Distribution
 from phc.plot._diagram import diagram_height, draw_diagram
 from phc.plot._figure import new_figure, plain
 from phc.plot._panels import Continuous, draw_density, draw_qq, draw_tail
+from phc.plot._process import process_page
 from phc.plot._tree import description
 
 if TYPE_CHECKING:
@@ -22,10 +22,6 @@ if TYPE_CHECKING:
 Model: TypeAlias = Any  # a model, or the result of a fit
 
 WIDTH, HEIGHT = 11.5, 3.9  # inches, of a row of panels
-
-
-def process_page(*arguments: Any) -> "Figure":
-    return importlib.import_module("phc.plot._process").process_page(*arguments)
 
 
 def is_process(d: Model) -> bool:
@@ -61,7 +57,8 @@ def axes_or_new(ax: "Axes | None", width: float = 5.5, height: float = HEIGHT) -
 
 def headline(d: Model) -> str:
     dist = distribution_of(d)
-    text = d.structure if isinstance(d, FitResult) else description(dist)
+    fits = isinstance(d, FitResult) and (len(d.structure) < 90 or not isinstance(dist, Composite))
+    text = d.structure if fits else description(dist)
     text += ", with a mass at zero" if dist.mass_at_zero else ""
     return text + (f"; KS distance {d.ks:.3g}" if isinstance(d, FitResult) and d.ks >= 0 else "")
 
@@ -131,6 +128,7 @@ def fit(
     Returns
     -------
     matplotlib.figure.Figure
+        Write it with `save`.
 
     Examples
     --------
@@ -162,6 +160,7 @@ def model(d: Model, *, label: str = "x", title: str | None = None) -> "Figure":
     Returns
     -------
     matplotlib.figure.Figure
+        Write it with `save`.
 
     Examples
     --------
@@ -189,8 +188,13 @@ def density(
     Parameters
     ----------
     d : continuous model or result of a fit
-    data, weights, censored, label
-        As for `fit`.
+        A `PhaseType`, `MatrixExponential` or `Composite`.
+    data : array_like, Trace or scipy.stats.CensoredData
+        As for `phc.fit`; timedeltas are seconds.
+    weights, censored : array_like, optional
+        As for `phc.fit`.
+    label : str, optional
+        The variable's name, as plain text.
     log : bool, optional
         Whether the axis is logarithmic; the density is then that of log10(x). By default it is, if
         the values span too much for a linear one.
@@ -200,10 +204,11 @@ def density(
     Returns
     -------
     matplotlib.axes.Axes
+        The panel.
 
     Examples
     --------
-    >>> phc.plot.density(phc.hyperexponential([0.5, 0.5], [1, 1000])).get_xscale()
+    >>> phc.plot.density(phc.hyperexponential([0.9, 0.1], [1000, 1])).get_xscale()
     'log'
     """
     dist, seen, ax = distribution_of(d), empirical(data, weights, censored), axes_or_new(ax)
@@ -224,12 +229,21 @@ def tail(
 
     Parameters
     ----------
-    d, data, weights, censored, label, ax
-        As for `density`.
+    d : continuous model or result of a fit
+        A `PhaseType`, `MatrixExponential` or `Composite`.
+    data : array_like, Trace or scipy.stats.CensoredData
+        As for `phc.fit`; timedeltas are seconds.
+    weights, censored : array_like, optional
+        As for `phc.fit`.
+    label : str, optional
+        The variable's name, as plain text.
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
 
     Returns
     -------
     matplotlib.axes.Axes
+        The panel.
 
     Examples
     --------
@@ -254,12 +268,21 @@ def qq(
 
     Parameters
     ----------
-    d, data, weights, censored, label, ax
-        As for `density`.
+    d : continuous model or result of a fit
+        A `PhaseType`, `MatrixExponential` or `Composite`.
+    data : array_like, Trace or scipy.stats.CensoredData
+        As for `phc.fit`; timedeltas are seconds.
+    weights, censored : array_like, optional
+        As for `phc.fit`.
+    label : str, optional
+        The variable's name, as plain text.
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
 
     Returns
     -------
     matplotlib.axes.Axes
+        The panel.
 
     Examples
     --------
@@ -280,12 +303,14 @@ def diagram(d: Model, *, ax: "Axes | None" = None) -> "Axes":
     Parameters
     ----------
     d : continuous model or result of a fit
+        A `PhaseType`, `MatrixExponential` or `Composite`.
     ax : matplotlib.axes.Axes, optional
         The text suits axes that are about 11 inches wide. By default, those of a new figure.
 
     Returns
     -------
     matplotlib.axes.Axes
+        The panel.
 
     Examples
     --------

@@ -21,6 +21,7 @@ MOST_MARKERS = 400
 LEAST_SHARE = 0.1
 MOST_SPREADS = 15  # of the quartiles, that the density's axis shows beyond them
 MOST_BINS = 160
+TALLEST_STEM = 0.8  # of the density's height
 MOST_LABELS = 6  # of atoms
 SEEN_ATOM = 1e-3  # the least probability for which the density's axis is widened
 PLAIN_POWERS = (-4, 5)  # of ten, between which ticks are written out in full
@@ -115,7 +116,11 @@ def bin_edges(data: Empirical, low: float, high: float, log: bool) -> Array:
     """Freedman and Diaconis' rule, but with bins enough to show two peaks."""
     x = np.array([low, *data.positive_ppf([0.25, 0.75]), high])
     start, lower, upper, end = np.log(x) if log else x
-    spreads = (end - start) / (upper - lower) if upper > lower else 0
+    # Narrow peaks far apart have distant quartiles. The shortest quarter of the data shows them.
+    eighths = data.positive_ppf(np.arange(1, 8) / 8)
+    eighths = np.log(eighths) if log else eighths
+    spread = min(upper - lower, 5 * (eighths[2:] - eighths[:-2]).min() or math.inf)
+    spreads = (end - start) / spread if spread else 0
     count = int(np.clip(max(2.5, spreads / 2) * data.size ** (1 / 3), 8, MOST_BINS))
     if 0 < low < data.values[0] < high:  # a bar astride a sharp lower bound would blur it
         low = float(np.nextafter(data.values[0], 0))
@@ -165,7 +170,7 @@ def draw_bars(
 
 def draw_atoms(ax: "Axes", times: Array, masses: Array, top: float) -> None:
     """A probability is no density: the stems are in proportion only to one another."""
-    heights = 0.8 * top * masses / masses[0]
+    heights = TALLEST_STEM * top * masses / masses[0]
     ax.vlines(times, 0, heights, color=MODEL, linewidth=1.2)
     ax.plot(times, heights, "o", color=MODEL, markersize=4, label="model: fixed times")
     labelled = MOST_LABELS if len(times) <= MOST_LABELS else 1
@@ -195,7 +200,9 @@ def draw_density(
     # A spike of the model may leave the picture, rather than flatten the data.
     top = min(max(tallest, y.max()), 3 * tallest or math.inf) or 1.0
     times, masses = positive_atoms(d)
+    only_atoms = times.size and not data and not y.any()
     if times.size:
+        top = masses[0] / TALLEST_STEM if only_atoms else top
         draw_atoms(ax, times, masses, top)
     ax.set(xlim=(low, high), ylim=(0, 1.18 * top))
     if log:
@@ -209,7 +216,8 @@ def draw_density(
         zeros = f"at 0: model {100 * d.mass_at_zero:.4g}%{ours}"
     if data or zeros or times.size:
         ax.legend(frameon=False, fontsize="small", title=zeros or None, title_fontsize="small")
-    finish(ax, "Density", label, "probability per decade" if log else "density")
+    unit = "probability per decade" if log else "density"
+    finish(ax, "Density", label, "probability" if only_atoms else unit)
 
 
 def draw_tail(ax: "Axes", d: Continuous, data: Empirical | None, label: str) -> None:

@@ -75,7 +75,7 @@ def draw_box(ax: "Axes", box: Box, level: int, first_row: int) -> float:
         row += child.rows
     y = (heights[0] + heights[-1]) / 2 if heights else first_row
     for child, to in zip(box.children, heights, strict=True):
-        fork = level + 0.62
+        fork = level + 0.54
         ax.plot([level + 0.1, fork, fork, level + 1], [y, y, to, to], color=INK, linewidth=0.9)
         ax.text(fork + 0.03, to - 0.06, child.weight, color=START, size=7.5, va="bottom")
     frame = {"boxstyle": "round", "facecolor": box.fill, "edgecolor": INK, "linewidth": 0.8}

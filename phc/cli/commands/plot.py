@@ -1,16 +1,21 @@
-"""Draw a model: its density, its tail and its phase diagram.
+"""Draw a model: its density, its tail, and its phases or its parts.
 
 With --data the picture also compares the model with measurements. Without -o it opens in a window.
+Of an arrival process it shows the gap, the correlation and the waits that it causes.
 
     phc plot model.json -o model.png
     phc plot model.json --data delays.csv --column rtt -o check.pdf
+    phc plot model.json --data buckets.csv --column le --histogram count -o check.png
 """
 
 import argparse
+from collections.abc import Callable
+from functools import partial
 
 from phc.cli import data_options, options
 from phc.errors import InputError, PhcError
 from phc.io import require_distinct
+from phc.models import ArrivalProcess
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -20,7 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--data", metavar="FILE", help="measurements; - is standard input")
     parser.add_argument("--title", help="default: the model's structure")
     parser.add_argument("--label", help="the variable's name on the axes")
-    parser.add_argument("--no-diagram", action="store_true", help="leave out the phase diagram")
+    parser.add_argument("--no-diagram", action="store_true", help="leave out the diagram")
     data_options.configure(parser)
 
 
@@ -41,15 +46,23 @@ def run(arguments: argparse.Namespace) -> None:
     else:
         require_distinct(model=arguments.model, data=arguments.data, picture=arguments.output)
         plot.require_picture(arguments.output)
-    data, label, phases = None, "x", not arguments.no_diagram
+    trace, label = None, "x"
     if arguments.data is not None:
         trace = data_options.read(arguments.data, arguments)
-        data = Empirical(trace)
         label = data_options.label_of(trace, arguments)
-    content = d, data, arguments.label or label, arguments.title, phases
+    label, title = arguments.label or label, arguments.title
+    draw: Callable[..., object]
+    if isinstance(d, ArrivalProcess):
+        width, height = plot.PROCESS_PAGE_SIZE
+        draw = partial(plot.draw_process_page, source=d, data=trace, label=label, title=title)
+    else:
+        data, phases = None if trace is None else Empirical(trace), not arguments.no_diagram
+        width, height = plot.page_size(d, phases)
+        draw = partial(plot.draw_page, d=d, data=data, phases=phases, label=label, title=title)
     if arguments.output is None:
-        with plot.window(*plot.page_size(d, phases), "phc plot") as figure:
-            plot.draw_page(figure, *content)
+        with plot.window(width, height, "phc plot") as figure:
+            draw(figure)
             plot.watch(figure)
     else:
-        plot.save(plot.page(*content), arguments.output)
+        draw(figure := plot.new_figure(width, height))
+        plot.save(figure, arguments.output)
