@@ -1,11 +1,14 @@
-// phc for C++11 and later: a distribution that draws on any standard random engine.
+// phc for C++11 and later. Its three classes draw on any standard random engine.
 //
-//     phc::distribution service({0.3, 0.7}, {{-1, 0}, {0, -10}});
 //     std::mt19937_64 engine(42);
-//     double x = service(engine);
+//     phc::distribution service({0.3, 0.7}, {{-1, 0}, {0, -10}});   // independent variates
+//     auto traffic = phc::process::load("traffic.txt");             // correlated gaps
+//     auto either = phc::variable::load(path);                      // whichever the file holds
+//     double x = service(engine) + traffic(engine) + either(engine);
 #ifndef PHC_HPP
 #define PHC_HPP
 
+#include <cmath>
 #include <cstdint>
 #include <exception>
 #include <limits>
@@ -42,6 +45,78 @@ inline phc_method method_from_name(const std::string &name) {
     throw error(PHC_BAD_ARGUMENT, "the method is '" + name + "'; it must be one of " + names);
 }
 
+namespace detail {
+
+// `origin` is the file that the message is about, or empty.
+inline void check(phc_status status, const char *message, const std::string &origin = "") {
+    if (status == PHC_NO_MEMORY)
+        throw std::bad_alloc();
+    if (status != PHC_OK)
+        throw error(status, origin + (origin.empty() ? "" : ": ") + message);
+}
+
+// A checked model on its way to a plan or a process.
+struct model {
+    std::shared_ptr<const phc_model> handle;
+    std::string origin;
+
+    template <class Make> static model made_by(Make make, const std::string &path = "") {
+        phc_model *made;
+        phc_error details;
+        phc_status status = make(&made, &details);
+        // The message of an I/O error has the path already.
+        check(status, details.message, status == PHC_IO_ERROR ? "" : path);
+        return {{made, phc_model_free}, path};
+    }
+    static model load(const std::string &path) {
+        return made_by(
+            [&](phc_model **out, phc_error *e) { return phc_model_load(path.c_str(), out, e); },
+            path);
+    }
+    static model parse(const std::string &text) {
+        return made_by([&](phc_model **out, phc_error *e) {
+            return phc_model_parse(text.data(), text.size(), out, e);
+        });
+    }
+};
+
+// Runs call(function, state), for a C function that takes its uniforms from `uniform`.
+// An exception must not unwind through C. NaN ends the draw, and is asked for no more.
+template <class Uniform, class Call> double with_uniforms(Uniform &uniform, Call call) {
+    struct source {
+        Uniform &next;
+        std::exception_ptr failure;
+        static double function(void *state) noexcept {
+            source *self = static_cast<source *>(state);
+            try {
+                return self->next();
+            } catch (...) {
+                self->failure = std::current_exception();
+                return std::numeric_limits<double>::quiet_NaN();
+            }
+        }
+    } host{uniform, nullptr};
+    double x = call(source::function, &host);
+    if (host.failure)
+        std::rethrow_exception(host.failure);
+    return x;
+}
+
+// Engines of 64 and 32 bits are read directly: that is faster than generate_canonical, and
+// gives the same uniforms with every standard library. The brackets around min and max keep
+// off the macros of windows.h.
+template <class Engine> double uniform_from(Engine &engine) {
+    const std::uint64_t least = (Engine::min)(), span = (Engine::max)() - least;
+    if (span != UINT64_MAX && span != UINT32_MAX)
+        return std::generate_canonical<double, 53>(engine);
+    std::uint64_t bits = engine() - least;
+    if (span == UINT32_MAX)
+        bits = bits << 32 | (engine() - least);
+    return static_cast<double>(bits >> 11) / 9007199254740992.0;
+}
+
+} // namespace detail
+
 // A model prepared for one method. It is immutable: copies share one plan, and threads may draw
 // from it at once, each on an engine of its own.
 class distribution {
@@ -51,7 +126,7 @@ class distribution {
 
     distribution(const std::vector<double> &alpha, const matrix &A, phc_method how = PHC_AUTO,
                  double mass_at_zero = 0)
-        : distribution(from_arrays(PHC_PHASE_TYPE, alpha, A, how, mass_at_zero)) {}
+        : distribution(from_arrays(PHC_PHASE_TYPE, alpha, A, mass_at_zero), how) {}
 
     // Copying is cheap, and having no move leaves no empty object behind.
     distribution(const distribution &) = default;
@@ -59,51 +134,28 @@ class distribution {
 
     static distribution matrix_exponential(const std::vector<double> &alpha, const matrix &A,
                                            phc_method how = PHC_AUTO, double mass_at_zero = 0) {
-        return from_arrays(PHC_MATRIX_EXPONENTIAL, alpha, A, how, mass_at_zero);
+        return distribution(from_arrays(PHC_MATRIX_EXPONENTIAL, alpha, A, mass_at_zero), how);
     }
 
-    // From a text model file.
+    // From a text model file of any kind but a process.
     static distribution load(const std::string &path, phc_method how = PHC_AUTO) {
-        phc_model *model;
-        phc_error details;
-        phc_status status = phc_model_load(path.c_str(), &model, &details);
-        // The message of an I/O error has the path already.
-        return prepare(status, model, details, how, status == PHC_IO_ERROR ? "" : path.c_str());
+        return distribution(detail::model::load(path), how);
     }
 
     // From the contents of such a file, as in "(0.3 0.7) (-1 0; 0 -10)".
     static distribution parse(const std::string &text, phc_method how = PHC_AUTO) {
-        phc_model *model;
-        phc_error details;
-        phc_status status = phc_model_parse(text.data(), text.size(), &model, &details);
-        return prepare(status, model, details, how, "");
+        return distribution(detail::model::parse(text), how);
     }
 
     // One variate, on a uniform random bit generator such as std::mt19937.
     template <class Engine> double operator()(Engine &engine) const {
-        return draw([&engine] { return uniform_from(engine); });
+        return draw([&engine] { return detail::uniform_from(engine); });
     }
 
     // One variate, on a callable that returns uniforms in [0, 1]. If it throws, so does this.
     template <class Uniform> double draw(Uniform &&uniform) const {
-        // An exception must not unwind through C. NaN ends the draw, and is asked for no more.
-        struct source {
-            Uniform &next;
-            std::exception_ptr failure;
-            static double call(void *state) noexcept {
-                source *self = static_cast<source *>(state);
-                try {
-                    return self->next();
-                } catch (...) {
-                    self->failure = std::current_exception();
-                    return std::numeric_limits<double>::quiet_NaN();
-                }
-            }
-        } host{uniform, nullptr};
-        double x = phc_draw(plan(), source::call, &host);
-        if (host.failure)
-            std::rethrow_exception(host.failure);
-        return x;
+        return detail::with_uniforms(
+            uniform, [this](phc_uniform_fn f, void *state) { return phc_draw(plan(), f, state); });
     }
 
     // The next `count` variates of the built-in generator: the fastest way to many.
@@ -117,8 +169,7 @@ class distribution {
     std::vector<double> cdf(const std::vector<double> &x) const {
         std::vector<double> p(x.size());
         phc_status status = phc_plan_cdf(plan(), x.data(), x.size(), p.data());
-        if (status != PHC_OK)
-            fail(status, phc_status_message(status));
+        detail::check(status, phc_status_message(status));
         return p;
     }
     double cdf(double x) const { return cdf(std::vector<double>(1, x))[0]; }
@@ -130,60 +181,162 @@ class distribution {
     const phc_plan *plan() const noexcept { return plan_.get(); }
 
   private:
+    friend class process;
+    friend class variable;
     std::shared_ptr<phc_plan> plan_;
 
-    explicit distribution(phc_plan *owned) : plan_(owned, phc_plan_free) {}
-
-    [[noreturn]] static void fail(phc_status status, const std::string &message) {
-        if (status == PHC_NO_MEMORY)
-            throw std::bad_alloc();
-        throw error(status, message);
+    distribution() = default;
+    explicit distribution(const detail::model &model, phc_method how) {
+        phc_plan *made;
+        phc_error details;
+        phc_status status = phc_plan_from_model(model.handle.get(), how, &made, &details);
+        detail::check(status, details.message, model.origin);
+        plan_.reset(made, phc_plan_free);
     }
 
-    // `status` and `details` come from making `model`, which is freed here.
-    static distribution prepare(phc_status status, phc_model *model, phc_error &details,
-                                phc_method how, const char *origin) {
-        phc_plan *made = nullptr;
-        if (status == PHC_OK)
-            status = phc_plan_from_model(model, how, &made, &details);
-        phc_model_free(model);
-        if (status != PHC_OK)
-            fail(status, std::string(origin) + (*origin ? ": " : "") + details.message);
-        return distribution(made);
-    }
-
-    static distribution from_arrays(phc_kind kind, const std::vector<double> &alpha,
-                                    const matrix &A, phc_method how, double mass_at_zero) {
+    static detail::model from_arrays(phc_kind kind, const std::vector<double> &alpha,
+                                     const matrix &A, double mass_at_zero) {
         const std::string rule =
             ", but alpha has " + std::to_string(alpha.size()) + " entries; the two must agree";
         if (alpha.empty())
-            fail(PHC_BAD_MODEL, "alpha is empty; a model needs at least one phase");
+            throw error(PHC_BAD_MODEL, "alpha is empty; a model needs at least one phase");
         if (A.size() != alpha.size())
-            fail(PHC_BAD_MODEL, "A has " + std::to_string(A.size()) + " rows" + rule);
+            throw error(PHC_BAD_MODEL, "A has " + std::to_string(A.size()) + " rows" + rule);
         std::vector<double> flat;
         for (std::size_t i = 0; i < A.size(); i++) {
             if (A[i].size() != alpha.size())
-                fail(PHC_BAD_MODEL, "A[" + std::to_string(i) + "] has " +
-                                        std::to_string(A[i].size()) + " entries" + rule);
+                throw error(PHC_BAD_MODEL, "A[" + std::to_string(i) + "] has " +
+                                               std::to_string(A[i].size()) + " entries" + rule);
             flat.insert(flat.end(), A[i].begin(), A[i].end());
         }
-        phc_model *model;
-        phc_error details;
-        phc_status status = phc_model_new(kind, alpha.size(), alpha.data(), flat.data(),
-                                          mass_at_zero, &model, &details);
-        return prepare(status, model, details, how, "");
+        return detail::model::made_by([&](phc_model **out, phc_error *e) {
+            return phc_model_new(kind, alpha.size(), alpha.data(), flat.data(), mass_at_zero, out,
+                                 e);
+        });
+    }
+};
+
+// A Markovian arrival process, whose successive gaps are correlated through its phase. Copies
+// share the tables, and each has a phase of its own: give one to each source and each thread.
+class process {
+  public:
+    using result_type = double;
+
+    process(const process &) = default;
+    process &operator=(const process &) = default;
+
+    // From a text model file of a process, or from its contents.
+    static process load(const std::string &path) { return process(detail::model::load(path)); }
+    static process parse(const std::string &text) { return process(detail::model::parse(text)); }
+
+    // The next gap, on an engine, a callable or a C function. The first also draws the phase,
+    // from its stationary distribution at an arrival.
+    template <class Engine> double operator()(Engine &engine) {
+        return draw([&engine] { return detail::uniform_from(engine); });
+    }
+    template <class Uniform> double draw(Uniform &&uniform) {
+        return detail::with_uniforms(
+            uniform, [this](phc_uniform_fn f, void *state) { return draw(f, state); });
+    }
+    double draw(phc_uniform_fn uniform, void *state) {
+        if (!started_)
+            phase_ = phc_process_start(get(), uniform, state);
+        double x = phc_process_next(get(), &phase_, uniform, state);
+        started_ = started_ || !std::isnan(x); // a broken source may have given no phase
+        return x;
     }
 
-    // Engines of 64 and 32 bits are read directly: that is faster than generate_canonical, and
-    // gives the same uniforms with every standard library.
-    template <class Engine> static double uniform_from(Engine &engine) {
-        const std::uint64_t span = Engine::max() - Engine::min();
-        if (span != UINT64_MAX && span != UINT32_MAX)
-            return std::generate_canonical<double, 53>(engine);
-        std::uint64_t bits = engine() - Engine::min();
-        if (span == UINT32_MAX)
-            bits = bits << 32 | (engine() - Engine::min());
-        return static_cast<double>(bits >> 11) / 9007199254740992.0;
+    // The next `count` gaps of the built-in generator. The stream, which has its own phase, comes
+    // from phc_process_stream_start.
+    void fill(phc_process_stream &stream, double *out, std::size_t count) const noexcept {
+        phc_process_fill(get(), &stream, out, count);
+    }
+
+    // Forgets the phase, so that the next gap does not depend on the earlier ones.
+    void reset() noexcept { started_ = false; }
+
+    // Arrivals in a unit of time.
+    double rate() const noexcept { return phc_process_rate(get()); }
+
+    // The distribution of one gap, prepared afresh.
+    distribution gap() const {
+        return distribution(detail::model{{tables_, phc_process_gap(get())}, ""}, PHC_AUTO);
+    }
+
+    // For the calls of phc.h. It lives as long as any copy of this object.
+    const phc_process *get() const noexcept { return tables_.get(); }
+
+  private:
+    friend class variable;
+    std::shared_ptr<phc_process> tables_;
+    std::uint32_t phase_ = 0;
+    bool started_ = false;
+
+    process() = default;
+    explicit process(const detail::model &model) {
+        phc_process *made;
+        phc_error details;
+        phc_status status = phc_process_from_model(model.handle.get(), &made, &details);
+        detail::check(status, details.message, model.origin);
+        tables_.reset(made, phc_process_free);
+    }
+};
+
+// A distribution or a process, for a program that leaves the kind of model to its user.
+class variable {
+  public:
+    using result_type = double;
+
+    variable(const distribution &independent) : distribution_(independent) {}
+    variable(const process &correlated) : process_(correlated) {}
+
+    // From a text model file of any kind, or from its contents. A process takes only PHC_AUTO.
+    static variable load(const std::string &path, phc_method how = PHC_AUTO) {
+        return from(detail::model::load(path), how);
+    }
+    static variable parse(const std::string &text, phc_method how = PHC_AUTO) {
+        return from(detail::model::parse(text), how);
+    }
+
+    // The next variate or gap, on an engine, a callable or a C function.
+    template <class Engine> double operator()(Engine &engine) {
+        return is_process() ? process_(engine) : distribution_(engine);
+    }
+    template <class Uniform> double draw(Uniform &&uniform) {
+        return is_process() ? process_.draw(uniform) : distribution_.draw(uniform);
+    }
+    double draw(phc_uniform_fn uniform, void *state) {
+        return is_process() ? process_.draw(uniform, state)
+                            : phc_draw(distribution_.plan(), uniform, state);
+    }
+
+    // Forgets the phase of a process.
+    void reset() noexcept { process_.reset(); }
+
+    bool is_process() const noexcept { return !distribution_.plan(); }
+    double mean() const noexcept {
+        return is_process() ? 1 / process_.rate() : distribution_.mean();
+    }
+
+    // PHC_AUTO for a process, and never otherwise.
+    phc_method method() const noexcept { return is_process() ? PHC_AUTO : distribution_.method(); }
+
+    // The distribution of one value, which for a process is prepared afresh.
+    distribution marginal() const { return is_process() ? process_.gap() : distribution_; }
+
+  private:
+    distribution distribution_; // one of the two is empty
+    process process_;
+
+    static variable from(const detail::model &model, phc_method how) {
+        if (phc_model_kind(model.handle.get()) != PHC_ARRIVAL_PROCESS)
+            return distribution(model, how);
+        if (how != PHC_AUTO)
+            detail::check(PHC_BAD_STRUCTURE,
+                          "an arrival process takes only the method auto; the others draw "
+                          "independent variates, for which save p.gap in Python",
+                          model.origin);
+        return process(model);
     }
 };
 

@@ -73,6 +73,53 @@ static void values_and_copies() {
     CHECK_CLOSE(wavy.mean(), 2, 1e-12);
 }
 
+// Gaps of mean 1 and of mean 1e-6 take turns, so each gap shows the phase.
+static const char *const TURNS = "version = 2\nkind = arrival_process\n"
+                                 "D0\n-1 0\n0 -1e6\nD1\n0 1\n1e6 0\nend\n";
+
+static void processes() {
+    std::mt19937_64 engine;
+    phc::process first = phc::process::parse(TURNS);
+    phc::variable second = first;
+    CHECK(second.is_process() && phc::process(first).get() == first.get());
+    CHECK_CLOSE(first.rate() * second.mean(), 1, 1e-15);
+    CHECK_CLOSE(second.mean(), 0.5000005, 1e-12);
+    // If the two shared a phase, one would get all the long gaps.
+    double sums[2][2] = {};
+    for (int i = 0; i < 2000; i++) {
+        sums[0][i % 2] += first(engine);
+        sums[1][i % 2] += second(engine);
+    }
+    for (const double *sum : sums)
+        CHECK(std::min(sum[0], sum[1]) < 0.01 && fabs(sum[0] + sum[1] - 1000) < 150);
+
+    int long_first = 0;
+    for (int i = 0; i < 1000; i++) {
+        second.reset();
+        long_first += second(engine) > 1e-4;
+        second(engine);
+    }
+    CHECK(long_first > 430 && long_first < 570);
+
+    CHECK(refuses(PHC_BAD_STRUCTURE, "p.gap", [] { phc::distribution::parse(TURNS); }));
+    CHECK(refuses(PHC_BAD_STRUCTURE, "p.gap", [] { phc::variable::parse(TURNS, PHC_INVERSION); }));
+    CHECK_CLOSE(second.marginal().cdf(1), 1 - exp(-1) / 2, 1e-12);
+
+    // A source that fails at the start leaves no false phase behind.
+    first.reset();
+    CHECK(std::isnan(first.draw([] { return 2.0; })) && first(engine) > 0);
+    phc_stream seed = phc_stream_seed(1);
+    phc_process_stream stream = phc_process_stream_start(first.get(), &seed);
+    double two[2];
+    first.fill(stream, two, 2);
+    CHECK((two[0] > 1e-4) != (two[1] > 1e-4));
+
+    phc::variable plain = phc::variable::parse("(1) (-4)");
+    CHECK(!plain.is_process() && plain.mean() == 0.25 && plain.method() == PHC_TABLE);
+    std::mt19937_64 twin = engine;
+    CHECK(plain(engine) == plain.marginal()(twin));
+}
+
 static void failures() {
     using D = phc::distribution;
     CHECK(refuses(PHC_BAD_MODEL, "mass_at_zero", [] { D({0.5, 0.4}, {{-1, 0}, {0, -1}}); }));
@@ -96,5 +143,6 @@ static void failures() {
 int main() {
     engines_and_methods();
     values_and_copies();
+    processes();
     failures();
 }

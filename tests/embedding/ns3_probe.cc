@@ -72,6 +72,12 @@ int main(int argc, char **argv) {
     auto variable = factory.Create<RandomVariableStream>();
     variable->GetValue(); // an adapter that kept the first stream would now be caught
     variable->SetStream(stream);
+    if (mode == "pairs") {
+        auto twin = factory.Create<RandomVariableStream>();
+        for (int i = 0; i < count; i++)
+            std::cout << variable->GetValue() << ' ' << twin->GetValue() << '\n';
+        return 0;
+    }
     if (mode == "queue") {
         SingleServer queue{CreateObject<ExponentialRandomVariable>(), variable, count};
         queue.gap->SetAttribute("Mean", DoubleValue(2));

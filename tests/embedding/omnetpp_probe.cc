@@ -1,4 +1,5 @@
-// Prints variates of the parameter `value`, then of the cRandom.
+// Prints variates of the cRandom, and of the parameter `value` once a second, so that several
+// probes take turns.
 #include <iostream>
 
 #include "cphasetype.h"
@@ -6,10 +7,19 @@
 using namespace omnetpp;
 
 class Probe : public cSimpleModule {
+    int shown = 0;
+
+    void handleMessage(cMessage *tick) override {
+        std::cout << "ned " << par("value").doubleValue() << '\n';
+        if (++shown < par("count").intValue())
+            scheduleAfter(1, tick);
+        else
+            delete tick;
+    }
+
     void initialize() override {
         std::cout.precision(17);
-        for (int i = 0; i < par("count").intValue(); i++)
-            std::cout << "ned " << par("value").doubleValue() << '\n';
+        scheduleAt(0, new cMessage);
         if (par("file").stdstringValue().empty())
             return;
         std::unique_ptr<cRandom> copy(

@@ -11,13 +11,17 @@ from tests.support import ROOT, example_model
 from tests.support.hosts import (
     ADAPTERS,
     BAD_MODEL,
+    BURSTY,
     SERVICE,
     STRICT,
+    assert_are_separate_sources,
     assert_follows,
+    assert_has_law,
     assert_pollaczek_khinchine,
     attempt,
     documented,
     numbers,
+    other_kinds,
     require,
     require_program,
     run,
@@ -72,6 +76,28 @@ def test_a_model_gives_its_law_for_about_one_uniform_a_variate(ns, model, tmp_pa
     assert_follows(model, np.array(x))
     assert 1 <= used / 20000 <= 1.1
     assert (mean, below) == pytest.approx((model.mean(), model.cdf(mean)), rel=1e-12)
+
+
+@pytest.mark.parametrize("kind", ["composite", "discrete"])
+def test_other_kinds_of_model(ns, kind, tmp_path):
+    d = other_kinds()[kind]
+    assert_has_law(d, numbers(ns(f"$rv load {text_file(d, tmp_path)}; show 20000")))
+
+
+def test_each_variable_has_its_own_phase(ns, tmp_path):
+    file = text_file(BURSTY, tmp_path)
+    mean, *pairs = numbers(
+        ns(f"""
+        $rv load {file}; set twin [new RandomVariable/PhaseType {file}]; puts [$rv avg]
+        for {{set i 0}} {{$i < 20000}} {{incr i}} {{ puts "[$rv value] [$twin value]" }}
+    """)
+    )
+    assert mean == pytest.approx(1 / BURSTY.rate, rel=1e-12)
+    assert_are_separate_sources(BURSTY, np.reshape(pairs, (-1, 2)))
+    twice = numbers(ns(f"$rv load {file}" + "; $rv use-rng [seeded 5]; show 50" * 2))
+    assert np.array_equal(twice[:50], twice[50:])
+    below = float(ns(f"$rv load {file}; puts [$rv cdf 0.01]"))
+    assert below == pytest.approx(BURSTY.gap.cdf(0.01), rel=1e-12)
 
 
 def test_the_stream_is_that_of_use_rng(ns):

@@ -10,13 +10,18 @@ import phc
 from tests.support.hosts import (
     ADAPTERS,
     BAD_MODEL,
+    BURSTY,
     SERVICE,
     STRICT,
+    assert_are_separate_sources,
     assert_follows,
+    assert_has_law,
     assert_pollaczek_khinchine,
+    assert_waits_as_solved,
     attempt,
     documented,
     numbers,
+    other_kinds,
     require,
     require_program,
     run,
@@ -69,6 +74,46 @@ def test_the_variates_are_pythons_on_the_same_uniforms(probe, model, tmp_path):
     assert_follows(model, x)
     uniforms = iter(numbers(probe("Max=1", "Uniform", count=22000)))  # at most 1.1 a variate
     assert np.array_equal(x, model.sampler(source=uniforms.__next__).sample(20000))
+
+
+@pytest.mark.parametrize("kind", ["composite", "discrete"])
+def test_other_kinds_of_model(probe, kind, tmp_path):
+    d = other_kinds()[kind]
+    assert_has_law(d, numbers(probe(f"File={text_file(d, tmp_path)}", count=20000)))
+
+
+def test_each_variable_has_its_own_phase(probe, tmp_path):
+    file = f"File={text_file(BURSTY, tmp_path)}"
+    pairs = numbers(probe(file, mode="pairs", count=20000)).reshape(-1, 2)
+    assert_are_separate_sources(BURSTY, pairs)
+    # The probe draws before it sets the stream, and that must leave no trace.
+    uniforms = iter(numbers(probe("Max=1", "Uniform", count=1000)))
+    assert np.array_equal(
+        numbers(probe(file)), BURSTY.sampler(source=uniforms.__next__).sample(100)
+    )
+
+
+def test_what_needs_independent_variates_refuses_a_process(probe, tmp_path):
+    file = f"File={text_file(BURSTY, tmp_path)}"
+    assert "p.gap" in probe(f"{file}|Method=inversion", how=attempt).stderr
+
+
+def test_a_fitted_source_waits_on_a_link_as_solve_predicts(folder):
+    fitted = phc.fit_process(BURSTY.rvs(20000, rng=1), order=2, method="likelihood", rng=1).process
+    build = "sh", ADAPTERS / "ns3" / "build.sh", ADAPTERS / "ns3" / "link-queue.cc"
+    run(*build, cwd=folder, NS3_MODULES="core network point-to-point", CXXFLAGS=f"{STRICT} -O0")
+    output = run(folder / "link-queue", f"--gaps={text_file(fitted, folder)}", "--serviceRate=500")
+    assert_waits_as_solved(output, fitted, 500)
+
+
+@pytest.mark.parametrize(
+    ("version", "standard"),
+    [("3.37", 17), ("3.40", 17), ("3.41", 20), ("3.45.1", 20), ("3.46", "2b"), ("3.dev", "2b")],
+)
+def test_the_build_picks_the_standard_of_the_release(folder, tmp_path, version, standard):
+    (tmp_path / "ns3-core.pc").write_text(f"Name: ns3-core\nDescription:\nVersion: {version}\n")
+    found = {"PKG_CONFIG_PATH": tmp_path, "NS3_MODULES": "core", "CXX": "echo"}
+    assert f"-std=c++{standard} " in run("sh", ADAPTERS / "ns3" / "build.sh", **found)
 
 
 def test_the_seed_the_run_and_the_stream_choose_the_variates(probe):

@@ -11,13 +11,19 @@ import phc
 from tests.support.hosts import (
     ADAPTERS,
     BAD_MODEL,
+    BURSTY,
     SERVICE,
     STRICT,
+    assert_are_separate_sources,
     assert_follows,
+    assert_has_law,
+    assert_is_one_source,
     assert_pollaczek_khinchine,
+    assert_waits_as_solved,
     attempt,
     documented,
     numbers,
+    other_kinds,
     run,
     shell,
     text_file,
@@ -28,6 +34,8 @@ pytestmark = pytest.mark.skipif(not shutil.which("opp_run"), reason="opp_run is 
 NED = """
 simple Probe { volatile double value @unit(s); int count = default(50); string file = default(""); }
 network Test { submodules: probe: Probe; }
+network Pair { submodules: probe[2]: Probe; }
+network Parent { probe[*].value = phasetype("model.txt", 1s); submodules: probe[2]: Probe; }
 """
 DEFAULT = f'phasetype("{SERVICE}", 1s, 1)'
 
@@ -42,12 +50,12 @@ def library(tmp_path_factory):
 
 @pytest.fixture
 def simulate(library, tmp_path):
-    def call(value=DEFAULT, *settings, how=run):
+    def call(value=DEFAULT, *settings, how=run, network="Test", program="opp_run"):
         (tmp_path / "test.ned").write_text(NED)
-        lines = "[General]", "network = Test", "ned-path = .", "num-rngs = 3", *settings
+        lines = "[General]", f"network = {network}", "ned-path = .", "num-rngs = 3", *settings
         (tmp_path / "test.ini").write_text("\n".join([*lines, f"**.value = {value}\n"]))
         return how(
-            "opp_run", "-u", "Cmdenv", "-l", library, tmp_path / "test.ini", cwd=library.parent
+            program, "-u", "Cmdenv", "-l", library, tmp_path / "test.ini", cwd=library.parent
         )
 
     return call
@@ -69,6 +77,53 @@ def test_a_file_beside_the_ini_file_with_a_unit(simulate, model, tmp_path):
     assert_follows(
         model / 500, variates(simulate('phasetype("model.txt", 2ms)', "**.count = 20000"))
     )
+
+
+@pytest.mark.parametrize("kind", ["composite", "discrete"])
+def test_other_kinds_of_model(simulate, kind, tmp_path):
+    d = other_kinds()[kind]
+    text_file(d, tmp_path)
+    assert_has_law(d, variates(simulate('phasetype("model.txt", 1s)', "**.count = 20000")))
+
+
+@pytest.mark.parametrize("network", ["Pair", "Parent"])
+def test_each_module_has_its_own_phase(simulate, network, tmp_path):
+    text_file(BURSTY, tmp_path)
+    output = simulate('phasetype("model.txt", 1s)', "**.count = 20000", network=network)
+    assert_are_separate_sources(BURSTY, variates(output).reshape(-1, 2))
+
+
+def test_the_class_takes_a_process(simulate, tmp_path):
+    output = simulate("0s", f'**.file = "{text_file(BURSTY, tmp_path)}"', "**.count = 20000")
+    assert_is_one_source(BURSTY, variates(output, "class"))
+
+
+def test_a_debug_run_finds_its_library(simulate):
+    if not shutil.which("opp_run_dbg"):
+        pytest.skip("OMNeT++ is not built in debug mode")
+    assert np.array_equal(variates(simulate(program="opp_run_dbg")), variates(simulate()))
+
+
+@pytest.mark.parametrize("path", ["C:/models/a.txt", "C:\\a.txt", "\\\\host\\a.txt"])
+def test_an_absolute_path_of_windows_is_left_as_it_is(simulate, path):
+    quoted = path.replace("\\", "\\\\")
+    assert f"cannot open {path}" in simulate(f'phasetype("{quoted}", 1s)', how=attempt).stderr
+
+
+def test_an_embedded_project_builds_and_runs_in_both_modes(tmp_path):
+    project = tmp_path / "queue"
+    project.mkdir()
+    for name in "queue.cc", "queue.ned":
+        shutil.copy(ADAPTERS / "omnetpp" / name, project)
+    text_file(BURSTY, project, "traffic.txt")
+    (project / "omnetpp.ini").write_text(
+        "[General]\nnetwork = SingleServer\n*.queue.serviceTime = exponential(2ms)\n"
+        '*.queue.gap = phasetype("traffic.txt", 1s)\n'
+    )
+    build, _ = documented("phc embed omnetpp").rstrip().rsplit("\n", 1)
+    shell(f"{build}\nmake MODE=debug", cwd=project, CFLAGS_EXTRA="-Wall -Werror")
+    for program in "queue", "queue_dbg":
+        assert_waits_as_solved(run(project / program, "-u", "Cmdenv", cwd=project), BURSTY, 500)
 
 
 def test_the_seed_and_the_mapping_choose_the_variates(simulate):

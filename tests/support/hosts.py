@@ -20,6 +20,17 @@ SERVICE = ADAPTERS / "service.txt"
 STRICT = "-Wall -Wextra -Werror"
 # Its row 0 sums to +1.
 BAD_MODEL = "(1,0)(-1,2;0,-1)"
+# Bursts of about 20 packets at 900 a second, and quiet spells of about 5 at 50 a second.
+BURSTY = phc.mmpp([900, 50], [[-45, 45], [10, -10]])
+
+
+def other_kinds():
+    """A model of each kind that is neither a matrix distribution nor a process."""
+    stage = phc.erlang(2, 1)
+    return {
+        "composite": phc.mixture([0.7, 0.3], [stage + 23.1, phc.maximum(stage + 1, 2 * stage)]),
+        "discrete": phc.DiscretePhaseType([0.6, 0.4], [[0.5, 0.3], [0, 0.9]]),
+    }
 
 
 def require(present, what):
@@ -77,19 +88,59 @@ def assert_follows(d, x):
     assert stats.kstest(x * 1.1, d.cdf).pvalue < 1e-3
 
 
+def assert_has_law(d, x):
+    """Also for a model with atoms: by the Dvoretzky-Kiefer-Wolfowitz bound, at 1 in 1,000."""
+    points = d.ppf(np.linspace(0.02, 0.98, 49))
+    bound = np.sqrt(np.log(2 / 1e-3) / (2 * len(x)))
+
+    def distance(values):
+        return np.abs((values[:, None] <= points).mean(axis=0) - d.cdf(points)).max()
+
+    assert distance(x) < bound < distance(1.1 * x)
+
+
+def assert_is_one_source(p, x):
+    """The gaps have the law and the correlation of the process, which a shuffle of them lacks."""
+
+    def correlation(gaps):
+        return np.corrcoef(gaps[:-1], gaps[1:])[0, 1]
+
+    assert x.mean() * p.rate == pytest.approx(1, abs=0.1)
+    assert correlation(x) == pytest.approx(p.acf([1])[0], abs=0.04)
+    assert p.acf([1])[0] > 0.2 > 0.04 > correlation(np.random.default_rng(1).permutation(x))
+
+
+def assert_are_separate_sources(p, pairs):
+    """Two variables that took turns. With one phase between them, they would be correlated."""
+    for x in pairs.T:
+        assert_is_one_source(p, x)
+    assert abs(np.corrcoef(*pairs.T)[0, 1]) < 0.04
+
+
 def batch_waits(output):
     waits = numbers(" ".join(re.findall(r"mean wait (\S+) ms", output)))
     assert len(waits) == 20, output
     return waits
 
 
-def assert_pollaczek_khinchine(output, service):
-    """For batch means of the wait, at a load of 1/2 and a mean service time of 1 ms."""
+def assert_mean_wait(output, right, wrong):
+    """The batch means agree with the `right` wait, in ms, and tell it from the `wrong` one."""
     waits = batch_waits(output)
     low, high = stats.t.interval(0.99, len(waits) - 1, waits.mean(), stats.sem(waits))
-    assert low < (1 + service.scv()) / 2 < high
-    assert not low < 1 < high, "the run cannot tell this service time from an exponential"
+    assert low < right < high
+    assert not low < wrong < high
     assert high - low < 0.25 * high
+
+
+def assert_pollaczek_khinchine(output, service):
+    """At a load of 1/2 and a mean service time of 1 ms. An exponential service would give 1 ms."""
+    assert_mean_wait(output, (1 + service.scv()) / 2, 1)
+
+
+def assert_waits_as_solved(output, p, service_rate):
+    """For one exponential server. Independent gaps of the same law would wait less."""
+    server = phc.exponential(service_rate)
+    assert_mean_wait(output, *(1000 * phc.queues.solve(a, server).mean_wait for a in (p, p.gap)))
 
 
 def assert_example_output(output):

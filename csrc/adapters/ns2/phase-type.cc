@@ -6,6 +6,9 @@
 //     $rv parse text ?method?     reads the same format from a string
 //     $rv set scale_ 0.001        multiplies every variate
 //     $rv use-rng $rng; $rv value; $rv avg; $rv cdf x; $rv method
+//
+// The file may hold any kind of model. A process gives successive gaps, from the variable's own
+// phase.
 #include <cmath>
 #include <cstdio>
 #include <cstdlib>
@@ -22,7 +25,7 @@ class PhaseTypeRandomVariable : public RandomVariable {
     // C++ callers, such as an error model, have no way to take an error.
     double value() override {
         stop_unless_ready();
-        return scale_ * phc_draw(model_->plan(), uniform, rng_);
+        return scale_ * model_->draw(uniform, rng_);
     }
     double avg() override {
         stop_unless_ready();
@@ -41,7 +44,7 @@ class PhaseTypeRandomVariable : public RandomVariable {
     }
 
   private:
-    std::unique_ptr<phc::distribution> model_;
+    std::unique_ptr<phc::variable> model_;
     double scale_ = 1;
 
     static double uniform(void *rng) { return static_cast<RNG *>(rng)->uniform_double(); }
@@ -70,8 +73,8 @@ class PhaseTypeRandomVariable : public RandomVariable {
             if (count != 1 && count != 2)
                 throw std::invalid_argument(name + " takes the model and, if you like, a method");
             phc_method method = count == 2 ? phc::method_from_name(arguments[1]) : PHC_AUTO;
-            auto read = name == "load" ? phc::distribution::load : phc::distribution::parse;
-            model_.reset(new phc::distribution(read(arguments[0], method)));
+            auto read = name == "load" ? phc::variable::load : phc::variable::parse;
+            model_.reset(new phc::variable(read(arguments[0], method)));
             return true;
         }
         if (name == "use-rng" && count == 1) {
@@ -80,6 +83,8 @@ class PhaseTypeRandomVariable : public RandomVariable {
             if (!rng)
                 throw std::invalid_argument(std::string("no such RNG ") + arguments[0]);
             rng_ = rng;
+            if (model_)
+                model_->reset(); // so that the new generator alone decides the gaps
             return true;
         }
         bool query = name == "cdf"
@@ -96,7 +101,7 @@ class PhaseTypeRandomVariable : public RandomVariable {
             if (Tcl_GetDouble(nullptr, arguments[0], &x) != TCL_OK)
                 throw std::invalid_argument(std::string("x is '") + arguments[0] +
                                             "', not a number");
-            tcl.result(Tcl_NewDoubleObj(model_->cdf(x / scale_)));
+            tcl.result(Tcl_NewDoubleObj(model_->marginal().cdf(x / scale_)));
         } else {
             // All the digits, where ns-2's own variables print seven.
             tcl.result(Tcl_NewDoubleObj(name == "value" ? value() : avg()));

@@ -4,6 +4,7 @@
 #     sh build.sh [sim.cc [more sources and compiler flags]]
 #
 # Without an argument it builds the example. NS3_MODULES names the modules to link.
+# For an ns-3 that is a source tree, use `phc embed ns3` instead.
 set -eu
 here=$(cd "$(dirname "$0")" && pwd)
 . "$here/../common.sh"
@@ -17,16 +18,24 @@ esac
 packages=
 for module in ${NS3_MODULES:-core network internet point-to-point applications}; do
     pkg-config --exists "ns3-$module" ||
-        fail "pkg-config finds no ns3-$module; install libns3-dev, or set PKG_CONFIG_PATH"
+        fail "pkg-config finds no ns3-$module; install libns3-dev, or set PKG_CONFIG_PATH;" \
+            "for a source tree, use: phc embed ns3 TREE"
     packages="$packages ns3-$module"
 done
 # Debian's flags hold a stray "\;", and name by path libraries that only ns-3 itself needs.
 flags=$(pkg-config --cflags --libs-only-L --libs-only-l $packages | tr -d '\\;')
 
-# The headers of ns-3 need C++20 from release 3.41 on.
-standard=c++17
-if pkg-config --atleast-version=3.41 ns3-core; then standard=c++20; fi
+# The standard that each release is built with. A version with no number is the development tree.
+# c++2b is C++23, by the name that older compilers know too.
+version=$(pkg-config --modversion ns3-core)
+case ${version#3[.-]} in
+[0-3][0-9] | [0-3][0-9][!0-9]* | 40 | 40[!0-9]*) standard=c++17 ;;
+4[1-5] | 4[1-5][!0-9]*) standard=c++20 ;;
+*) standard=c++2b ;;
+esac
 
-# A module that is used only through the name of a type must stay linked.
-compile -std=$standard "$here/phase-type-random-variable.cc" "$@" -Wl,--no-as-needed $flags \
+# A module that is used only through the name of a type must stay linked. Apple's linker keeps
+# every library, and refuses this flag.
+[ "$(uname)" = Darwin ] || flags="-Wl,--no-as-needed $flags"
+compile -std=$standard "$here/phase-type-random-variable.cc" "$@" $flags \
     -Wl,-rpath,"$(pkg-config --variable=libdir ns3-core | tr -d '"')" -o "$program"

@@ -1,6 +1,9 @@
 // An on-off source whose bursts last a phase-type time.
 //
-//     sh build.sh && ./on-off [--onTime='ns3::PhaseTypeRandomVariable[File=...]'] [--RngRun=2]
+//     ./ns3 run phc-on-off        in a source tree
+//     sh build.sh && ./on-off     against an installed ns-3
+//
+// It takes --onTime='ns3::PhaseTypeRandomVariable[File=...]' and --RngRun=2.
 #include <iostream>
 #include <ns3/command-line.h>
 #include <ns3/internet-stack-helper.h>

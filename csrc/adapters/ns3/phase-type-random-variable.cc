@@ -16,12 +16,13 @@ NS_OBJECT_ENSURE_REGISTERED(PhaseTypeRandomVariable);
 
 namespace {
 
-// A helper makes one variable for each application, so those with the same model share a plan.
-std::shared_ptr<const phc::distribution> Shared(const std::string &file, const std::string &text,
-                                                phc_method method) {
+// A helper makes one variable for each application, so those with the same model share its
+// tables. The original never draws, and so its copies start with no phase.
+std::shared_ptr<const phc::variable> Shared(const std::string &file, const std::string &text,
+                                            phc_method method) {
     namespace fs = std::filesystem;
     using Key = std::tuple<fs::path, fs::file_time_type, std::string, phc_method>;
-    static std::map<Key, std::weak_ptr<const phc::distribution>> known;
+    static std::map<Key, std::weak_ptr<const phc::variable>> known;
     static std::mutex mutex;
 
     std::error_code ignored; // loading the file reports it
@@ -29,9 +30,8 @@ std::shared_ptr<const phc::distribution> Shared(const std::string &file, const s
     std::lock_guard<std::mutex> lock(mutex);
     auto shared = known[key].lock();
     if (!shared)
-        known[key] = shared = std::make_shared<const phc::distribution>(
-            file.empty() ? phc::distribution::parse(text, method)
-                         : phc::distribution::load(file, method));
+        known[key] = shared = std::make_shared<const phc::variable>(
+            file.empty() ? phc::variable::parse(text, method) : phc::variable::load(file, method));
     return shared;
 }
 
@@ -74,14 +74,22 @@ void PhaseTypeRandomVariable::SetModel(std::string text) {
 }
 
 void PhaseTypeRandomVariable::SetDistribution(const phc::distribution &distribution) {
+    Adopt(distribution);
+}
+
+void PhaseTypeRandomVariable::SetProcess(const phc::process &process) { Adopt(process); }
+
+void PhaseTypeRandomVariable::Adopt(const phc::variable &variable) {
     m_file.clear();
     m_text.clear();
-    m_method = phc_method_name(distribution.method());
-    m_distribution = std::make_shared<const phc::distribution>(distribution);
+    m_method = phc_method_name(variable.method());
+    m_original.reset();
+    m_variable = variable;
+    m_variable->reset();
 }
 
 void PhaseTypeRandomVariable::SetMethod(std::string name) {
-    NS_ABORT_MSG_IF(m_distribution && m_file.empty() && m_text.empty() && name != m_method,
+    NS_ABORT_MSG_IF(m_variable && m_file.empty() && m_text.empty() && name != m_method,
                     "PhaseTypeRandomVariable: give the method to the phc::distribution instead");
     m_method = std::move(name);
     Prepare();
@@ -110,8 +118,10 @@ void PhaseTypeRandomVariable::Prepare() {
     std::string failure;
     try {
         phc_method method = phc::method_from_name(m_method);
-        if (!m_file.empty() || !m_text.empty())
-            m_distribution = Shared(m_file, m_text, method);
+        if (!m_file.empty() || !m_text.empty()) {
+            m_original = Shared(m_file, m_text, method);
+            m_variable = *m_original;
+        }
     } catch (const std::exception &error) {
         failure = error.what();
     }
@@ -119,10 +129,9 @@ void PhaseTypeRandomVariable::Prepare() {
         NS_FATAL_ERROR("PhaseTypeRandomVariable: " << failure);
 }
 
-const phc::distribution &PhaseTypeRandomVariable::Distribution() const {
-    if (!m_distribution)
+void PhaseTypeRandomVariable::RequireModel() const {
+    if (!m_variable)
         NS_FATAL_ERROR("PhaseTypeRandomVariable: there is no model; set File or Model");
-    return *m_distribution;
 }
 
 // SetStream replaces the stream, so it is looked up each time.
@@ -133,8 +142,13 @@ double PhaseTypeRandomVariable::Uniform(void *self) {
 double PhaseTypeRandomVariable::MirroredUniform(void *self) { return 1 - Uniform(self); }
 
 double PhaseTypeRandomVariable::GetValue() {
-    return m_scale *
-           phc_draw(Distribution().plan(), IsAntithetic() ? MirroredUniform : Uniform, this);
+    RequireModel();
+    // After SetStream, which cannot be overridden, the new stream alone must decide the gaps.
+    if (m_variable->is_process() && m_phaseStream != GetStream()) {
+        m_phaseStream = GetStream();
+        m_variable->reset();
+    }
+    return m_scale * m_variable->draw(IsAntithetic() ? MirroredUniform : Uniform, this);
 }
 
 uint32_t PhaseTypeRandomVariable::GetInteger() {
@@ -142,8 +156,14 @@ uint32_t PhaseTypeRandomVariable::GetInteger() {
     return x < UINT32_MAX ? static_cast<uint32_t>(x) : UINT32_MAX;
 }
 
-double PhaseTypeRandomVariable::GetMean() const { return m_scale * Distribution().mean(); }
+double PhaseTypeRandomVariable::GetMean() const {
+    RequireModel();
+    return m_scale * m_variable->mean();
+}
 
-double PhaseTypeRandomVariable::GetCdf(double x) const { return Distribution().cdf(x / m_scale); }
+double PhaseTypeRandomVariable::GetCdf(double x) const {
+    RequireModel();
+    return m_variable->marginal().cdf(x / m_scale);
+}
 
 } // namespace ns3

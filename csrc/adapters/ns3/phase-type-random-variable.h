@@ -2,13 +2,18 @@
 //
 //     StringValue("ns3::PhaseTypeRandomVariable[File=service.txt|Scale=0.001]")
 //     StringValue("ns3::PhaseTypeRandomVariable[Model=(0.3,0.7)(-1,0;0,-10)|Method=inversion]")
+//
+// The file may hold any kind of model. A process gives successive gaps, from the variable's own
+// phase.
 #ifndef PHASE_TYPE_RANDOM_VARIABLE_H
 #define PHASE_TYPE_RANDOM_VARIABLE_H
 
 #include <memory>
 #include <ns3/random-variable-stream.h>
-#include <phc.hpp>
+#include <optional>
 #include <string>
+
+#include "phc.hpp"
 
 namespace ns3 {
 
@@ -20,6 +25,7 @@ class PhaseTypeRandomVariable : public RandomVariableStream {
     // The whole part of a variate, or the largest uint32_t if it is beyond that.
     uint32_t GetInteger() override;
 
+    // For a process, those of one gap.
     double GetMean() const;
     double GetCdf(double x) const;
 
@@ -27,6 +33,7 @@ class PhaseTypeRandomVariable : public RandomVariableStream {
     void SetFile(std::string path);
     void SetModel(std::string text);
     void SetDistribution(const phc::distribution &distribution);
+    void SetProcess(const phc::process &process);
 
     void SetMethod(std::string name);
     void SetScale(double scale);
@@ -39,14 +46,17 @@ class PhaseTypeRandomVariable : public RandomVariableStream {
   private:
     void NotifyConstructionCompleted() override;
     void Prepare();
-    const phc::distribution &Distribution() const;
+    void Adopt(const phc::variable &variable);
+    void RequireModel() const;
     static double Uniform(void *self);
     static double MirroredUniform(void *self);
 
     std::string m_file, m_text, m_method = "auto";
     double m_scale = 1;
     bool m_constructed = false;
-    std::shared_ptr<const phc::distribution> m_distribution;
+    std::optional<phc::variable> m_variable;
+    std::shared_ptr<const phc::variable> m_original; // keeps it in the cache of models
+    int64_t m_phaseStream = -1;                      // the stream that a process's phase came from
 };
 
 } // namespace ns3

@@ -1,31 +1,62 @@
 #include "cphasetype.h"
 
+#include <cctype>
 #include <cmath>
 #include <map>
+#include <tuple>
 
 using namespace omnetpp;
 
 namespace phc {
 namespace {
 
-distribution load(const std::string &path, const std::string &method) {
+variable load(const std::string &path, const std::string &method) {
     try {
-        return distribution::load(path, method_from_name(method));
+        return variable::load(path, method_from_name(method));
     } catch (const error &failure) {
         throw cRuntimeError("%s", failure.what());
     }
 }
 
-double drawOn(const distribution &model, cRNG *rng) {
+double drawOn(variable &model, cRNG *rng) {
     if (!rng)
         throw cRuntimeError("A phase-type distribution has no RNG; give it one with setRNG()");
     return model.draw([rng] { return rng->doubleRandNonz(); });
 }
 
+// Windows' forms, as C:/a and \\host\a, count on every system.
+bool isAbsolute(const char *path) {
+    if (std::isalpha(static_cast<unsigned char>(path[0])) && path[1] == ':')
+        path += 2;
+    return *path == '/' || *path == '\\';
+}
+
+// A file's model. Those who draw from a process each get a copy, and so a phase, of their own.
+class Model {
+  public:
+    explicit Model(const variable &loaded) : original(loaded) {}
+
+    // One expression may serve many modules. Its context is then their parent, so they are told
+    // apart by which of them is running.
+    variable &forCaller(const cExpression::Context &context, int rng) {
+        if (!original.is_process())
+            return original;
+        const cComponent *running = context.component->getSimulation()->getContext();
+        auto caller = std::make_tuple(running ? running->getId() : -1, context.component->getId(),
+                                      rng, context.paramName ? context.paramName : "");
+        auto found = copies.find(caller);
+        return (found != copies.end() ? found : copies.emplace(caller, original).first)->second;
+    }
+
+  private:
+    variable original;
+    std::map<std::tuple<int, int, int, std::string>, variable, std::less<>> copies;
+};
+
 // A volatile parameter calls the NED function for every variate, so a file is read once a run.
 class Models : public cISimulationLifecycleListener {
   public:
-    const distribution &get(const char *folder, const char *file, const char *method) {
+    Model &get(const char *folder, const char *file, const char *method) {
         // The names are looked up as they are, with no copy: this runs for every variate.
         auto found = known.find(std::make_tuple(folder, file, method));
         if (found != known.end())
@@ -33,13 +64,13 @@ class Models : public cISimulationLifecycleListener {
         if (!listening)
             getEnvir()->addLifecycleListener(this);
         listening = true;
-        std::string path = *file == '/' || !*folder ? file : std::string(folder) + "/" + file;
+        std::string path = isAbsolute(file) || !*folder ? file : std::string(folder) + "/" + file;
         return known.emplace(Key(folder, file, method), load(path, method)).first->second;
     }
 
   private:
     using Key = std::tuple<std::string, std::string, std::string>;
-    std::map<Key, distribution, std::less<>> known;
+    std::map<Key, Model, std::less<>> known;
     bool listening = false;
 
     void lifecycleEvent(SimulationLifecycleEventType event, cObject *) override {
@@ -61,12 +92,12 @@ cValue phasetype(cExpression::Context *context, cValue argv[], int argc) {
     if (!(scale > 0 && std::isfinite(scale)))
         throw cRuntimeError("The unit is %s; it must be positive and finite, such as 1s",
                             argv[1].str().c_str());
-    const distribution &model =
-        models.get(context->baseDirectory ? context->baseDirectory : "", argv[0].stringValue(),
-                   argc > 3 ? argv[3].stringValue() : "auto");
+    Model &model = models.get(context->baseDirectory ? context->baseDirectory : "",
+                              argv[0].stringValue(), argc > 3 ? argv[3].stringValue() : "auto");
     // Asked for at each call, since the ini file maps the index for each module.
-    cRNG *rng = context->component->getRNG(argc > 2 ? static_cast<int>(argv[2]) : 0);
-    return cValue(scale * drawOn(model, rng), argc > 1 ? argv[1].getUnit() : nullptr);
+    int index = argc > 2 ? static_cast<int>(argv[2]) : 0;
+    double x = drawOn(model.forCaller(*context, index), context->component->getRNG(index));
+    return cValue(scale * x, argc > 1 ? argv[1].getUnit() : nullptr);
 }
 
 } // namespace
@@ -74,11 +105,16 @@ cValue phasetype(cExpression::Context *context, cValue argv[], int argc) {
 Define_NED_Function2(phasetype,
                      "quantity phasetype(string file, quantity unit?, int rng?, string method?)",
                      "random/continuous",
-                     "Returns a random number from the phase-type distribution in a text model "
-                     "file, times the unit. A relative path starts at the ini or NED file.");
+                     "Returns a variate of the distribution in a text model file, or the next gap "
+                     "of the arrival process there, times the unit. A relative path starts at the "
+                     "ini or NED file.");
+
+cPhaseType::cPhaseType(cRNG *generator, const variable &model) : cRandom(generator), model_(model) {
+    model_.reset();
+}
 
 cPhaseType::cPhaseType(cRNG *generator, const distribution &model)
-    : cRandom(generator), model_(model) {}
+    : cPhaseType(generator, variable(model)) {}
 
 cPhaseType::cPhaseType(cRNG *generator, const std::string &path, const std::string &method)
     : cPhaseType(generator, load(path, method)) {}
@@ -87,6 +123,17 @@ std::string cPhaseType::str() const {
     std::ostringstream out;
     out << "mean=" << model_.mean() << ", method=" << phc_method_name(model_.method());
     return out.str();
+}
+
+void cPhaseType::setRNG(cRNG *generator) {
+    cRandom::setRNG(generator);
+    model_.reset();
+}
+
+const distribution &cPhaseType::getDistribution() const {
+    if (!marginal_)
+        marginal_ = std::make_shared<const distribution>(model_.marginal());
+    return *marginal_;
 }
 
 double cPhaseType::draw() const { return drawOn(model_, rng); }
