@@ -28,25 +28,51 @@ foreach(source ${candidates})
     list(APPEND sources ${source})
   endif()
 endforeach()
-add_library(phc_objects OBJECT ${sources})
-target_include_directories(phc_objects PRIVATE . include)
-# A fused multiply-add rounds once, so it would make the variates depend on the processor.
-target_compile_options(phc_objects PRIVATE -ffp-contract=off -fno-math-errno)
-set_target_properties(phc_objects PROPERTIES
-  C_STANDARD 11 C_EXTENSIONS OFF C_VISIBILITY_PRESET hidden POSITION_INDEPENDENT_CODE ON)
 
-function(phc_library target kind public_name)
-  add_library(${target} ${kind} $<TARGET_OBJECTS:phc_objects>)
+function(phc_objects target)
+  add_library(${target} OBJECT ${sources})
+  target_include_directories(${target} PRIVATE . include)
+  # A fused multiply-add rounds once, so it would make the variates depend on the processor.
+  # MSVC makes none under /fp:precise, from Visual Studio 2022 on.
+  if(MSVC)
+    target_compile_options(${target} PRIVATE /fp:precise /utf-8
+      $<$<C_COMPILER_ID:Clang>:/clang:-ffp-contract=off>)
+    target_compile_definitions(${target} PRIVATE _CRT_SECURE_NO_WARNINGS)
+  else()
+    target_compile_options(${target} PRIVATE -ffp-contract=off -fno-math-errno)
+  endif()
+  set_target_properties(${target} PROPERTIES
+    C_STANDARD 11 C_EXTENSIONS OFF C_VISIBILITY_PRESET hidden POSITION_INDEPENDENT_CODE ON)
+endfunction()
+
+function(phc_library target kind public_name objects)
+  add_library(${target} ${kind} $<TARGET_OBJECTS:${objects}>)
   add_library(phc::${public_name} ALIAS ${target})
   set_target_properties(${target} PROPERTIES OUTPUT_NAME phc EXPORT_NAME ${public_name})
-  target_link_libraries(${target} PUBLIC m)
+  if(NOT MSVC)
+    target_link_libraries(${target} PUBLIC m)
+  endif()
   target_include_directories(${target} INTERFACE
     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
   install(TARGETS ${target} EXPORT phc)
 endfunction()
 
-phc_library(phc_shared SHARED phc)
-phc_library(phc_static STATIC static)
+phc_objects(phc_objects)
+phc_library(phc_static STATIC static phc_objects)
+if(WIN32)
+  # A DLL's objects name its exports, which those of the static library must not.
+  phc_objects(phc_dll_objects)
+  target_compile_definitions(phc_dll_objects PRIVATE PHC_BUILDING_DLL)
+  phc_library(phc_shared SHARED phc phc_dll_objects)
+else()
+  phc_library(phc_shared SHARED phc phc_objects)
+endif()
+if(MSVC)
+  # phc.lib is the import library of phc.dll.
+  set_target_properties(phc_static PROPERTIES OUTPUT_NAME phc_static)
+else()
+  set(libm -lm)
+endif()
 set_target_properties(phc_shared PROPERTIES
   VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
 

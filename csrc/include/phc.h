@@ -14,7 +14,10 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#if defined(__GNUC__)
+/* On Windows, a caller needs no mark to use a function of the DLL. */
+#if defined(_WIN32) && defined(PHC_BUILDING_DLL)
+#define PHC_API __declspec(dllexport)
+#elif defined(__GNUC__) && !defined(_WIN32)
 #define PHC_API __attribute__((visibility("default")))
 #else
 #define PHC_API

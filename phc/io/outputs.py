@@ -2,9 +2,18 @@
 
 import errno
 import os
+import sys
 
 from phc.errors import InputError
 from phc.io.atomic import PathLike, as_path
+
+WINDOWS_NAME_MAX = 255  # in units of UTF-16
+
+
+def is_too_long(name: str, folder: str) -> bool:
+    if sys.platform == "win32":
+        return len(name.encode("utf-16-le", "surrogatepass")) > 2 * WINDOWS_NAME_MAX
+    return len(os.fsencode(name)) > os.pathconf(folder, "PC_NAME_MAX")
 
 
 def require_writable(path: PathLike) -> None:
@@ -21,7 +30,7 @@ def require_writable(path: PathLike) -> None:
         raise OSError(errno.ENOENT, f"there is no folder {os.path.dirname(name) or folder}", name)
     elif os.path.exists(name) and not os.access(name, os.W_OK):
         problem = errno.EACCES
-    elif len(os.fsencode(os.path.basename(name))) > os.pathconf(folder, "PC_NAME_MAX"):
+    elif is_too_long(os.path.basename(name), folder):
         problem = errno.ENAMETOOLONG
     else:
         problem = 0 if os.access(folder, os.W_OK | os.X_OK) else errno.EACCES

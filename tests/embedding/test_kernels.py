@@ -14,7 +14,8 @@ def builder(tmp_path_factory):
 
 
 @pytest.mark.parametrize("source", sorted(CSRC.glob("tests/test_*.c")), ids=lambda path: path.stem)
-def test_c_program(builder, source):
+def test_c_program(builder, source, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
     program = builder.program(source)
     for kernel in "", "portable":
         result = subprocess.run(

@@ -1,14 +1,19 @@
 """Print the flags that build a C or C++ program against libphc.
 
-    cc app.c $(phc config --cflags --libs)
-
 The program finds the shared library where this package keeps it. With --static it holds a copy,
 and runs on a machine without phc. Flags are quoted for the shell where a folder's name needs it,
-as with a space: then put the command in a Makefile, or after eval.
+as with a space: then put the command in a Makefile, or after eval. On Windows the library is always
+the static one. For a simulator's own build, or another compiler than Python's, see `phc embed`.
+
+    cc app.c $(phc config --cflags --libs)
+    c++ app.cc $(phc config --cflags --libs --static)
 """
 
 import argparse
 import shlex
+import subprocess
+import sys
+from pathlib import Path
 
 from phc._version import __version__
 from phc.cli import options
@@ -30,14 +35,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_json(parser)
 
 
-def run(arguments: argparse.Namespace) -> None:
-    include, lib = folder("include"), folder("lib")
+def linker_flags(lib: Path, static: bool) -> list[str]:
+    if (lib / "phc.lib").exists():  # MSVC's, which has no libm
+        return [str(lib / "phc.lib")]
+    if static or sys.platform == "win32":  # no run path could lead to the DLL
+        return [str(lib / "libphc.a"), "-lm"]
     # -Wl would split the name of a folder at its commas.
     rpath = (
         ["-Xlinker", "-rpath", "-Xlinker", str(lib)] if "," in str(lib) else [f"-Wl,-rpath,{lib}"]
     )
-    library = [str(lib / "libphc.a")] if arguments.static else [f"-L{lib}", *rpath, "-lphc"]
-    flags = {"cflags": [f"-I{include}"], "libs": [*library, "-lm"]}
+    return [f"-L{lib}", *rpath, "-lphc", "-lm"]
+
+
+def run(arguments: argparse.Namespace) -> None:
+    include, lib = folder("include"), folder("lib")
+    flags = {"cflags": [f"-I{include}"], "libs": linker_flags(lib, arguments.static)}
     folders = dict(zip(FOLDERS, map(str, (include, lib, folder("adapters"))), strict=True))
 
     facts = {**flags, **folders}
@@ -57,5 +69,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 def join(words: list[str]) -> str:
     """Quotes only what a shell would split or expand, since $(...) keeps quotes as they are."""
+    if sys.platform == "win32":
+        return subprocess.list2cmdline(words)
     special = set(" \t\n\"'\\$`&|;<>()*?[]{}#")
     return " ".join(shlex.quote(word) if special & set(word) else word for word in words)
