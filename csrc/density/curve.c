@@ -216,7 +216,7 @@ phc_status phc_curve_values(phc_curve *curve, phc_query query, const double *x, 
     phc_function function = function_of(query);
     const tree *usual = &curve->trees[function != PHC_PDF][0];
     for (size_t done = 0; done < count; done += BATCH, x += BATCH, out += BATCH) {
-        size_t size = count - done < BATCH ? count - done : BATCH;
+        size_t size = count - done < BATCH ? count - done : (size_t)BATCH;
         /* Polynomials first and exponentials after: short loops overlap far better. */
         reading readings[BATCH];
         for (size_t i = 0; i < size; i++) {

@@ -8,6 +8,7 @@ import phc
 from phc.cli.main import main
 from tests.support import MODELS, assert_one_line_error, example_model, run_phc
 from tests.support.forms import assert_same
+from tests.support.hosts import BURSTY, other_kinds
 
 CYCLIC = MODELS / "cyclic3.json"
 
@@ -98,3 +99,12 @@ def test_info_lists_the_costs(run):
     rows = {line.split()[0]: line.split() for line in run("info", CYCLIC).splitlines() if line}
     assert rows["play"][1:3] == ["39.8615", "80.7231"]
     assert rows["simple_play"][-2:] == ["not", "available"]
+
+
+@pytest.mark.parametrize("kind", ["composite", "discrete", "arrival_process"])
+def test_other_kinds_change_their_format_and_have_no_form(run, tmp_path, kind):
+    d = BURSTY if kind == "arrival_process" else other_kinds()[kind]
+    phc.save(d, tmp_path / "a.json")
+    report = json.loads(run("convert", tmp_path / "a.json", "-o", tmp_path / "b.txt", "--json"))
+    assert (phc.load(tmp_path / "b.txt"), report["after"]["kind"]) == (d, kind)
+    assert "without --to" in run("convert", tmp_path / "a.json", "--to", "cf1", status=1)

@@ -68,7 +68,7 @@ def test_a_header_stands_alone(compiler, standard, header, tmp_path):
 
 def test_the_documented_commands_give_programs_that_run(tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
-    first, second = shell(documented("draw.cc"), cwd=tmp_path).splitlines()
+    first, second = shell(documented("draw++"), cwd=tmp_path).splitlines()
     assert_example_output(first)
     assert_example_output(second)
     assert run("env", "-i", tmp_path / "draw", SERVICE).strip() == first

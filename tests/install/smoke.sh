@@ -10,13 +10,17 @@ unset PYTHONPATH
 export PYTHONWARNINGS=error
 
 phc --help >help.txt
+python "$root/tests/install/smoke.py" >commands.txt
 phc sample "$root/examples/models/cyclic3.json" -n 5000 --seed 1 -o drawn.csv
 phc fit drawn.csv --order 3 -o fitted.txt >report.txt
 cc "$root/examples/embed/draw.c" $(phc config --cflags --libs) -o shared
 cc "$root/examples/embed/draw.c" $(phc config --cflags --libs --static) -o static
 env -i ./shared fitted.txt >shared.txt
 env -i ./static fitted.txt | cmp - shared.txt
-diff -r "$root/csrc/adapters" "$(phc config --adapters)"
+phc embed c two >embed.txt
+cc "$root/examples/embed/draw.c" -Itwo two/phc.c -lm -o embedded
+./embedded fitted.txt | cmp - shared.txt
+diff -r -x __pycache__ "$root/csrc/adapters" "$(phc config --adapters)"
 
 python - "$root" <<'END'
 import sys

@@ -1,0 +1,1 @@
+"""What phc writes for other programs: its own sources for a simulator, and tables for netem."""
