@@ -61,7 +61,7 @@ class NumbaProcess(NumbaSampler):
             position, None if self._phase.value == NO_PHASE else self._phase.value, generator
         )
         gap = gaps()
-        self._phase.value = gaps._place()[1]
+        self._phase.value = gaps._place()[1] or 0
         return gap
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -31,7 +31,8 @@ def in_turns(first, second, generator, count):
 
 def assert_independent_and_bursty(rows):
     for gaps in rows:
-        assert_allclose(gaps.mean(), 1 / 1.1, rtol=0.05)
+        # Four standard errors; the index of dispersion is 12.88.
+        assert_allclose(gaps.mean(), 1 / 1.1, rtol=4 * math.sqrt(12.88 / len(gaps)))
         assert_allclose(np.corrcoef(gaps[1:], gaps[:-1])[0, 1], 0.2692, atol=0.025)
     assert abs(np.corrcoef(rows)[0, 1]) < 0.025
 

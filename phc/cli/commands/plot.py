@@ -51,6 +51,7 @@ def run(arguments: argparse.Namespace) -> None:
         trace = data_options.read(arguments.data, arguments)
         label = data_options.label_of(trace, arguments)
     label, title = arguments.label or label, arguments.title
+    width: float
     draw: Callable[..., object]
     if isinstance(d, ArrivalProcess):
         width, height = plot.PROCESS_PAGE_SIZE

@@ -166,12 +166,13 @@ class NodeLaw:
         target, grid = sign * p, self._bracketing_grid
         while grid[-1] < self.upper and rising(grid[-1:])[0] < target.max():
             grid = np.append(grid, min(2 * grid[-1] - self.lower, self.upper))
+        steps = self.atoms.times
+        grid = np.unique(np.concatenate([grid, steps, np.nextafter(steps, self.lower)]))
         values = np.maximum.accumulate(rising(grid))
         index = np.searchsorted(values, target).clip(0, len(grid) - 1)
         ends = np.array([(index - 1).clip(0), index])
         roots = least_reaching(rising, target, grid[ends], values[ends])
-        steps = self.atoms.times
-        step = np.searchsorted(np.maximum.accumulate(rising(steps)), target - fuzz)
+        step = np.searchsorted(values[np.searchsorted(grid, steps)], target - fuzz)
         return np.minimum(roots, np.append(steps, np.inf)[step])
 
     @cached_property
