@@ -20,7 +20,7 @@ from phc import InputError
 with atheris.instrument_imports(include=["phc.io.samples"]):
     from phc.io.samples import DataWarning, read_trace, source
     from phc.io.samples.formats import capture
-    from phc.io.samples.table import doubts, table
+    from phc.io.samples.table import table, watch
     from phc.io.samples.text import rows
 
 # An input is a file, and then perhaps this mark and bytes that choose among the options.
@@ -68,7 +68,7 @@ if __name__ == "__main__":
     # So that short files take the paths of long ones.
     source.BLOCK = rows.BLOCK = 64
     source.START, source.HEAD_LINES = 32, 12
-    table.HEAD_ROWS = table.BATCH_ROWS = capture.BATCH_ROWS = doubts.WHOLE_ROWS = 8
+    table.HEAD_ROWS = table.BATCH_ROWS = capture.BATCH_ROWS = watch.WHOLE_ROWS = 8
     warnings.simplefilter("error")
     warnings.simplefilter("ignore", DataWarning)
     folders = [path for path in Path(sys.argv[1]).iterdir() if path.is_dir()]

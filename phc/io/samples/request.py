@@ -11,7 +11,9 @@ from phc.errors import FormatError
 from phc.io.encoding import legible
 
 Column: TypeAlias = str | int
-Cells: TypeAlias = list[str] | NDArray[Any]  # of one column: text, or numbers and times as stored
+# Of one column: text, or numbers and times as they are stored. A batch that has only the column of
+# values may leave its lines of digits in one string.
+Cells: TypeAlias = list[str] | NDArray[Any]
 Lines: TypeAlias = Sequence[int]  # the line, or row, that each cell of a batch stands on
 Batch: TypeAlias = tuple[list[Cells], Lines]
 
@@ -104,9 +106,10 @@ def some(items: Sequence[str], most: int = 12) -> str:
     return ", ".join(items[:most]) + more
 
 
-def advice(**options: str | int | bool) -> str:
+def advice(**options: str | int | bool | list[str]) -> str:
     """A cure, spelt so that it can be pasted into a shell, and into Python."""
     flags = []
+    options = {k: v[0] if isinstance(v, list) and len(v) == 1 else v for k, v in options.items()}
     options = {k: legible(v) if isinstance(v, str) else v for k, v in options.items()}
     for name, value in options.items():
         flag = f"--{name.replace('_', '-')}"
@@ -115,8 +118,9 @@ def advice(**options: str | int | bool) -> str:
         elif isinstance(value, int):
             flags.append(f"{flag} {value}")
         else:  # after a space, a value that begins with a dash would be taken for an option
-            quoted = value.replace("'", "'\\''")
-            flags.append(f"{flag}{'=' if value[:1] == '-' else ' '}'{quoted}'")
+            for each in value if isinstance(value, list) else [value]:
+                quoted = each.replace("'", "'\\''")
+                flags.append(f"{flag}{'=' if each[:1] == '-' else ' '}'{quoted}'")
     arguments = ", ".join(f"{name}={value!r}" for name, value in options.items())
     call = "read_trace with " if ONLY_IN_READ_TRACE & options.keys() else ""
     return f"{' '.join(flags)} (in Python, {call}{arguments})"

@@ -11,7 +11,7 @@ from phc.cli import data_options
 PARSER = argparse.ArgumentParser()
 data_options.configure(PARSER)
 ADVICE = re.compile(
-    r"(?:give|as in) (--.*?) \(in Python, (?:read_trace with )?(.*?['\"e\d])\)(?:$|[,;.] )"
+    r"(?:give|as in) (--.*?) \(in Python, (?:read_trace with )?(.*?[]'\"e\d])\)(?:$|[,;.] )"
 )
 
 

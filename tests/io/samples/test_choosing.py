@@ -85,7 +85,7 @@ def test_rows_that_are_dropped_may_hold_anything(saved):
         f"REQUEST\t\thome\t17000000{i}0005\t17000000{i}0030\tOK\t \n"
         for i in range(5)
     )
-    trace = read(saved(gatling), "--where 1=REQUEST --column 4 --timestamps")
+    trace = followed(saved(gatling), "--column 4 --timestamps")
     assert (trace.values.tolist(), trace.warnings) == ([10_000] * 4, ())
     mtr = "x 0 33000\nh 0 192.0.2.1\np 0 75 33000\nx 0 33001\np 0 61 33001\n"
     assert read_samples(saved(mtr), 3, where="1=p").tolist() == [75, 61]
@@ -181,6 +181,15 @@ def test_patterns(saved):
 )
 def test_a_log_is_refused_with_a_pattern_that_reads_it(saved, content, values):
     assert followed(saved(content), which=-1).values.tolist() == values
+
+
+def test_go_and_strace(saved):
+    assert read_samples(saved("goos: linux\nBenchmarkA-8 \t 1000\t 52.5 ns/op\n")).tolist() == [
+        52.5
+    ]
+    path = saved('read(3, "a", 9) = 1 <0.000012>\n[pid  7] close(3) = 0 <0.5>\n+++ exited +++\n')
+    assert read_samples(path).tolist() == [0.000012, 0.5]
+    assert read_samples(path, where="call=close").tolist() == [0.5]
 
 
 def test_haproxy(saved):

@@ -45,6 +45,12 @@ def test_a_long_line_of_junk_is_refused_without_endless_backtracking(saved, piec
         read_samples(saved(f"1\n2\n{piece * 30_000}x\n"))
 
 
+@pytest.mark.parametrize("fault", ["1.2.3", "1e999", "-4", "1-2", "e"])
+def test_a_fault_among_plain_lines_names_its_line(saved, fault):
+    with pytest.raises(phc.InputError, match=f"line 70,001: .*'{fault}'"):
+        read_trace(saved("1.25\n" * 70_000 + f"{fault}\n" + "1.25\n" * 150_000))
+
+
 def test_wide_tables(saved):
     def table(width):
         return saved(",".join(f"c{i}" for i in range(width)) + f"\n{'1,' * (width - 1)}2" * 2)

@@ -165,6 +165,7 @@ def test_percentiles_of_several_series(saved):
     locust = "Type,Name,Request Count,50%,90%,99%\nGET,/a,70,1,2,3\nGET,/b,30,4,5,6\n"
     trace = followed(saved(locust))
     assert (trace.values.tolist(), trace.count) == ([1, 2, 3], 70)
+    assert trace.warnings == ()
     assert "one percentile" in message(saved(locust), "-c 90%")
     long = table(page=[*"aaabbb"], percentile=[50, 90, 99] * 2, ms=range(1, 7))
     assert followed(saved(long), "-c ms").values.tolist() == [1, 2, 3]
@@ -193,3 +194,53 @@ def test_an_identifier(saved, column):
     )
     assert followed(saved(content), f"-c {column}").name == "x"
     assert read(saved(content)).name == "x"
+
+
+@pytest.mark.parametrize(
+    "buckets", ["0-10|10-20|20-50|50+", "(0, 10]|(10, 20]|(20, 50]|(50, inf]", "<10|<20|<=50|>50"]
+)
+def test_buckets_written_as_ranges(saved, buckets):
+    rows = zip(buckets.split("|"), (5, 40, 30, 2), strict=True)
+    trace = followed(saved("range;count\n" + "".join(f"{b};{n}\n" for b, n in rows)))
+    assert (trace.edges.tolist(), trace.warnings) == ([0, 10, 20, 50, np.inf], ())
+
+
+def test_a_histogram_without_names(saved):
+    counts = [0, 0, 3, 400, 1200, 90, 20, 4, 1, 0, 0, 1]
+    path = saved("".join(f"{k:06} {n:06}\n" for k, n in enumerate(counts)))
+    assert followed(path).weights.tolist() == followed(path, "-c 1").weights.tolist() == counts
+
+
+def test_both_edges(saved):
+    path = saved(table(lower=[0, 1, 2], upper=[1, 2, 4], count=[5, 9, 2]))
+    assert followed(path).edges.tolist() == [0, 1, 2, 4]
+    assert followed(path, "-c lower --histogram count").edges.tolist() == [0, 1, 2, 4]
+
+
+def test_tables_of_probabilities(saved):
+    x = np.arange(1, 60, 2)
+    cdf = (1 - np.exp(-x / 10)).round(4)
+    assert followed(saved(table(ms=x, share=cdf)), "-c ms").probabilities.tolist() == cdf.tolist()
+    mass = np.diff(cdf, prepend=0)
+    assert followed(saved(table(ms=x, share=mass)), "-c ms").weights.tolist() == mass.tolist()
+
+
+def test_the_only_number_of_a_log_may_be_a_size(saved):
+    path = saved("".join(f"10:00:0{i * i} IP a > b: UDP, length 512\n" for i in range(4)))
+    assert followed(path).warnings == ()
+    assert followed(path, which=1).values.tolist() == [1, 3, 5]
+
+
+def test_statistics_are_no_sample(saved):
+    assert "statistics" in message(saved("stat,x\nmean,20.5\nstd,11.2\nmin,1\nmax,90\n"))
+
+
+def test_sacct(saved):
+    rows = [("JobID", "Partition", "State", "Elapsed"), ["-" * 10] * 4]
+    rows += [("7", "cpu", "TIMEOUT", "1-00:00:00"), ("7.batch", "", "CANCELLED", "1-00:00:01")]
+    rows += [("8", "cpu", "RUNNING", "00:01:00"), ("9", "cpu", "COMPLETED", "00:02:00")]
+    path = saved("".join(" ".join(f"{cell:>10}" for cell in row) + " \n" for row in rows))
+    assert "sacct with -X" in message(path)
+    trace = followed(path, "--where Partition=cpu")
+    assert (trace.values.tolist(), trace.warnings) == ([86400, 60, 120], ())
+    assert trace.censored.tolist() == [True, True, False]

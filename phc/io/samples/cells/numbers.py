@@ -143,7 +143,11 @@ class Numbers:
             )
 
     def convert(self, cells: list[str], text: str, lines: Lines) -> None:
-        values = self.plain(cells, text)
+        values = None
+        if len(cells) < len(lines):
+            values = self.unsplit(text)
+            cells = cells if values is not None else text.split("\n")
+        values = self.plain(cells, text) if values is None else values
         if values is None:
             self.look_ahead(text, lines)
             values = np.array([*map(self.careful, cells, lines)], dtype=np.float64)
@@ -190,6 +194,16 @@ class Numbers:
             self.uncopied = None
         self.values.frombytes(values.tobytes())
 
+    def unsplit(self, text: str) -> Array | None:
+        """The quickest way, which makes no string for a cell. It leaves faults to the others."""
+        if self.unit or self.mark == ",":
+            return None
+        try:
+            values = np.loadtxt([text.replace("\n", ",")], delimiter=",", comments=None, ndmin=1)
+        except ValueError:
+            return None
+        return values if np.isfinite(values).all() and (self.signed or values.min() >= 0) else None
+
     def plain(self, cells: list[str], text: str) -> Array | None:
         """The quick way, for a batch that float() reads after at most a change of letters."""
         if "_" in text or (self.mark == "," and "." in text):
@@ -221,6 +235,8 @@ class Numbers:
             except ValueError:
                 pass
         text = syntax.tidy(cell)
+        if self.open_ended and not syntax.number(text, self.mark or "."):
+            text = syntax.upper_edge(text)
         if syntax.is_missing(text, self.request.missing):
             return math.nan
         if syntax.INFINITE.fullmatch(text):

@@ -61,6 +61,10 @@ PERCENTILE = re.compile(
     r"|(\d{1,3}(?:[.,]\d{1,12})?) ?(?:%|th|st|nd|rd)(?:[ _]?(?:percentile|pct|line|ile))?",
     re.I,
 )
+BUCKET = re.compile(
+    r"[\d.]+ ?[a-z]* ?(?:-|->|to) ?(\d[\w. ]*|inf)|[(\[][-\d.]+[,;] ?([\w.+]+)[)\]]"
+    r"|<=? ?(\d[\w. ]*)|>=? ?\d[\w. ]*|\d[\w.]*\+"
+)
 NAMED_LEVELS = {"min": 0.0, "minimum": 0.0, "med": 0.5, "median": 0.5, "max": 1.0, "maximum": 1.0}
 TIME_OF_DAY = re.compile(
     r"(\d\d?):([0-5]\d)(?::([0-5]\d|60)(?:[.,](\d+))?)? ?([ap]m)?"
@@ -99,6 +103,18 @@ def is_missing(text: str, extra: frozenset[str] = frozenset()) -> bool:
 
 def is_unit(text: str) -> bool:
     return text.lower() in SECONDS_IN or text.lower() in OTHER_UNITS
+
+
+def are_units(cells: list[str]) -> bool:
+    """Whether a column holds units of time. A lone letter may as well be a label."""
+    different = set(map(tidy, cells)) - {""}
+    return different <= SECONDS_IN.keys() and any(len(cell) > 1 for cell in different)
+
+
+def upper_edge(text: str) -> str:
+    """Of a bucket such as 10-20, (10, 20], <=20 or 50+. Any other text stays."""
+    found = BUCKET.fullmatch(text)
+    return text if not found else found[1] or found[2] or found[3] or "inf"
 
 
 def number(text: str, mark: str) -> Number | None:

@@ -11,7 +11,6 @@ import itertools
 import re
 import struct
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -46,24 +45,33 @@ def recognises(source: Source, request: Request) -> bool:
     return bool(byte_order(source.start) or PCAPNG.match(source.start))
 
 
+def cut_short(packets: int) -> FormatError:
+    return FormatError(
+        f"the capture is cut short after packet {packets:,}; "
+        "'tcpdump -r FILE -w NEW' saves the whole packets"
+    )
+
+
+def damaged(packets: int) -> FormatError:
+    return FormatError(f"the capture is damaged after packet {packets:,}")
+
+
 def exactly(file: io.BufferedIOBase, size: int, packets: int) -> bytes:
-    data = file.read(size) if 0 <= size <= LARGEST_BLOCK else None
-    if data is None or len(data) < size:
-        raise FormatError(
-            f"the capture is {'damaged' if data is None else 'cut short'} after packet "
-            f"{packets:,}; 'tcpdump -r FILE -w NEW' saves the whole packets"
-        )
+    if not 0 <= size <= LARGEST_BLOCK:
+        raise damaged(packets)
+    if len(data := file.read(size)) < size:
+        raise cut_short(packets)
     return data
 
 
-def pcap_packets(file: "io.BufferedReader[Any]", order: str) -> Iterator[Packet]:
+def pcap_packets(file: io.BufferedIOBase, order: str) -> Iterator[Packet]:
     magic, link = struct.unpack(order + "I16xI", exactly(file, 24, 0))
     tick, size = PCAP[magic]
     unpack = struct.Struct(order + "4I").unpack_from
-    for count in itertools.count():
-        if not file.peek(1):
-            return
-        seconds, ticks, saved, length = unpack(exactly(file, size, count))
+    for count, header in enumerate(iter(functools.partial(file.read, size), b"")):
+        if len(header) < size:
+            raise cut_short(count)
+        seconds, ticks, saved, length = unpack(header)
         data = exactly(file, saved if ticks * tick <= 10**9 else -1, count)
         yield seconds * 10**9 + ticks * tick, length, 0, link & 0xFFFF, data[:HEADERS]
 
@@ -81,11 +89,12 @@ def interface_of(body: bytes, order: str) -> tuple[int, int, int]:
     return struct.unpack_from(order + "H", body)[0], rate, offset
 
 
-def pcapng_packets(file: "io.BufferedReader[Any]") -> Iterator[Packet]:
+def pcapng_packets(file: io.BufferedIOBase) -> Iterator[Packet]:
     order, count = "<", 0
     interfaces: list[tuple[int, int, int]] = []
-    while file.peek(1):
-        start = exactly(file, 12, count)  # the type, the length, and the least that can follow
+    while start := file.read(12):  # the type, the length, and the least that can follow
+        if len(start) < 12:
+            raise cut_short(count)
         if found := PCAPNG.match(start):
             order, interfaces = "<" if found[1][:1] == b"M" else ">", []
         kind, size = struct.unpack_from(order + "II", start)
@@ -107,7 +116,7 @@ def pcapng_packets(file: "io.BufferedReader[Any]") -> Iterator[Packet]:
             elif kind == SIMPLE_PACKET:
                 raise FormatError("the capture has simple packet blocks, which hold no times")
         except (struct.error, IndexError):
-            raise FormatError(f"the capture is damaged after packet {count:,}") from None
+            raise damaged(count) from None
 
 
 @functools.lru_cache(maxsize=4096)
@@ -143,7 +152,7 @@ def read(source: Source, request: Request, log: Log) -> Trace:
         done = 0
         while part := list(itertools.islice(packets, BATCH_ROWS)):
             times, lengths, interfaces, links, headers = zip(*part, strict=True)
-            columns: list[Cells] = [np.array(times, "datetime64[ns]"), np.array(lengths)]
+            columns: list[Cells] = [np.array(times, np.int64).view("M8[ns]"), np.array(lengths)]
             columns.append([*map(str, interfaces)])
             if max(needed) >= len(columns):
                 columns += map(list, zip(*map(addresses, links, headers), strict=True))

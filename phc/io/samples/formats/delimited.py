@@ -6,6 +6,8 @@ import math
 import re
 from collections.abc import Iterator
 
+import numpy as np
+
 from phc.core import Array
 from phc.errors import FormatError
 from phc.io.samples.cells import syntax
@@ -15,8 +17,8 @@ from phc.io.samples.source import Source, Text, after_lines
 from phc.io.samples.table import choice, meanings, names
 from phc.io.samples.table.extract import extract
 from phc.io.samples.table.table import Table
-from phc.io.samples.text import companions
-from phc.io.samples.text.fields import SPACES, WHOLE, semicolon_comments
+from phc.io.samples.text import cleaning, companions
+from phc.io.samples.text.fields import SPACES, WHOLE
 from phc.io.samples.text.layout import Layout, find_layout
 from phc.io.samples.text.lists import list_marks, unwrapped
 from phc.io.samples.text.rows import Rows, every_cell
@@ -83,13 +85,17 @@ def require_no_log(text: Text, table: Table, request: Request) -> None:
     if request.column is None and not table.names and not request.timestamps and table.width > 1:
         columns = choice.candidates(table, [*range(table.width)], request)
         timed = any(meanings.holds_durations(table.head[i], "") for i in columns)
-        timed = timed or companions.unit_column(table.head, columns[0])
+        timed = timed or table.has_unit(columns[0])
         if not timed and pattern_advice(text.opening):
             raise FormatError("this looks like a log; name a column by its number")
 
 
 def read_text(text: Text, request: Request, log: Log) -> Trace:
-    head, blocks = semicolon_comments(text.head, text.blocks, request.delimiter)
+    head, blocks = text.head, iter(text.blocks)
+    if request.delimiter != ";":
+        head, blocks = cleaning.semicolon_comments(head, blocks)
+    if request.delimiter is None:
+        head, blocks = cleaning.fixed_widths(head, blocks)
     if marks := list_marks(head, request):
         blocks = unwrapped(blocks, marks)
         layout = Layout(SPACES, 1, [], 1 + request.skip, [], ["number"], [])
@@ -129,4 +135,5 @@ def doubts(values: Array, layout: Layout) -> Iterator[str]:
 
 
 def sum_of(values: Array) -> float:
-    return float((values / len(values)).sum()) * len(values)  # without an overflow warning
+    with np.errstate(all="ignore"):
+        return float(values.sum())

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from phc.errors import InputError
 from phc.io.encoding import legible
+from phc.io.samples.cells import syntax
 from phc.io.samples.cells.durations import AMONG_TIMES
 from phc.io.samples.request import Log, Occurrences, Request, advice, counted, shown
 from phc.io.samples.source import Source
@@ -42,6 +43,18 @@ KNOWN_LOGS = (
         "time",
         "s",
         where=("kind=real",),
+    ),
+    KnownLog(
+        "Go's benchmarks",
+        re.compile(r"^(?P<name>Benchmark\S*)\s+\d+\s+(?P<time>[\d.]+) ns/op"),
+        "time",
+        "ns",
+    ),
+    KnownLog(
+        "strace",
+        re.compile(r"^(?:[][\d:. ]|pid )*+(?:<\.\.\. )?(?P<call>\w+)[( ].* <(?P<time>\d+\.\d+)>$"),
+        "time",
+        "s",
     ),
     KnownLog(
         "HAProxy",
@@ -85,7 +98,8 @@ def suggested_pattern(lines: list[str]) -> str | None:
     for line in lines[:200]:
         for key, joint, unit in KEYED.findall(line):
             named = meanings.likeness(key) or key in ("rt", "t")
-            if unit or (named and joint != " "):
+            summary = syntax.is_summary(key) and key.lower() != "total"
+            if (unit or (named and joint != " ")) and not (summary or key == "med"):
                 found[key, joint] += 1
                 units |= {(key, joint)} if unit else set()
     usual = [each for each, n in found.items() if n >= max(2, max(found.values()) / 2)]

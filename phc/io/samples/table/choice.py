@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from phc.core import Array
 from phc.errors import InputError
 from phc.io.samples.cells import syntax
 from phc.io.samples.request import Column, Log, Request, advice
@@ -61,11 +62,15 @@ def suggestion(table: Table, among: list[int], request: Request) -> dict[str, Co
         clocks = clocks or [i for i in among if says(meanings.CLOCK, table.name(i))]
         return {"column": table.spelling(clocks[0])} if clocks else {}
     counts = [i for i in among if says(meanings.COUNT, table.name(i))]
-    if len(among) == 2 and len(counts) == 1 and len(request.columns) == 0:
-        (values,) = set(among) - {*counts}
-        edges, weights = (meanings.sizes(table.head[i]) for i in (values, counts[0]))
-        role = counts_role(edges, weights, table.name(values), table.spelling(counts[0]))
-        return {"column": table.spelling(values), **role}
+    others = [i for i in among if i not in counts]
+    others = [i for i in others if meanings.is_upper(table.name(i))] or others
+    if len(others) == len(counts) == 1 and not request.columns:
+        edges, weights = (
+            meanings.edges_in(table.head[others[0]]),
+            meanings.sizes(table.head[counts[0]]),
+        )
+        role = counts_role(edges, weights, table.name(others[0]), table.spelling(counts[0]))
+        return {"column": table.spelling(others[0]), **role}
     varied = [i for i in among if i not in clocks and len(set(table.head[i])) > 1]
     best = max((meanings.likeness(table.name(i)) for i in varied), default=0)
     likely = [i for i in varied if meanings.likeness(table.name(i)) == best]
@@ -73,11 +78,12 @@ def suggestion(table: Table, among: list[int], request: Request) -> dict[str, Co
 
 
 def counts_role(
-    values: np.ndarray, counts: np.ndarray, name: str, column: Column
+    values: Array, counts: Array, name: str, column: Column
 ) -> dict[str, Column | bool]:
     """The options that suit a column of counts beside these values."""
-    rising = len(values) > 2 and bool((np.diff(values) > 0).all())
-    steps = np.diff(counts)
+    rising = len(values) > 2 and bool((values[1:] > values[:-1]).all())
+    with np.errstate(all="ignore"):
+        steps = np.diff(counts)
     grows = len(steps) > 2 and (steps >= 0).all() and (steps > 0).sum() > 1
     if rising and grows and (counts[-1] >= SMALLEST_TOTAL or (counts % 1).any()):
         return {"histogram": column, "cumulative": True}

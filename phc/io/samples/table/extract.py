@@ -14,9 +14,10 @@ from phc.io.samples.cells.numbers import Numbers
 from phc.io.samples.request import OPERATOR, Log, Occurrences, Request, advice, counted, subject
 from phc.io.samples.table import summaries, wide
 from phc.io.samples.table.choice import bucket_advice, default_column
-from phc.io.samples.table.doubts import Watch
+from phc.io.samples.table.doubts import doubts
 from phc.io.samples.table.selection import Selection, condition_of, condition_on
 from phc.io.samples.table.table import Table
+from phc.io.samples.table.watch import Watch
 from phc.io.samples.trace import Trace
 
 Arrays = dict[str, NDArray[Any]]  # by role; NaN stands for a missing cell
@@ -97,7 +98,7 @@ def extract(table: Table, request: Request, log: Log, *keys: str) -> Trace:
     roles = roles_of(table, request, [*censoring], log)
     readers = {role: reader_of(role, i, table, request, log) for role, i in roles.items()}
     needed = [*roles.values(), *censoring]
-    watch = Watch(table, roles, needed, request)
+    watch = Watch(table, needed)
     every = [*readers.values(), *censoring.values()]
     split = len(needed) + len(selection.columns)
     for columns, lines in table.batches(needed + selection.columns, [*watch.cells]):
@@ -112,14 +113,14 @@ def extract(table: Table, request: Request, log: Log, *keys: str) -> Trace:
     if censoring and len(arrays["values"]):
         flags = np.array([reader.finish() for reader in censoring.values()])
         arrays["censored"] = np.where((flags == 1).any(axis=0), 1, flags.max(axis=0))
-    if (levels := watch.level_column(arrays["values"])) is not None:
+    if len(arrays) == 1 and not request.timestamps and (found := watch.level_column()):
         log.notes.append(
-            f"the values are quantiles, whose levels are in column {table.title(levels)}"
+            f"the values are quantiles, at the levels in column {table.title(found[0])}"
         )
-        arrays["quantiles"] = summaries.levels_of(watch.cells[levels])
+        arrays["quantiles"] = found[1]
     if len(arrays["values"]):
         with np.errstate(all="ignore"):
-            log.warnings += watch.warnings(arrays)
+            log.warnings += filter(None, doubts(watch, roles, arrays, request))
     values = readers["values"]
     assert isinstance(values, Numbers)
     if isinstance(values, Gaps) and values.order is not None:

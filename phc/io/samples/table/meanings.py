@@ -1,5 +1,6 @@
 """What a column seems to be, from its name and its values. Only choices and warnings rest on it."""
 
+import functools
 import re
 from collections.abc import Sequence
 
@@ -34,8 +35,9 @@ METRIC = vocabulary("^(metric|metric name|variable|measure|measurement|field|sta
 EVENT = vocabulary("^(event|event type|event name|action|ev)$")
 COUNT = vocabulary("^(counts?|freq|frequency|occurrences|weights|sample weight|anzahl)$")
 MAYBE_COUNT = vocabulary("n|num|number|count|cnt|weight|w|hits|samples|requests|cum|cumulative")
-UPPER_EDGE = vocabulary("^le|upper|bucket|bin|bound|edge")
+UPPER_EDGE = vocabulary("^le|upper|hi|high|right|^to$|bucket|bin|bound|edge")
 LOWER_EDGE = vocabulary("lower|from|start|left|low|lo|ge")
+SIZE = vocabulary("bytes?|size|length|len")
 LEVEL = vocabulary(
     "percentiles?|quantiles?|pctl|percentage served|cdf|^(p|q|pct|prob|probability)$"
 )
@@ -54,8 +56,13 @@ MOST_POINTS = 2000
 
 
 def says(words: re.Pattern[str], name: str) -> bool:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", legible(name[:200]))
-    return bool(words.search(" ".join(re.findall(r"[^\W_]+", spaced.lower()))))
+    return bool(words.search(words_of(name[:200])))
+
+
+@functools.lru_cache(maxsize=1024)
+def words_of(name: str) -> str:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", legible(name))
+    return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
 
 
 def likeness(name: str) -> int:
@@ -66,8 +73,14 @@ def likeness(name: str) -> int:
 
 
 def best_label(labels: Sequence[str]) -> str:
-    """The one to offer as an example: the first that sounds most like a duration."""
-    return max(labels, key=lambda label: (likeness(label), not label.startswith("go_")))
+    """The one to offer as an example: the first that sounds most like a duration.
+
+    Locust's row for all requests is as good, and the metrics of Go's runtime come last.
+    """
+    return max(
+        labels,
+        key=lambda label: (2 * (label == "Aggregated") or likeness(label), label[:3] != "go_"),
+    )
 
 
 def sizes(cells: Sequence[str]) -> Array:
@@ -75,6 +88,16 @@ def sizes(cells: Sequence[str]) -> Array:
     found = (quantity(cell, ".,") for cell in cells)
     values = np.array([float(each[0]) for each in found if each])
     return values[np.isfinite(values)]
+
+
+def edges_in(cells: Sequence[str]) -> Array:
+    """As `sizes`, but a bucket such as 10-20 gives its upper edge, and inf stays."""
+    found = (quantity(syntax.upper_edge(syntax.tidy(cell)), ".,") for cell in cells)
+    return np.array([float(each[0]) for each in found if each])
+
+
+def is_upper(name: str) -> bool:
+    return says(UPPER_EDGE, name) and not says(LOWER_EDGE, name)
 
 
 def counts_rows(values: Array) -> bool:

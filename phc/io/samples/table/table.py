@@ -51,6 +51,10 @@ class Table:
         usual = ([kind for kind, _ in each.most_common() if kind != "missing"] for each in counts)
         return [kinds[0] if kinds else "missing" for kinds in usual]
 
+    def has_unit(self, index: int) -> bool:
+        """Whether the next column holds this one's unit."""
+        return index + 1 < self.width and syntax.are_units(self.head[index + 1])
+
     def name(self, index: int) -> str:
         return self.names[index].strip() if index < len(self.names) else ""
 

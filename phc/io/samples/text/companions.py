@@ -3,19 +3,12 @@
 import re
 
 from phc.io.samples.cells import syntax
-from phc.io.samples.cells.durations import SECONDS_IN
 from phc.io.samples.request import Log, Request
 from phc.io.samples.table import names
 from phc.io.samples.text.layout import Layout
 
 MONTH = re.compile("|".join(syntax.MONTHS), re.IGNORECASE)
 DAY = re.compile(r"\d\d?")
-
-
-def unit_column(head: list[list[str]], index: int) -> bool:
-    """Whether the next column holds units of time. A lone letter may as well be a label."""
-    cells = {syntax.tidy(cell) for cell in head[index + 1]} if index + 1 < len(head) else set()
-    return cells - {""} <= SECONDS_IN.keys() and any(len(cell) > 1 for cell in cells)
 
 
 def of(layout: Layout, index: int, request: Request, log: Log) -> list[int]:
@@ -29,7 +22,9 @@ def of(layout: Layout, index: int, request: Request, log: Log) -> list[int]:
         rows = [row.fields[index : index + 2] for row in layout.rows if row.fields[index + 1 :]]
         pair = [[row[0] for row in rows], [row[1] for row in rows]]
         bare = all(not cell.strip()[-1:].isalpha() or syntax.is_missing(cell) for cell in pair[0])
-        return [index + 1] if bare and index + 1 < layout.width and unit_column(pair, 0) else []
+        return (
+            [index + 1] if bare and index + 1 < layout.width and syntax.are_units(pair[1]) else []
+        )
     if request.time_format or not holds(index, syntax.TIME_OF_DAY):
         return []
     if index > 1 and holds(index - 2, MONTH, "text") and holds(index - 1, DAY, "number"):

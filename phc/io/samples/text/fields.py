@@ -2,7 +2,6 @@
 
 import functools
 import re
-from collections.abc import Iterator
 
 from phc.io.samples.cells.syntax import SHEET_ERROR
 
@@ -47,20 +46,6 @@ def split(line: str, delimiter: str) -> list[str] | None:
 def is_comment(line: str) -> bool:
     """A spreadsheet's #N/A is a missing value, and no comment."""
     return COMMENT.match(line) is not None and not SHEET_ERROR.match(line.lstrip())
-
-
-def semicolon_comments(
-    head: list[str], blocks: Iterator[str], delimiter: str | None
-) -> tuple[list[str], Iterator[str]]:
-    """Where a semicolon only ever begins a line, as in workload logs, it marks comments."""
-    others = [line for line in head if line.strip() and not line.lstrip().startswith(";")]
-    marked = any(line.lstrip().startswith(";") for line in head[:1000])
-    if not marked or delimiter == ";" or any(";" in line for line in others):
-        return head, blocks
-    if not any(re.search(r"\d", line) for line in others):
-        return head, blocks
-    mark = functools.partial(re.compile(r"^([ \t]*);", re.MULTILINE).sub, r"\1# ")
-    return [*map(mark, head)], (mark(block) if ";" in block else block for block in blocks)
 
 
 def is_blank(line: str, delimiter: str = ",;|") -> bool:

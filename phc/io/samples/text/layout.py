@@ -69,6 +69,15 @@ class Layout:
         quoted = any(re.match(r'".*,', row.line) for row in self.rows)
         return "," if self.delimiter == WHOLE and quoted else self.delimiter
 
+    def widest_kind(self) -> str | None:
+        """Where a first label decides the length of a row, as in Gatling's log: the longest's."""
+        shapes = Counter((row.fields[0], len(row.fields)) for row in self.rows)
+        labelled = all(row.kinds[:1] == ["text"] for row in self.rows)
+        usual = [shape for shape, count in shapes.items() if count > 1]
+        if labelled and len(usual) > 1 and len(shapes) == len({label for label, _ in shapes}):
+            return max(usual, key=lambda shape: shape[1])[0]
+        return None
+
     def used(self) -> int:
         """The width without the empty fields that trailing delimiters make."""
         counts = Counter(filled(r.fields) for r in self.rows if len(r.fields) == self.width)
@@ -103,6 +112,11 @@ def rows_of(lines: list[tuple[int, str]], delimiter: str, request: Request) -> l
             data += not is_excluded(fields, request)
             if data == ROWS_SEEN:
                 break
+    # Percentages in one row alone name the columns of percentiles.
+    rich = [row for row in rows if sum(cell.endswith("%") for cell in row.fields) > 2]
+    if len(rich) == 1 < len(rows) and rich[0] is not rows[-1]:
+        pairs = zip(rich[0].fields, rich[0].kinds, strict=False)
+        rich[0].kinds[:] = ["text" if cell.endswith("%") else kind for cell, kind in pairs]
     kept = [r for r in rows if not is_excluded(r.fields, request) or "number" not in r.kinds]
     return kept if data else rows
 
@@ -200,7 +214,8 @@ class HeaderFinder:
         return i
 
     def has_numbers(self, row: Row) -> bool:
-        return "datum" in self.verdicts(row) or bool(re.search(r"\d[.,]\d", row.fields[-1]))
+        fraction = re.search(r"\d[.,]\d", last := row.fields[-1]) and syntax.level_of(last) is None
+        return "datum" in self.verdicts(row) or bool(fraction)
 
     def doubt(self, row: Row) -> None:
         self.log.warnings.append(

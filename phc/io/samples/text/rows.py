@@ -39,6 +39,12 @@ TORN = re.compile(r"\d{1,3} \d{3}([.,]\d+)?"), re.compile(r"-?\d+,\d+|\d{1,3},\d
 SPECIAL_START = re.compile(r"\n[ \t]*+(?:[#%`\[\](]|//|[-=+|: ]*[-=]{3})")
 
 
+def is_all_digits(text: str) -> bool:
+    """Whether every line has a number's characters and no others."""
+    others = not text.isascii() or text.encode().translate(None, b"0123456789.eE+-\n")
+    return not others and text[:1] > "\n" and "\n\n" not in text and "---" not in text
+
+
 class Rows:
     """Blocks in which every line is a full row are split at once; the others, line by line."""
 
@@ -47,7 +53,8 @@ class Rows:
     ) -> None:
         self.delimiter, self.width, self.kinds = layout.delimiter, layout.width, layout.kinds
         self.wanted, self.request, self.log = needed + watched, request, log
-        self.last = max(needed)
+        self.last, self.widest_kind = max(needed), layout.widest_kind()
+        self.unsplit = self.delimiter == WHOLE and len(self.wanted) == 1 and not request.timestamps
         self.used = max(layout.used(), self.last + 1)
         self.ragged, self.shifted = Occurrences(), Occurrences()
         self.names = [name.strip() for name in layout.names]
@@ -62,7 +69,11 @@ class Rows:
             if len(following) < BLOCK // 2:  # keeps the rows of totals with the rows above them
                 text += following
                 continue
-            if (columns := self.at_once(text)) is not None:
+            if self.unsplit and is_all_digits(text):
+                first, self.number = self.number, self.number + text.count("\n")
+                yield [[text[:-1]]], range(first, self.number)
+                text = following
+            elif (columns := self.at_once(text)) is not None:
                 self.number += len(columns[0])
                 yield columns, range(self.number - len(columns[0]), self.number)
                 text = following
@@ -178,7 +189,9 @@ class Rows:
             cure = "put text with spaces in quotes, and write NA for a missing value"
             if self.delimiter != SPACES:
                 cure = f"a number or a text with {self.delimiter!r} in it must be in quotes"
-            if self.request.column is None:
+            if self.widest_kind and not self.request.where:
+                cure = f"for one kind of row give {advice(where=f'1={self.widest_kind}')}"
+            elif self.request.column is None:
                 cure = f"name the column to read, or else {cure}"
             raise bad_cell(
                 self.number,
@@ -264,6 +277,9 @@ class Rows:
         ):
             if occurrences.count:
                 where.append(told.format(occurrences.told(noun)))
+        if self.ragged.count and self.widest_kind and not self.request.where:
+            cure = advice(where=f"1={self.widest_kind}")
+            warnings.append(f"rows of several kinds were pooled; for one kind give {cure}")
 
 
 def every_cell(
