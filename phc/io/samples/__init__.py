@@ -262,7 +262,7 @@ def _compiled(pattern: Any) -> re.Pattern[str]:
     if not isinstance(getattr(pattern, "pattern", pattern), str) or pattern == "":
         raise InputError(f"pattern is {pattern!r}; it must be a regular expression, as text")
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with warnings.catch_warnings(action="ignore", category=FutureWarning):
             return re.compile(pattern)
     except (re.error, OverflowError, RecursionError) as error:
         raise InputError(f"the pattern '{pattern}' does not compile: {error}") from None

@@ -24,6 +24,7 @@ SAME = {
         [{"host": r["host"], "tags": ["x", "y"], "t": {"rtt": r["rtt"]}} for r in RECORDS]
     ),
     "quoted": json.dumps([{**r, "rtt": f"{r['rtt']} ms"} for r in RECORDS]),
+    "fenced": f"```json\n// a comment\n{json.dumps(RECORDS)}\n```",
     "utf-16": json.dumps(RECORDS).encode("utf-16"),
 }
 

@@ -17,7 +17,7 @@ CSV = (
 )
 
 
-@pytest.mark.parametrize("content", [VEC, CSV])
+@pytest.mark.parametrize("content", [VEC, CSV, CSV.replace("run,type", "Run, Type")])
 def test_vectors(saved, content):
     path = saved(content)
     trace = followed(path)
@@ -25,7 +25,7 @@ def test_vectors(saved, content):
     assert read(path, "--where 'module=Net.host[0]' --timestamps").values.tolist() == [1.5]
     assert sorted(read(path, "--where 'module!='").values) == [1.5, 2.5, 9]
     assert "it holds 'end to end'" in message(path, "--column delay")
-    assert "cut short" in message(saved(content[:-3] if content is CSV else content[:-5]))
+    assert "cut short" in message(saved(content[:-5] if content is VEC else content[:-3]))
 
 
 def test_a_long_vector_in_one_cell(saved):

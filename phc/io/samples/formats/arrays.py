@@ -43,7 +43,8 @@ def load_npy(stream: PeekedStream) -> NDArray[Any]:
     """Not numpy.load, which needs a file that can seek, and allocates what the header claims."""
     file = io.BufferedReader(stream)
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            warnings.filterwarnings("ignore", "Reading `.npy`|invalid ")  # old or odd headers
             version = np.lib.format.read_magic(file)
             if version == (1, 0):
                 shape, fortran, dtype = np.lib.format.read_array_header_1_0(file)

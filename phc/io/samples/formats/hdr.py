@@ -28,7 +28,7 @@ def recognises(source: Source, request: Request) -> bool:
 
 
 def entry_of(number: int, line: str, delimiter: str) -> Entry:
-    cells = line.split(None if delimiter == " " else delimiter)[:3]
+    cells = line.split(None if delimiter.isspace() else delimiter)[:3]
     texts = (syntax.tidy(cell.strip().strip('"')) for cell in cells)
     found = [syntax.number(text, ".") or syntax.number(text, ",") for text in texts]
     numbers = [float(each.text) for each in found if each and not each.unit]

@@ -23,7 +23,7 @@ from phc.io.samples.trace import Trace
 
 # An object, a list of objects or strings, or lists of numbers with commas. `lists` reads flat ones.
 START = re.compile(r'\s*+(?:\[\s*+)*+\{\s*+"|\s*+(?:\[\s*+)++"|\s*+\[\s*+\[\s*+[-+.\w]++\s*+[,\]]')
-BETWEEN = re.compile(r"[\s,\x1e]*+")
+BETWEEN = re.compile(r"(?:[\s,\x1e]++|(?://|#|```)[^\n]*+\n)*+")  # with comments and code fences
 RECORDS_SEEN = 1000  # for the names of the fields
 MOST_RECORDS_SEEN = 100_000  # in search of a field that was named
 MOST_COLUMNS = 20_000
@@ -35,13 +35,14 @@ Fields = dict[str, Any]
 
 
 def recognises(source: Source, request: Request) -> bool:
-    return bool(START.match("\n".join(source.text.opening[:8])))
+    text = "\n".join(source.text.opening[:8])
+    return bool(START.match(BETWEEN.sub("", text, count=1)))
 
 
 def records(source: Source) -> Iterator[Any]:
     """Each value at the top, or in a list at the top. Numbers stay text, so stamps stay exact."""
     decode = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str).raw_decode
-    blocks = map(legible, filter(None, source.text.blocks))
+    blocks = map(legible, filter(None, itertools.chain(source.text.blocks, ["\n"])))
     text, at, ended, inside, line = "", 0, False, False, 1 + source.skip
     while True:
         at = BETWEEN.match(text, at).end()  # type: ignore[union-attr]
@@ -60,6 +61,7 @@ def records(source: Source) -> Iterator[Any]:
                 continue
         except json.JSONDecodeError as error:
             at_end = error.pos + LONGEST_TOKEN > len(text) or error.msg.startswith("Unterminated")
+            at_end = at_end or (text.startswith(("/", "#", "`"), at) and "\n" not in text[at:])
             if ended or not at_end:
                 raise FormatError(
                     f"line {line + error.lineno - 1:,}: the JSON is damaged or cut short "

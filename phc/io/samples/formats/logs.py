@@ -25,6 +25,7 @@ class KnownLog(NamedTuple):
     unit: str
     where: tuple[str, ...] = ()
     missing: frozenset[str] = frozenset()
+    words: tuple[str, ...] = ()  # that the first lines must also have
 
 
 KNOWN_LOGS = (
@@ -39,10 +40,11 @@ KNOWN_LOGS = (
     ),
     KnownLog(
         "the shell's time",
-        re.compile(r"^(?P<kind>real|user|sys)\s+(?P<time>(?:\d+m ?)?\d+[.,]\d+s?)\s*$"),
+        re.compile(r"(?i)^(?P<kind>real|user|sys)\s+(?P<time>(?:\d+m ?)?\d+[.,]\d+s?)\s*$"),
         "time",
         "s",
         where=("kind=real",),
+        words=("real", "user", "sys"),
     ),
     KnownLog(
         "Go's benchmarks",
@@ -82,6 +84,7 @@ def known_log(source: Source, request: Request) -> KnownLog | None:
     for known in () if request.delimiter else KNOWN_LOGS:
         fields = [*known.pattern.groupindex]
         ours = all(isinstance(c, str) and names.matches(fields, c) for c in request.mentioned)
+        ours = ours and all(word in " ".join(lines).lower() for word in known.words)
         if ours and not request.timestamps and any(map(known.pattern.search, lines)):
             return known
     return None

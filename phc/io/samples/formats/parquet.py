@@ -35,9 +35,10 @@ def cells_of(column: Any, arrow: Any) -> Cells:
         or (types.is_temporal(kind) and not types.is_interval(kind))
     ):
         return column.to_numpy(zero_copy_only=False)
-    if types.is_nested(kind) or "binary" in str(kind) or isinstance(kind, arrow.BaseExtensionType):
+    try:
+        return [one_line(cell or "") for cell in column.cast(arrow.string()).to_pylist()]
+    except (arrow.ArrowNotImplementedError, arrow.ArrowInvalid):  # lists, bytes and the like
         return [f"({kind})"] * len(column)
-    return [one_line(cell or "") for cell in column.cast(arrow.string()).to_pylist()]
 
 
 def flat(batch: Any, arrow: Any) -> Any:

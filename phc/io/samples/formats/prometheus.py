@@ -23,6 +23,7 @@ SAMPLE = re.compile(
     rf"(?P<name>[a-zA-Z_:][\w:.]*+)?(?:\s*+\{{(?P<labels>{LABELS})\}}\s*|\s+)"
     r"(?P<value>\S+)(?:\s+[-+\d.e]+)?(?:\s+# .*)?"
 )
+LABELLED = re.compile(r'[{,] ?[a-zA-Z_]\w*="')
 TYPE = re.compile(r"# TYPE \S+ (counter|gauge|(gauge)?histogram|summary|untyped|unknown|info)")
 UNITS = {"seconds": "s", "milliseconds": "ms", "microseconds": "us", "nanoseconds": "ns"}
 MOST_LABELS = 200  # different names, in the histograms and summaries of a file
@@ -33,10 +34,8 @@ Points = dict[float, tuple[int, float]]  # by edge or level: the line, and the v
 
 def recognises(source: Source, request: Request) -> bool:
     lines = source.text.opening
-    found = (SAMPLE.fullmatch(line) for line in lines if line[0] != "#" and '="' in line)
-    return any(map(TYPE.fullmatch, lines)) or any(
-        each and LABEL.match(each["labels"] or "") for each in found
-    )
+    found = (SAMPLE.fullmatch(line) for line in lines if line[0] != "#" and LABELLED.search(line))
+    return any(map(TYPE.fullmatch, lines)) or any(found)
 
 
 def unescaped(text: str) -> str:

@@ -16,21 +16,22 @@ from phc.io.samples.table.table import BATCH_ROWS, Table
 from phc.io.samples.text.fields import MOST_LINES_IN_A_FIELD, is_blank, split
 from phc.io.samples.trace import Trace
 
-HEADER = re.compile(r'"?run"?([,;\t:])"?type"?\1"?module"?\1"?name"?\1"?attrname\b')
+HEADER = re.compile(r"(?=.*\btype\b)(?=.*\battrname\b).*?([,;\t]|:(?=type))", re.IGNORECASE)
 BYTES_A_CHARACTER = 32  # of a vector's line, once its numbers are strings
 
 
 def recognises(source: Source, request: Request) -> bool:
-    return any(map(HEADER.match, source.text.opening[:10]))
+    lines = (line for line in source.text.opening[:10] if HEADER.match(line))
+    return any("vecvalue" in line.lower() or not request.columns for line in lines)
 
 
 def records(source: Source) -> Iterator[tuple[int, dict[str, str]]]:
     header: list[str] = []
     held, delimiter = list[str](), ","
     for number, line in source.text.lines(int(min(memory_limit(), 2**40)) // BYTES_A_CHARACTER):
-        if found := HEADER.match(line.strip()):
+        if found := HEADER.match(line[:1000]):
             delimiter = found[1]
-            header = split(line.strip(), delimiter) or []
+            header = [name.strip().lower() for name in split(line, delimiter) or []]
         elif header and (held or not is_blank(line)):
             held.append(line)
             cells = split("\n".join(held), delimiter)
@@ -39,7 +40,7 @@ def records(source: Source) -> Iterator[tuple[int, dict[str, str]]]:
             if cells is None or len(cells) < len(header):
                 raise bad_cell(number, held[0], "lacks fields; the file is damaged or cut short")
             held = []
-            yield number, dict(zip(header, cells, strict=False))
+            yield number, dict(zip(header, map(str.strip, cells), strict=False))
     if held:
         raise FormatError("the last row's quote is not closed; the file is cut short")
 

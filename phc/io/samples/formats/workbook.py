@@ -109,7 +109,8 @@ def chosen_sheet(book: Any, request: Request, log: Log) -> Any:
 def damage_reported() -> Iterator[None]:
     """openpyxl raises whatever a damaged part happens to cause, and warns of styles it ignores."""
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")
             yield
     except (PhcError, MemoryError):
         raise
