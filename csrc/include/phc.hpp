@@ -126,7 +126,7 @@ class distribution {
 
     distribution(const std::vector<double> &alpha, const matrix &A, phc_method how = PHC_AUTO,
                  double mass_at_zero = 0)
-        : distribution(from_arrays(PHC_PHASE_TYPE, alpha, A, mass_at_zero), how) {}
+        : distribution(from(from_arrays(PHC_PHASE_TYPE, alpha, A, mass_at_zero), how)) {}
 
     // Copying is cheap, and having no move leaves no empty object behind.
     distribution(const distribution &) = default;
@@ -134,17 +134,17 @@ class distribution {
 
     static distribution matrix_exponential(const std::vector<double> &alpha, const matrix &A,
                                            phc_method how = PHC_AUTO, double mass_at_zero = 0) {
-        return distribution(from_arrays(PHC_MATRIX_EXPONENTIAL, alpha, A, mass_at_zero), how);
+        return from(from_arrays(PHC_MATRIX_EXPONENTIAL, alpha, A, mass_at_zero), how);
     }
 
     // From a text model file of any kind but a process.
     static distribution load(const std::string &path, phc_method how = PHC_AUTO) {
-        return distribution(detail::model::load(path), how);
+        return from(detail::model::load(path), how);
     }
 
     // From the contents of such a file, as in "(0.3 0.7) (-1 0; 0 -10)".
     static distribution parse(const std::string &text, phc_method how = PHC_AUTO) {
-        return distribution(detail::model::parse(text), how);
+        return from(detail::model::parse(text), how);
     }
 
     // One variate, on a uniform random bit generator such as std::mt19937.
@@ -186,12 +186,15 @@ class distribution {
     std::shared_ptr<phc_plan> plan_;
 
     distribution() = default;
-    explicit distribution(const detail::model &model, phc_method how) {
+
+    static distribution from(const detail::model &model, phc_method how) {
         phc_plan *made;
         phc_error details;
         phc_status status = phc_plan_from_model(model.handle.get(), how, &made, &details);
         detail::check(status, details.message, model.origin);
-        plan_.reset(made, phc_plan_free);
+        distribution result;
+        result.plan_.reset(made, phc_plan_free);
+        return result;
     }
 
     static detail::model from_arrays(phc_kind kind, const std::vector<double> &alpha,
@@ -260,7 +263,7 @@ class process {
 
     // The distribution of one gap, prepared afresh.
     distribution gap() const {
-        return distribution(detail::model{{tables_, phc_process_gap(get())}, ""}, PHC_AUTO);
+        return distribution::from(detail::model{{tables_, phc_process_gap(get())}, ""}, PHC_AUTO);
     }
 
     // For the calls of phc.h. It lives as long as any copy of this object.
@@ -330,7 +333,7 @@ class variable {
 
     static variable from(const detail::model &model, phc_method how) {
         if (phc_model_kind(model.handle.get()) != PHC_ARRIVAL_PROCESS)
-            return distribution(model, how);
+            return distribution::from(model, how);
         if (how != PHC_AUTO)
             detail::check(PHC_BAD_STRUCTURE,
                           "an arrival process takes only the method auto; the others draw "
