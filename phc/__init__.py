@@ -29,6 +29,7 @@ from phc.io import load, load_notes, save
 from phc.models import (
     ArrivalProcess,
     Composite,
+    DiscretePhaseType,
     Distribution,
     MatrixExponential,
     PhaseType,
@@ -69,6 +70,7 @@ __all__ = [
     "ArrivalProcess",
     "Composite",
     "DataWarning",
+    "DiscretePhaseType",
     "Distribution",
     "FitResult",
     "FormatError",

@@ -29,7 +29,7 @@ KERNEL_LAYERS = [
     {"model"},
     {"random"},
     {"density", "convolution"},
-    {"sampling"},
+    {"sampling", "discrete"},
     {"process"},
     APPLICATIONS,
 ]

@@ -10,6 +10,7 @@
 #define PHC_PROCESS_H
 
 #include "process/kernel.h"
+#include "random/choices.h"
 #include "sampling/table.h"
 
 /* One word gives a cell, a slot, and 44 bits for the place in that slot. More cells would leave
@@ -23,12 +24,6 @@ typedef struct phc_scaled_table {
     const phc_table *table;
     double scale;
 } phc_scaled_table;
-
-/* Choice k has the columns start[k] <= c < start[k + 1]. */
-typedef struct phc_choices {
-    size_t *start;
-    phc_alias *columns;
-} phc_choices;
 
 struct phc_process {
     phc_model *gap; /* the stationary gap: D0, entered as arrivals enter it */

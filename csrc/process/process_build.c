@@ -67,29 +67,6 @@ static phc_status find_steady_state(phc_process *process, phc_job *job) {
     return status;
 }
 
-static phc_status allocate_choices(phc_choices *choices, size_t count, size_t outcomes,
-                                   phc_error *error) {
-    choices->start = (size_t *)calloc(count + 1, sizeof *choices->start);
-    choices->columns = (phc_alias *)calloc(outcomes + 1, sizeof *choices->columns);
-    return choices->start && choices->columns ? PHC_OK : phc_out_of_memory(error);
-}
-
-/* Choice k must be the last so far. */
-static void add_outcome(phc_choices *choices, size_t k, size_t outcome, double weight) {
-    if (!(weight > 0))
-        return;
-    phc_alias *column = &choices->columns[choices->start[k + 1]++];
-    column->keep = weight;
-    column->outcome[0] = (uint32_t)outcome;
-}
-
-static phc_status close_choice(phc_choices *choices, size_t k, bool is_last, phc_error *error) {
-    size_t first = choices->start[k], count = choices->start[k + 1] - first;
-    if (!is_last)
-        choices->start[k + 2] = first + count;
-    return count ? phc_alias_build(choices->columns + first, count, error) : PHC_OK;
-}
-
 static phc_status prepare_play(phc_process *process, phc_job *job) {
     const phc_model *p = process->gap;
     size_t n = p->order;
@@ -102,13 +79,13 @@ static phc_status prepare_play(phc_process *process, phc_job *job) {
                         means.worst_steps, MOST_PLAYED_STEPS);
     process->cost = 3 * means.steps;
     process->most_steps = STEPS_MARGIN * means.worst_steps;
-    PHC_TRY(allocate_choices(&process->next, n, p->start[n] + p->arrivals.start[n], job->error));
+    PHC_TRY(phc_choices_init(&process->next, n, p->start[n] + p->arrivals.start[n], job->error));
     for (size_t i = 0; i < n; i++) {
         for (size_t k = p->start[i]; k < p->start[i + 1]; k++)
-            add_outcome(&process->next, i, p->column[k], p->value[k]);
+            phc_choices_add(&process->next, p->column[k], p->value[k]);
         for (size_t k = p->arrivals.start[i]; k < p->arrivals.start[i + 1]; k++)
-            add_outcome(&process->next, i, n + p->arrivals.column[k], p->arrivals.value[k]);
-        PHC_TRY(close_choice(&process->next, i, i + 1 == n, job->error));
+            phc_choices_add(&process->next, n + p->arrivals.column[k], p->arrivals.value[k]);
+        PHC_TRY(phc_choices_close(&process->next, job->error));
     }
     return PHC_OK;
 }
@@ -126,14 +103,14 @@ static phc_status cut_cells(phc_process *process, size_t i, phc_error *error) {
         double share = outcomes == 1 && row[j] > 0 ? PHC_CELLS : row[j] * PHC_CELLS;
         for (; share >= 1 && used + (outcomes > 1) < PHC_CELLS; share--)
             cells[used++] = (uint16_t)j;
-        add_outcome(&process->next, i, j, share);
+        phc_choices_add(&process->next, j, share);
         process->pairs[i * m + j].table =
             (const phc_table *)process->plans[kernel->law[i * m + j]]->data;
         process->pairs[i * m + j].scale = kernel->scale[i * m + j];
     }
     while (used < PHC_CELLS)
         cells[used++] = PHC_LEFT_OVER;
-    return close_choice(&process->next, i, i + 1 == m, error);
+    return phc_choices_close(&process->next, error);
 }
 
 static phc_status prepare_tables(phc_process *process, phc_job *job) {
@@ -145,7 +122,7 @@ static phc_status prepare_tables(phc_process *process, phc_job *job) {
     process->pairs = (phc_scaled_table *)malloc(m * m * sizeof *process->pairs);
     if (!process->state || !process->cells || !process->pairs)
         return phc_out_of_memory(job->error);
-    PHC_TRY(allocate_choices(&process->next, m, m * m, job->error));
+    PHC_TRY(phc_choices_init(&process->next, m, m * m, job->error));
     for (size_t phase = 0; phase < n; phase++)
         process->state[phase] = PHC_NO_PHASE;
     for (size_t i = 0; i < m; i++) {
@@ -175,10 +152,10 @@ static phc_status prepare_process(phc_process *process, const phc_model *model, 
                                   phc_job *job) {
     PHC_TRY(phc_model_copy(model, &process->gap, job->error));
     PHC_TRY(find_steady_state(process, job));
-    PHC_TRY(allocate_choices(&process->first, 1, model->order, job->error));
+    PHC_TRY(phc_choices_init(&process->first, 1, model->order, job->error));
     for (size_t j = 0; j < model->order; j++)
-        add_outcome(&process->first, 0, j, process->gap->alpha[j]);
-    PHC_TRY(close_choice(&process->first, 0, true, job->error));
+        phc_choices_add(&process->first, j, process->gap->alpha[j]);
+    PHC_TRY(phc_choices_close(&process->first, job->error));
     if (tables)
         PHC_TRY(tabulate_laws(process, job));
     return process->kernel ? prepare_tables(process, job) : prepare_play(process, job);
@@ -228,10 +205,8 @@ void phc_process_free(phc_process *process) {
         phc_plan_free(process->plans[k]);
     phc_model_free(process->gap);
     phc_kernel_free(process->kernel);
-    free(process->first.start);
-    free(process->first.columns);
-    free(process->next.start);
-    free(process->next.columns);
+    phc_choices_free(&process->first);
+    phc_choices_free(&process->next);
     free(process->state);
     free(process->cells);
     free(process->pairs);

@@ -1,21 +1,11 @@
 #include "process/process.h"
 
-/* Two uniforms, so that a rare outcome keeps its probability on a host with 32 bits. */
-static uint32_t choose_outcome(const phc_choices *choices, size_t k, phc_source *source) {
-    const phc_alias *columns = choices->columns + choices->start[k];
-    size_t count = choices->start[k + 1] - choices->start[k];
-    if (count == 1)
-        return columns->outcome[0];
-    const phc_alias *column = &columns[(int32_t)(phc_uniform(source) * (double)count)];
-    return column->outcome[!phc_coin(source, column->keep)];
-}
-
 static double play_gap(const phc_process *process, uint32_t *phase, phc_source *source) {
     uint32_t n = (uint32_t)process->gap->order, at = *phase;
     double clock = 0;
     for (double steps = 0; at < n && steps < process->most_steps && !source->broken; steps++) {
         clock -= log(phc_uniform(source)) / process->gap->rate[at];
-        at = choose_outcome(&process->next, at, source);
+        at = phc_choose(&process->next, at, source);
     }
     *phase = at < n ? at : at - n;
     return clock;
@@ -30,7 +20,7 @@ uint32_t phc_process_start(const phc_process *process, phc_uniform_fn uniform, v
     if (!process || !uniform)
         return PHC_NO_PHASE;
     phc_source source = {.host = uniform, .state = state};
-    uint32_t phase = choose_outcome(&process->first, 0, &source);
+    uint32_t phase = phc_choose(&process->first, 0, &source);
     return source.broken ? PHC_NO_PHASE : phase;
 }
 
@@ -47,7 +37,7 @@ double phc_process_next(const phc_process *process, uint32_t *phase, phc_uniform
         if (kernel->states > 1)
             j = process->cells[i * PHC_CELLS + (size_t)(int32_t)(phc_uniform(&source) * PHC_CELLS)];
         if (j == PHC_LEFT_OVER)
-            j = choose_outcome(&process->next, i, &source);
+            j = phc_choose(&process->next, i, &source);
         size_t pair = i * kernel->states + j;
         const phc_plan *plan = process->plans[kernel->law[pair]];
         gap = source.broken ? NAN : kernel->scale[pair] * plan->draw_host(plan, uniform, state);
@@ -72,7 +62,7 @@ phc_process_stream phc_process_stream_start(const phc_process *process, const ph
     for (uint64_t k = 0; k < GENERATORS; k++)
         stream.rng[k] = phc_rng_for(seed->key, seed->position, k);
     phc_source source = {.rng = stream.rng[FOR_NEXT_STATES]};
-    stream.phase = choose_outcome(&process->first, 0, &source);
+    stream.phase = phc_choose(&process->first, 0, &source);
     stream.rng[FOR_NEXT_STATES] = source.rng;
     return stream;
 }
@@ -94,7 +84,7 @@ PHC_INLINE void fill_in_batches(const phc_process *process, phc_process_stream *
             uint64_t word = words[k] = phc_rng_word(&rng);
             size_t j = (cells + (word >> 12) % PHC_CELLS)[i * PHC_CELLS];
             if (j == PHC_LEFT_OVER)
-                j = choose_outcome(&process->next, i, &states);
+                j = phc_choose(&process->next, i, &states);
             chosen[k] = &pairs[i * m + j];
 #if defined(__GNUC__)
             if (batch > 1)

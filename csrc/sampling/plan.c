@@ -4,6 +4,7 @@
 
 #include "density/curve.h"
 #include "density/signed.h"
+#include "discrete/counts.h"
 #include "sampling/composite.h"
 
 static const struct {
@@ -80,7 +81,10 @@ static phc_status prepare(phc_plan *plan, const phc_model *model, bool admitted,
         PHC_TRY(phc_model_means(plan->model, job, &plan->means));
     else if (kind == PHC_MATRIX_EXPONENTIAL)
         PHC_TRY(signed_means(plan, job));
-    PHC_TRY((kind == PHC_COMPOSITE ? phc_build_composite : METHODS[plan->method].build)(plan, job));
+    phc_builder *builder = kind == PHC_COMPOSITE  ? phc_build_composite
+                           : kind == PHC_DISCRETE ? phc_build_counts
+                                                  : METHODS[plan->method].build;
+    PHC_TRY(builder(plan, job));
     plan->fills_by_start = plan->fill_block == phc_plan_fill_block;
     if (plan->block_size == 0)
         plan->block_size = block_size_for(plan->cost);
@@ -97,8 +101,6 @@ static phc_status build(const phc_model *model, bool admitted, phc_method method
         return phc_fail(job->error, PHC_BAD_STRUCTURE,
                         "the model is an arrival process, whose gaps are correlated; draw them "
                         "with phc_process_next, or save p.gap for independent ones");
-    if (model->kind == PHC_DISCRETE)
-        return phc_fail(job->error, PHC_BAD_STRUCTURE, "a discrete model has no sampling method");
     phc_plan *plan = malloc(sizeof *plan);
     if (!plan)
         return phc_out_of_memory(job->error);
@@ -180,6 +182,8 @@ phc_status phc_plan_cdf(const phc_plan *plan, const double *x, size_t count, dou
         return PHC_BAD_ARGUMENT;
     if (plan->model->kind == PHC_COMPOSITE)
         return phc_composite_cdf(plan->model, x, count, out);
+    if (plan->model->kind == PHC_DISCRETE)
+        return phc_counts_cdf(plan->model, x, count, out);
     phc_curve *curve;
     PHC_TRY(phc_curve_new(plan->model, &curve, NULL));
     phc_job job = {0};

@@ -9,6 +9,7 @@ from phc.models.continuous import (
     PhaseType as PhaseType,
     similarity as similarity,
 )
+from phc.models.discrete.distribution import DiscretePhaseType as DiscretePhaseType
 from phc.models.families import (
     bidiagonal as bidiagonal,
     coxian as coxian,

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from phc.errors import InputError
 from phc.models.composite import Composite, from_fields
 from phc.models.continuous import MatrixExponential, PhaseType
+from phc.models.discrete.distribution import DiscretePhaseType
 from phc.models.processes.process import ArrivalProcess
 
 
@@ -21,6 +22,7 @@ KINDS = {
     "phase_type": Kind(PhaseType, PhaseType, 1),
     "matrix_exponential": Kind(MatrixExponential, MatrixExponential, 1),
     "composite": Kind(Composite, from_fields, 2),
+    "discrete_phase_type": Kind(DiscretePhaseType, DiscretePhaseType, 2),
     "arrival_process": Kind(ArrivalProcess, ArrivalProcess, 2),
 }
 

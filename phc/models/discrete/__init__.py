@@ -1,0 +1,1 @@
+"""Discrete phase-type distributions: the class, its law and its operations."""

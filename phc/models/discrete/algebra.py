@@ -1,0 +1,75 @@
+"""The operations under which discrete phase-type distributions are closed.
+
+Here the matrix of a `Representation` is T, and its exit rates are probabilities.
+
+References
+----------
+M. Bladt and B. F. Nielsen, "Matrix-Exponential Distributions in Applied Probability", Springer,
+2017.
+"""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from phc.core import Representation, closure, require_order, visits, with_diagonal
+
+
+def fixed_count(steps: int) -> Representation:
+    require_order(steps, "a fixed count")
+    n = max(steps, 1)
+    first = np.eye(1, n)[0]
+    return Representation(first * (steps > 0), np.eye(n, k=1), first[::-1], float(steps == 0))
+
+
+def with_stays_of(parts: Sequence[Representation], joined: Representation) -> Representation:
+    """Sums and mixtures link their parts as in continuous time, and leave each diagonal alone."""
+    np.fill_diagonal(joined.A, np.concatenate([part.A.diagonal() for part in parts]))
+    return joined
+
+
+def minimum(d: Representation, e: Representation) -> Representation:
+    """Both chains step until either ends."""
+    require_order(len(d.A) * len(e.A), "the minimum")
+    exits = d.exit_rates[:, None] + np.outer(d.A.sum(axis=1), e.exit_rates)
+    zero = d.mass_at_zero + e.mass_at_zero * d.alpha.sum()
+    return Representation(np.kron(d.alpha, e.alpha), np.kron(d.A, e.A), exits.ravel(), min(zero, 1))
+
+
+def maximum(d: Representation, e: Representation) -> Representation:
+    """Both chains step, and then the one that is left."""
+    require_order((len(d.A) + 1) * (len(e.A) + 1) - 1, "the maximum")
+    T, (both, only_d, only_e) = closure.side_by_side([np.kron(d.A, e.A), d.A, e.A], "the maximum")
+    T[both, only_d] = np.kron(d.A, e.exit_rates[:, None])
+    T[both, only_e] = np.kron(d.exit_rates[:, None], e.A)
+    starts = [np.kron(d.alpha, e.alpha), d.alpha * e.mass_at_zero, e.alpha * d.mass_at_zero]
+    exits = np.concatenate([np.kron(d.exit_rates, e.exit_rates), d.exit_rates, e.exit_rates])
+    return Representation(np.concatenate(starts), T, exits, d.mass_at_zero * e.mass_at_zero)
+
+
+def combined(
+    operation: str, parts: Sequence[Representation], weights: Sequence[float]
+) -> Representation:
+    """The weights are a mixture's probabilities, or else the copies of each part."""
+    if operation == "mixture":
+        return with_stays_of(parts, closure.mixture(np.array(weights), parts))
+    pairs = list(zip(parts, map(int, weights), strict=True))
+    if operation != "minimum":
+        require_order(sum(len(part.A) * copies for part, copies in pairs), f"the {operation}")
+    terms = [part for part, copies in pairs for _ in range(copies)]
+    if operation == "sum":
+        return with_stays_of(terms, closure.convolution(terms))
+    return functools.reduce(minimum if operation == "minimum" else maximum, terms)
+
+
+def random_sum(d: Representation, count: Representation, *, discrete: bool) -> Representation:
+    """The sum of `count` copies of d. A phase is one of the count's and one of d's. Copies that are
+    0 move the count on in no time: M = (I - d.mass_at_zero T)^-1 sums over their runs."""
+    require_order(len(d.A) * len(count.A), "the random sum")
+    start, T, ends, none = count
+    M = visits(d.mass_at_zero * T, d.alpha.sum() * T.sum(axis=1) + ends)
+    moves = np.kron(np.eye(len(T)), d.A) + np.kron(T @ M, np.outer(d.exit_rates, d.alpha))
+    exits, zero = np.kron(M @ ends, d.exit_rates), none + d.mass_at_zero * (start @ M @ ends)
+    matrix = moves if discrete else with_diagonal(moves, exits)
+    return Representation(np.kron(start @ M, d.alpha), matrix, exits, min(float(zero), 1.0))

@@ -1,0 +1,279 @@
+"""The discrete phase-type distribution."""
+
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from phc._native.model import Model
+from phc._native.plan import Plan
+from phc.core import (
+    Array,
+    Representation,
+    as_array,
+    as_count,
+    as_number,
+    as_vector,
+    frozen,
+    pointwise,
+    require_order,
+    require_same_length,
+    unwrapped,
+)
+from phc.errors import ModelError, StructureError
+from phc.models.base import RandomTime
+from phc.models.discrete import algebra
+from phc.models.discrete.law import DiscreteLaw
+
+
+class DiscretePhaseType(RandomTime):
+    """The number of steps that a Markov chain takes to be absorbed.
+
+    It is checked once and never changes. Functions of k or q take a number or an array of any
+    shape. A k that is not whole is treated as in scipy.stats. Variates are int64. `m + n` is the
+    sum of independent counts, and `n + 3` adds three steps.
+
+    Parameters
+    ----------
+    alpha : array_like, shape (n,)
+        The probability of starting in each phase. It sums to 1 - `mass_at_zero`.
+    T : array_like, shape (n, n)
+        The probability of a step from phase i to phase j. What a row lacks of 1 is the
+        probability of absorption.
+    mass_at_zero : float, optional
+        The probability of a count of 0.
+    exit_probs : array_like, shape (n,), optional
+        The probabilities of absorption, where they are too small for the row sums to give them.
+
+    Raises
+    ------
+    ModelError
+        If an entry is no probability, a row sums to more than 1 by over 1e-5, or a phase that can
+        be reached never leads to absorption. It names the entry or phase.
+
+    See Also
+    --------
+    fit_discrete, PhaseType.sum_of
+
+    References
+    ----------
+    .. [1] M. F. Neuts, "Matrix-Geometric Solutions in Stochastic Models", Johns Hopkins
+       University Press, 1981, chapter 2.
+
+    Examples
+    --------
+    The trials until the second success, each of which succeeds with probability 1/4:
+
+    >>> n = phc.DiscretePhaseType([1, 0], [[0.75, 0.25], [0, 0.75]])
+    >>> print(n.mean(), n.var(), n.pmf(2), n.ppf(0.99))
+    8.0 24.0 0.0625 24.0
+    """
+
+    __slots__ = ("_arrays", "_model")
+    _evaluator: DiscreteLaw
+
+    def __init__(
+        self,
+        alpha: ArrayLike,
+        T: ArrayLike,
+        mass_at_zero: float = 0.0,
+        exit_probs: ArrayLike | None = None,
+    ) -> None:
+        start = as_vector(alpha, "alpha")
+        n = len(start)
+        require_order(max((n, *getattr(T, "shape", ()))))
+        steps = as_array(T, "T", ModelError)
+        if steps.shape != (n, n) and not (n == steps.size == 1 and steps.ndim < 2):
+            raise ModelError(
+                f"T has shape {steps.shape}; alpha has {n} entries, so T must be {n} by {n}"
+            )
+        exits = None if exit_probs is None else as_vector(exit_probs, "exit_probs")
+        if exits is not None:
+            require_same_length(alpha=start, exit_probs=exits)
+        zero = as_number(mass_at_zero, "mass_at_zero", ModelError)
+        self._model = Model.discrete(start, np.ascontiguousarray(steps.reshape(n, n)), zero, exits)
+        fields = self._model.fields()
+        arrays = frozen(fields["alpha"]), frozen(fields["T"]), frozen(fields["exit_probs"])
+        self._arrays = Representation(*arrays, self._model.mass_at_zero)
+        super().__init__(DiscreteLaw(self._model, self._arrays))
+
+    @staticmethod
+    def _from_arrays(arrays: Representation) -> "DiscretePhaseType":
+        return DiscretePhaseType(arrays.alpha, arrays.A, arrays.mass_at_zero, arrays.exit_rates)
+
+    def _reachable_part(self) -> Representation:
+        """Other phases may be traps. A count that is always 0 has none, and gets one."""
+        (alpha, T, exits, zero), keep = self._arrays, self._model.reachable()
+        if not keep.any():
+            return algebra.fixed_count(0)
+        return Representation(alpha[keep], T[np.ix_(keep, keep)], exits[keep], zero)
+
+    @property
+    def alpha(self) -> Array:
+        """The initial vector, of shape (order,). It sums to 1 - mass_at_zero."""
+        return self._arrays.alpha.view()
+
+    @property
+    def T(self) -> Array:
+        """The probabilities of the steps between phases, of shape (order, order)."""
+        return self._arrays.A.view()
+
+    @property
+    def exit_probs(self) -> Array:
+        """The probability of absorption in one step from each phase, of shape (order,)."""
+        return self._arrays.exit_rates.view()
+
+    @property
+    def order(self) -> int:
+        """The number of phases."""
+        return self._model.order
+
+    @property
+    def mass_at_zero(self) -> float:
+        """The probability of a count of 0."""
+        return self._model.mass_at_zero
+
+    def _values(self, query: str, x: ArrayLike) -> Any:
+        return pointwise(lambda flat: self._evaluator.values(query, flat), as_array(x, "k"))
+
+    def pmf(self, k: ArrayLike) -> Any:
+        """P(N = k), accurate also where it is tiny. A far k costs only its logarithm.
+
+        Parameters
+        ----------
+        k : int or array_like
+            Counts. One that is negative or not whole has the probability 0.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of `k`.
+
+        Examples
+        --------
+        >>> phc.DiscretePhaseType([1], [[0.5]]).pmf([0, 1, 1.5, 3])
+        array([0.   , 0.5  , 0.   , 0.125])
+        """
+        return self._values("pmf", k)
+
+    def logpmf(self, k: ArrayLike) -> Any:
+        """The logarithm of `pmf`, also where that underflows.
+
+        Parameters
+        ----------
+        k : int or array_like
+            Counts.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of `k`.
+
+        Examples
+        --------
+        >>> print(f"{phc.DiscretePhaseType([1], [[0.5]]).logpmf(1e12):.6g}")
+        -6.93147e+11
+        """
+        return self._values("logpmf", k)
+
+    def var(self) -> float:
+        """The variance, accurate also for a count that is nearly fixed.
+
+        Returns
+        -------
+        float
+            In squared steps.
+
+        Examples
+        --------
+        >>> phc.DiscretePhaseType([1], [[0.5]]).var()
+        2.0
+        """
+        return self._evaluator.variance
+
+    def sum_of(self, k: "int | DiscretePhaseType") -> "DiscretePhaseType":
+        """The sum of `k` independent copies.
+
+        Parameters
+        ----------
+        k : int or DiscretePhaseType
+            A fixed number from 1 up, or a random one that is independent of the copies.
+
+        Returns
+        -------
+        DiscretePhaseType
+            Its order is this one's times `k`, or times the order of `k`.
+
+        Raises
+        ------
+        LimitError
+            If that passes 5,000.
+
+        Examples
+        --------
+        >>> tries = phc.DiscretePhaseType([1], [[0.5]])
+        >>> tries.sum_of(3).mean(), tries.sum_of(tries).mean()
+        (6.0, 4.0)
+        """
+        if isinstance(count := unwrapped(k), DiscretePhaseType):
+            parts = self._reachable_part(), count._reachable_part()
+            return self._from_arrays(algebra.random_sum(*parts, discrete=True))
+        return combined_counts("sum", [self], [as_count(k, "k")])
+
+    def _new_plan(self, method: str) -> Plan:
+        return Plan(self._model, method)
+
+    def __add__(self, other: Any) -> "DiscretePhaseType":
+        if isinstance(other, numbers.Real) and other == 0:  # the built-in `sum` starts so
+            return self
+        return combined_counts("sum", [self, other], [1, 1])
+
+    __radd__ = __add__
+
+    def __mul__(self, factor: object) -> Any:
+        raise StructureError("a count has no unit to scale; n.sum_of(k) adds k independent copies")
+
+    __rmul__ = __truediv__ = __mul__
+
+    def __eq__(self, other: object) -> bool:
+        """Whether the two representations are the same, number for number."""
+        if not isinstance(other, DiscretePhaseType):
+            return NotImplemented
+        pairs = zip(self._arrays, other._arrays, strict=True)
+        return self.order == other.order and all(np.all(mine == theirs) for mine, theirs in pairs)
+
+    def __hash__(self) -> int:
+        return hash((self.alpha.tobytes(), self.mass_at_zero))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return DiscretePhaseType, (self.alpha, self.T, self.mass_at_zero, self.exit_probs)
+
+    def __repr__(self) -> str:
+        zero = f", mass_at_zero={self.mass_at_zero!r}" if self.mass_at_zero else ""
+        if self.order > 4:
+            return f"<DiscretePhaseType of order {self.order}{zero}>"
+        return f"DiscretePhaseType({self.alpha.tolist()}, {self.T.tolist()}{zero})"
+
+
+def has_counts(values: Sequence[Any]) -> bool:
+    return any(isinstance(unwrapped(value), DiscretePhaseType) for value in values)
+
+
+def combined_counts(
+    operation: str, values: Sequence[Any], weights: Sequence[float]
+) -> DiscretePhaseType:
+    """A sum, mixture, minimum or maximum of discrete models and whole numbers."""
+    parts = []
+    for value in map(unwrapped, values):
+        if isinstance(value, DiscretePhaseType):
+            parts.append(value._reachable_part())
+        elif isinstance(value, numbers.Real):
+            parts.append(algebra.fixed_count(as_count(value, "a fixed count", 0, ModelError)))
+        else:
+            raise StructureError(
+                f"the {operation} of a count and a {type(value).__name__} is no model; a count "
+                "combines with counts and whole numbers, and d.sum_of(n) adds up n times of d"
+            )
+    return DiscretePhaseType._from_arrays(algebra.combined(operation, parts, weights))

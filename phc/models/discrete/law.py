@@ -1,0 +1,86 @@
+"""The functions of a discrete model, on flat arrays."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from phc._native.discrete import Powers
+from phc._native.model import Factors, Model
+from phc.core import Array, Representation, cached_property
+
+
+class DiscreteLaw:
+    """`arrays.A` is T."""
+
+    def __init__(self, model: Model, arrays: Representation) -> None:
+        self.model, self.arrays = model, arrays
+        self.idle: deque[Powers] = deque()  # see core/concurrency.py
+
+    def values(self, query: str, x: Array) -> Array:
+        try:
+            powers = self.idle.pop()
+        except IndexError:
+            powers = Powers(self.model)
+        result, ascending = np.empty(len(x)), np.argsort(x)
+        result[ascending] = powers.values(query, x[ascending])
+        self.idle.append(powers)
+        return result
+
+    @cached_property
+    def longest(self) -> float:
+        """A chain that can last as many steps as it has phases has a cycle."""
+        ended = self.values("logsf", np.arange(self.model.order + 1.0)) == -np.inf
+        return float(ended.argmax()) if ended.any() else math.inf
+
+    def quantiles(self, p: Array, *, upper: bool) -> Array:
+        """Doubles k until it is enough, and then bisects."""
+        at_end = p == (0 if upper else 1)
+        inner = (p >= 0) & (p <= 1) & ~at_end
+        levels, places = np.unique(p[inner], return_inverse=True)
+        low, high = np.full(len(levels), -1.0), np.full(len(levels), np.inf)
+        while True:
+            trial = np.where(high < np.inf, np.floor(low / 2 + high / 2), 2 * low + 2)
+            (open_,) = np.nonzero((trial > low) & (trial < high))
+            if not len(open_):
+                break
+            found = self.values("sf" if upper else "cdf", trial[open_])
+            enough = found <= levels[open_] if upper else found >= levels[open_]
+            high[open_[enough]], low[open_[~enough]] = trial[open_[enough]], trial[open_[~enough]]
+        result = np.where(at_end, self.longest if at_end.any() else 0, np.nan)
+        result[inner] = high[places]
+        return result
+
+    @cached_property
+    def factors(self) -> Factors:
+        """They solve (I - T) x = b without subtraction."""
+        return Factors(self.model)
+
+    @cached_property
+    def mean(self) -> float:
+        return self.model.means()[0]
+
+    @cached_property
+    def variance(self) -> float:
+        """By the law of total variance at each step, so a nearly fixed count keeps its digits."""
+        alpha, T, exits, zero = self.arrays
+        means = self.factors.solve(np.ones(len(alpha)))
+        spread = (T * (1 + means - means[:, None]) ** 2).sum(axis=1) + exits * (1 - means) ** 2
+        within = self.factors.solve(spread) + (means - self.mean) ** 2
+        return float(alpha @ within + zero * self.mean**2)
+
+    def moments(self, highest: int) -> Array:
+        """From each phase N = 1 + N', so (I - T) m[k] = 1 + T sum of C(k, j) m[j], for 0 < j < k."""
+        alpha, T, _, _ = self.arrays
+        if self.longest <= 1:
+            return np.append(1, np.full(highest, alpha.sum()))
+        result, binomials = np.append(1, np.full(highest, np.inf)), np.ones(1)
+        lower = np.empty((0, len(alpha)))
+        with np.errstate(over="ignore", invalid="ignore"):
+            for k in range(1, highest + 1):
+                binomials = np.append(binomials, 0) + np.append(0, binomials)
+                from_each = self.factors.solve(1 + T @ (binomials[1:-1] @ lower))
+                if not np.isfinite(from_each).all():
+                    break
+                result[k], lower = alpha @ from_each, np.vstack([lower, from_each])
+        return result
