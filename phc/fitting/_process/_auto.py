@@ -8,6 +8,7 @@ then calibrated until its exact waits (_waits.py) are the replayed ones (_replay
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +43,7 @@ ROUNDS = (1, 0.25), (1, 0.03), (3, 0.01), (10, 0.003)
 CALIBRATION_STEPS = 20
 CLOSE = 1.12  # the factor between mean waits that ends the search
 DISTORTION_COST = 2e-4  # so 1% closer waits are worth 0.08 of log-likelihood a gap, and no more
+PROMISING = 1.25  # under this factor a chain is tightened before one with fewer branches is tried
 PLAIN_COST = 15  # a chain without regimes will do if its calibration costs no more
 
 
@@ -130,33 +132,39 @@ class Search:
                 start = regimes.chain(chains[count - 1], self.gaps)
                 yield self.estimated(self.series.in_regimes(regimes.labels), start)
 
-    def calibrated(self, calibration: Calibration, chosen: Indices, round_: int) -> Checked:
-        target = QueueTarget(self.replay, chosen, *ROUNDS[round_])
-        try:
-            calibration.meet(target, CALIBRATION_STEPS, self.advance)
-        except AccuracyError:
-            calibration.cost = math.inf
-        return self.checked(calibration.chain)._replace(
-            distortion=float(np.sum(calibration.move**2))
-        )
+    def rounds(self, calibration: Calibration) -> Iterator[Checked]:
+        """Each round also aims at the load that the last one missed most."""
+        chosen = target_loads(self.replay)
+        for tightening, leeway in ROUNDS:
+            target = QueueTarget(self.replay, chosen, tightening, leeway)
+            try:
+                calibration.meet(target, CALIBRATION_STEPS, self.advance)
+            except AccuracyError:
+                calibration.cost = math.inf
+            result = self.checked(calibration.chain)
+            yield result._replace(distortion=float(np.sum(calibration.move**2)))
+            chosen = np.union1d(chosen, [np.argmax(self.replay.misses(result.waits))])
+
+    def attempts(self, rng: np.random.Generator) -> Iterator[tuple[Checked, bool]]:
+        """Calibrated chains, and whether each will do if its waits are close."""
+        unfinished = []
+        for chain in self.candidates(rng):
+            rounds = self.rounds(calibration := Calibration(chain))
+            first, cost = next(rounds), calibration.cost
+            yield first, chain.regimes > 1 or cost < PLAIN_COST
+            if chain.regimes > 1 and first.factor < PROMISING:
+                yield from ((result, True) for result in islice(rounds, 2))
+            unfinished.append((cost, rounds))
+        yield from ((result, True) for result in min(unfinished, key=lambda pair: pair[0])[1])
 
     def run(self, rng: np.random.Generator) -> Checked:
         if not self.replay.promised.any():
             return self.checked(next(self.candidates(rng)))
-        chosen, found = target_loads(self.replay), []
-        for chain in self.candidates(rng):
-            calibration = Calibration(chain)
-            result = self.calibrated(calibration, chosen, 0)
-            if result.factor < CLOSE and (chain.regimes > 1 or calibration.cost < PLAIN_COST):
+        results = []
+        for result, sound in self.attempts(rng):
+            if sound and result.factor < CLOSE:
                 return result
-            found.append((calibration, result))
-        calibration, result = min(found, key=lambda pair: pair[0].cost)
-        results = [each for _, each in found]
-        for round_ in range(1, len(ROUNDS)):
-            if result.factor < CLOSE:
-                return result
-            chosen = np.union1d(chosen, [np.argmax(self.replay.misses(result.waits))])
-            results.append(result := self.calibrated(calibration, chosen, round_))
+            results.append(result)
         return min(
             results, key=lambda each: math.log(each.factor) + DISTORTION_COST * each.distortion
         )
