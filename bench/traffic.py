@@ -17,13 +17,14 @@ import numpy as np
 
 import phc
 from bench._timing import ROOT, print_table
+from phc._native.traffic import replay
 from phc.queues import solve
 
 FOLDER = ROOT.parent / "shared" / "data"
 TRACES = "bellcore-aug89", "dec-pkt-1-udp", "displayad-070603", "azure-llm-conv"
 LOADS = 0.3, 0.43, 0.57, 0.71, 0.79, 0.87, 0.9  # most lie between those that the fit sees
 REPLAYED_JOBS = 8_000_000
-SIMULATED_JOBS, CHUNK = 200_000_000, 1_000_000  # a regime may last 100,000 gaps
+SIMULATED_JOBS, CHUNK = 400_000_000, 1_000_000  # a regime may last 100,000 gaps
 # The log-likelihood a point that peers reach on the first 10,000 Bellcore gaps.
 RECORDED = {4: (5.11275, "BuTools, mapfit"), 6: (5.13713, "BuTools"), 8: (5.15497, "mapfit")}
 
@@ -39,21 +40,19 @@ def timed(call: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
     return call(*arguments), time.process_time() - start
 
 
-def waits(gaps: np.ndarray, services: np.ndarray | float, backlog: float = 0.0) -> np.ndarray:
+def waits(gaps: np.ndarray, services: np.ndarray | float) -> np.ndarray:
     """Lindley's recursion, written apart from the one in phc."""
-    walk = backlog + np.cumsum(services - gaps)
-    return walk - np.minimum(np.minimum.accumulate(walk), 0)
+    walk = np.cumsum(services - gaps)
+    return walk - np.minimum.accumulate(walk)
 
 
 def constant_service_waits(p: phc.ArrivalProcess) -> np.ndarray:
-    sampler, gaps = p.sampler(rng=1), np.empty(CHUNK)
-    sums, backlogs = np.zeros(len(LOADS)), np.zeros(len(LOADS))
+    sampler, gaps, work = p.sampler(rng=1), np.empty(CHUNK), np.ones(CHUNK)
+    state = np.zeros((3, len(LOADS)))
     for _ in range(SIMULATED_JOBS // CHUNK):
         sampler.fill(gaps)
-        for k, load in enumerate(LOADS):
-            found = waits(gaps, load / p.rate, backlogs[k])
-            sums[k], backlogs[k] = sums[k] + found.sum(), found[-1]
-    return sums / SIMULATED_JOBS
+        replay(gaps, work, np.array(LOADS) / p.rate, state)
+    return state[1] / SIMULATED_JOBS
 
 
 def queue_rows() -> Rows:
