@@ -37,3 +37,7 @@ class LimitError(InputError):
 
 class AccuracyError(PhcError, ArithmeticError):
     """The promised accuracy could not be reached, so no result is returned."""
+
+
+class DataWarning(UserWarning):
+    """Rows of a data file were left out, or the meaning of some data rests on a guess."""

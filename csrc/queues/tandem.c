@@ -4,13 +4,14 @@
 
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 enum { BLOCK = PHC_MAX_BLOCK };
 /* What a job costs at a station besides its variate, in the units of phc_job_tick. */
 #define WORK_A_JOB 20
 
-/* `time` is that of its arrival at the next station. Its sums are kept apart from the clock,
- * which has fewer digits to spare. */
+/* `time` is that of its arrival at the next station, on the clock. Its sums are kept apart from
+ * the clock, which has fewer digits to spare, and are not in ticks. */
 typedef struct customer {
     double time, waiting, service;
     uint64_t number;
@@ -18,8 +19,9 @@ typedef struct customer {
 
 typedef struct feed {
     phc_durations source;
-    size_t used;
-    double drawn[BLOCK];
+    phc_process_stream of_process;
+    size_t first, end; /* of those in `drawn` that are not used yet */
+    double drawn[2 * BLOCK];
 } feed;
 
 typedef struct station {
@@ -40,30 +42,38 @@ typedef struct run {
     double cost;  /* of one job */
     size_t state; /* how many times the stations remember */
     customer block[BLOCK];
-    double durations[BLOCK];
+    double in_ticks[BLOCK];
 } run;
 
-static void take(feed *from, const customer *jobs, size_t count, double *out) {
-    if (!from->source.plan) {
+/* The durations of these jobs. Drawn ones are offered again until `first` is moved past them. */
+static const double *next_durations(feed *from, const customer *jobs, size_t count) {
+    if (from->source.trace) {
         for (size_t i = 0; i < count; i++)
-            out[i] = from->source.trace[jobs[i].number];
-        return;
+            from->drawn[i] = from->source.trace[jobs[i].number];
+        from->first = 0;
+    } else if (from->end - from->first < count) {
+        size_t left = from->end - from->first;
+        memmove(from->drawn, from->drawn + from->first, left * sizeof *from->drawn);
+        if (from->source.plan)
+            phc_fill(from->source.plan, &from->source.stream, from->drawn + left, BLOCK);
+        else
+            phc_process_fill(from->source.process, &from->of_process, from->drawn + left, BLOCK);
+        from->first = 0, from->end = left + BLOCK;
     }
-    if (from->used == BLOCK && count == BLOCK) {
-        phc_fill(from->source.plan, &from->source.stream, out, BLOCK);
-        return;
-    }
-    while (count) {
-        if (from->used == BLOCK) {
-            phc_fill(from->source.plan, &from->source.stream, from->drawn, BLOCK);
-            from->used = 0;
-        }
-        size_t some = count < BLOCK - from->used ? count : BLOCK - from->used;
-        for (size_t i = 0; i < some; i++)
-            out[i] = from->drawn[from->used + i];
-        from->used += some, out += some, count -= some;
-    }
+    return from->drawn + from->first;
 }
+
+/* The durations as the clock counts them. */
+static const double *on_the_clock(run *r, const double *durations, size_t count) {
+    double tick = r->tandem->tick;
+    if (tick == 0)
+        return durations;
+    for (size_t i = 0; i < count; i++)
+        r->in_ticks[i] = rint(durations[i] / tick);
+    return r->in_ticks;
+}
+
+static inline double unit_of(const run *r) { return r->tandem->tick == 0 ? 1 : r->tandem->tick; }
 
 static inline double later(double a, double b) { return a > b ? a : b; }
 
@@ -106,24 +116,29 @@ static inline bool admits(station *s, double arrival, double start) {
  *
  * With several servers a job may be overtaken, so it is passed on only when its server takes the
  * next job. That server is the first to come free, so nobody can leave before it any more. */
-static inline size_t serve(station *s, bool several, bool bounded, customer *jobs, size_t count,
-                           const double *service, double *tally) {
+static inline size_t serve(run *r, station *s, bool several, bool bounded, size_t count,
+                           double *tally) {
+    customer *jobs = r->block;
+    const double *service = next_durations(&s->service, jobs, count);
+    const double *on_clock = on_the_clock(r, service, count), unit = unit_of(r);
+    bool in_turn = bounded && s->service.source.process;
     size_t passed = 0, served = 0, delayed = 0;
     double free_at = s->free_at, waiting_sum = 0, service_sum = 0;
     for (size_t i = 0; i < count; i++) {
         customer job = jobs[i];
         if (several)
             free_at = s->servers_used < s->servers ? -INFINITY : s->last_jobs[0].time;
-        double start = later(free_at, job.time), wait = start - job.time;
+        double start = later(free_at, job.time), wait = (start - job.time) * unit;
         if (bounded && !admits(s, job.time, start))
             continue;
+        size_t own = in_turn ? served : i;
         served++;
         delayed += wait > 0;
         waiting_sum += wait;
-        service_sum += service[i];
+        service_sum += service[own];
         job.waiting += wait;
-        job.service += service[i];
-        job.time = free_at = start + service[i];
+        job.service += service[own];
+        job.time = free_at = start + on_clock[own];
         if (!several) {
             jobs[passed++] = job;
         } else if (s->servers_used < s->servers) {
@@ -134,6 +149,7 @@ static inline size_t serve(station *s, bool several, bool bounded, customer *job
         }
     }
     s->free_at = free_at;
+    s->service.first += in_turn ? served : count;
     tally[PHC_OFFERED] += (double)count;
     tally[PHC_SERVED] += (double)served;
     tally[PHC_DELAYED] += (double)delayed;
@@ -168,12 +184,11 @@ static phc_status pass_on(run *r, size_t first, size_t count, size_t batch, phc_
         station *s = &r->stations[k];
         double *tally = tallies + k * PHC_TALLIES;
         bool bounded = s->room != SIZE_MAX;
-        take(&s->service, r->block, count, r->durations);
         /* Constant flags let the compiler make a tight loop for the commonest station. */
         if (s->servers == 1 && !bounded)
-            count = serve(s, false, false, r->block, count, r->durations, tally);
+            count = serve(r, s, false, false, count, tally);
         else
-            count = serve(s, s->servers > 1, bounded, r->block, count, r->durations, tally);
+            count = serve(r, s, s->servers > 1, bounded, count, tally);
         PHC_TRY(phc_job_tick(job, WORK_A_JOB * (double)(count + 1)));
     }
     leave(r->tandem, r->block, count, tallies + stations * PHC_TALLIES);
@@ -196,12 +211,13 @@ static void rewind_clock(run *r) {
 static double arrive(run *r, uint64_t first, size_t count) {
     for (size_t i = 0; i < count; i++)
         r->block[i] = (customer){.number = first + i};
-    take(&r->gaps, r->block, count, r->durations);
+    const double *gaps = on_the_clock(r, next_durations(&r->gaps, r->block, count), count);
+    r->gaps.first += count;
     double before = r->clock, clock = before;
     for (size_t i = 0; i < count; i++)
-        r->block[i].time = clock += r->durations[i];
+        r->block[i].time = clock += gaps[i];
     r->clock = clock;
-    return clock - before;
+    return (clock - before) * unit_of(r);
 }
 
 static phc_status drain(run *r, phc_job *job) {
@@ -231,7 +247,7 @@ static phc_status simulate(run *r, phc_job *job) {
             t->tallies[end_to_end * PHC_TALLIES + PHC_OFFERED] += (double)count;
             PHC_TRY(pass_on(r, 0, count, batch, job));
             PHC_TRY(phc_job_tick(job, r->cost * (double)count));
-            next += count;
+            *t->jobs_done = next += count;
             if (next - rewound >= r->state) { /* which bounds the cost for each job */
                 rewind_clock(r);
                 rewound = next;
@@ -242,8 +258,9 @@ static phc_status simulate(run *r, phc_job *job) {
 
 static double start_feed(feed *f, phc_durations source) {
     f->source = source;
-    f->used = BLOCK;
-    return source.plan ? source.plan->cost : 1;
+    if (source.process)
+        f->of_process = phc_process_stream_start(source.process, &source.stream);
+    return source.cost;
 }
 
 static bool prepare(run *r) {

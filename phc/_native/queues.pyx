@@ -1,11 +1,13 @@
 """The kernels of phc.queues."""
 
+from cpython.exc cimport PyErr_CheckSignals
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from libc.stdint cimport SIZE_MAX, uint64_t
 
 from phc._native.job cimport Job
 from phc._native.kernels cimport *
 from phc._native.plan cimport Plan
+from phc._native.process cimport Process, phc_process
 
 import numpy as np
 
@@ -17,8 +19,10 @@ cdef extern from "queues/tandem.h" nogil:
 
     ctypedef struct phc_durations:
         const phc_plan *plan
-        phc_stream stream
+        const phc_process *process
         const double *trace
+        phc_stream stream
+        double cost
 
     ctypedef struct phc_station:
         phc_durations service
@@ -31,6 +35,8 @@ cdef extern from "queues/tandem.h" nogil:
         size_t station_count
         const uint64_t *batch_ends
         size_t batch_count
+        double tick
+        uint64_t *jobs_done
         double *elapsed
         double *tallies
         double *waiting
@@ -47,11 +53,14 @@ def invert_in_place(double[:, ::1] P not None, double[::1] exits):
 
 cdef int point_at(phc_durations *durations, source, key, uint64_t jobs) except -1:
     cdef const double[::1] trace
-    durations.plan = NULL
+    durations.plan, durations.process, durations.trace = NULL, NULL, NULL
+    durations.stream.key[0], durations.stream.key[1] = key
+    durations.stream.position = 0
+    durations.cost = getattr(source, "cost", 1)
     if isinstance(source, Plan):
         durations.plan = (<Plan>source).c
-        durations.stream.key[0], durations.stream.key[1] = key
-        durations.stream.position = 0
+    elif isinstance(source, Process):
+        durations.process = (<Process>source).c
     else:
         trace = source
         if <uint64_t>trace.shape[0] < jobs:
@@ -60,14 +69,35 @@ cdef int point_at(phc_durations *durations, source, key, uint64_t jobs) except -
     return 0
 
 
+cdef class CountingJob(Job):
+    """Its poll also reports how many jobs have arrived since the last."""
+
+    cdef uint64_t done, reported
+    cdef object advance
+
+
+cdef int report(void *state) noexcept with gil:
+    cdef CountingJob job = <CountingJob>state
+    try:
+        PyErr_CheckSignals()
+        job.advance(job.done - job.reported)
+    except BaseException as interruption:
+        job.interruption = interruption
+        return 1
+    job.reported = job.done
+    return 0
+
+
 def run_tandem(tuple sources, keys, servers, rooms, const uint64_t[::1] batch_ends not None,
-               double[:, ::1] record):
+               double tick, double[:, ::1] record, advance):
     cdef size_t k, count = len(sources) - 1, batches = batch_ends.shape[0]
     cdef uint64_t jobs = batch_ends[batches - 1]
     cdef double[::1] elapsed = np.zeros(batches)
     cdef double[:, :, ::1] tallies = np.zeros((batches, count + 1, PHC_TALLIES))
-    cdef Job job = Job()
+    cdef CountingJob job = CountingJob()
     cdef phc_tandem tandem
+    job.advance, job.c.poll = advance, report
+    tandem.tick, tandem.jobs_done = tick, &job.done
     tandem.station_count = count
     tandem.batch_ends, tandem.batch_count = &batch_ends[0], batches
     tandem.elapsed, tandem.tallies = &elapsed[0], &tallies[0, 0, 0]

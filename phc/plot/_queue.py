@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from phc.errors import InputError, LimitError
+from phc.errors import AccuracyError, InputError, LimitError
 from phc.plot._figure import new_figure, plain
 from phc.queues import Simulation, Solution
 
@@ -37,12 +37,12 @@ def draw_jobs(axes: "Axes", q: Solution) -> None:
 def draw_exact_tails(axes: "Axes", q: Solution) -> None:
     try:
         waiting, response = q.waiting_time, q.response_time
-    except LimitError:
-        note = f"too many phases to draw;\nthe mean response time is {q.mean_response_time:.4g}"
+        x = np.linspace(0, response.isf(RAREST_TIME) or response.mean(), POINTS)
+    except (AccuracyError, LimitError):
+        note = f"the times cannot be drawn;\nthe mean response time is {q.mean_response_time:.4g}"
         axes.text(0.5, 0.5, note, ha="center", transform=axes.transAxes)
         axes.set_axis_off()
         return
-    x = np.linspace(0, response.isf(RAREST_TIME) or response.mean(), POINTS)
     for name, d in ("response", response), ("waiting", waiting):
         axes.plot(x, d.sf(x), color=COLOURS[name], label=f"{name} time, mean {d.mean():.4g}")
     label_tails(axes)
@@ -69,7 +69,26 @@ def label_tails(axes: "Axes") -> None:
 
 
 def queue(result: Solution | Simulation, *, title: str | None = None) -> "Figure":
-    """The number of jobs and the tails of the times; for a simulation, only the tails."""
+    """Draw a queue's number of jobs, and the tails of its waiting and response times.
+
+    Parameters
+    ----------
+    result : Solution or Simulation
+        From `phc.queues`. A simulation needs `record=True`, and shows only the tails.
+    title : str, optional
+        Written above the picture.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        For `phc.plot.save`.
+
+    Examples
+    --------
+    >>> figure = phc.plot.queue(phc.queues.solve(phc.exponential(1), phc.erlang(2, 3)))
+    >>> len(figure.axes)
+    2
+    """
     if isinstance(result, Solution):
         figure = new_figure(10, 4)
         left, right = figure.add_subplot(121), figure.add_subplot(122)

@@ -4,7 +4,8 @@ from phc.core import publish
 from phc.queues._levels import LevelDistribution
 from phc.queues._queue import UnstableError, mean_of as mean_of
 from phc.queues._simulation._estimate import Estimate
-from phc.queues._simulation._simulate import Measures, Simulation, simulate
+from phc.queues._simulation._results import Measures, Simulation
+from phc.queues._simulation._simulate import simulate
 from phc.queues._stationary._qbd import QBD
 from phc.queues._stationary._solution import Solution
 from phc.queues._stationary._solve import solve, solve_within as solve_within

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, TypeAlias
 
-from phc.core import as_count, memory_limit, unwrapped
+from phc.core import Array, as_count, memory_limit, unwrapped
 from phc.errors import InputError, LimitError, StructureError
 from phc.models import ArrivalProcess, Distribution, PhaseType, RandomTime
 from phc.queues._renewal import MarkovRenewal
@@ -19,7 +19,7 @@ HIGHEST_LOAD = 1 - 1e-14
 MOST_SERVERS = 100_000
 # Arithmetic operations: some minutes of one core.
 MOST_WORK = 1e13
-SIMULATE = "use models with fewer phases, or phc.queues.simulate (phc queue --simulate)"
+SIMULATE = "use fewer phases (phc fit --order), or phc.queues.simulate (phc queue --simulate)"
 
 
 class UnstableError(InputError):
@@ -45,12 +45,12 @@ def refuse_number(value: Any, name: str) -> None:
     if isinstance(value, numbers.Number):
         raise InputError(
             f"{name} is the number {value}; it must be a distribution. For a rate, pass "
-            f"phc.exponential({value})"
+            f"phc.exponential({value}), and for a fixed time phc.mixture([1], [{value}])"
         )
 
 
-def mean_of(model: RandomTime | ArrivalProcess) -> float:
-    return 1 / model.rate if isinstance(model, ArrivalProcess) else model.mean()
+def mean_of(model: RandomTime | ArrivalProcess | Array) -> float:
+    return 1 / model.rate if isinstance(model, ArrivalProcess) else float(model.mean())
 
 
 def as_model(value: Any, name: str) -> RandomTime | ArrivalProcess:
@@ -71,9 +71,11 @@ def as_markovian(value: Any, name: str) -> Markovian:
         return model
     convert = "convert it with to_monocyclic(), or " if isinstance(model, Distribution) else ""
     raise StructureError(
-        f"{name} is a {type(model).__name__}, for which this queue has no exact solution: that "
-        "needs a PhaseType or an ArrivalProcess, except for the steady state of one server with "
-        f"Poisson arrivals and no capacity. Instead, {convert}use phc.queues.simulate"
+        f"{name} is a {type(model).__name__}, with which this queue has no exact solution; that "
+        "needs a PhaseType or an ArrivalProcess. A Composite will do only as the service of one "
+        f"server with Poisson arrivals and no capacity, in the steady state. Instead, {convert}fit "
+        "a PhaseType of a few phases (phc fit --order, without --shift), or estimate the steady "
+        "state with phc.queues.simulate (phc queue --simulate)"
     )
 
 

@@ -73,7 +73,8 @@ def factorised(D1: Array) -> tuple[Array, Array]:
     totals, columns = D1.sum(axis=1), np.flatnonzero(D1.any(axis=0))
     rows = np.flatnonzero(totals)
     directions = D1[rows] / totals[rows, None]
-    exits, firsts, left = np.zeros((len(D1), len(columns))), [], np.ones(len(rows), dtype=bool)
+    exits, left = np.zeros((len(D1), len(columns))), np.ones(len(rows), dtype=bool)
+    firsts: list[Array] = []
     while left.any():
         if len(firsts) + 1 >= len(columns):
             return D1[:, columns], np.eye(len(D1))[columns]

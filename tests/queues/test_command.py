@@ -1,5 +1,6 @@
 import json
 import math
+import re
 
 import pytest
 from numpy.testing import assert_allclose
@@ -47,6 +48,39 @@ def test_simulation(queue):
     assert report["blocking_probability"]["value"] == pytest.approx(1 / 7, rel=0.03)
     assert queue(*arguments) == queue(*arguments)
     assert "too short" in queue(*RATES, "--simulate", 10)[1]
+
+
+@pytest.mark.parametrize(
+    ("model", "servers", "method"),
+    [
+        (phc.exponential(4) + 0.25, 1, "exact"),
+        (phc.exponential(0.5) + 2, 8, "simulation"),
+        (phc.erlang(200, 50), 8, "simulation"),
+        (phc.erlang(7, 2), 8, "simulation"),
+        (phc.MatrixExponential([2, -1], [[-3, 0], [0, -6]]), 1, "simulation"),
+        (phc.mmpp([3, 1], [[-1, 1], [1, -1]]), 1, "exact"),
+    ],
+)
+def test_every_model_gets_an_answer(queue, tmp_path, model, servers, method):
+    phc.save(model, path := tmp_path / "model.txt")
+    arguments = "--arrival-rate", 1.5, "--service", path, "--servers", servers, "--seed", 1
+    status, out, err = queue(*arguments, "--json")
+    report = json.loads(out)
+    assert (status, report["method"], "not exact" in err) == (0, method, method != "exact")
+    assert report["utilization"] == pytest.approx(report["load"], rel=0.01)
+    if method != "exact":
+        wait, slow = report["intervals"]["mean_waiting_time"], report["quantiles"]["waiting_time"]
+        assert wait["low"] < report["mean_waiting_time"] < wait["high"]
+        interval = report["quantile_intervals"]["waiting_time"]["0.99"]
+        assert interval["low"] < slow["0.99"] < interval["high"]
+
+
+def test_a_simulation_says_so_and_gives_intervals(queue, tmp_path):
+    phc.save(phc.erlang(2, 4) + 1, path := tmp_path / "gaps.txt")
+    _, out, err = queue("--arrival", path, "--service-rate", 1)
+    assert "1,000,000 jobs were simulated" in err
+    assert re.search(r"waiting time, 99% quantile +[\d.]+ +from [\d.]+ to [\d.]+\n", out)
+    assert "--order" in queue("--arrival", path, "--service-rate", 1, "--at", 5)[2]
 
 
 def test_transient_measures(queue):
@@ -97,11 +131,14 @@ def test_means_stay_when_the_waiting_time_has_too_many_phases(queue):
         (["--arrival", "0.5", *RATES[2:]], "use --arrival-rate"),
         (["--arrival", "absent.json", *RATES[2:]], "absent.json"),
         ([*RATES, "--servers", 3, "--capacity", 2], "waiting places"),
-        ([*RATES, "--seed", 1], "--simulate"),
+        ([*RATES, "--seed", 1, "--exact"], "no randomness"),
         ([*RATES, "--reach", 9, "--capacity", 2], "--capacity is 2"),
         ([*RATES, "--at", 1, "--plot", "q.png"], "steady state"),
         ([*RATES, "--plot", "q.doc"], ".png"),
-        ([*RATES[:2], "--service", MODELS / "dense20.json", "--servers", 99], "--simulate"),
+        (
+            [*RATES[:2], "--service", MODELS / "dense20.json", "--servers", 99, "--exact"],
+            "--simulate",
+        ),
     ],
 )
 def test_bad_input_gets_one_line(queue, arguments, words):

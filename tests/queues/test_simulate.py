@@ -1,4 +1,5 @@
 import dataclasses
+import datetime
 import signal
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy import stats
 
 import phc
 from phc.queues import Measures, UnstableError, simulate, solve
-from tests.queues.reference import ZEROS, plain_run, small_models
+from tests.queues.reference import BURSTS, SPELLS, ZEROS, balanced, plain_run, small_models
 
 ONE = phc.exponential(1)
 MEASURES = [field.name for field in dataclasses.fields(Measures)]
@@ -44,6 +45,66 @@ def test_a_departure_at_the_moment_of_an_arrival_makes_room(servers, capacity):
     assert_array_equal(run.waiting_times, plain_run(gaps, [work], [servers], [capacity])[0])
 
 
+@pytest.mark.parametrize("unit", [0.3, 0.1, 1 / 7, np.pi * 1e-9, 1.1e12])
+@pytest.mark.parametrize(("servers", "capacity"), [(1, 1), (1, 4), (3, 5), ([2, 1], [4, 1])])
+def test_ties_do_not_depend_on_the_unit(unit, servers, capacity):
+    gaps, *work = np.random.default_rng(2).integers(0, [[3], [7], [3]], (3, 20_000))
+    work = work[: np.size(servers)]
+    whole, scaled = (
+        simulate(u * gaps, [u * each for each in work], servers, capacity, record=True)
+        for u in (1, unit)
+    )
+    assert_allclose(scaled.waiting_times, unit * whole.waiting_times, rtol=1e-12)
+
+
+def test_ties_hold_however_long_the_queue_stays_busy():
+    times = np.full(1000, 0.3)
+    assert simulate(times, times, capacity=1).blocking_probability.value == 0
+    stamped = np.diff(0.3 * np.arange(1001))
+    assert simulate(stamped, times, capacity=1).blocking_probability.value == 0
+    # Every third job finds that a place has just come free, behind four others.
+    gap, work = phc.mixture([1], [0.1]), phc.mixture([1], [0.3])
+    run = simulate(gap, work, capacity=5, jobs=3000, warmup=3_000_000)
+    assert run.mean_waiting_time.value == pytest.approx(1.2, rel=1e-12)
+
+
+def test_clock_times_are_noticed():
+    gaps = np.random.default_rng(1).exponential(1, 500)
+    with pytest.warns(phc.DataWarning, match=r"clock times.*np.diff\(arrival\)") as caught:
+        simulate(np.cumsum(gaps), gaps / 2)
+    assert caught[0].filename == __file__
+    with pytest.warns(phc.DataWarning, match="clock times"):
+        simulate(np.floor(np.cumsum(gaps) / 5), ONE)
+
+
+def test_timedeltas_are_seconds():
+    gaps, work = np.full(400, np.timedelta64(2, "s")), [datetime.timedelta(milliseconds=500)] * 400
+    assert simulate(gaps, work).utilization.value == pytest.approx(0.25)
+    with pytest.raises(phc.InputError, match=r"service\[1\] is nan"):
+        simulate(ONE, np.array([1, "NaT"], dtype="timedelta64[s]"))
+
+
+@pytest.mark.parametrize(
+    "queue",
+    [
+        (BURSTS, phc.erlang(2, 4)),
+        (BURSTS, SPELLS, 1, 3),
+        (SPELLS, 0.4 * BURSTS, 2),
+        (SPELLS, 2 * BURSTS, 3, 4),
+        (phc.exponential(0.2), phc.mixture([0.8, 0.2], [ONE + 1, 7.0])),
+    ],
+)
+def test_processes_and_composites_agree_with_solve(queue):
+    q, run = solve(*queue), simulate(*queue, rng=1, confidence=0.9999, record=True)
+    truths = [getattr(q, name) for name in MEASURES]
+    truths += [q.waiting_time.ppf(0.9), q.response_time.ppf(0.9)]
+    found = [getattr(run, name) for name in MEASURES]
+    found += [run.waiting_quantile(0.9), run.response_quantile(0.9)]
+    for truth, estimate in zip(truths, found, strict=True):
+        assert truth in estimate
+        assert estimate.high - estimate.low <= 0.2 * estimate.value
+
+
 def test_a_short_trace_by_hand():
     run = simulate([1, 1, 1, 5], [3, 1, 1, 1], warmup=1, record=True)
     assert run.waiting_times.tolist() == [2, 2, 0]
@@ -55,7 +116,7 @@ def test_a_short_trace_by_hand():
 @pytest.mark.parametrize(("servers", "capacity"), [(1, None), (3, None), (2, 6)])
 def test_agrees_with_solve(zeros, servers, capacity):
     queue = *small_models(zeros, 0.7, servers), servers, capacity
-    q, run = solve(*queue), simulate(*queue, rng=5, confidence=0.9999, record=True)
+    q, run = solve(*queue), simulate(*queue, jobs=1_500_000, rng=5, confidence=0.9999, record=True)
     for name in MEASURES:
         estimate = getattr(run, name)
         assert getattr(q, name) in estimate, name
@@ -103,6 +164,32 @@ def test_a_run_too_short_says_so():
     assert not simulate(phc.exponential(0.999), ONE, jobs=20_000, rng=1).mean_jobs.reliable
     rare = simulate(phc.exponential(0.5), ONE, capacity=40, jobs=20_000, rng=1)
     assert not rare.blocking_probability.reliable
+    assert rare.blocking_probability.high > 0
+
+
+@pytest.mark.parametrize(
+    ("queue", "name"),
+    [
+        ((phc.exponential(0.99), ONE), "waiting_probability"),
+        ((phc.exponential(3), ONE, 1, 30), "waiting_probability"),
+        ((phc.exponential(0.3), balanced(1, 1e5)), "mean_waiting_time"),
+        ((phc.mmpp([2, 0.5], [[-1e-5, 1e-5], [1e-7, -1e-7]]), ONE), "mean_waiting_time"),
+    ],
+)
+def test_a_run_that_only_looks_calm_is_not_called_reliable(queue, name):
+    runs = [simulate(*queue, jobs=100_000, rng=seed) for seed in range(20)]
+    assert not any(getattr(run, name).reliable for run in runs)
+
+
+def test_a_quantile_needs_many_excursions_beyond_it():
+    runs = [simulate(phc.exponential(0.8), ONE, jobs=30_000, rng=k, record=True) for k in range(30)]
+    assert not any(run.waiting_quantile(0.99).reliable for run in runs)
+    assert np.mean([run.waiting_quantile(0.5).reliable for run in runs]) > 0.8
+    assert np.mean([5 * np.log(1.6) in run.waiting_quantile(0.5) for run in runs]) > 0.8
+    with pytest.raises(phc.InputError, match="q is 99"):
+        runs[0].waiting_quantile(99)
+    with pytest.raises(phc.InputError, match="record=True"):
+        simulate(ONE, ONE / 2, jobs=10).response_quantile(0.5)
 
 
 def test_a_tandem_of_markovian_stations_has_the_product_form():
@@ -176,6 +263,7 @@ def test_an_overload_is_named():
         ((ONE, [ONE, ONE], [2, 2, 2]), {}, "servers has 3 entries"),
         ((ONE, [ONE, ONE], 2, [2, 1]), {}, r"capacity\[1\] is 1"),
         ((ONE, ONE, 2), {"confidence": 95}, "confidence is 95"),
+        ((ONE, ONE, 2), {"record": "no"}, "True or False"),
         ((ONE, ONE, 2), {"jobs": 0}, "jobs is 0"),
         ((ONE, ONE, 2), {"jobs": 10**20}, "limit"),
         ((ONE, ONE, 2), {"jobs": 10**13, "record": True}, "GB"),

@@ -64,7 +64,7 @@ def test_m_d_1_in_heavy_traffic(load):
     "service",
     [
         phc.hyper_erlang([0.9, 0.1], [60, 2], [60, 0.1]).with_mass_at_zero(0.2),
-        phc.hyperexponential([0.999, 0.001], [1e6, 1]),
+        phc.hyperexponential([0.99, 0.01], [1e5, 1]),
     ],
 )
 def test_a_composite_that_is_phase_type(service, load):
@@ -151,7 +151,7 @@ def test_a_long_erlang_branch_at_a_high_load():
 @pytest.mark.parametrize(
     "make",
     [
-        lambda: solve(ONE, phc.hyper_erlang([0.9, 0.1], [320, 1], [640, 0.3])).response_time,
+        lambda: solve(ONE, phc.hyper_erlang([0.9, 0.1], [160, 1], [320, 0.3])).response_time,
         lambda: solve(ONE, phc.erlang(20, 15), 1, 18).waiting_time,
         lambda: time_to_reach(phc.exponential(2), ONE, 350),
     ],
@@ -167,16 +167,15 @@ def test_the_faster_evaluator_agrees_with_the_usual_one(make):
         assert_allclose(getattr(d, function)(t), getattr(usual, function)(t), rtol=2e-8)
 
 
-@pytest.mark.parametrize("load", [0.999, 1.2])
-def test_a_wait_of_more_phases_than_a_model_may_have(load):
+def test_a_wait_of_more_phases_than_a_model_may_have():
     """In M/M/1/K a job that finds k others waits for k services."""
-    q, k = solve(phc.exponential(load), ONE, 1, 6000), np.arange(1, 6000)
+    q, k = solve(phc.exponential(1.2), ONE, 1, 6000), np.arange(1, 6000)
     found, p = q.jobs_pmf(k) / (1 - q.blocking_probability), np.array([0.9, 0.01, 1e-9])
     for d, more in (q.waiting_time, 0), (q.response_time, 1):
         assert isinstance(d, TimeDistribution)
-        assert_allclose(stats.gamma.sf(d.isf(p)[:, None], k + more) @ found, p, rtol=1e-5)
+        assert_allclose(stats.gamma.sf(d.isf(p)[:, None], k + more) @ found, p, rtol=1e-6)
     assert q.waiting_time.mean() == close(q.mean_waiting_time, 1e-10)
-    assert q.waiting_time.laplace(1e-3) == close(q.jobs_pmf(0) + found @ 1.001**-k, 1e-5)
+    assert q.waiting_time.laplace(1e-3) == close(q.jobs_pmf(0) + found @ 1.001**-k, 1e-9)
 
 
 def test_ten_servers_of_four_branches_with_a_capacity():

@@ -22,6 +22,27 @@ def test_mean_time_of_m_m_1_to_reach(load):
     assert later.mean() == pytest.approx(steps[58:].sum(), rel=1e-11)
 
 
+def test_rare_overflows_keep_their_exits():
+    E = phc.exponential
+    rarest = phc.minimum(time_to_reach(E(3e4), E(1e5), jobs=40), E(1e-11))
+    assert rarest.mean() == pytest.approx(9.99994e10, rel=1e-6)
+    d = time_to_reach(E(300), E(1100), jobs=27)
+    assert phc.minimum(d, E(1 / d.mean())).sf(d.mean()) == pytest.approx(np.exp(-2), rel=1e-9)
+    for a, b in (1e-9, 1e3), (1e-9, 1e8):
+        assert time_to_reach(E(a), E(b), 2).mean() == pytest.approx((2 * a + b) / a**2, rel=1e-13)
+    # So many phases that the faster evaluator is tried, which must leave this to the usual one.
+    d = time_to_reach(E(0.9), ONE, jobs=310)
+    assert d.median() == pytest.approx(np.log(2) * d.mean(), rel=1e-9)
+
+
+def test_timedeltas_and_results_of_fits():
+    fitted = phc.fit([0.5, 1.5], 1)
+    found = jobs_at(fitted, ONE, np.timedelta64(1500, "ms"))
+    assert found.mean() == pytest.approx(jobs_at(ONE, ONE, 1.5).mean(), rel=1e-6)
+    assert solve(2 * ONE, fitted).load == pytest.approx(0.5)
+    assert 0.5 in phc.queues.simulate(2 * ONE, [fitted], rng=1, confidence=0.9999).utilization
+
+
 def test_the_first_job_comes_after_one_gap(model):
     x = model.ppf([0.1, 0.9])
     assert_allclose(time_to_reach(model, ONE, 1).cdf(x), [0.1, 0.9], rtol=1e-9)

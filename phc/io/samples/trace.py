@@ -6,11 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phc.core import Array
+from phc.errors import DataWarning as DataWarning
 from phc.io.samples.request import counted
-
-
-class DataWarning(UserWarning):
-    """Rows of a data file were left out, or its reading rests on a guess."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

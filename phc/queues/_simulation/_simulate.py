@@ -1,7 +1,6 @@
 """Simulates a FIFO queue, or several in series."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,88 +8,22 @@ from numpy.typing import ArrayLike
 
 from phc._native.plan import child_key
 from phc._native.queues import run_tandem
-from phc.core import (
-    Array,
-    as_count,
-    as_number,
-    as_vector,
-    empty_array,
-    require_each,
-    require_memory,
-)
+from phc.core import Array, as_count, as_flag, as_number, empty_array, progress_bar, require_memory
 from phc.errors import InputError, LimitError
-from phc.models import Distribution
-from phc.queues._queue import (
-    as_capacity,
-    refuse_number,
-    require_positive_mean,
-    require_stable,
-    spoken,
-)
-from phc.queues._simulation._estimate import BATCHES, PARTS, Estimate, exactly, ratio
+from phc.queues._queue import as_capacity, mean_of, require_positive_mean, require_stable, spoken
+from phc.queues._simulation import _sources
+from phc.queues._simulation._estimate import part_ends
+from phc.queues._simulation._results import Measures, Simulation, Tallies
+from phc.queues._simulation._sources import Model, Source, has_met_regimes, has_met_tail
+from phc.queues._simulation._ties import tick_for
 from phc.sampling import Seed, stream_key
 
-Times: TypeAlias = Distribution | ArrayLike
+Times: TypeAlias = Model | ArrayLike
 
 DEFAULT_JOBS = 1_000_000
 MOST_JOBS = 10**15
-MOST_STATIONS = 10_000
-LONGEST_TIME = 1e100
-
-
-@dataclass(frozen=True, eq=False)
-class Measures:
-    """Estimates of what `Solution` has under the same names."""
-
-    utilization: Estimate
-    throughput: Estimate
-    blocking_probability: Estimate
-    waiting_probability: Estimate
-    mean_jobs: Estimate
-    mean_waiting_jobs: Estimate
-    mean_waiting_time: Estimate
-    mean_response_time: Estimate
-
-
-@dataclass(frozen=True, eq=False)
-class Simulation(Measures):
-    """The measures from end to end, and in `stations` those of each station.
-
-    With `record`, `waiting_times` and `response_times` hold a value for each job after the
-    warm-up, in the order of arrival; it is NaN for a job that was lost.
-    """
-
-    jobs: int
-    warmup: int
-    confidence: float
-    stations: tuple[Measures, ...] = field(repr=False)
-    waiting_times: Array | None = field(repr=False)
-    response_times: Array | None = field(repr=False)
-
-
-def as_times(value: Any, name: str) -> Distribution | Array:
-    if isinstance(value, Distribution):
-        return value
-    refuse_number(value, name)
-    if not np.iterable(value) or isinstance(value, str):
-        raise InputError(
-            f"{name} is of the type {type(value).__name__}; it must be one of phc's distributions "
-            "or an array of recorded times"
-        )
-    trace = as_vector(value, name, InputError)
-    rule = f"a recorded time must lie between 0 and {LONGEST_TIME:g}"
-    return require_each(trace, (trace >= 0) & (trace <= LONGEST_TIME), name, rule, InputError)
-
-
-def as_services(service: Any) -> dict[str, Distribution | Array]:
-    """A list of numbers is one trace; a list of anything else is a tandem."""
-    if isinstance(service, list | tuple) and service:
-        if len(service) > MOST_STATIONS and not np.isscalar(service[0]):
-            raise LimitError(f"there are {len(service):,} stations; the limit is {MOST_STATIONS:,}")
-        if any(isinstance(item, Distribution | list | tuple | np.ndarray) for item in service):
-            names = (f"service[{k}]" for k in range(len(service)))
-            return {name: as_times(item, name) for name, item in zip(names, service, strict=True)}
-    return {"service": as_times(service, "service")}
+# A record is cleared in parts of this size, between which Ctrl-C can stop it.
+ENTRIES_A_CALL = 1 << 22
 
 
 def for_each_station(value: Any, name: str, stations: int) -> list[tuple[Any, str]]:
@@ -105,8 +38,8 @@ def for_each_station(value: Any, name: str, stations: int) -> list[tuple[Any, st
     return [(item, f"{name}[{k}]") for k, item in enumerate(values)]
 
 
-def run_length(times: dict[str, Distribution | Array], jobs: Any, warmup: Any) -> tuple[int, int]:
-    lengths = {name: len(t) for name, t in times.items() if not isinstance(t, Distribution)}
+def run_length(times: dict[str, Source], jobs: Any, warmup: Any) -> tuple[int, int]:
+    lengths = {name: len(t) for name, t in times.items() if isinstance(t, np.ndarray)}
     skipped = None if warmup is None else as_count(warmup, "warmup", least=0)
     if jobs is not None:
         jobs = as_count(jobs, "jobs")
@@ -128,26 +61,39 @@ def run_length(times: dict[str, Distribution | Array], jobs: Any, warmup: Any) -
     return jobs, skipped
 
 
-def measures(
-    stations: Array, passed: Array, elapsed: Array, servers: int, bounded: bool, confidence: float
-) -> dict[str, Estimate]:
-    """From the tallies of some stations, and those of the jobs that passed them all.
+def empty_record(jobs: int) -> Array:
+    record = empty_array((2, jobs), "the record", "ask for fewer jobs, or for no record")
+    for first in range(0, jobs, ENTRIES_A_CALL):
+        record[:, first : first + ENTRIES_A_CALL] = np.nan
+    return record
 
-    The mean numbers of jobs are job-time over time, so they need no list of events.
-    """
-    entered, admitted, _, all_waiting, all_service = stations.sum(axis=1).T
-    offered, served, delayed, waiting, service = passed.T
-    lost = ratio(entered - admitted, offered, confidence, 1.0) if bounded else exactly(0.0)
-    return {
-        "utilization": ratio(all_service / min(servers, MOST_JOBS), elapsed, confidence, 1.0),
-        "throughput": ratio(served, elapsed, confidence),
-        "blocking_probability": lost,
-        "waiting_probability": ratio(delayed, served, confidence, 1.0),
-        "mean_jobs": ratio(all_waiting + all_service, elapsed, confidence),
-        "mean_waiting_jobs": ratio(all_waiting, elapsed, confidence),
-        "mean_waiting_time": ratio(waiting, served, confidence),
-        "mean_response_time": ratio(waiting + service, served, confidence),
-    }
+
+def run(
+    sources: list[Source],
+    servers: list[int],
+    capacities: list[int | None],
+    ends: list[int],
+    rng: Seed,
+    record: Array | None,
+) -> tuple[Array, Array]:
+    """The time and the tallies of each part. `ends` counts the jobs; the first part warms up."""
+    # No more servers or places than there are jobs can ever be used.
+    total = ends[-1]
+    used = [min(c, total) for c in servers]
+    rooms = [
+        None if k is None or k >= total else k - c for k, c in zip(capacities, servers, strict=True)
+    ]
+    size = 32 * sum(used) + 8 * sum(room or 0 for room in rooms)
+    require_memory(size, "the servers and waiting places", "use fewer")
+    key = stream_key(rng)
+    keys = [child_key(key, k) for k in range(len(sources))]
+    tick = tick_for([*map(_sources.pilot_of, sources)], [*map(mean_of, sources)])
+    compiled, batch_ends = tuple(map(_sources.compiled, sources)), np.array(ends, dtype=np.uint64)
+    with progress_bar("simulating", total, unit="job", unit_scale=True) as advance:
+        elapsed, tallies = run_tandem(
+            compiled, keys, used, rooms, batch_ends, tick, record, advance
+        )
+    return elapsed[1:], tallies[1:]
 
 
 def simulate(
@@ -162,27 +108,61 @@ def simulate(
     confidence: float = 0.95,
     record: bool = False,
 ) -> Simulation:
-    """Simulate a FIFO queue from empty, and estimate its steady state.
+    """Simulate a first-come, first-served queue from empty, and estimate its steady state.
+
+    A job that leaves at the instant when another arrives has made way for it. Where times repeat
+    or are decimals, those that differ by under about 1e-9 of their means are the same instant,
+    whatever the unit and however long the run.
 
     Parameters
     ----------
-    arrival
-        The times between arrivals: a distribution, or an array that is replayed in order.
-    service
-        Likewise the service times; entry k of an array belongs to arrival k. A list of
-        distributions or arrays makes a tandem, which each job passes in that order.
-    servers, capacity
-        As for `solve`: one value for all stations, or a list. A job that finds a station full is
-        lost.
-    jobs, warmup
+    arrival : model, ArrivalProcess or array_like
+        The gaps between arrivals. Any of phc's models will do, or a fit's result. An array is
+        replayed once, in order; timedeltas count as seconds.
+    service : model, ArrivalProcess, array_like or a list of them
+        Likewise the service times. Entry k of an array belongs to arrival k, while a process gives
+        its gaps to the jobs that are let in. A list makes a tandem, which jobs pass in that order.
+    servers : int or list of int, default 1
+        One value for all stations, or one for each.
+    capacity : int or list of int, optional
+        The most jobs at a station, those in service included. A job that finds it full is lost.
+    jobs, warmup : int, optional
         The arrivals that are measured, and those before them that are not. By default a million
         and a tenth of `jobs`; with a trace, all of it and none.
-    record
-        Keep each job's waiting and response time, for quantiles.
+    rng : int, SeedSequence or Generator, optional
+        Makes the run repeatable.
+    confidence : float, default 0.95
+        The level of the intervals.
+    record : bool, default False
+        Keep each job's waiting and response time, for quantiles. It takes 16 bytes a job.
+
+    Returns
+    -------
+    Simulation
+        The measures, each an `Estimate` with its interval.
+
+    Raises
+    ------
+    UnstableError
+        If models overload a station that has no capacity.
+
+    Warns
+    -----
+    DataWarning
+        If an array looks like clock times, and not like durations.
+
+    Examples
+    --------
+    >>> service = phc.exponential(4) + 0.25
+    >>> run = phc.queues.simulate(phc.exponential(3), service, servers=2, rng=1)
+    >>> round(run.utilization.value, 2), run.mean_waiting_time.reliable
+    (0.75, True)
     """
-    times = {"arrival": as_times(arrival, "arrival"), **as_services(service)}
-    gaps, *services = times.values()
-    require_positive_mean(float(gaps.mean()), "arrival")
+    times: dict[str, Any] = {"arrival": arrival, **_sources.named_services(service)}
+    for name, value in times.items():
+        times[name] = _sources.as_source(value, name)
+    gaps, *services = sources = list(times.values())
+    require_positive_mean(mean_of(gaps), "arrival")
     counts = [as_count(*given) for given in for_each_station(servers, "servers", len(services))]
     capacities = for_each_station(capacity, "capacity", len(services))
     bounds = [as_capacity(k, c, name) for (k, name), c in zip(capacities, counts, strict=True)]
@@ -190,46 +170,31 @@ def simulate(
     if not 0 < confidence < 1:
         raise InputError(f"confidence is {confidence:g}; it must lie between 0 and 1, as 0.95 does")
     jobs, warmup = run_length(times, jobs, warmup)
+    relaxed = True
     for k, (work, c, bound) in enumerate(zip(services, counts, bounds, strict=True)):
         if bound is not None:
             break  # the load of later stations depends on the losses
-        if isinstance(gaps, Distribution) and isinstance(work, Distribution):
-            load = work.mean() / gaps.mean() / min(c, MOST_JOBS)
+        if isinstance(gaps, Model) and isinstance(work, Model):
+            load = mean_of(work) / mean_of(gaps) / min(c, MOST_JOBS)
             require_stable(load, f"station {k}" if len(services) > 1 else "the queue")
+            relaxed = relaxed and _sources.has_relaxed(gaps, work, min(c, MOST_JOBS), jobs)
+    recorded = empty_record(jobs + warmup) if as_flag(record, "record") else None
+    ends = [warmup + end for end in part_ends(jobs)]
+    elapsed, tallies = run(sources, counts, bounds, ends, rng, recorded)
 
-    # No more servers or places than there are jobs can ever be used.
-    total = jobs + warmup
-    used = [min(c, total) for c in counts]
-    rooms = [
-        None if k is None or k >= total else k - c for k, c in zip(bounds, counts, strict=True)
-    ]
-    size = 32 * sum(used) + 8 * sum(room or 0 for room in rooms)
-    require_memory(size, "the servers and waiting places", "use fewer")
-    recorded = None
-    if record:
-        recorded = empty_array((2, total), "the record", "ask for fewer jobs, or for no record")
-        for first in range(0, total, 1 << 22):  # in parts, for Ctrl-C
-            recorded[:, first : first + (1 << 22)] = np.nan
-    parts = BATCHES * PARTS if jobs >= BATCHES * PARTS else 1
-    ends = np.array([warmup + jobs * k // parts for k in range(parts + 1)], dtype=np.uint64)
-    key = stream_key(rng)
-    sources = tuple(
-        t._plan_for("auto") if isinstance(t, Distribution) else t for t in times.values()
-    )
-    keys = [child_key(key, k) for k in range(len(sources))]
-    elapsed, tallies = run_tandem(sources, keys, used, rooms, ends, recorded)
+    distinct = {id(source): source for source in sources}.values()
+    for_means = all(has_met_tail(s, jobs, 1) and has_met_regimes(s, jobs) for s in distinct)
+    for_queues = for_means and relaxed and all(has_met_tail(work, jobs, 2) for work in services)
 
-    elapsed, tallies = elapsed[1:], tallies[1:]
-    stations = [
-        measures(tallies[:, k : k + 1], tallies[:, k], elapsed, c, bound is not None, confidence)
-        for k, (c, bound) in enumerate(zip(counts, bounds, strict=True))
-    ]
-    whole = stations[0]
-    if len(stations) > 1:
-        each, passed = tallies[:, :-1], tallies[:, -1]
-        whole = measures(each, passed, elapsed, sum(counts), any(bounds), confidence)
+    def measures(first: int, stop: int, passed: int) -> dict[str, Any]:
+        servers, capacities = counts[first:stop], bounds[first:stop]
+        sizes = min(sum(servers), MOST_JOBS), any(capacities), servers != capacities
+        sums = tallies[:, first:stop], tallies[:, passed], elapsed
+        return Tallies(*sums, *sizes, for_means, for_queues).measures(confidence)
+
+    stations = [measures(k, k + 1, k) for k in range(len(services))]
     return Simulation(
-        **whole,
+        **(stations[0] if len(stations) == 1 else measures(0, len(stations), -1)),
         jobs=jobs,
         warmup=warmup,
         confidence=confidence,

@@ -31,13 +31,16 @@ STEPS = np.array([1, 1, 2, 4, 4, 4, 8, 8, 8, 8, 4, 4, 4, 2, 1, 1]) / 64
 TO_SERIES = np.linalg.inv(basis(np.cumsum(np.append(0, STEPS)))).T
 # Four longer steps cross the panel again. At order 11 their error is some thousand times larger.
 CHECK_STEPS = 4
-CHECK_TOLERANCE, SERIES_TOLERANCE = 1e-9, 1e-11
-# The errors of all the longer steps together must stay under this share of the tail.
-DRIFT_TOLERANCE = 1e-6
+CHECK_TOLERANCE, SERIES_TOLERANCE = 1e-8, 1e-10
+# The errors of all the longer steps together must stay under this share of the tail. It is
+# stricter for a PhaseType, whose own evaluator can go on from there.
+DRIFT_TOLERANCE, STRICT_DRIFT_TOLERANCE = 1e-3, 1e-6
 # A panel whose errors are this far inside the tolerances is followed by one of twice its width.
-ROOM_TO_DOUBLE = 2.0**-10
+ROOM_TO_DOUBLE = 2.0**-8
 DEEPEST_TAIL = 1e-16
 MOST_PANELS = 5000
+# A border fills in more, so it must leave this many times fewer rates.
+BORDER_SAVING = 4
 # Each jump of the chain meets one rounding of the diagonal, where rare exits are lost.
 MOST_JUMPS = 1e8
 # Up to this order a PhaseType's own evaluator is quick, and beyond so many rates it is no slower.
@@ -71,7 +74,9 @@ class AbsorbingChain(NamedTuple):
         made = PhaseType._from_arrays(Representation(self.start, A, self.exits, self.at_once))
         rates = self.moves.nnz + self.finish.nnz + self.restart.nnz
         if SMALL_ORDER < len(A) <= MAX_ORDER and rates < DENSE_RATES and self.start.any():
-            made._evaluator = FasterEvaluator(made._model, AbsorptionLaw(self))
+            made._evaluator = FasterEvaluator(
+                made._model, AbsorptionLaw(self, STRICT_DRIFT_TOLERANCE)
+            )
         return made
 
 
@@ -105,22 +110,32 @@ class Table(NamedTuple):
 class AbsorptionLaw(TabulatedLaw):
     lower = 0.0
 
-    def __init__(self, chain: AbsorbingChain) -> None:
+    def __init__(self, chain: AbsorbingChain, drift_tolerance: float = DRIFT_TOLERANCE) -> None:
+        self.drift_tolerance = drift_tolerance
         self.chain, self.mass_at_zero = chain, chain.at_once
         self.positive_mass = float(chain.start.sum())
         onward = chain.finish @ (chain.restart @ np.ones(len(chain.start)))
         self.rates = chain.moves @ np.ones(len(chain.start)) + onward + chain.exits
 
+    @cached_property
+    def _transposed(self) -> Any:
+        """-A', bordered by the states that take no time if its rates would be many more."""
+        _, _, moves, finish, restart, _ = self.chain
+        local = sparse.diags(self.rates) - moves
+        multiplied = finish.getnnz(axis=0).astype(float) @ restart.getnnz(axis=1)
+        if multiplied <= BORDER_SAVING * (finish.nnz + restart.nnz):
+            return (local - finish @ restart).T.tocsc()
+        identity = sparse.identity(finish.shape[1])
+        return sparse.bmat([[local, -finish], [-restart, identity]]).T.tocsc()
+
     def resolvent(self, s: complex) -> Callable[[Array], Any]:
         """The map from v to v (sI - A)^-1."""
-        chain, extra = self.chain, self.chain.finish.shape[1]
-        blocks = [
-            [sparse.diags(self.rates + s) - chain.moves, -chain.finish],
-            [-chain.restart, sparse.identity(extra)],
-        ]
-        # The matrix is diagonally dominant where Re s >= 0. Elsewhere a pivot is rarely needed.
-        factors = splu(sparse.bmat(blocks, "csr").T, diag_pivot_thresh=0.01)
-        return lambda v: factors.solve(np.append(v, np.zeros(extra)))[: len(v)]
+        n = len(self.rates)
+        border = np.zeros(self._transposed.shape[0] - n)
+        matrix = self._transposed + sparse.diags(np.append(np.full(n, s), border), format="csc")
+        # The chain's own order is nearly triangular, so it fills in least, and needs no pivots.
+        factors = splu(matrix, "NATURAL", diag_pivot_thresh=0, relax=1, panel_size=1)
+        return lambda v: factors.solve(np.append(v, border))[:n]
 
     def moments(self, highest: int) -> Array:
         solve, v, result = self.resolvent(0.0), self.chain.start, np.ones(highest + 1)
@@ -131,7 +146,7 @@ class AbsorptionLaw(TabulatedLaw):
         return np.where(np.isnan(result), np.inf, result)
 
     @cached_property
-    def spread(self) -> float:  # type: ignore[override]
+    def spread(self) -> float:
         return self.mean / self.positive_mass
 
     def laplace(self, s: Array) -> Array:
@@ -167,7 +182,7 @@ class AbsorptionLaw(TabulatedLaw):
             return functools.reduce(step, [width / CHECK_STEPS] * CHECK_STEPS, v)
 
         edges, rows, sf = [0.0], [], 1.0
-        width = 2.0 ** (4 - math.frexp(self.rates.max())[1])
+        width = 2.0 ** (2 - math.frexp(self.rates.max())[1])
         with np.errstate(all="ignore"), progress_bar("tabulating a time") as advance:
             for _ in range(MOST_PANELS):
                 advance()
@@ -183,7 +198,7 @@ class AbsorptionLaw(TabulatedLaw):
                     width /= 2
                     continue
                 coarse = in_long_steps(coarse, width)
-                if not abs(coarse.sum() / tails[-1] - 1) <= DRIFT_TOLERANCE:
+                if not abs(coarse.sum() / tails[-1] - 1) <= self.drift_tolerance:
                     break
                 series[0, 0] += math.log(tails[0])
                 edges.append(edges[-1] + width)
@@ -202,7 +217,7 @@ class AbsorptionLaw(TabulatedLaw):
         return bool(occupancy.sum() > 0 and abs(occupancy) @ self.rates <= MOST_JUMPS)
 
     @cached_property
-    def least_trusted(self) -> float:  # type: ignore[override]
+    def least_trusted(self) -> float:
         return float(self.plain("sf", self.table.log_sf.edges[-1:])[0])
 
     def plain(self, function: str, x: Array) -> Array:

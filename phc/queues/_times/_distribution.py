@@ -20,7 +20,7 @@ class TabulatedLaw(NodeLaw):
     mass_at_zero: float
 
     @cached_property
-    def atoms(self) -> Atoms:  # type: ignore[override]
+    def atoms(self) -> Atoms:
         return Atoms.of(np.zeros(1), np.array([self.mass_at_zero]))
 
     @property
@@ -41,9 +41,10 @@ class TimeDistribution(ContinuousTime):
 
     That is so where the service time is a `Composite`, and where the time would have more than
     5,000 phases. It has a model's functions, quantiles, moments and `rvs`, but no `alpha`, `A` or
-    `sampler`. They are computed numerically: the upper tail to about 1e-8 of its value, down to
-    probabilities of 1e-15. Beyond what was computed, `cdf` and `sf` are right in absolute terms,
-    and quantiles and logarithms raise `AccuracyError`.
+    `sampler`. They are computed numerically: the upper tail to 1e-6 of its value or better, as a
+    rule down to probabilities of 1e-15, but less far where a large capacity is often full.
+    Beyond that, `cdf` and `sf` are right in absolute terms, and quantiles and logarithms raise
+    `AccuracyError`.
 
     Examples
     --------
@@ -54,6 +55,7 @@ class TimeDistribution(ContinuousTime):
 
     __slots__ = ("_origin",)
     _evaluator: TabulatedLaw
+    _origin: tuple[Any, str]
 
     def __init__(self) -> None:
         raise InputError("a TimeDistribution comes from phc.queues.solve")

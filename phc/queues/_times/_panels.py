@@ -1,6 +1,6 @@
 """Piecewise polynomials, in the Chebyshev basis of each panel."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -44,8 +44,8 @@ class Panels(NamedTuple):
     def integral(self, start: float, *, from_right: bool = False) -> "Panels":
         """`start` plus the integral from the first edge to x, or from x to the last edge."""
         sign = -1 if from_right else 1
-        series = chebyshev.chebint(self.series, lbnd=-sign, axis=1)
+        series: Any = chebyshev.chebint(self.series, lbnd=-sign, axis=1)
         series *= sign * np.diff(self.edges)[:, None] / 2
-        wholes = chebyshev.chebval(sign, series.T)[::sign]
+        wholes: Any = chebyshev.chebval(sign, series.T)[::sign]
         series[:, 0] += np.cumsum(np.append(start, wholes[:-1]))[::sign]
         return Panels(self.edges, series)

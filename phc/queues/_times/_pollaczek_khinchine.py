@@ -72,18 +72,19 @@ def tail_of(service: NodeLaw) -> Panels:
         reach *= 2
     end = min(service.lower + reach, service.upper)
     edges = np.unique(np.append(service.breaks, [0, end]).clip(0, end))
-    left, right, lefts, series = edges[:-1], edges[1:], [], []
+    left, right, series = edges[:-1], edges[1:], []
+    lefts: list[float] = []
     while left.size:
-        if left.size + sum(map(len, lefts)) > MOST_PANELS:
+        if left.size + len(lefts) > MOST_PANELS:
             raise inaccurate()
         values = service.plain("sf", nodes_of(left, right).ravel()).reshape(len(left), -1)
         done = (misfit(values, left, right, floor) <= 1) | (values[:, 0] <= floor)
-        lefts.append(left[done])
+        lefts.extend(left[done])
         series.append(values[done] @ TO_SERIES)
         middle = ((left + right) / 2)[~done]
         left, right = np.append(left[~done], middle), np.append(middle, right[~done])
-    order = np.argsort(np.concatenate(lefts))
-    return Panels(np.append(np.concatenate(lefts)[order], end), np.concatenate(series)[order])
+    order = np.argsort(lefts)
+    return Panels(np.append(np.sort(lefts), end), np.concatenate(series)[order])
 
 
 def gauss_rule(cuts: Array) -> tuple[Any, Array, Array]:
@@ -104,7 +105,7 @@ def convolution(w: Panels, f: Callable[[Array], Array], f_edges: Array, x: Array
     low, high = (x - w.edges[-1]).clip(0, f_edges[-1]), x.clip(0, f_edges[-1])
     row, u, weights = gauss_rule(cuts.clip(low[:, None], high[:, None]))
     pieces = (w.on_pieces(x[row, None] - u) * f(u) * weights).sum(axis=1)
-    return np.bincount(row, pieces, len(x))
+    return np.bincount(row, pieces, len(x)).astype(np.float64)
 
 
 def kinks_of(breaks: Array) -> Array:

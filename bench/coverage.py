@@ -1,0 +1,86 @@
+"""How often the 95% intervals of `phc.queues.simulate` hold the exact value.
+
+python -m bench.coverage [SEEDS]
+"""
+
+import dataclasses
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+import phc
+from bench._timing import print_table
+from phc.queues import Measures, simulate, solve
+
+SEEDS = 400
+MEASURES = [field.name for field in dataclasses.fields(Measures)]
+QUANTILES = 0.9, 0.99
+
+
+def wild(scv: float) -> phc.PhaseType:
+    """Of mean 1, half of which comes from a rare branch."""
+    rare = (1 - ((scv - 1) / (scv + 1)) ** 0.5) / 2
+    return phc.hyperexponential([rare, 1 - rare], [2 * rare, 2 * (1 - rare)])
+
+
+def bursts(stay: float) -> phc.ArrivalProcess:
+    """Of mean rate 0.6. It overloads the server for a tenth of the time, so long at a stretch."""
+    return phc.mmpp([1.5, 0.5], np.array([[-1, 1], [1 / 9, -1 / 9]]) / stay)
+
+
+def cases() -> Iterator[tuple[str, int, tuple[Any, ...]]]:
+    E = phc.exponential
+    yield "M/M/1, load 0.5", 20_000, (E(0.5), E(1))
+    yield "M/M/1, load 0.8", 100_000, (E(0.8), E(1))
+    yield "M/D/1, load 0.8", 50_000, (E(0.8), phc.mixture([1], [1.0]))
+    yield "E2/H2/3/8, load 0.8", 50_000, (phc.erlang(2, 4.8), wild(3), 3, 8)
+    yield "M/M/1, load 0.5", 2000, (E(0.5), E(1))
+    yield "M/M/1, load 0.9", 100_000, (E(0.9), E(1))
+    yield "M/M/1, load 0.99", 100_000, (E(0.99), E(1))
+    yield "M/H2/1, scv 20, load 0.5", 50_000, (E(0.5), wild(20))
+    yield "M/H2/1, scv 1,000, load 0.3", 50_000, (E(0.3), wild(1000))
+    yield "M/M/10, load 0.35: waits are rare", 50_000, (E(3.5), E(1), 10)
+    yield "M/M/1/15, load 0.7: losses are rare", 50_000, (E(0.7), E(1), 1, 15)
+    yield "M/M/1/15, load 1.5: nearly all wait", 50_000, (E(1.5), E(1), 1, 15)
+    yield "MMPP/M/1, bursts of 10", 100_000, (bursts(10), E(1))
+    yield "MMPP/M/1, bursts of 50", 100_000, (bursts(50), E(1))
+    yield "MMPP/M/1, bursts of 10,000", 50_000, (bursts(1e4), E(1))
+
+
+def outcomes(queue: tuple[Any, ...], jobs: int, seeds: int) -> np.ndarray:
+    """Whether each interval was reliable, and whether it covered: (seeds, measures, 2)."""
+    q = solve(*queue)
+    names = [name for name in MEASURES if q.capacity or name != "blocking_probability"]
+    truths = [getattr(q, name) for name in names]
+    truths += [*q.waiting_time.ppf(QUANTILES), *q.response_time.ppf(QUANTILES)]
+    rows = []
+    for seed in range(seeds):
+        run = simulate(*queue, jobs=jobs, rng=seed, record=True)
+        found = [getattr(run, name) for name in names]
+        found += [*map(run.waiting_quantile, QUANTILES), *map(run.response_quantile, QUANTILES)]
+        rows.append([(e.reliable, truth in e) for e, truth in zip(found, truths, strict=True)])
+    return np.array(rows)
+
+
+def shares(reliable: np.ndarray, covered: np.ndarray) -> list[str]:
+    return [f"{part.mean():.1%}" if part.size else "-" for part in (reliable, covered[reliable])]
+
+
+def rows(seeds: int) -> Iterator[tuple[object, ...]]:
+    for name, jobs, queue in cases():
+        found, split = outcomes(queue, jobs, seeds), -2 * len(QUANTILES)
+        yield name, f"{jobs:,}", *shares(*found[:, :split].T), *shares(*found[:, split:].T)
+
+
+def main(seeds: int = SEEDS) -> None:
+    print_table(
+        f"95% intervals of simulate's means, probabilities and quantiles, over {seeds} seeds",
+        ["Queue", "Jobs", "Means: reliable", "of those, cover", "Quantiles: reliable", "cover"],
+        rows(seeds),
+    )
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
