@@ -137,6 +137,22 @@ def solution_used():
     return q
 
 
+@sample(of_solution)
+def solution_of_processes():
+    bursts = phc.mmpp([2, 0.5], [[-1, 1], [1, -1]])
+    return queues.solve(bursts, 0.5 * bursts)
+
+
+@sample(of_solution)
+def solution_of_composite():
+    return queues.solve(phc.exponential(1), service() + 0.1)
+
+
+@sample(lambda d: (repr(d), d.sf([0, 1]), d.ppf(0.9)))
+def time_distribution():
+    return solution_of_composite().waiting_time
+
+
 @sample(lambda k: (k.pmf([0, 2]), k.mean(), k.isf(0.01)))
 def jobs_at():
     return queues.jobs_at(phc.exponential(1), service(), 2.0)
