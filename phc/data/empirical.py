@@ -14,6 +14,7 @@ from phc.data.observations import CHUNK, Observations
 from phc.models import ContinuousTime
 
 SUM_ERROR = 1e-12  # of a sum of probabilities
+BRACKET = 6  # standard deviations, and as many successes, hold every level that is asked for
 LARGEST_SIZE = 1e12  # more observations narrow no interval that is printed
 
 
@@ -27,11 +28,12 @@ def as_intervals(seen: Observations) -> Intervals:
     )
 
 
-def binomial_quantiles(level: float, n: Array, q: Array) -> Array:
+def binomial_quantiles(level: Array, n: Array, q: Array) -> Array:
     """The least k with P(K <= k) >= level, for K successes in n trials of chance q."""
     from scipy.special import betainc
 
-    low, high = np.full(len(q), -1.0), np.ceil(n)
+    reach = BRACKET * (1 + np.sqrt(n * q * (1 - q))) + 0 * level
+    low, high = np.maximum(np.floor(n * q - reach), -1), np.ceil(np.minimum(n * q + reach, n))
     while (high - low > 1).any():
         k = np.ceil((low + high) / 2)
         enough = (k >= n) | (betainc(np.maximum(n - k, SUM_ERROR), k + 1, 1 - q) >= level)
@@ -64,7 +66,8 @@ class Empirical:
             exact, running = seen.exact, seen.censored
             beyond = kaplan_meier(exact.values, exact.weights, running.values, running.weights)
             self.lower = self.values = exact.values
-        self.steps = 1 - (1 - self.mass_at_zero) * beyond
+        beyond *= 1 - self.mass_at_zero
+        self.steps = np.subtract(1, beyond, out=beyond)
         # Past a longest value that is censored, the data say nothing.
         self.complete = bool(self.steps[-1] > 1 - 1e-9)
 
@@ -72,6 +75,14 @@ class Empirical:
     def edges(self) -> Array:
         """The places at which `cdf` is right for grouped data."""
         return np.union1d(self.lower, self.values)
+
+    @property
+    def masses(self) -> Array:
+        """The height of each step."""
+        masses = np.empty(len(self.steps))
+        masses[0] = self.steps[0] - self.mass_at_zero
+        np.subtract(self.steps[1:], self.steps[:-1], out=masses[1:])
+        return masses
 
     @cached_property
     def effective_sizes(self) -> Array | float:
@@ -134,8 +145,8 @@ class Empirical:
         """
         n = np.broadcast_to(self.effective_sizes, self.steps.shape)[self.step_at(q)]
         n, risk = np.clip(n, 1, LARGEST_SIZE), (1 - confidence) / 2
-        least = binomial_quantiles(risk, n, q) / n
-        most = (binomial_quantiles(1 - risk, n, q) + 1) / n
+        ranks = binomial_quantiles(np.array([[risk], [1 - risk]]), n, q)
+        least, most = ranks[0] / n, (ranks[1] + 1) / n
         low = np.where(least <= self.mass_at_zero, 0, self.lower[self.step_at(least)])
         low = np.where(least - SUM_ERROR > self.steps[-1], self.values[-1], low)
         high = self.ppf(most)
@@ -162,7 +173,7 @@ class Empirical:
 
     def moments(self) -> dict[str, float]:
         """NaN where censoring or grouping hides them."""
-        masses = np.diff(self.steps, prepend=self.mass_at_zero)
+        masses = self.masses
         mean = float(masses @ self.values) if self.complete and not self.grouped else math.nan
         scv, third = self.mass_at_zero, -self.mass_at_zero
         for start in range(0, len(masses), CHUNK):

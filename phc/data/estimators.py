@@ -31,11 +31,13 @@ def weight_from(values: Array, weights: Array, places: Array) -> Array:
 
 def kaplan_meier(values: Array, weights: Array, running: Array, running_weights: Array) -> Array:
     """The chance of exceeding each of the sorted exact values."""
-    at_risk = np.cumsum(weights[::-1])[::-1]
+    remaining = np.zeros(len(weights) + 1)
+    np.cumsum(weights[::-1], out=remaining[-2::-1])
+    at_risk, later = remaining[:-1], remaining[1:]
     if not len(running):
-        return np.append(at_risk[1:], 0) / at_risk[0]
+        return np.divide(later, at_risk[0], out=later)
     waiting = weight_from(running, running_weights, values)
-    return np.cumprod((np.append(at_risk[1:], 0) + waiting) / (at_risk + waiting))
+    return np.cumprod((later + waiting) / (at_risk + waiting))
 
 
 class Masses(NamedTuple):

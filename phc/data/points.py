@@ -39,6 +39,8 @@ class Points:
     def inexact(self) -> Intervals:
         """The censored values, as intervals without an end, and then the finite intervals."""
         censored, intervals = self.censored, self.intervals
+        if not len(censored):
+            return intervals
         return Intervals(
             np.append(censored.x, intervals.lower),
             np.append(np.full(len(censored), np.inf), intervals.upper),

@@ -65,8 +65,9 @@ def levels_for(data: Empirical) -> Array:
     return given[evenly(len(given))].round(12)
 
 
-def comparisons(data: Empirical, dist: Any, levels: Array) -> dict[str, Any]:
+def comparisons(data: Empirical, dist: Any) -> dict[str, Any]:
     """The fields of a result that set the data beside the model."""
+    levels = levels_for(data)
     second, third = dist.moment([2, 3]).tolist()
     ours = {"mean": dist.mean(), "std": dist.std(), "scv": dist.scv()}
     ours |= {"moment2": second, "moment3": third}
@@ -114,7 +115,7 @@ def doubts_on_the_tail(data: Empirical, mean: float) -> list[str]:
     seen, beyond = data.observations, 1 - data.steps[-1]
     unseen = 0.0  # the share of the model's mean that lies past the last step
     if not data.complete:
-        masses = np.diff(data.steps, prepend=data.mass_at_zero)
+        masses = data.masses
         unseen = 1 - (masses @ (data.lower + data.values) / 2 + beyond * data.values[-1]) / mean
     if beyond > VISIBLE_SHARE or unseen > GUESSED_SHARE:
         rest = f", and so is {100 * unseen:.0f}% of the model's mean" * bool(unseen > GUESSED_SHARE)
@@ -140,7 +141,7 @@ def doubts_on_the_tail(data: Empirical, mean: float) -> list[str]:
 
 def remarks_on_intervals(data: Empirical) -> tuple[list[str], list[str]]:
     """Notes and warnings, on one bucket that holds much of a summary."""
-    shares = np.diff(data.steps, prepend=data.mass_at_zero) if data.observations.summary else [0]
+    shares = data.masses if data.observations.summary else [0]
     i = int(np.argmax(shares))
     if shares[i] < LARGE_BUCKET:
         return [], []
@@ -177,8 +178,9 @@ def remarks_on_order(data: Empirical) -> tuple[list[str], list[str]]:
     return [f"Successive values have a correlation of {r:.2f}."] * bool(r), [warning]
 
 
-def strayed_quantiles(data: Empirical, fitted: Fitted, levels: Array) -> str:
+def strayed_quantiles(data: Empirical, fitted: Fitted) -> str:
     """The model's quantiles that lie outside intervals which all hold together, at `CONFIDENCE`."""
+    levels = levels_for(data)
     low, high = data.quantile_bounds(levels, 1 - (1 - CONFIDENCE) / len(levels))
     ours = fitted.dist.ppf(levels)
     slack = NEGLIGIBLE_ERROR * ours + fitted.resolution / 2
@@ -212,13 +214,13 @@ def cure_for(data: Empirical, fitted: Fitted) -> str:
     )
 
 
-def misfit(data: Empirical, fitted: Fitted, gaps: Array, tie: float, levels: Array) -> list[str]:
+def misfit(data: Empirical, fitted: Fitted, gaps: Array, tie: float) -> list[str]:
     """One warning, if the CDF or a quantile is further off than ties and chance explain."""
     # Where the cure is known and cheap, a smaller gap is worth a warning.
     curable = starts_late(data) and not fitted.delays
     negligible = KS_NEGLIGIBLE / 3 if curable else KS_NEGLIGIBLE
     limits = np.maximum(KS_LIMIT / np.sqrt(data.effective_sizes), negligible)
-    found = [strayed_quantiles(data, fitted, levels)]
+    found = [strayed_quantiles(data, fitted)]
     if (gaps > limits + (tie if fitted.resolution else tie / 2)).any():
         gap = f"The model's CDF misses the data's by {gaps.max():.2g}"
         found.insert(0, f"{gap}, which is more than chance explains.")
@@ -227,14 +229,10 @@ def misfit(data: Empirical, fitted: Fitted, gaps: Array, tie: float, levels: Arr
 
 def judged(fitted: Fitted, seen: Observations, method: str) -> FitResult:
     dist, data, tie = fitted.dist, Empirical(seen), largest_tie(seen, fitted)
-    loglik, gaps, levels = (
-        seen.loglik(dist, fitted.atom),
-        data.gaps_to(dist, fitted.atom),
-        levels_for(data),
-    )
+    loglik, gaps = seen.loglik(dist, fitted.atom), data.gaps_to(dist, fitted.atom)
     deviance = -2 * loglik * seen.weight_factor if seen.size_known else math.nan
     notes, warnings = (remarks_on_intervals if data.grouped else remarks_on_order)(data)
-    poor = misfit(data, fitted, gaps, tie, levels)
+    poor = misfit(data, fitted, gaps, tie)
     if not (poor or fitted.delays) and dist.order > MANY_PHASES and starts_late(data):
         notes.append(f"Most of the phases imitate a fixed delay; with {SHIFT}, few would do.")
     unfinished = [NOT_CONVERGED] * (not fitted.converged and method != "moments")
@@ -263,5 +261,5 @@ def judged(fitted: Fitted, seen: Observations, method: str) -> FitResult:
         delays=fitted.delays,
         censored_weight=seen.censored_weight * (seen.summary != "quantiles"),
         ks_by_chance=ks_by_chance(data, tie),
-        **comparisons(data, dist, levels),
+        **comparisons(data, dist),
     )

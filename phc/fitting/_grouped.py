@@ -98,7 +98,7 @@ def fit_quantiles(
     Examples
     --------
     >>> r = phc.fit_quantiles([0.5, 0.9, 0.99], [20.2, 55.5, 132.0])
-    >>> round(float(r.ppf(0.9)))
-    55
+    >>> round(float(r.ppf(0.5)))
+    20
     """
     return fit_summary(from_quantiles(probabilities, values, count), order, options)

@@ -7,18 +7,21 @@ from typing import Any, Literal
 import numpy as np
 
 from phc.core import as_time
-from phc.data import Observations, require_variety
+from phc.data import Empirical, Observations, require_variety
 from phc.errors import InputError
 from phc.fitting._auto import TIE, plainest
 from phc.fitting._delays._cells import Cells
 from phc.fitting._delays._modes import (
     LEAST_GAIN,
     LONGEST_BRANCH,
+    MOST_BRANCHES,
+    PATIENCE,
     ModeSearch,
     further_modes,
     parameter_count,
 )
 from phc.fitting._delays._scoring import Mixture, Scoring
+from phc.fitting._diagnostics import strayed_quantiles
 from phc.fitting._erlang._em import as_distribution, mixture_of
 from phc.fitting._erlang._hyper_erlang import DEFAULT_MAX_ORDER, phase_cost
 from phc.fitting._request import Request, share_of_zeros
@@ -136,7 +139,7 @@ def with_found_delays(seen: Observations, request: Request) -> Fitted:
     price, max_order = seen.points.price, request.order or DEFAULT_MAX_ORDER
     next_edge = cells.edges[cells.edges > least].min(initial=2 * least)
     ceiling = min(least - LEAST_MARGIN * (next_edge - least), math.nextafter(least, 0))
-    median = cells.edges[min(np.searchsorted(cells.cdf, 0.5), len(cells.edges) - 1)]
+    median = cells.edges[min(int(np.searchsorted(cells.cdf, 0.5)), len(cells.edges) - 1)]
     known = float(np.append(seen.intervals.lower, least).min())
     floor = min(known - DEEPEST_DELAY * (max(median, next_edge) - known), ceiling)
     longest = min(LONGEST_BRANCH, max_order)
@@ -164,6 +167,11 @@ def with_found_delays(seen: Observations, request: Request) -> Fitted:
     delayed = as_fitted(with_the_mean(found, seen, scoring, price), seen)
     contenders = [request.phase_type(seen)] if first < HOPELESS_DELAY * delayed.dist.std() else []
     contenders += [one_delay()] if first and not further_modes(found) else []
+    if contenders and len(found) >= MOST_BRANCHES - PATIENCE:
+        # The branches ran out, as on the teeth of a comb, perhaps before any served the tail.
+        data = Empirical(seen)
+        if strayed_quantiles(data, delayed) and not strayed_quantiles(data, contenders[0]):
+            return contenders[0]
     best, *others = *contenders, delayed
     for fitted in others:
         best = fitted if score(fitted) > score(best) + TIE else best
@@ -175,5 +183,5 @@ def shifted_model(shift: Any, seen: Observations, request: Request) -> Fitted:
     if delay != "auto":
         return behind(delay, seen, request) if delay else request.phase_type(seen)
     fitted = with_found_delays(seen, request)
-    note = "No fixed delay gains enough to pay for its parameter, so the model has none."
+    note = "No fixed delay improves the fit enough, so the model has none."
     return fitted if fitted.delays else fitted._replace(notes=(*fitted.notes, note))
