@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "discrete/powers.h"
+#include "discrete/steps.h"
 #include "random/generator.h"
 
 #define TAIL_WEIGHT 0x1p-32
@@ -234,10 +234,10 @@ phc_status phc_build_counts(phc_plan *plan, phc_job *job) {
 }
 
 phc_status phc_counts_cdf(const phc_model *model, const double *k, size_t count, double *out) {
-    phc_powers *powers;
+    phc_steps *powers;
     phc_job job = {NULL, NULL, NULL, 0};
-    PHC_TRY(phc_powers_new(model, &powers, NULL));
-    phc_status status = phc_powers_values(powers, PHC_QUERY_CDF, k, count, &job, out);
-    phc_powers_free(powers);
+    PHC_TRY(phc_steps_new(model, &powers, NULL));
+    phc_status status = phc_steps_values(powers, PHC_QUERY_CDF, k, count, &job, out);
+    phc_steps_free(powers);
     return status;
 }

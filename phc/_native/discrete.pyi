@@ -3,7 +3,7 @@ from numpy.typing import NDArray
 
 from phc._native.model import Model
 
-class Powers:
+class Steps:
     """They grow as they are used, so one thread at a time has them."""
 
     def __init__(self, model: Model) -> None: ...

@@ -6,21 +6,21 @@ from phc._native.model cimport Model
 
 import numpy as np
 
-cdef extern from "discrete/powers.h" nogil:
-    ctypedef struct phc_powers
+cdef extern from "discrete/steps.h" nogil:
+    ctypedef struct phc_steps
     ctypedef enum phc_query:
         PHC_QUERY_PDF
 
-    phc_status phc_powers_new(const phc_model *, phc_powers **, phc_error *)
-    void phc_powers_free(phc_powers *)
-    phc_status phc_powers_values(phc_powers *, phc_query, const double *, size_t, phc_job *,
+    phc_status phc_steps_new(const phc_model *, phc_steps **, phc_error *)
+    void phc_steps_free(phc_steps *)
+    phc_status phc_steps_values(phc_steps *, phc_query, const double *, size_t, phc_job *,
                                  double *)
 
 cdef tuple QUERIES = ("pmf", "cdf", "sf", "logpmf", "logcdf", "logsf")
 
 
-cdef class Powers:
-    cdef phc_powers *c
+cdef class Steps:
+    cdef phc_steps *c
     cdef Model model
 
     def __cinit__(self, Model model not None):
@@ -28,10 +28,10 @@ cdef class Powers:
             raise ValueError("this needs a discrete model")
         cdef Job job = Job()
         self.model = model
-        job.check(phc_powers_new(model.c, &self.c, &job.error))
+        job.check(phc_steps_new(model.c, &self.c, &job.error))
 
     def __dealloc__(self):
-        phc_powers_free(self.c)
+        phc_steps_free(self.c)
 
     def values(self, str query, const double[::1] k):
         cdef phc_query code = <phc_query><int>QUERIES.index(query)
@@ -39,6 +39,6 @@ cdef class Powers:
         result = np.empty(k.shape[0])
         cdef double[::1] out = result
         with nogil:
-            status = phc_powers_values(self.c, code, &k[0], k.shape[0], &job.c, &out[0])
+            status = phc_steps_values(self.c, code, &k[0], k.shape[0], &job.c, &out[0])
         job.check(status)
         return result

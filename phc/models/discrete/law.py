@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from phc._native.discrete import Powers
+from phc._native.discrete import Steps
 from phc._native.model import Factors, Model
 from phc.core import Array, Representation, cached_property
 
@@ -15,13 +15,13 @@ class DiscreteLaw:
 
     def __init__(self, model: Model, arrays: Representation) -> None:
         self.model, self.arrays = model, arrays
-        self.idle: deque[Powers] = deque()  # see core/concurrency.py
+        self.idle: deque[Steps] = deque()  # see core/concurrency.py
 
     def values(self, query: str, x: Array) -> Array:
         try:
             powers = self.idle.pop()
         except IndexError:
-            powers = Powers(self.model)
+            powers = Steps(self.model)
         result, ascending = np.empty(len(x)), np.argsort(x)
         result[ascending] = powers.values(query, x[ascending])
         self.idle.append(powers)

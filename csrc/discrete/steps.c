@@ -1,4 +1,4 @@
-#include "discrete/powers.h"
+#include "discrete/steps.h"
 
 #include <stdlib.h>
 
@@ -13,7 +13,7 @@ typedef struct reading {
     wide of[PHC_FUNCTIONS]; /* P(N = k + 1), P(N <= k) and P(N > k) */
 } reading;
 
-struct phc_powers {
+struct phc_steps {
     const phc_model *model;
     double reach; /* steps are taken up to here, where squaring becomes the cheaper */
     reading *readings;
@@ -29,7 +29,7 @@ struct phc_powers {
     size_t depth;
 };
 
-void phc_powers_free(phc_powers *p) {
+void phc_steps_free(phc_steps *p) {
     if (!p)
         return;
     for (size_t j = 0; j < DIGITS; j++)
@@ -43,7 +43,7 @@ void phc_powers_free(phc_powers *p) {
     free(p);
 }
 
-static phc_status prepare_powers(phc_powers *p, phc_error *error) {
+static phc_status prepare_powers(phc_steps *p, phc_error *error) {
     const phc_model *model = p->model;
     size_t n = model->order;
     PHC_TRY(phc_vector_init(&p->power, n + 1, error));
@@ -68,14 +68,14 @@ static phc_status prepare_powers(phc_powers *p, phc_error *error) {
     return PHC_OK;
 }
 
-phc_status phc_powers_new(const phc_model *model, phc_powers **powers, phc_error *error) {
-    phc_powers *p = *powers = (phc_powers *)calloc(1, sizeof *p);
+phc_status phc_steps_new(const phc_model *model, phc_steps **powers, phc_error *error) {
+    phc_steps *p = *powers = (phc_steps *)calloc(1, sizeof *p);
     if (!p)
         return phc_out_of_memory(error);
     p->model = model;
     phc_status status = prepare_powers(p, error);
     if (status != PHC_OK) {
-        phc_powers_free(p);
+        phc_steps_free(p);
         *powers = NULL;
     }
     return status;
@@ -99,7 +99,7 @@ static phc_status move_by(const phc_vector *from, const phc_matrix *matrix, phc_
     return phc_job_tick(job, 4 * work);
 }
 
-static phc_status step_to(phc_powers *p, size_t k, phc_job *job) {
+static phc_status step_to(phc_steps *p, size_t k, phc_job *job) {
     reading *readings = (reading *)phc_reserve(p->readings, &p->capacity, k + 1, sizeof *readings);
     if (!readings)
         return phc_out_of_memory(job->error);
@@ -112,7 +112,7 @@ static phc_status step_to(phc_powers *p, size_t k, phc_job *job) {
     return PHC_OK;
 }
 
-static phc_status add_square(phc_powers *p, phc_job *job) {
+static phc_status add_square(phc_steps *p, phc_job *job) {
     phc_matrix *square = &p->squares[p->square_count];
     const phc_matrix *last = square - 1;
     double bytes = 0;
@@ -134,7 +134,7 @@ static phc_status add_square(phc_powers *p, phc_job *job) {
 }
 
 /* Leaves alpha T^k at the end of the path. */
-static phc_status leap_to(phc_powers *p, double k, phc_job *job) {
+static phc_status leap_to(phc_steps *p, double k, phc_job *job) {
     size_t d = 0;
     for (; p->prefix[d] < k; d++) {
         int digit = ilogb(k - p->prefix[d]);
@@ -153,8 +153,7 @@ static phc_status leap_to(phc_powers *p, double k, phc_job *job) {
     return PHC_OK;
 }
 
-static phc_status value_at(phc_powers *p, phc_function function, double k, phc_job *job,
-                           wide *out) {
+static phc_status value_at(phc_steps *p, phc_function function, double k, phc_job *job, wide *out) {
     double steps = function == PHC_PDF ? k - 1 : floor(k);
     if (function == PHC_PDF && (k <= 0 || k != floor(k)))
         *out = k == 0 ? wide_from(p->model->mass_at_zero) : WIDE_ZERO;
@@ -172,8 +171,8 @@ static phc_status value_at(phc_powers *p, phc_function function, double k, phc_j
 
 static double as_double(wide x) { return x.e < -8 ? 0 : fmin(ldexp(x.m, (int)(256 * x.e)), 1); }
 
-phc_status phc_powers_values(phc_powers *p, phc_query query, const double *k, size_t count,
-                             phc_job *job, double *out) {
+phc_status phc_steps_values(phc_steps *p, phc_query query, const double *k, size_t count,
+                            phc_job *job, double *out) {
     bool in_logs = query >= PHC_QUERY_LOGPDF;
     phc_function function = (phc_function)(in_logs ? query - PHC_QUERY_LOGPDF : query);
     for (size_t i = 0; i < count; i++) {
