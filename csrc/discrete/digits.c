@@ -10,10 +10,14 @@
 #include "discrete/counts.h"
 
 /* The outcomes of one level, which should fit a cache; and of all, at 16 bytes each. */
-#define OUTCOMES_A_LEVEL 65536.0
+#define OUTCOMES_A_LEVEL 16384.0
 #define MOST_OUTCOMES 8e6
 /* The top level spans so many worst means, so that few variates start again. */
 #define SPAN_IN_MEANS 16
+
+/* An outcome is a digit and, in its low bits, a phase. MOST_OUTCOMES keeps the order under 2,000.
+ */
+enum { PHASE_BITS = 12, PHASE_MASK = (1 << PHASE_BITS) - 1 };
 
 typedef struct digits {
     uint32_t order, base, levels;
@@ -36,8 +40,8 @@ static double draw_digits(const void *data, phc_source *source) {
     double steps = at < n, block = g->top_block;
     for (uint32_t level = at < n ? g->levels : 0; level && restarts < MOST_RESTARTS;) {
         uint32_t outcome = phc_choose(&g->choices, (size_t)(level - 1) * n + at, source);
-        uint32_t digit = outcome / n;
-        at = outcome % n;
+        uint32_t digit = outcome >> PHASE_BITS;
+        at = outcome & PHASE_MASK;
         steps += digit * block;
         if (digit < g->base)
             level--, block /= g->base;
@@ -45,6 +49,39 @@ static double draw_digits(const void *data, phc_source *source) {
             restarts++;
     }
     return steps;
+}
+
+static inline uint32_t pick_by_word(const phc_choices *choices, size_t k, phc_rng *rng) {
+    size_t first = choices->start[k];
+    return phc_alias_pick(choices->columns + first, (uint32_t)(choices->start[k + 1] - first),
+                          phc_word_to_uniform(phc_rng_word(rng)));
+}
+
+/* A level at a time, each with a generator of its own, so that the loads of many variates overlap.
+ */
+static void fill_digits(const phc_plan *plan, const uint64_t key[2], uint64_t block, size_t count,
+                        double *out) {
+    const digits *g = (const digits *)plan->data;
+    size_t n = g->order, entry = g->levels * n;
+    const phc_alias *first = g->choices.columns + g->choices.start[entry];
+    bool one_start = g->choices.start[entry + 1] - g->choices.start[entry] == 1;
+    uint32_t at[PHC_MAX_BLOCK];
+    phc_rng rng = phc_rng_for(key, block, g->levels);
+    for (size_t k = 0; k < count; k++) {
+        at[k] = one_start ? first->outcome[0] : pick_by_word(&g->choices, entry, &rng);
+        out[k] = at[k] < n;
+    }
+    double size = g->top_block;
+    for (size_t level = g->levels; level--; size /= g->base) {
+        rng = phc_rng_for(key, block, level);
+        for (size_t k = 0; k < count; k++)
+            for (uint32_t digit = g->base; digit == g->base && at[k] < n;) {
+                uint32_t outcome = pick_by_word(&g->choices, level * n + at[k], &rng);
+                digit = outcome >> PHASE_BITS;
+                at[k] = outcome & PHASE_MASK;
+                out[k] += digit * size;
+            }
+    }
 }
 
 /* to = from P. A row has `size` entries, of which the last is absorption, and sums to 1. */
@@ -71,12 +108,12 @@ static phc_status add_level(digits *g, const phc_model *model, const double *P, 
         row[model->reachable[i] ? i : n] = 1;
         for (size_t d = 0; d < g->base; d++) {
             for (size_t j = 0; j < n; j++)
-                phc_choices_add(&g->choices, d * n + j, row[j] * P[j * size + n]);
+                phc_choices_add(&g->choices, d << PHASE_BITS | j, row[j] * P[j * size + n]);
             next_block(row, P, size, spare);
             memcpy(row, spare, size * sizeof *row);
         }
         for (size_t j = 0; is_top && j < n; j++)
-            phc_choices_add(&g->choices, g->base * n + j, row[j]);
+            phc_choices_add(&g->choices, g->base << PHASE_BITS | j, row[j]);
         PHC_TRY(phc_choices_close(&g->choices, job->error));
         PHC_TRY(phc_job_tick(job, (double)(g->base * size * size)));
     }
@@ -97,6 +134,8 @@ phc_status phc_build_digits(phc_plan *plan, double worst_mean, phc_job *job) {
     plan->data = g;
     plan->release = release_digits;
     plan->draw = draw_digits;
+    plan->fill_start = fill_digits;
+    plan->block_size = PHC_MAX_BLOCK;
     plan->cost = 2 * levels + 2;
     g->order = (uint32_t)n;
     g->base = (uint32_t)base;
