@@ -1,5 +1,6 @@
-"""The samplers and the evaluation calls against NumPy, SciPy, actuar and Ciw."""
+"""The samplers, `ppf` and text output against NumPy and orjson, as ratios in one run."""
 
+import contextlib
 import os
 import random
 import subprocess
@@ -11,13 +12,16 @@ from functools import partial
 from unittest import mock
 
 import numpy as np
-from scipy import linalg
+import orjson
 
 import phc
-from bench._peers import actuar_seconds, ciw_seconds, mean_steps, scipy_inversion
 from bench._timing import MODEL_NAMES, ROOT, load_model, print_table, race, seconds
+from phc.cli.main import main as command
 
 Row = tuple[object, ...]
+SMALL = (1, 2, 3, 10, 30, 100, 300, 999)
+LARGE = (1000, 2049, 10**4, 10**5, 10**6)
+WALKS = ("play", "fe_diagonal", "count", "simple_play", "simple_count")
 # The child reports its own peak: what a parent is told includes the parent's memory.
 PEAK_MEMORY = """
 import sys
@@ -27,28 +31,98 @@ print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 """
 
 
-def ns(seconds: float | None) -> float | None:
-    return None if seconds is None else 1e9 * seconds
+def exponentials(call: Callable[[], object], count: float, rounds: int = 25) -> float:
+    """The time of a call over `count`, in units of NumPy's time for one exponential in bulk."""
+    generator, out = np.random.default_rng(1), np.empty(2**18)
+    ours, numpy = race(call, lambda: generator.standard_exponential(out=out), rounds=rounds)
+    return ours / count / (numpy / out.size)
 
 
-def bulk(name: str) -> Row:
-    d, out = load_model(name), np.empty(2**20)
+def bulk(name: str) -> dict[str, float]:
+    d, out, floats = load_model(name), np.empty(2**20), np.empty(2**20, np.float32)
     generator, sampler = np.random.default_rng(1), d.sampler(rng=1)
     with mock.patch.dict(os.environ, PHC_KERNEL="portable"):
         portable = d.sampler(rng=1)
-    numpy, ours, plain = race(
+    numpy, ours, plain, numpy_floats, our_floats = race(
         lambda: generator.standard_exponential(out=out),
         lambda: sampler.fill(out),
         lambda: portable.fill(out),
-        rounds=200,
+        lambda: generator.standard_exponential(out=floats, dtype=np.float32),
+        lambda: sampler.fill(floats),
+        rounds=50,
     )
-    names = {"s": sampler, "expovariate": random.expovariate}
-    call, expovariate = race(
-        lambda: timeit.timeit("s()", globals=names, number=200_000),
-        lambda: timeit.timeit("expovariate(1.0)", globals=names, number=200_000),
-    )
-    times = ns(numpy / out.size), ns(ours / out.size)
-    return name, *times, ours / numpy, plain / numpy, call / expovariate
+    return {
+        "An exponential, ns": 1e9 * numpy / out.size,
+        "`fill` of 2^20 doubles": ours / numpy,
+        "the same, portable": plain / numpy,
+        "`fill` of float32 / NumPy's float32": our_floats / numpy_floats,
+    }
+
+
+def calls(name: str) -> dict[str, float]:
+    """Each loop draws enough to pass the ends of many blocks."""
+    d = load_model(name)
+    names = {"d": d, "s": d.sampler(rng=1), "rng": np.random.default_rng(1), "random": random}
+
+    def ratios(*statements: str, number: int) -> list[float]:
+        loops = (partial(timeit.Timer(text, globals=names).timeit, number) for text in statements)
+        peer, *ours = race(*loops, rounds=9)
+        return [each / peer for each in ours]
+
+    sample, rvs = {}, {}
+    for n in SMALL + LARGE:
+        statements = f"rng.exponential(2.0, {n})", f"s.sample({n})", f"d.rvs({n}, rng)"
+        sample[n], rvs[n] = ratios(*statements, number=max(1, 250_000 // (n + 100)))
+    return {
+        "`s.sample(n)` / `rng.exponential(2.0, n)`, worst n": max(sample.values()),
+        "`d.rvs(n, rng)`, likewise, worst n under 1,000": max(rvs[n] for n in SMALL),
+        "the same from 1,000 up": max(rvs[n] for n in LARGE),
+        "`s()` / `expovariate`": ratios("random.expovariate(1.0)", "s()", number=20_000)[0],
+    }
+
+
+def walks(name: str) -> dict[str, float | None]:
+    """n* is that of the form which the method plays; not every model has every form."""
+    d, found = load_model(name), {}
+    for method in WALKS:
+        label = f"`{method}`, over n* + 1"
+        found[label] = None
+        with contextlib.suppress(phc.StructureError):
+            sampler, steps = d.sampler(method, rng=1), d.cost(method).steps + 1
+            out = np.empty(2048 * int(500 / steps))
+            found[label] = exponentials(partial(sampler.fill, out), out.size * steps)
+    return found
+
+
+def quantiles(name: str) -> dict[str, float]:
+    d, u = load_model(name), np.random.default_rng(1).random(10**5)
+    fresh = iter([load_model(name) for _ in range(9)])
+    return {
+        "`d.ppf(u)`, a point of 1e5": exponentials(lambda: d.ppf(u), u.size),
+        "the same, first call": exponentials(lambda: next(fresh).ppf(u), u.size, rounds=9),
+    }
+
+
+def text(name: str) -> dict[str, float]:
+    """The whole command but for Python's start. It also loads the model and draws the values."""
+    count, path = 2 * 10**6, ROOT / "examples" / "models" / f"{name}.json"
+    parts = np.array_split(load_model(name).rvs(count, rng=1), count // 2**15)
+    arguments = ["sample", str(path), "-n", str(count), "--seed", "1", "-o", os.devnull]
+
+    def peer() -> None:
+        with open(os.devnull, "wb") as file:
+            for part in parts:
+                file.write(orjson.dumps(part, option=orjson.OPT_SERIALIZE_NUMPY))
+
+    ours, theirs = race(lambda: command(arguments), peer, rounds=5)
+    return {"`phc sample` as text / orjson": ours / theirs}
+
+
+def ratio_rows() -> Iterator[Row]:
+    for measure in bulk, calls, walks, quantiles, text:
+        columns = [measure(name) for name in MODEL_NAMES]
+        for label in columns[0]:
+            yield label, *(column[label] for column in columns)
 
 
 def threads(name: str, large: np.ndarray) -> Row:
@@ -65,35 +139,8 @@ def threads(name: str, large: np.ndarray) -> Row:
         return seconds(partial(call, 1)) / seconds(partial(call, 2))
 
     # Best times would mislead: on a shared host, one core is undisturbed more often than both.
-    rounds = [(speed_up(partial(sampler.fill, large)), speed_up(numpy)) for _ in range(21)]
+    rounds = [(speed_up(partial(sampler.fill, large)), speed_up(numpy)) for _ in range(7)]
     return name, *np.median(rounds, axis=0).tolist()
-
-
-def walking(name: str) -> Row:
-    d = load_model(name)
-    out = np.empty(int(2e6 / mean_steps(d)))
-    play, count = d.sampler("play", rng=1), d.sampler("count", rng=1)
-    ours = [t / out.size for t in race(lambda: play.fill(out), lambda: count.fill(out))]
-    actuar = actuar_seconds(d)
-    ratios = [actuar and actuar / t for t in ours]
-    return name, *map(ns, (*ours, actuar)), *ratios, ns(ciw_seconds(d))
-
-
-def set_up(name: str) -> Row:
-    build = min(seconds(load_model(name).sampler) for _ in range(5))
-    d = load_model(name)
-    inversion, theirs = scipy_inversion(d)
-    draw = inversion and race(lambda: inversion.rvs(2**20))[0] / 2**20
-    return name, 1e3 * build, 1e3 * theirs, f"1/{theirs / build:,.0f}", ns(draw) or "gives up"
-
-
-def evaluation(name: str) -> Row:
-    d = load_model(name)
-    x = d.rvs(10**6, rng=1)
-    ours = min(seconds(lambda: load_model(name).cdf(x)) for _ in range(5)) / len(x)
-    matrices = [d.A * point for point in x[:50]]
-    expm = race(lambda: [linalg.expm(matrix) for matrix in matrices], rounds=3)[0] / len(matrices)
-    return name, ns(ours), ns(expm), f"1/{expm / ours:,.0f}"
 
 
 def large_models() -> Iterator[Row]:
@@ -130,36 +177,13 @@ def peak_memory() -> Iterator[Row]:
 
 
 def main() -> None:
-    print_table(
-        f"`table` on the kernel {phc.exponential(1).sampler().kernel}",
-        [
-            *("Model", "NumPy, ns", "`fill`, ns", "`fill` / NumPy", "portable / NumPy"),
-            "`s()` / `expovariate`",
-        ],
-        map(bulk, MODEL_NAMES),
-    )
+    kernel = phc.exponential(1).sampler().kernel
+    title = f"On the kernel {kernel}; in exponentials, where no other peer is named"
+    print_table(title, ["Measure", *MODEL_NAMES], ratio_rows())
     print_table(
         "Two threads against one, on 1e8 values",
         ["Model", "Speed-up", "NumPy's speed-up"],
         map(partial(threads, large=np.ones(10**8)), MODEL_NAMES),
-    )
-    print_table(
-        "Walking the chain",
-        [
-            *("Model", "`play`, ns", "`count`, ns", "actuar, ns"),
-            *("actuar / `play`", "actuar / `count`", "Ciw, ns"),
-        ],
-        map(walking, MODEL_NAMES),
-    )
-    print_table(
-        "Set-up",
-        ["Model", "table, ms", "SciPy's inversion, ms", "ratio", "SciPy's variate, ns"],
-        map(set_up, MODEL_NAMES),
-    )
-    print_table(
-        "`cdf` on 1e6 points, loading and set-up included",
-        ["Model", "a point, ns", "one `expm`, ns", "ratio"],
-        map(evaluation, MODEL_NAMES),
     )
     print_table("Large models", ["Model", "table, s", "`fill` / NumPy"], large_models())
     print_table("Memory", ["Command", "Peak, MB"], peak_memory())
