@@ -13,11 +13,13 @@
 #include "digits/shortest.h"
 
 #include <stdbool.h>
+#ifdef __SSE2__
+#include <immintrin.h>
+#endif
 
 #include "random/source.h"
 
 enum { MOST_DIGITS = 17, LINES_A_BATCH = 64, LEADING_ZEROS = 7 };
-#define ASCII_ZEROS UINT64_C(0x3030303030303030)
 
 /* digits 10^exponent */
 typedef struct decimal {
@@ -81,93 +83,93 @@ PHC_INLINE bool clear_case(const phc_power *powers, uint64_t c, int q, decimal *
     return distance - reach + doubt > 2 * doubt && ((tenths + doubt) & (one - 1)) > 2 * doubt;
 }
 
-/* The eight digits of n, one a byte, with the first in the lowest. Each step divides in all parts
- * of the word at once, by a product and a shift. */
-static inline uint64_t eight_digits(uint64_t n) {
-    uint64_t upper = n * 109951163 >> 40, fours = (n << 32) - upper * ((UINT64_C(10000) << 32) - 1);
-    upper = fours * 5243 >> 19 & UINT64_C(0x0000007F0000007F);
-    uint64_t twos = (fours << 16) - upper * ((100 << 16) - 1);
-    upper = twos * 103 >> 10 & UINT64_C(0x000F000F000F000F);
-    return (twos << 8) - upper * ((10 << 8) - 1);
-}
-
-static inline void put_digits(char *out, uint64_t digits) {
-    digits += ASCII_ZEROS;
-#if defined(__BYTE_ORDER__) && __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
-    digits = __builtin_bswap64(digits);
-#endif
-    memcpy(out, &digits, sizeof digits);
-}
-
-/* Of eight digits, how many are left without the zeros at their end. */
-static inline int significant(uint64_t digits) {
-#if defined(__GNUC__)
-    return (70 - __builtin_clzll(2 * digits + 1)) / 8;
+/* Writes two numbers as eight digits each. Returns how many digits are left without the zeros at
+ * the end. */
+static inline int put_sixteen_digits(uint32_t high, uint32_t low, char *out) {
+#ifdef __SSE2__
+    /* Each step divides all parts at once, by a product and a shift: by 10^4, by 100, by 10. */
+    __m128i n = _mm_set_epi64x(low, high);
+    __m128i upper = _mm_srli_epi64(_mm_mul_epu32(n, _mm_set1_epi64x(109951163)), 40);
+    n = _mm_sub_epi64(n, _mm_mul_epu32(upper, _mm_set1_epi64x(10000)));
+    n = _mm_or_si128(upper, _mm_slli_epi64(n, 32));
+    upper = _mm_srli_epi16(_mm_mulhi_epu16(n, _mm_set1_epi32(5243)), 3);
+    n = _mm_sub_epi16(n, _mm_mullo_epi16(upper, _mm_set1_epi32(100)));
+    n = _mm_or_si128(upper, _mm_slli_epi32(n, 16));
+    upper = _mm_mulhi_epu16(n, _mm_set1_epi16(6554));
+    n = _mm_sub_epi16(_mm_slli_epi16(n, 8), _mm_mullo_epi16(upper, _mm_set1_epi16(10 * 256 - 1)));
+    _mm_storeu_si128((__m128i *)out, _mm_or_si128(n, _mm_set1_epi8('0')));
+    unsigned others = (unsigned)_mm_movemask_epi8(_mm_cmpgt_epi8(n, _mm_setzero_si128()));
+    return 31 - __builtin_clz(2 * others + 1);
 #else
-    int count = 0;
-    for (; digits; digits >>= 8)
-        count++;
-    return count;
+    int length = 16;
+    for (int i = 7; i >= 0; i--, high /= 10, low /= 10) {
+        out[i] = (char)('0' + high % 10);
+        out[8 + i] = (char)('0' + low % 10);
+    }
+    while (length && out[length - 1] == '0')
+        length--;
+    return length;
 #endif
 }
 
-/* A number's digits with zeros on both sides, so that any layout is two copies of fixed length. */
+/* A number on its way to text. */
 typedef struct numeral {
+    /* The digits, with zeros on both sides, so that any layout is two copies of fixed length. */
     char text[56];
-    int length; /* of the digits; 0 if `text` is a word such as "nan" */
+    uint64_t digits; /* 16 or 17 of them */
+    uint32_t high, low;
+    int length; /* of the digits, without the zeros at the end */
     int point;  /* the number is 0.ddd 10^point */
     bool negative;
+    const char *word; /* for what has no digits: three letters and a line feed */
 } numeral;
 
-/* `d` has 16 or 17 digits. With `few`, only the first 9 can differ from 0. */
-PHC_INLINE void spell(decimal d, bool few, numeral *n) {
-    uint64_t is_short = d.digits < UINT64_C(10000000000000000);
-    uint64_t digits = d.digits + (9 * d.digits & (0 - is_short));
-    uint64_t head = digits / 100000000, first = (uint32_t)head / 100000000;
-    uint64_t middle = eight_digits(head - first * 100000000);
-    uint64_t last = few ? 0 : eight_digits(digits - head * 100000000);
-    put_digits(n->text, first << 56);
-    put_digits(n->text + 8, middle);
-    put_digits(n->text + 16, last);
-    n->length = last ? 9 + significant(last) : 1 + significant(middle);
-    n->point = d.exponent + MOST_DIGITS - (int)is_short;
-}
-
 /* Zero, the subnormal numbers, powers of two, near ties, infinity and NaN. */
-static void spell_rarity(const phc_power *powers, uint64_t fraction, int exponent, int bits,
+static decimal rare_case(const phc_power *powers, uint64_t fraction, int exponent, int bits,
                          int bias, numeral *n) {
     uint64_t c = exponent ? fraction | UINT64_C(1) << bits : fraction;
     if (c == 0 || exponent == 2 * bias + 1) {
-        memcpy(n->text, c == 0 ? "0.0\n" : fraction ? "nan\n" : "inf\n", 4);
+        n->word = c == 0 ? "0.0\n" : fraction ? "nan\n" : "inf\n";
         n->negative &= !fraction;
-        n->length = 0;
-        return;
+        return (decimal){0, 0};
     }
     int q = (exponent ? exponent : 1) - bias - bits;
     decimal d = schubfach(powers, c, q, fraction == 0 && exponent > 1);
     for (; d.digits < UINT64_C(1000000000000000); d.exponent--)
         d.digits *= 10;
-    spell(d, false, n);
+    return d;
 }
 
 /* For a format with so many bits of fraction, and this bias. */
-PHC_INLINE void spell_number(const phc_power *powers, uint64_t word, int bits, int bias,
-                             numeral *n) {
+PHC_INLINE void find_digits(const phc_power *powers, uint64_t word, int bits, int bias,
+                            numeral *n) {
     uint64_t fraction = word & ((UINT64_C(1) << bits) - 1), top = word >> bits;
     int exponent = (int)(top & (2u * bias + 1));
     decimal d;
     n->negative = top > 2u * bias + 1;
-    if (fraction == 0 || exponent - 1u >= 2u * bias ||
-        !clear_case(powers, fraction | UINT64_C(1) << bits, exponent - bias - bits, &d)) {
-        spell_rarity(powers, fraction, exponent, bits, bias, n);
-        return;
-    }
-    if (bits < 52) { /* 7 to 9 digits */
+    n->word = NULL;
+    if (PHC_RARELY(
+            fraction == 0 || exponent - 1u >= 2u * bias ||
+            !clear_case(powers, fraction | UINT64_C(1) << bits, exponent - bias - bits, &d))) {
+        d = rare_case(powers, fraction, exponent, bits, bias, n);
+    } else if (bits < 52) { /* 7 to 9 digits */
         bool seven = d.digits < 10000000;
         d.digits *= UINT64_C(100000000) + (UINT64_C(900000000) & (0 - (uint64_t)seven));
         d.exponent -= 8 + seven;
     }
-    spell(d, bits < 52, n);
+    n->digits = d.digits;
+    n->point = d.exponent + MOST_DIGITS;
+}
+
+/* Into a first digit that is not 0, and two numbers of eight. */
+static inline void split_digits(numeral *n) {
+    uint64_t is_short = n->digits < UINT64_C(10000000000000000);
+    uint64_t digits = n->digits + (9 * n->digits & (0 - is_short));
+    uint32_t head = (uint32_t)(digits / 100000000), first = head / 100000000;
+    n->text[LEADING_ZEROS] = (char)('0' + first);
+    n->high = head - first * 100000000;
+    n->low = (uint32_t)digits - head * 100000000;
+    n->point -= (int)is_short;
 }
 
 static char *put_exponent(char *out, int exponent) {
@@ -186,8 +188,8 @@ PHC_INLINE char *put_line(const numeral *n, char *out) {
     int length = n->length, point = n->point;
     if (n->negative)
         *out++ = '-';
-    if (length == 0) {
-        memcpy(out, n->text, 4);
+    if (n->word) {
+        memcpy(out, n->word, 4);
         return out + 4;
     }
     bool plain = point > -4 && point <= 16;
@@ -204,7 +206,7 @@ PHC_INLINE char *put_line(const numeral *n, char *out) {
     return out + 1;
 }
 
-/* Digits are made a batch ahead, since a copy that straddles fresh stores must wait for them. */
+/* Each stage is a loop of its own: in one loop, each would wait for the last. */
 PHC_INLINE size_t print_numbers(const phc_power *powers, const void *x, bool floats, size_t count,
                                 char *out) {
     numeral batch[LINES_A_BATCH];
@@ -216,12 +218,16 @@ PHC_INLINE size_t print_numbers(const phc_power *powers, const void *x, bool flo
             if (floats) {
                 uint32_t word;
                 memcpy(&word, (const float *)x + done + i, sizeof word);
-                spell_number(powers, word, 23, 127, &batch[i]);
+                find_digits(powers, word, 23, 127, &batch[i]);
             } else {
-                spell_number(powers, phc_bits_of(((const double *)x)[done + i]), 52, 1023,
-                             &batch[i]);
+                find_digits(powers, phc_bits_of(((const double *)x)[done + i]), 52, 1023,
+                            &batch[i]);
             }
         }
+        for (size_t i = 0; i < size; i++)
+            split_digits(&batch[i]);
+        for (numeral *n = batch; n < batch + size; n++)
+            n->length = 1 + put_sixteen_digits(n->high, n->low, n->text + LEADING_ZEROS + 1);
         for (size_t i = 0; i < size; i++)
             end = put_line(&batch[i], end);
     }

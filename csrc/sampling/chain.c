@@ -23,7 +23,8 @@ typedef struct stretch {
 
 typedef struct chain {
     uint32_t order;
-    bool loops, erlangs; /* some block feeds back; some block takes more than one uniform */
+    bool loops;       /* some block feeds back */
+    uint32_t longest; /* of the Erlang shapes; UINT32_MAX with feedback */
     phc_entry entry;
     const phc_lane_kernels *kernels;
     phc_phase *phases; /* the stretches again, as a phc_machine has them */
@@ -50,41 +51,66 @@ static double draw(const void *data, phc_source *source) {
     return clock;
 }
 
-/* Multiplies the rest of each walker's Erlang variate into its first uniform. Short products are
- * made across the walkers, a factor a pass, and a long one by itself. */
-static void multiply_on(const chain *c, phc_pool *pool, double *products) {
+/* Part of a walker's product of uniforms. */
+typedef struct factor {
+    size_t place;
+    double value;
+} factor;
+
+/* Each walker's Erlang shape for its block. Of a long one, all but the last few uniforms are taken
+ * here: their product's exponent goes to the clock, and its fraction is listed. */
+static size_t draw_shapes(const chain *c, phc_pool *pool, uint32_t *shapes, factor *fractions) {
     _Alignas(32) double x[PHC_MOST_ITEMS];
-    uint32_t pending[PHC_MOST_ITEMS]; /* a walker's place, plus FACTOR for each that it lacks */
-    enum { FACTOR = PHC_MOST_ITEMS };
-    size_t live = pool->live, count = 0;
-    if (c->loops) {
+    const stretch *stretches = c->stretches;
+    size_t live = pool->live, listed = 0;
+    bool loops = c->loops;
+    if (loops) {
         pool->kernels->uniforms(&pool->lanes, live, x);
         pool->kernels->minus_logs(x, live);
     }
     for (size_t j = 0; j < live; j++) {
-        const stretch *s = &c->stretches[pool->walkers[j].phase];
-        uint64_t more = s->length - 1;
-        if (c->loops)
-            more += s->loop * (uint64_t)(int64_t)(-x[j] * s->loop_scale);
-        if (more >= PHC_SAFE_FACTORS) {
+        const stretch *s = &stretches[pool->walkers[j].phase];
+        uint64_t shape = s->length;
+        if (loops)
+            shape += s->loop * (uint64_t)(int64_t)(-x[j] * s->loop_scale);
+        if (shape > PHC_SAFE_FACTORS) {
             int64_t halvings;
-            products[j] *= pool->kernels->product(&pool->lanes, more / 4, &halvings);
+            double fraction = pool->kernels->product(&pool->lanes, (shape - 1) / 4, &halvings);
+            fractions[listed++] = (factor){j, fraction};
             pool->clocks[j] += s->mean_stay * ((double)halvings * PHC_LOG_2);
-            more %= 4;
+            shape = (shape - 1) % 4 + 1;
         }
-        pending[count] = (uint32_t)(j + FACTOR * more);
-        count += more > 0;
+        shapes[j] = (uint32_t)shape;
     }
+    return listed;
+}
+
+/* The product of uniforms for each walker's block, made across the walkers, four factors a pass. */
+static void draw_products(const chain *c, phc_pool *pool, double *products) {
+    _Alignas(32) double x[PHC_MOST_ITEMS];
+    uint32_t shapes[PHC_MOST_ITEMS + 4], places[PHC_MOST_ITEMS];
+    factor fractions[PHC_MOST_ITEMS];
+    size_t count = pool->live, listed = draw_shapes(c, pool, shapes, fractions);
+    memset(shapes + count, 0, 4 * sizeof *shapes);
+    pool->kernels->short_products(&pool->lanes, shapes, c->longest < 4 ? c->longest : 4, count,
+                                  products);
+    for (size_t k = 0; k < listed; k++)
+        products[fractions[k].place] *= fractions[k].value;
+    if (c->longest <= 4)
+        return;
+    for (uint32_t j = 0; j < count; j++)
+        places[j] = j;
     while (count) {
         size_t kept = 0;
-        pool->kernels->uniforms(&pool->lanes, count, x);
         for (size_t k = 0; k < count; k++) {
-            uint32_t left = pending[k] - FACTOR;
-            products[left % FACTOR] *= x[k];
-            pending[kept] = left;
-            kept += left >= FACTOR;
+            uint32_t shape = shapes[k];
+            places[kept] = places[k];
+            shapes[kept] = shape - 4;
+            kept += shape > 4;
         }
-        count = kept;
+        pool->kernels->short_products(&pool->lanes, shapes, 4, count = kept, x);
+        for (size_t k = 0; k < count; k++)
+            products[places[k]] *= x[k];
     }
 }
 
@@ -94,9 +120,10 @@ static void run_chain(const void *data, phc_pool *pool, size_t count, double *ou
     const phc_machine machine = {c->phases, NULL, c->order};
     _Alignas(32) double erlangs[PHC_MOST_ITEMS];
     for (phc_pool_expect(pool, count); phc_pool_refill(pool, &c->entry, out);) {
-        pool->kernels->uniforms(&pool->lanes, pool->live, erlangs);
-        if (c->erlangs)
-            multiply_on(c, pool, erlangs);
+        if (c->longest > 1)
+            draw_products(c, pool, erlangs);
+        else
+            pool->kernels->uniforms(&pool->lanes, pool->live, erlangs);
         pool->kernels->minus_logs(erlangs, pool->live);
         phc_pool_step(pool, &machine, erlangs, out);
     }
@@ -165,7 +192,7 @@ static phc_status find_blocks(const phc_plan *plan, chain *c, phc_error *error) 
         }
         c->phases[i] = (phc_phase){s->mean_stay, s->next, 1};
         c->loops |= s->loop > 0;
-        c->erlangs |= s->loop > 0 || s->length > 1;
+        c->longest = c->loops ? UINT32_MAX : s->length > c->longest ? s->length : c->longest;
     }
     return PHC_OK;
 }

@@ -28,6 +28,20 @@ static void lane_uniforms(phc_lanes *lanes, size_t count, double *out) {
     }
 }
 
+static void short_products(phc_lanes *lanes, const uint32_t *shapes, uint32_t most, size_t count,
+                           double *out) {
+    for (size_t lane = 0; lane < 4; lane++) {
+        phc_rng rng = lane_of(lanes, lane);
+        for (size_t i = lane; i < count + lane; i += 4) {
+            double partial[5] = {1};
+            for (uint32_t k = 0; k < most; k++)
+                partial[k + 1] = partial[k] * phc_word_to_uniform(phc_rng_word(&rng));
+            out[i] = partial[shapes[i] < most ? shapes[i] : most];
+        }
+        set_lane(lanes, lane, rng);
+    }
+}
+
 static void minus_logs(double *x, size_t count) {
     const double c[] = PHC_ATANH_TERMS;
     for (size_t i = 0; i < count; i++) {
@@ -83,8 +97,8 @@ static size_t step_walkers(const phc_machine *machine, const phc_step *step) {
 }
 
 const phc_lane_kernels *phc_choose_lane_kernels(void) {
-    static const phc_lane_kernels portable = {"portable", lane_uniforms, minus_logs, lane_product,
-                                              step_walkers};
+    static const phc_lane_kernels portable = {"portable", lane_uniforms, short_products,
+                                              minus_logs, lane_product,  step_walkers};
 #if PHC_HAS_AVX2_KERNELS
     if (phc_use_avx2())
         return phc_lane_kernels_avx2();

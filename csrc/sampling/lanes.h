@@ -49,6 +49,9 @@ typedef struct phc_lane_kernels {
     const char *name;
     /* Item i comes from lane i % 4, and all four lanes move equally. */
     void (*uniforms)(phc_lanes *lanes, size_t count, double *out);
+    /* out[i] is the product of `most` uniforms, up to 4, or of only shapes[i] if that is less. */
+    void (*short_products)(phc_lanes *lanes, const uint32_t *shapes, uint32_t most, size_t count,
+                           double *out);
     /* Replaces each x, a normal number up to 1, by -log(x), to three units in the last place. */
     void (*minus_logs)(double *x, size_t count);
     /* The product of 4 * rounds uniforms, as a result in [1/16, 1) times 2^-halvings. */

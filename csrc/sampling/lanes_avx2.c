@@ -30,6 +30,22 @@ PHC_AVX2 static void uniforms_avx2(phc_lanes *lanes, size_t count, double *out) 
     store_lanes(lanes, &rng);
 }
 
+PHC_AVX2 static void short_products_avx2(phc_lanes *lanes, const uint32_t *shapes, uint32_t most,
+                                         size_t count, double *out) {
+    phc_rng4 rng = load_lanes(lanes);
+    for (size_t i = 0; i < count; i += 4) {
+        __m256i shape = _mm256_cvtepu32_epi64(_mm_loadu_si128((const __m128i *)(shapes + i)));
+        __m256d product = phc_rng4_uniforms(&rng);
+        for (uint64_t k = 1; k < most; k++) {
+            __m256d wanted = _mm256_castsi256_pd(_mm256_cmpgt_epi64(shape, four_times(k)));
+            product =
+                _mm256_blendv_pd(product, _mm256_mul_pd(product, phc_rng4_uniforms(&rng)), wanted);
+        }
+        _mm256_storeu_pd(out + i, product);
+    }
+    store_lanes(lanes, &rng);
+}
+
 PHC_AVX2 static inline __m256d line_at(double a, double b, __m256d z) {
     return phc_plus_product(_mm256_set1_pd(a), z, _mm256_set1_pd(b));
 }
@@ -162,7 +178,7 @@ PHC_AVX2 static inline size_t close_ranks(uint32_t order, const phc_step s, cons
         __m256i lives =
             _mm256_cmpgt_epi32(_mm256_set1_epi32((int)order), _mm256_slli_epi64(walkers, 32));
         unsigned living = (unsigned)_mm256_movemask_pd(_mm256_castsi256_pd(lives));
-        if (__builtin_expect(j + 4 > s.count, 0))
+        if (PHC_RARELY(j + 4 > s.count))
             living &= (1u << s.count % 4) - 1;
         __m256i ranks = _mm256_load_si256((const __m256i *)CLOSED_RANKS[living]);
         __m256i clocks =
@@ -200,8 +216,8 @@ PHC_AVX2 static size_t step_avx2(const phc_machine *machine, const phc_step *ste
 }
 
 const phc_lane_kernels *phc_lane_kernels_avx2(void) {
-    static const phc_lane_kernels avx2 = {"avx2", uniforms_avx2, minus_logs_avx2, product_avx2,
-                                          step_avx2};
+    static const phc_lane_kernels avx2 = {"avx2",          uniforms_avx2, short_products_avx2,
+                                          minus_logs_avx2, product_avx2,  step_avx2};
     return &avx2;
 }
 #endif

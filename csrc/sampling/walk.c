@@ -54,6 +54,7 @@ phc_status phc_walk_new(const phc_plan *plan, const double *alpha, double mass_a
     if (!walk)
         return phc_out_of_memory(error);
     walk->order = (uint32_t)n;
+    walk->sparse = (double)n > 2 * (plan->means.steps + 1);
     walk->kernels = phc_choose_lane_kernels();
     /* By Markov's inequality, each e * worst_steps end the walk with probability 1 - 1/e or
      * more. A sound source therefore reaches this bound with probability under 1e-20. */

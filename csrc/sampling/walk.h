@@ -8,6 +8,7 @@ typedef struct phc_walk {
     uint32_t order;
     uint32_t most_steps; /* ends a walk that a stuck source would keep in a cycle */
     bool returns;        /* moves lead both up and down, so a phase may be visited again */
+    bool sparse;         /* a walk visits few of the phases */
     phc_entry entry;
     phc_phase *phases;
     phc_alias *choices; /* NULL if no phase has a choice, as in phc_machine */

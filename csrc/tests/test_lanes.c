@@ -36,6 +36,20 @@ static void check_products(const phc_lane_kernels *kernels) {
     }
 }
 
+static void check_short_products(const phc_lane_kernels *kernels) {
+    const uint32_t shapes[8] = {1, 2, 3, 4, 16, 3, 1, 2};
+    phc_lanes lanes = phc_lanes_for(KEY, 0), twin = lanes;
+    double products[8], u[2][4][4];
+    kernels->short_products(&lanes, shapes, 4, 8, products);
+    kernels->uniforms(&twin, 32, (double *)u);
+    for (size_t i = 0; i < 8; i++) {
+        double expected = 1;
+        for (size_t k = 0; k < 4 && k < shapes[i]; k++)
+            expected *= u[i / 4][k][i % 4];
+        CHECK(products[i] == expected);
+    }
+}
+
 static void check_floats(void) {
     enum { DRAWS = 100001 };
     static float whole[DRAWS], pieces[DRAWS];
@@ -79,6 +93,7 @@ static void check_cycles(void) {
 int main(void) {
     check_logarithms(phc_choose_lane_kernels());
     check_products(phc_choose_lane_kernels());
+    check_short_products(phc_choose_lane_kernels());
     check_floats();
     check_cycles();
     return 0;

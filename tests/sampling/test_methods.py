@@ -181,6 +181,8 @@ POOLED = [
     (phc.fe_diagonal([1, 0], [(2, 1, 0.999)]), "count"),
     (phc.PhaseType([0, 0, 1], [[-1, 1, 0], [1, -1, 0], [0, 0, -2]]), "play"),
     (ring(150), "count"),
+    (phc.mixture([0.999, 0.001], [ring(40), phc.fe_diagonal([1, 0], [(2, 1, 0.999)])]), "count"),
+    (phc.hyper_erlang([0.2] * 5, [1, 5, 9, 16, 17], [1, 2, 3, 4, 5]), "simple_count"),
 ]
 
 
