@@ -80,7 +80,8 @@ class Text:
             if len(lines) >= HEAD_LINES:
                 raise FormatError(f"it begins with {len(lines):,} empty lines or more; give --skip")
             raise FormatError(f"nothing follows line {skip:,}" if skip else "it is empty")
-        self.head, self.blocks, self.skip = lines, itertools.chain([text], blocks), skip
+        self.head, self.skip = lines, skip
+        self.blocks: Iterator[str] = itertools.chain([text], blocks)
 
     @cached_property
     def opening(self) -> list[str]:

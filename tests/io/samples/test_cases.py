@@ -44,6 +44,7 @@ def test_read_without_a_warning(name, options, mean):
         ("omnet2.vec", "--column 4", 0, 0.026275),
         ("omnet2.vec", "", 0, 0.026275),
         ("ns2.tr", "--column 2 --timestamps", 0, 0.01055),
+        ("tcpdump.txt", "--column 1", 0, 0.001792),
         ("hey.csv", "", 0, 0.02895),
         ("hey.csv", "--column offset", 1, 0.02895),
         ("hey.csv", "--column status-code", 0, 0.02895),

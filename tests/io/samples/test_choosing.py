@@ -141,6 +141,7 @@ def test_what_is_no_duration(saved, cell):
 
 def test_a_time_of_day_is_no_duration(saved):
     assert read_samples(saved("time,x\n10:00:01,7\n10:00:05,3\n10:01:00,4\n")).tolist() == [7, 3, 4]
+    assert read_samples(saved("16:37:00;7\n02:47:00;3\n21:10:00;4\n")).tolist() == [7, 3, 4]
     with pytest.raises(phc.InputError, match="several columns"):
         read_samples(saved("latency,duration\n7,00:03:05\n3,00:01:00\n"))
 

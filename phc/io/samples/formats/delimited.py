@@ -91,7 +91,7 @@ def require_no_log(text: Text, table: Table, request: Request) -> None:
 
 
 def read_text(text: Text, request: Request, log: Log) -> Trace:
-    head, blocks = text.head, iter(text.blocks)
+    head, blocks = text.head, text.blocks
     if request.delimiter != ";":
         head, blocks = cleaning.semicolon_comments(head, blocks)
     if request.delimiter is None:

@@ -49,8 +49,7 @@ def candidates(table: Table, free: list[int], request: Request) -> list[int]:
         numbers = [
             i
             for i in numbers
-            if meanings.likeness(table.name(i))
-            or (not table.names and (meanings.sizes(table.head[i]) % 1).any())
+            if meanings.likeness(table.name(i)) or (meanings.sizes(table.head[i]) % 1).any()
         ]
     return sorted({*numbers, *lengths}) or times
 

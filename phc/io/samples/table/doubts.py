@@ -13,7 +13,8 @@ from phc.io.samples.table.meanings import says
 from phc.io.samples.table.table import HEAD_ROWS, Table
 from phc.io.samples.table.watch import WHOLE_ROWS, Watch
 
-LOG_WIDTH = 4  # fields; a narrower row is a label and its value
+LOG_WIDTH = 6  # fields; a narrower row is more likely a value with its labels
+MOST_CODES = 3  # different values, such as 200, 404 and 500
 JOB_STEP = re.compile(r"\s*[\d_]+\.(batch|extern|\d+|ba\+|ex\+|bat\+|ext\+)\s*")
 
 
@@ -85,7 +86,11 @@ def odd_column(table: Table, own: int, values: Array, request: Request) -> str |
         return None if alone else f"{what} seems to count the rows{another(table, own, request)}"
     if says(meanings.IDENTIFIER, name) and not meanings.likeness(name) and not timed:
         return f"{what} seems to hold identifiers or codes{another(table, own, request)}"
-    times_of_day = table.kinds[own] == "time" and not timed and says(meanings.CLOCK, name)
+    first = values[:HEAD_ROWS][~np.isnan(values[:HEAD_ROWS])]
+    close = len(first) > 2 and 0 < np.ptp(first) < first.max() / 10
+    times_of_day = (
+        table.kinds[own] == "time" and not timed and (close or says(meanings.CLOCK, name))
+    )
     if times_of_day or meanings.is_clock(values, name):
         falls, rises = (values[1:] < values[:-1]).any(), (values[1:] > values[:-1]).any()
         cure = advice(timestamps=True, **({"sort": True} if falls and rises else {}))
@@ -98,7 +103,8 @@ def odd_column(table: Table, own: int, values: Array, request: Request) -> str |
             f"{shown(name)} is one percentile of many measurements in each row; to fit all "
             "the percentiles of a row, name no column"
         )
-    bare = not table.names and table.width >= LOG_WIDTH and not (values[:HEAD_ROWS] % 1 > 0).any()
+    coded = table.width > 2 and len(np.unique(first)) <= min(MOST_CODES, len(first) / 5)
+    bare = not table.names and (table.width >= LOG_WIDTH or coded) and not (first % 1 > 0).any()
     sized = table.width > 1 and says(meanings.SIZE, name) and not meanings.likeness(name)
     if request.column is None and (sized or (bare and not timed and not table.has_unit(own))):
         clocks = [i for i, kind in enumerate(table.kinds) if kind == "time"][-1:]

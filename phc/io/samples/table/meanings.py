@@ -53,6 +53,7 @@ STEADY = 0.99
 RISING = 0.7  # enough where the name or the size also says so
 FEWEST_STAMPS = 20
 MOST_POINTS = 2000
+HOUR = 3600
 
 
 def says(words: re.Pattern[str], name: str) -> bool:
@@ -133,7 +134,12 @@ def holds_durations(cells: Sequence[str], name: str) -> bool:
     if says(DURATION, name) or not all(map(syntax.TIME_OF_DAY.fullmatch, texts)):
         return not is_clock(lengths, name) or any(map(durations.ISO.fullmatch, texts))
     in_order = max((np.diff(lengths) >= 0).sum(), (np.diff(lengths) <= 0).sum())
-    return in_order < 0.8 * (len(lengths) - 1) and not says(CLOCK, name)
+    middle = np.median(lengths)
+    skewed = len(lengths) >= FEWEST_STAMPS and middle < 6 * HOUR and lengths.mean() > 1.2 * middle
+    # Unsorted times of day spread over the hours. Lengths crowd near 0.
+    return (
+        in_order < 0.8 * (len(lengths) - 1) and (middle < HOUR or skewed) and not says(CLOCK, name)
+    )
 
 
 def holds_levels(cells: Sequence[str], name: str) -> bool:

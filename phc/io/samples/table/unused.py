@@ -37,11 +37,16 @@ def is_cdf(values: Array) -> bool:
     return inside and bool((np.diff(values) >= 0).all()) and is_uneven(values)
 
 
+def is_whole_mass(values: Array) -> bool:
+    return bool(abs(values.sum() - 1) < 0.01)
+
+
 def chosen_counts(table: Table, own: int, values: Array, i: int, cells: list[str]) -> str | None:
     """The values are themselves the counts of column `i`."""
     named = says(meanings.COUNT, table.name(own))
     shaped = not table.names and table.width == 2 and (is_hump(values) or is_cdf(values))
-    if not (named or shaped or says(meanings.LEVEL, table.name(own))):
+    shares = says(meanings.LEVEL, table.name(own)) and (is_cdf(values) or is_whole_mass(values))
+    if not (named or shaped or shares):
         return None
     edges = meanings.edges_in(cells)
     if len(edges) < len(cells) or not rises(edges):
@@ -56,7 +61,7 @@ def chosen_counts(table: Table, own: int, values: Array, i: int, cells: list[str
 
 def unused_counts(table: Table, own: int, values: Array, i: int, cells: list[str]) -> str | None:
     name = table.name(i)
-    if not (says(meanings.COUNT, name) or rises(values)):
+    if table.kinds[i] != "number" or not (says(meanings.COUNT, name) or rises(values)):
         return None
     counts = meanings.sizes(cells)
     if len(counts) < len(cells) or counts.min() < 0 or not np.ptp(counts):
@@ -64,7 +69,7 @@ def unused_counts(table: Table, own: int, values: Array, i: int, cells: list[str
     whole = not (counts % 1).any() and not meanings.counts_rows(counts)
     if says(meanings.COUNT, name):
         likely = whole or "weight" in name.lower() or rises(values)
-    elif is_cdf(counts) or abs(counts.sum() - 1) < 0.01:  # probabilities
+    elif is_cdf(counts) or is_whole_mass(counts):  # probabilities
         likely = not meanings.likeness(name) and len(counts) <= HEAD_ROWS
     elif name:
         likely = whole and (

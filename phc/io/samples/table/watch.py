@@ -52,7 +52,9 @@ class Watch:
             rows = [*range(whole), *sorted(whole + self.rng.choice(count - whole, more, False))]
             self.rows += [self.total + row for row in rows]
             for kept, cells in zip(self.cells.values(), columns, strict=True):
-                kept += [cells[i] for i in rows] if type(cells) is list else as_text(cells[rows])
+                kept += (
+                    [cells[i] for i in rows] if isinstance(cells, list) else as_text(cells[rows])
+                )
         self.total += count
 
     def level_column(self) -> tuple[int, Array] | None:

@@ -22,6 +22,7 @@ def of(layout: Layout, index: int, request: Request, log: Log) -> list[int]:
         rows = [row.fields[index : index + 2] for row in layout.rows if row.fields[index + 1 :]]
         pair = [[row[0] for row in rows], [row[1] for row in rows]]
         bare = all(not cell.strip()[-1:].isalpha() or syntax.is_missing(cell) for cell in pair[0])
+        bare = bare and layout.kinds[index] == "number"
         return (
             [index + 1] if bare and index + 1 < layout.width and syntax.are_units(pair[1]) else []
         )
