@@ -58,9 +58,12 @@ def build_ns3(folder: Path) -> list[str] | None:
 
 
 def measure(folder: Path) -> None:
-    files = [folder / f"{name}.txt" for name in MODEL_NAMES]
-    for name, file in zip(MODEL_NAMES, files, strict=True):
-        phc.save(load_model(name), file)
+    models = {name: load_model(name) for name in MODEL_NAMES}
+    models["delayed cyclic3"] = models["cyclic3"] + 23.1
+    models["two-state MMPP"] = phc.mmpp([900, 50], [[-45, 45], [10, -10]])
+    files = [folder / f"{k}.txt" for k in range(len(models))]
+    for model, file in zip(models.values(), files, strict=True):
+        phc.save(model, file)
     for host, build in ("ns-2", build_ns2), ("ns-3", build_ns3):
         try:
             command = build(folder)
@@ -76,7 +79,7 @@ def measure(folder: Path) -> None:
             ["Model", "Uniforms", "Exponential (ns)", "phc (ns)", "phc / exponential"],
             (
                 (name, f"{uniforms:.3f}", theirs, ours, ours / theirs)
-                for name, (uniforms, theirs, ours) in zip(MODEL_NAMES, figures, strict=True)
+                for name, (uniforms, theirs, ours) in zip(models, figures, strict=True)
             ),
         )
 

@@ -169,7 +169,9 @@ class distribution {
     std::vector<double> cdf(const std::vector<double> &x) const {
         std::vector<double> p(x.size());
         phc_status status = phc_plan_cdf(plan(), x.data(), x.size(), p.data());
-        detail::check(status, phc_status_message(status));
+        detail::check(status, status == PHC_BAD_STRUCTURE
+                                  ? "the CDF of a sum of random parts is computed only in Python"
+                                  : phc_status_message(status));
         return p;
     }
     double cdf(double x) const { return cdf(std::vector<double>(1, x))[0]; }

@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "check.h"
+#include "process/process.h"
 
 void *__real_malloc(size_t), *__real_calloc(size_t, size_t), *__real_realloc(void *, size_t);
 void __real_free(void *);
@@ -30,6 +31,32 @@ void __wrap_free(void *block) {
     __real_free(block);
 }
 
+/* PHC_AUTO stands for a process's tables, and PHC_PLAY for playing its chain. */
+static phc_status use_process(const phc_model *model, phc_method method) {
+    if (method != PHC_AUTO && method != PHC_PLAY)
+        return PHC_BAD_STRUCTURE;
+    phc_process *process;
+    phc_error error = {""};
+    phc_job job = {.error = &error};
+    phc_status status = phc_process_build(model, method == PHC_AUTO, &job, &process);
+    CHECK(status == PHC_OK ? process != NULL : !process && strlen(error.message) > 0);
+    if (status != PHC_OK)
+        return status;
+
+    long before = calls;
+    static double many[3000];
+    phc_rng rng = phc_rng_seed(1);
+    uint32_t phase = phc_process_start(process, phc_rng_uniform, &rng);
+    for (int i = 0; i < 100; i++)
+        CHECK(phc_process_next(process, &phase, phc_rng_uniform, &rng) >= 0);
+    phc_stream seed = phc_stream_seed(1);
+    phc_process_stream stream = phc_process_stream_start(process, &seed);
+    phc_process_fill(process, &stream, many, COUNT_OF(many));
+    CHECK(calls == before);
+    phc_process_free(process);
+    return PHC_OK;
+}
+
 /* Everything that a program can ask of a model file. */
 static phc_status use(const char *path, phc_method method) {
     phc_model *model;
@@ -37,6 +64,11 @@ static phc_status use(const char *path, phc_method method) {
     phc_error error = {""};
     phc_status status = phc_model_load(path, &model, &error);
     CHECK((model != NULL) == (status == PHC_OK));
+    if (model && phc_model_kind(model) == PHC_ARRIVAL_PROCESS) {
+        status = use_process(model, method);
+        phc_model_free(model);
+        return status;
+    }
     if (status == PHC_OK)
         status = phc_plan_from_model(model, method, &plan, &error);
     phc_model_free(model);
@@ -56,7 +88,8 @@ static phc_status use(const char *path, phc_method method) {
     CHECK(calls == before);
 
     double mean = phc_plan_mean(plan), x[] = {1e-9 * mean, mean, 1e4 * mean}, p[COUNT_OF(x)];
-    status = phc_plan_cdf(plan, x, COUNT_OF(x), p);
+    /* A composite's mean may need memory, and has only NaN to say so. */
+    status = isnan(mean) ? PHC_NO_MEMORY : phc_plan_cdf(plan, x, COUNT_OF(x), p);
     phc_plan_free(plan);
     return status;
 }

@@ -1,4 +1,5 @@
-/* Threads share one model and one plan. With --race they also share a generator, which is wrong. */
+/* Threads share one model, and one plan or process. With --race they also share a generator, which
+ * is wrong. */
 #include <pthread.h>
 #include <string.h>
 
@@ -52,6 +53,39 @@ static void share(const phc_model *model, const phc_plan *plan, int race) {
     }
 }
 
+typedef struct traffic {
+    const phc_process *process;
+    double drawn[COUNT], filled[COUNT];
+} traffic;
+
+static void *send(void *argument) {
+    traffic *t = argument;
+    phc_rng rng = phc_rng_seed(7);
+    uint32_t phase = phc_process_start(t->process, phc_rng_uniform, &rng);
+    for (int i = 0; i < COUNT; i++)
+        t->drawn[i] = phc_process_next(t->process, &phase, phc_rng_uniform, &rng);
+    phc_stream seed = phc_stream_seed(7);
+    phc_process_stream stream = phc_process_stream_start(t->process, &seed);
+    phc_process_fill(t->process, &stream, t->filled, COUNT);
+    return NULL;
+}
+
+static void share_process(const phc_model *model) {
+    static traffic sources[THREADS];
+    pthread_t threads[THREADS];
+    phc_process *process;
+    CHECK_OK(phc_process_from_model(model, &process, NULL));
+    for (unsigned k = 0; k < THREADS; k++) {
+        sources[k].process = process;
+        CHECK(pthread_create(&threads[k], NULL, send, &sources[k]) == 0);
+    }
+    for (unsigned k = 0; k < THREADS; k++) {
+        CHECK(pthread_join(threads[k], NULL) == 0);
+        CHECK(memcmp(&sources[k], &sources[0], sizeof *sources) == 0);
+    }
+    phc_process_free(process);
+}
+
 int main(int argc, char **argv) {
     int race = strcmp(argv[argc - 1], "--race") == 0;
     for (phc_method method = PHC_AUTO; phc_method_name(method); method++) {
@@ -60,6 +94,8 @@ int main(int argc, char **argv) {
             phc_model *model;
             phc_plan *plan;
             CHECK_OK(phc_model_load(argv[file], &model, NULL));
+            if (method == PHC_AUTO && phc_model_kind(model) == PHC_ARRIVAL_PROCESS)
+                share_process(model);
             if (phc_plan_from_model(model, method, &plan, NULL) == PHC_OK) {
                 share(model, plan, race);
                 suited++;

@@ -9,7 +9,7 @@ from phc._native.plan import METHODS
 from phc.core import libphc
 from tests.support import example_model
 from tests.support.c_build import CSRC, Builder
-from tests.support.hosts import BAD_MODEL, attempt, require, run, text_file
+from tests.support.hosts import BAD_MODEL, BURSTY, attempt, other_kinds, require, run, text_file
 
 LIB = libphc.folder("lib")
 SIGNED = "kind = matrix_exponential\n"
@@ -29,6 +29,11 @@ def files(folder, texts):
     return [folder / name for name in texts]
 
 
+def newer_kinds(folder):
+    models = {**other_kinds(), "process": BURSTY}
+    return [text_file(d, folder, name) for name, d in models.items()]
+
+
 def compile_test(name, folder, *flags):
     source = CSRC / "tests" / name
     compiler = ["c++", "-std=c++11"] if source.suffix == ".cc" else ["cc", "-std=c11"]
@@ -37,6 +42,7 @@ def compile_test(name, folder, *flags):
     run(
         *compiler,
         *strict,
+        f"-I{CSRC}",
         f"-I{CSRC}/include",
         source,
         *flags,
@@ -51,7 +57,7 @@ def compile_test(name, folder, *flags):
 def test_every_failed_allocation_gives_a_status_and_leaks_nothing(tmp_path):
     wraps = "-Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=free"
     program = compile_test("allocations.c", tmp_path, "-fsanitize=address", wraps)
-    output = run(program, *files(tmp_path, TEXTS | REFUSED))
+    output = run(program, *files(tmp_path, TEXTS | REFUSED), *newer_kinds(tmp_path))
     failed = dict(map(str.split, output.splitlines()))
     assert tuple(failed) == METHODS
     assert all(int(count) > 50 for count in failed.values())
@@ -69,7 +75,7 @@ def test_threads_share_a_plan_without_a_race(tmp_path):
     # Older ThreadSanitizers cannot start under the address randomisation of newer kernels.
     fixed = ["setarch", "-R"] if attempt("sh", "-c", "setarch -R true").returncode == 0 else []
     command = [*fixed, builder.program(CSRC / "tests" / "threads.c", "-pthread")]
-    command += files(tmp_path, TEXTS)
+    command += files(tmp_path, TEXTS) + newer_kinds(tmp_path)
     for kernel in "", "portable":
         run(*command, TSAN_OPTIONS="halt_on_error=1", PHC_KERNEL=kernel)
     assert "data race" in attempt(*command, "--race", TSAN_OPTIONS="halt_on_error=1").stderr
