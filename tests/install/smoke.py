@@ -26,7 +26,7 @@ with tempfile.TemporaryDirectory(suffix=" Zoë 遅延") as folder, contextlib.ch
     report("optimize", "遅延.txt", "-o", "cheap.json")
     report("convert", "遅延.txt", "--to", "netem", "--unit", "ms", "-o", "rtt.dist")
     queue = report("queue", "--arrival-rate", "1", "--service", "größe.json")
-    assert math.isclose(queue["mean_wait"], 0.375)  # by Pollaczek and Khinchine
+    assert math.isclose(queue["mean_waiting_time"], 0.375)  # by Pollaczek and Khinchine
     report("san", "--philosophers", "3", "--seed", "1")
     report("config")
     for state in "new", "unchanged":

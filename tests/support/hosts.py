@@ -140,7 +140,9 @@ def assert_pollaczek_khinchine(output, service):
 def assert_waits_as_solved(output, p, service_rate):
     """For one exponential server. Independent gaps of the same law would wait less."""
     server = phc.exponential(service_rate)
-    assert_mean_wait(output, *(1000 * phc.queues.solve(a, server).mean_wait for a in (p, p.gap)))
+    assert_mean_wait(
+        output, *(1000 * phc.queues.solve(a, server).mean_waiting_time for a in (p, p.gap))
+    )
 
 
 def assert_example_output(output):
