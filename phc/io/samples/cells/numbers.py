@@ -1,6 +1,7 @@
 """Turns the cells of one column into numbers, a batch at a time. NaN stands for missing."""
 
 import array
+import io
 import math
 import re
 from decimal import Decimal
@@ -195,11 +196,11 @@ class Numbers:
         self.values.frombytes(values.tobytes())
 
     def unsplit(self, text: str) -> Array | None:
-        """The quickest way, which makes no string for a cell. It leaves faults to the others."""
+        """The quickest way, which keeps no string for a cell. It leaves faults to the others."""
         if self.unit or self.mark == ",":
             return None
         try:
-            values = np.loadtxt([text.replace("\n", ",")], delimiter=",", comments=None, ndmin=1)
+            values = np.loadtxt(io.StringIO(text), delimiter=",", comments=None, ndmin=1)
         except ValueError:
             return None
         return values if np.isfinite(values).all() and (self.signed or values.min() >= 0) else None

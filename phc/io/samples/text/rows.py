@@ -42,7 +42,8 @@ SPECIAL_START = re.compile(r"\n[ \t]*+(?:[#%`\[\](]|//|[-=+|: ]*[-=]{3})")
 def is_all_digits(text: str) -> bool:
     """Whether every line has a number's characters and no others."""
     others = not text.isascii() or text.encode().translate(None, b"0123456789.eE+-\n")
-    return not others and text[:1] > "\n" and "\n\n" not in text and "---" not in text
+    ruled = "-" in text and "---" in text  # one character is found much faster
+    return not others and not ruled and text[:1] > "\n" and "\n\n" not in text
 
 
 class Rows:
