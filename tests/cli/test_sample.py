@@ -145,6 +145,19 @@ def test_float32(tmp_path, capsys):
     assert "float64 or float32" in sampled(capsys, MODEL, "--dtype", "int64")
 
 
+def test_a_discrete_model_gives_integers(tmp_path, capsys):
+    d = phc.DiscretePhaseType([1, 0], [[0.75, 0.25], [0, 0.75]])
+    phc.save(d, path := tmp_path / "counts.txt")
+    values = d.rvs(5000, rng=1)
+    assert sampled(capsys, path, "-n", 5000).split() == [str(n) for n in values.tolist()]
+    sampled(capsys, path, "-n", 5000, "-o", tmp_path / "x.npy")
+    assert_array_equal(np.load(tmp_path / "x.npy"), values.astype(np.int64), strict=True)
+    sampled(capsys, path, "-n", 5000, "-o", tmp_path / "x.f64")
+    assert_array_equal(np.fromfile(tmp_path / "x.f64"), values)
+    report = json.loads(sampled(capsys, path, "-n", 5000, "--summary", "--json"))
+    assert report["moments"]["mean"] == pytest.approx({"sample": values.mean(), "model": 8})
+
+
 @pytest.mark.parametrize("kind", ["composite", "process"])
 def test_other_kinds_of_model(kind, tmp_path, capsys):
     d = D + 23.1 if kind == "composite" else phc.mmpp([2.5, 0.4], [[-0.1, 0.1], [0.05, -0.05]])
