@@ -113,7 +113,7 @@ def chunks(
 def asked_dtype(arguments: argparse.Namespace, form: str) -> str | None:
     """Raw numbers carry no type, so a name that promises doubles must get them."""
     if form != "raw" or not (arguments.output or "").lower().endswith(".f64"):
-        return arguments.dtype  # type: ignore[no-any-return]
+        return arguments.dtype
     if arguments.dtype not in (None, "float64"):
         raise InputError(f"a .f64 file holds float64; for {arguments.dtype}, end its name in .raw")
     return "float64"
