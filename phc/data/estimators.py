@@ -35,9 +35,10 @@ def kaplan_meier(values: Array, weights: Array, running: Array, running_weights:
     np.cumsum(weights[::-1], out=remaining[-2::-1])
     at_risk, later = remaining[:-1], remaining[1:]
     if not len(running):
-        return np.divide(later, at_risk[0], out=later)
+        np.divide(later, at_risk[0], out=later)
+        return later
     waiting = weight_from(running, running_weights, values)
-    return np.cumprod((later + waiting) / (at_risk + waiting))
+    return np.cumprod((later + waiting) / (at_risk + waiting), dtype=np.float64)
 
 
 class Masses(NamedTuple):

@@ -46,6 +46,7 @@ def test_a_correlation_too_weak_to_matter_is_not_reported():
     assert not is_called_correlated(10 + signal.lfilter([1, 0.05], 1, random().normal(size=10**5)))
 
 
+@pytest.mark.skipif(not hasattr(stats, "quantile_test"), reason="needs SciPy 1.12")
 @pytest.mark.parametrize("size", [20, 150, 5000])
 def test_the_intervals_are_scipys_order_statistics(size):
     x = random().exponential(size=size)

@@ -3,7 +3,7 @@
 The density of exact values cannot. It is highest when a delay equals the smallest value, and has no
 bound if a narrow branch sits there. The probability of a cell has a bound, and changes smoothly as
 a delay passes a value. As in the maximum product of spacings, the smallest value stands for the
-cell from 0 up to it, which keeps the least delay about one spacing below it.
+cell below it, which keeps the least delay about one spacing below it.
 
 References
 ----------
@@ -27,6 +27,7 @@ from phc.models import ContinuousTime
 EVEN_CUTS, LOG_CUTS, COUNT_RATIO = 160, 40, 1.6
 NEIGHBOURS = 3  # gaps on each side of a value, which show its spacing
 REACH = 3  # spacings, that a cell extends into an empty stretch
+FIRST_REACH = 20  # the same for the first; without an end, a stray value would pull a delay to 0
 TIED = 1.5  # observations
 # The differences of rounded times come in clusters. A gap within one is this small beside the gaps
 # on both sides of it, or the square of this beside both its value and any gap nearby. Data with
@@ -97,7 +98,8 @@ def cells_of_values(exact: Frequencies, resolution: float | None) -> tuple[Array
     lower = np.maximum(x[first] - reach(first), np.append(0, middles))
     upper = np.minimum(x[last] + reach(last), np.append(middles, np.inf))
     if counts[0] <= TIED:
-        lower[0], upper[0] = 0, x[0]
+        spacing = np.median(np.diff(x[: 2 * NEIGHBOURS]))
+        lower[0], upper[0] = max(0, x[0] - FIRST_REACH * spacing), x[0]
         lower[1] = x[0] if lower[1] == middles[0] else lower[1]
     return lower, upper, np.add.reduceat(counts, first)
 

@@ -60,18 +60,20 @@ class ModeSearch:
 
     def branch_at(self, prob: float, centre: float, width: float, delay: float) -> list[float]:
         """It has about this mean and standard deviation, behind this delay."""
-        delay = max(delay, self.scoring.floor)
+        delay, width = max(delay, self.scoring.floor), max(width, 4 * math.ulp(centre))
         centre = max(centre, delay + width / 2)
         shape = np.clip(((centre - delay) / width) ** 2, 1, self.scoring.longest)
         return [prob, centre - delay, float(shape), delay]
 
     def first_starts(self, earliest_end: float) -> Iterator[Mixture]:
+        """One branch with about the data's moments, behind a long, a short or no delay."""
         cells = self.scoring.cells
         edges, masses = cells.edges, np.diff(cells.cdf, append=1)
         places = np.append((edges[1:] + edges[:-1]) / 2, edges[-1] + np.ptp(edges[1:]))
+        # The first cell lies below the smallest value, which it stands for.
         places = np.maximum(places, np.append(np.minimum(edges[1:], earliest_end), 0))
         centre = float(masses @ places / masses.sum())
-        width = math.sqrt(masses @ (places - centre) ** 2 / masses.sum()) or centre - edges[0]
+        width = math.sqrt(masses @ (places - centre) ** 2 / masses.sum()) or float(np.ptp(edges))
         edge = min(earliest_end, centre) - width / math.sqrt(cells.total)
         for delay in np.unique(np.maximum([0, edge - width, edge], self.scoring.floor)):
             yield with_branches(np.empty((0, 4)), self.branch_at(1, centre, width, delay))
@@ -130,7 +132,7 @@ class ModeSearch:
             yield with_branches(rows[~moving], *moved)
 
     def rounded(self, mixture: Mixture) -> Mixture:
-        """Whole shapes, the short ones first. A branch alone in its mode keeps its two moments."""
+        """Whole shapes. A branch that is alone in its mode may move, to keep two moments."""
         shapes = within_order(mixture.shapes, self.max_order).astype(np.float64)
         alone = (np.bincount(mixture.modes)[mixture.modes] == 1) & (mixture.modes > 0)
         ends = mixture.starts + mixture.means

@@ -50,6 +50,7 @@ class Mixture:
     def of(probs: Array, means: Array, shapes: Array, starts: Array) -> "Mixture":
         """Branches with equal `starts` share a mode."""
         delays, modes = np.unique(np.append(0, starts), return_inverse=True)
+        means = np.maximum(means, np.spacing(starts))  # a difference of times may round to 0
         return Mixture(probs / probs.sum(), means, shapes, modes[1:], delays)
 
     def survivals(self, x: Array, stretch: float = 1.0) -> Array:
