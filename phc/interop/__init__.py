@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from phc.core import Size, publish, require_choice, unwrapped
 from phc.errors import InputError, PhcError, StructureError
 from phc.interop._generator import from_generator, to_generator
-from phc.models import ArrivalProcess, ContinuousTime, PhaseType
+from phc.models import ArrivalProcess, DiscretePhaseType, PhaseType, RandomTime
 from phc.sampling import Seed
 
 if TYPE_CHECKING:
@@ -46,10 +46,10 @@ def _checked(d: Any, method: str, *, processes: bool = False) -> Any:
                 "successive gaps with p.rvs"
             )
         require_choice(method, "the method of a process", ["auto"])
-    elif not isinstance(d, ContinuousTime):
+    elif not isinstance(d, RandomTime):
         raise InputError(
             f"d is a {type(d).__name__}; it must be a PhaseType or a MatrixExponential, a "
-            "Composite, or the result of a fit (phc.load reads a model from a file)"
+            "Composite, a DiscretePhaseType, or the result of a fit (phc.load reads a model file)"
         )
     return d
 
@@ -150,8 +150,9 @@ def to_scipy(d: Any, *, method: str = "auto") -> Any:
 
     Parameters
     ----------
-    d : continuous model or result of a fit
+    d : model or result of a fit
         Atoms count in the CDF, the quantiles, the moments and `expect`, but not in the density.
+        A `DiscretePhaseType` gives an `rv_discrete`.
     method : str, optional
         The sampling method of `rvs`.
 
@@ -171,10 +172,12 @@ def to_scipy(d: Any, *, method: str = "auto") -> Any:
     >>> np.round(frozen.interval(0.9), 2)
     array([20.05, 23.  ])
     """
-    from phc.interop._scipy import PhcContinuous, support_of
+    from phc.interop._scipy import PhcContinuous, PhcDiscrete, support_of
 
     d = _checked(d, method)
     lower, upper = support_of(d)
+    if isinstance(d, DiscretePhaseType):
+        return PhcDiscrete(d, method, a=lower, b=upper, name="phc")()
     return PhcContinuous(d, method, a=lower, b=upper, name="phc")()
 
 
@@ -185,7 +188,8 @@ def to_numba(d: Any, *, method: str = "auto") -> "NumbaSampler":
     ----------
     d : model or result of a fit
         An `ArrivalProcess` gives correlated gaps. The object then holds the phase, so make one
-        for each source of traffic, for each thread and for each replication.
+        for each source of traffic, for each thread and for each replication. A
+        `DiscretePhaseType` gives whole numbers as floats.
     method : str, optional
         The sampling method; a process has only "auto".
 
@@ -215,8 +219,8 @@ def dask_array(
 
     Parameters
     ----------
-    d : continuous model or result of a fit
-        What to draw from.
+    d : model or result of a fit
+        What to draw from. A `DiscretePhaseType` gives int64.
     size : int or tuple of int
         The shape; at most 1e13 variates.
     rng : int, SeedSequence or Generator, optional

@@ -9,7 +9,7 @@ import ciw
 from phc.errors import InputError
 from phc.interop._generator import from_generator, to_generator
 from phc.interop._pickles import maker
-from phc.models import ArrivalProcess, ContinuousTime, PhaseType, exponential, fixed
+from phc.models import ArrivalProcess, PhaseType, RandomTime, exponential, fixed
 
 # Ciw refuses a row whose sum is this far from 0, whatever the size of its rates.
 ROW_TOLERANCE = 1e-10
@@ -22,7 +22,7 @@ class CiwDistribution(ciw.dists.Distribution):  # type: ignore[misc]
     would repeat one another and ignore `ciw.seed`.
     """
 
-    def __init__(self, distribution: ContinuousTime, method: str) -> None:
+    def __init__(self, distribution: RandomTime, method: str) -> None:
         self.distribution = distribution
         self._sampler = distribution.sampler(method, source=random.random)
 

@@ -30,6 +30,7 @@ def lazy_variates(sampler: Sampler, size: Size, chunks: Any) -> Any:
             "each with a seed from SeedSequence.spawn"
         )
     layout = normalized(chunks, shape)
+    dtype = np.dtype(np.int64 if sampler._plan.whole else np.float64)
     token = tokenize(sampler.__getstate__(), layout)
     if not shape:
         return dask.array.from_array(np.array(sampler()))
@@ -38,8 +39,8 @@ def lazy_variates(sampler: Sampler, size: Size, chunks: Any) -> Any:
         # One node of the graph: a worker receives the model, and builds its plan, once.
         delayed(sampler, name=f"phc-sampler-{token}", traverse=False),
         chunks=layout,
-        meta=np.empty((0,) * len(shape)),
-        dtype=np.float64,
+        meta=np.empty((0,) * len(shape), dtype),
+        dtype=dtype,
         name=f"phc-variates-{token}",
     )
 
@@ -81,6 +82,7 @@ def least_count(chunks: Any, shape: tuple[int, ...]) -> float:
 def make_chunk(sampler: Sampler, block_info: Any = None) -> Array:
     place = block_info[None]
     out = empty_array(place["chunk-shape"], "one chunk", "make the chunks smaller")
+    out = out.view(place["dtype"])
     if out.size:
         cuts = [slice(*ends) for ends in place["array-location"]]
         fill(copy.copy(sampler), out, 0, place["shape"], cuts)  # threads share the original

@@ -15,7 +15,7 @@ from numba.core import cgutils, imputils
 from phc.core import libphc
 from phc.errors import InputError
 from phc.interop._pickles import maker
-from phc.models import ArrivalProcess, ContinuousTime
+from phc.models import ArrivalProcess, RandomTime
 
 NO_PHASE = 2**32 - 1  # before a process's first gap
 
@@ -25,7 +25,7 @@ class NumbaSampler:
 
     _phase_address = 0
 
-    def __init__(self, distribution: ContinuousTime, method: str) -> None:
+    def __init__(self, distribution: RandomTime, method: str) -> None:
         self._distribution = distribution
         self._plan = distribution._plan_for(method)
         self._address = self._plan.address
@@ -38,7 +38,7 @@ class NumbaSampler:
         return self._draw(generator or np.random.random)
 
     def _draw(self, source: Any) -> float:
-        return self._distribution.sampler(self._plan.method, source=source)()
+        return float(self._distribution.sampler(self._plan.method, source=source)())
 
     def __reduce__(self) -> tuple[Any, ...]:
         return maker("to_numba", self._plan.method), (self._distribution,)

@@ -9,14 +9,14 @@ from scipy import integrate, stats
 
 from phc.core import Array
 from phc.interop._pickles import maker
-from phc.models import Composite, ContinuousTime
+from phc.models import Composite, Distribution, RandomTime
 
 RAREST = 1e-100  # the share of a range's probability that `expect` leaves out at its end
 MOST_JUMPS = 60  # that `expect` points out to the quadrature
 
 
-def support_of(d: ContinuousTime) -> tuple[float, float]:
-    return (d._evaluator.lower, d._evaluator.upper) if isinstance(d, Composite) else (0.0, math.inf)
+def support_of(d: RandomTime) -> tuple[float, float]:
+    return (0.0, math.inf) if isinstance(d, Distribution) else tuple(d.ppf([0, 1]).tolist())
 
 
 def atoms_of(d: Any) -> tuple[Array, Array]:
@@ -29,7 +29,7 @@ def atoms_of(d: Any) -> tuple[Array, Array]:
 class Frozen:
     """Unpickles as `to_scipy(distribution, method=method)`."""
 
-    def __init__(self, distribution: ContinuousTime, method: str) -> None:
+    def __init__(self, distribution: RandomTime, method: str) -> None:
         self.call = maker("to_scipy", method), (distribution,)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -40,10 +40,12 @@ def _delegate(name: str) -> Callable[[Any, Any], Any]:
     return lambda self, x: getattr(self.distribution, name)(x)
 
 
-class PhcContinuous(stats.rv_continuous):  # type: ignore[misc]
+class Adapter:
     """SciPy adds `loc` and `scale`, the handling of arguments, and the derived methods."""
 
-    def __init__(self, distribution: ContinuousTime, method: str, **options: Any) -> None:
+    _random_state: Any
+
+    def __init__(self, distribution: Any, method: str, **options: Any) -> None:
         if method != "auto":
             distribution.sampler(method, 0)  # refuse an unsuitable method now
         self.distribution = distribution
@@ -53,28 +55,23 @@ class PhcContinuous(stats.rv_continuous):  # type: ignore[misc]
     def _updated_ctor_param(self) -> dict[str, Any]:
         """Freezing makes a new instance from these."""
         own = {"distribution": self.distribution, "method": self.method}
-        return {**super()._updated_ctor_param(), **own}
+        return {**super()._updated_ctor_param(), **own}  # type: ignore[misc]
 
     def __reduce__(self) -> tuple[Any, ...]:
         state = {"_random_state": self._random_state}
         return getattr, (Frozen(self.distribution, self.method), "dist"), state
 
-    def __copy__(self) -> "PhcContinuous":
-        return PhcContinuous(**{**self._updated_ctor_param(), "seed": self._random_state})
+    def __copy__(self) -> "Adapter":
+        return type(self)(**{**self._updated_ctor_param(), "seed": self._random_state})
 
     def _shape_info(self) -> list[Any]:
         """`scipy.stats.make_distribution` asks for the shape parameters, and there are none."""
         return []
 
-    def _open_support_mask(self, x: Any) -> Any:
-        """SciPy takes the CDF for 0 at the left end, which would lose an atom there."""
-        return (x >= self.a) & (x < self.b)
-
     def _stats(self, moments: str = "mv") -> tuple[float, float, None, None]:
         """From raw moments, a long delay would cancel the variance's digits."""
         return self.distribution.mean(), self.distribution.var(), None, None
 
-    _pdf, _logpdf = _delegate("pdf"), _delegate("logpdf")
     _cdf, _logcdf = _delegate("cdf"), _delegate("logcdf")
     _sf, _logsf = _delegate("sf"), _delegate("logsf")
     _ppf, _isf = _delegate("ppf"), _delegate("isf")
@@ -82,6 +79,22 @@ class PhcContinuous(stats.rv_continuous):  # type: ignore[misc]
 
     def _rvs(self, size: Any = None, random_state: Any = None) -> Any:
         return self.distribution.rvs(size, random_state, self.method)
+
+
+class PhcDiscrete(Adapter, stats.rv_discrete):  # type: ignore[misc]
+    _pmf, _logpmf = _delegate("pmf"), _delegate("logpmf")
+
+    def __new__(cls, *_: Any, **__: Any) -> "PhcDiscrete":
+        """SciPy's knows only its own arguments."""
+        return object.__new__(cls)
+
+
+class PhcContinuous(Adapter, stats.rv_continuous):  # type: ignore[misc]
+    _pdf, _logpdf = _delegate("pdf"), _delegate("logpdf")
+
+    def _open_support_mask(self, x: Any) -> Any:
+        """SciPy takes the CDF for 0 at the left end, which would lose an atom there."""
+        return (x >= self.a) & (x < self.b)
 
     def _entropy(self) -> float:
         """The differential entropy, which an atom leaves undefined."""

@@ -12,7 +12,6 @@ from phc._native.model import Model, require_tree_fits
 from phc._native.plan import Plan
 from phc.core import (
     as_count,
-    as_positive,
     as_probabilities,
     as_time,
     as_vector,
@@ -20,8 +19,8 @@ from phc.core import (
     require_same_length,
     unwrapped,
 )
-from phc.errors import InputError, LimitError, ModelError
-from phc.models.base import ContinuousTime
+from phc.errors import InputError, LimitError, ModelError, StructureError
+from phc.models.base import ContinuousTime, RandomTime, declined
 from phc.models.laws.extremes import Extreme
 from phc.models.laws.formulas import Fixed, Leaf, Mixture
 from phc.models.laws.law import NodeLaw
@@ -29,6 +28,7 @@ from phc.models.laws.sums import sum_law
 
 MOST_COPIES, LONGEST_TIME = 10**9, 1e100  # as in csrc/model/model.h
 OPERATIONS = ("fixed", "sum", "mixture", "minimum", "maximum")
+ADDING = "only a continuous model or a fixed time can be added to a model"
 LONGEST_REPR = 400
 
 
@@ -147,32 +147,22 @@ class Composite(ContinuousTime):
         >>> (phc.exponential(2.0) + 1).sum_of(3)
         exponential(rate=2.0).sum_of(3) + 3.0
         """
-        return joined("sum", [self], [as_count(k, "k")])
+        return joined("sum", [self], [as_copies(k)])
 
     def __add__(self, other: Any) -> "Composite":
         if not is_part(other):
-            return NotImplemented
+            return declined(other, "__radd__", ADDING)
         return joined("sum", [self, as_part(other, "the delay")], [1, 1])
 
     def __radd__(self, other: Any) -> "Composite":
         if not is_part(other):
-            return NotImplemented
+            return declined(other, None, ADDING)
         return joined("sum", [as_part(other, "the delay"), self], [1, 1])
 
-    def __mul__(self, factor: float) -> "Composite":
-        if not is_number(factor):
-            return NotImplemented
-        scale = as_positive(factor, "the scale factor", ModelError)
+    def _scaled(self, scale: float) -> "Composite":
         if self._operation == "fixed":
             return fixed(self._time * scale, "the scaled time")
         return self._from_tree(self._operation, [p * scale for p in self._parts], self._weights)
-
-    __rmul__ = __mul__
-
-    def __truediv__(self, divisor: float) -> "Composite":
-        if not is_number(divisor):
-            return NotImplemented
-        return self * (1 / as_positive(divisor, "the divisor", ModelError))
 
     @property
     def _tree(self) -> tuple[Any, ...]:
@@ -223,10 +213,6 @@ def node_law(operation: str, laws: list[NodeLaw], weights: Sequence[Any], time: 
     return Extreme(operation, laws, weights)
 
 
-def is_number(value: object) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, np.timedelta64)
-
-
 def is_part(value: object) -> bool:
     """Whether it is a continuous model, the result of a fit, a number or a length of time."""
     if isinstance(value, np.ndarray):
@@ -252,7 +238,19 @@ def as_part(value: Any, name: str) -> Any:
             "a Composite or a fixed time"
         )
     value = unwrapped(value)
+    if isinstance(value, ContinuousTime) and not hasattr(value, "_model_for"):
+        raise StructureError(
+            f"a {type(value).__name__} cannot be a part of a model; fit one to its variates"
+        )
     return value if isinstance(value, ContinuousTime) else fixed(value, name)
+
+
+def as_copies(k: Any) -> int:
+    if isinstance(unwrapped(k), RandomTime):
+        raise StructureError(
+            "a random number of copies needs a PhaseType to copy, and a DiscretePhaseType as k"
+        )
+    return as_count(k, "k")
 
 
 def from_fields(

@@ -16,21 +16,24 @@ from phc.core import (
     Array,
     Form,
     Representation,
-    as_count,
+    Size,
     as_number,
-    as_positive,
     as_vector,
     closure,
+    reachable_part,
     require_choice,
     require_each,
     scaled_parameters,
     unwrapped,
 )
 from phc.errors import InputError, LimitError, ModelError, PhcError
-from phc.models.base import ContinuousTime
-from phc.models.composite import Composite, as_part, fixed, is_number, is_part, joined
+from phc.models.base import ContinuousTime, declined
+from phc.models.composite import ADDING, Composite, as_copies, as_part, fixed, is_part, joined
+from phc.models.discrete.algebra import random_sum
+from phc.models.discrete.distribution import DiscretePhaseType
 from phc.models.laws.shortcut import Shortcut
 from phc.models.operations import closed, order_of, rewarded
+from phc.sampling import Seed, draw_sojourns
 
 # The count of a method whose uniforms no formula gives is then right to about 0.2%.
 VARIATES_TO_COUNT = 1 << 17
@@ -303,14 +306,14 @@ class Distribution(ContinuousTime):
 
     def __add__(self, other: Any) -> Any:
         if not is_part(other):
-            return NotImplemented
+            return declined(other, "__radd__", ADDING)
         term = as_part(other, "the delay")
         # Adding 0 changes nothing, which lets the built-in `sum` start from it.
         return self if term == fixed(0) else combined("sum", [self, term], [1, 1])
 
     def __radd__(self, other: Any) -> Any:
         if not is_part(other):
-            return NotImplemented
+            return declined(other, None, ADDING)
         term = as_part(other, "the delay")
         return self if term == fixed(0) else combined("sum", [term, self], [1, 1])
 
@@ -472,44 +475,74 @@ class PhaseType(Distribution):
         require_each(rewards, valid, "rates", "a reward must be finite, and cannot be negative")
         return self._from_arrays(rewarded(self._arrays, rewards, self._model.reachable()))
 
-    def sum_of(self, k: int) -> Any:
+    def sojourns(self, size: Size, rng: Seed = None) -> Array:
+        """Draw the time that the chain spends in each phase before it is absorbed.
+
+        Parameters
+        ----------
+        size : int or tuple of int
+            How many independent runs.
+        rng : int, SeedSequence or Generator, optional
+            The seed.
+
+        Returns
+        -------
+        ndarray, shape (*size, order)
+            A row's sum is a variate of the model, and the columns' means are alpha (-A)^-1.
+
+        Raises
+        ------
+        LimitError
+            If a run takes over 1e7 steps on average.
+
+        Examples
+        --------
+        >>> phc.hypoexponential([1, 2]).sojourns(100_000, rng=1).mean(axis=0).round(1)
+        array([1. , 0.5])
+        """
+        return draw_sojourns(self._plan_for("count"), self.order, size, rng)
+
+    def sum_of(self, k: int | DiscretePhaseType) -> Any:
         """The sum of `k` independent copies. (`k * d` is one copy, scaled.)
 
         Parameters
         ----------
-        k : int
-            From 1 to 1e9.
+        k : int or DiscretePhaseType
+            From 1 to 1e9, or a random number that is independent of the copies.
 
         Returns
         -------
         PhaseType or Composite
-            A `Composite` if the order would pass 5,000.
+            The order is multiplied by k, or by the order of k. For a whole number it is a
+            `Composite` if that passes 5,000.
+
+        Raises
+        ------
+        LimitError
+            If k is random, and the order would pass 5,000.
 
         Examples
         --------
         >>> d = phc.erlang(2, 4.0)
         >>> d.sum_of(3).order, type(d.sum_of(10_000)).__name__
         (6, 'Composite')
+        >>> round(d.sum_of(phc.DiscretePhaseType([1], [[0.75]])).mean(), 9)  # 4 tries on average
+        2.0
         """
-        return combined("sum", [self], [as_count(k, "k")])
+        if isinstance(count := unwrapped(k), DiscretePhaseType):
+            if not self.alpha.any():
+                return self
+            copied = reachable_part(self._model)
+            return self._from_arrays(random_sum(copied, count._reachable_part(), discrete=False))
+        return combined("sum", [self], [as_copies(k)])
 
-    def __mul__(self, factor: float) -> "PhaseType":
-        if not is_number(factor):
-            return NotImplemented
-        scale = as_positive(factor, "the scale factor", ModelError)
+    def _scaled(self, scale: float) -> "PhaseType":
         if self._form.family is None:
             result = self._from_arrays(closure.scaled(self._arrays, scale))
             recipe = self._recipe and self._recipe * scale
             return result._made_of(*recipe._tree[:3]) if recipe else result
         parameters = scaled_parameters(self._form.parameters, scale)
         return self._from_family(self._form.family, parameters, self.mass_at_zero)
-
-    __rmul__ = __mul__
-
-    def __truediv__(self, divisor: float) -> "PhaseType":
-        if not is_number(divisor):
-            return NotImplemented
-        return self * (1 / as_positive(divisor, "the divisor", ModelError))
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self._form.family is None:
@@ -583,20 +616,10 @@ class MatrixExponential(Distribution):
         >>> round(phc.MatrixExponential([2, -1], [[-1, 0], [0, -2]]).sum_of(2).mean(), 9)
         3.0
         """
-        return combined("sum", [self], [as_count(k, "k")])
+        return combined("sum", [self], [as_copies(k)])
 
-    def __mul__(self, factor: float) -> "MatrixExponential":
-        if not is_number(factor):
-            return NotImplemented
-        scaled = closure.scaled(self._arrays, as_positive(factor, "the scale factor", ModelError))
-        return MatrixExponential(scaled.alpha, scaled.A, scaled.mass_at_zero)
-
-    __rmul__ = __mul__
-
-    def __truediv__(self, divisor: float) -> "MatrixExponential":
-        if not is_number(divisor):
-            return NotImplemented
-        return self * (1 / as_positive(divisor, "the divisor", ModelError))
+    def _scaled(self, scale: float) -> "MatrixExponential":
+        return wrapped(Form.of(closure.scaled(self._arrays, scale), signed=True))
 
 
 def wrapped(form: Form) -> Any:

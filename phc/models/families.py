@@ -10,6 +10,7 @@ from phc.core import as_probabilities, require_same_length
 from phc.errors import ModelError
 from phc.models.composite import as_part
 from phc.models.continuous import PhaseType, combined
+from phc.models.discrete.distribution import combined_counts, has_counts
 
 __all__ = [
     "bidiagonal",
@@ -227,7 +228,8 @@ def mixture(probs: ArrayLike, dists: Iterable[Any]) -> Any:
 
     Returns
     -------
-    PhaseType, MatrixExponential or Composite
+    PhaseType, MatrixExponential, Composite or DiscretePhaseType
+        Discrete models, and whole numbers beside them, give a discrete model.
         One matrix if the parts all have one and its order is at most 5,000 (32 with a matrix-
         exponential part); otherwise a `Composite`. The orders add.
 
@@ -240,12 +242,17 @@ def mixture(probs: ArrayLike, dists: Iterable[Any]) -> Any:
     weights = as_probabilities(probs)
     if not np.iterable(dists):
         raise ModelError(f"dists is a {type(dists).__name__}; it must be a list of models or times")
-    parts = [as_part(d, f"dists[{i}]") for i, d in enumerate(dists)]
-    require_same_length(probs=weights, dists=parts)
+    values = list(dists)
+    require_same_length(probs=weights, dists=values)
+    if has_counts(values):
+        return combined_counts("mixture", values, weights.tolist())
+    parts = [as_part(d, f"dists[{i}]") for i, d in enumerate(values)]
     return combined("mixture", parts, weights.tolist())
 
 
 def _extreme(operation: str, *values: Any) -> Any:
+    if has_counts(values):
+        return combined_counts(operation, values, [1] * len(values))
     names = ["d", "e", *(f"argument {i + 1}" for i in range(2, len(values)))]
     parts = [as_part(value, name) for value, name in zip(values, names, strict=True)]
     return combined(operation, parts, [1] * len(parts))
@@ -257,13 +264,14 @@ def minimum(d: Any, e: Any, *others: Any) -> Any:
     Parameters
     ----------
     d, e : model or fixed time
-        Continuous models, results of fits, numbers or timedeltas.
+        Models, results of fits, numbers or timedeltas.
     *others : model or fixed time
         Any number more. A model that is given twice counts as two independent copies.
 
     Returns
     -------
-    PhaseType, MatrixExponential or Composite
+    PhaseType, MatrixExponential, Composite or DiscretePhaseType
+        Discrete models, and whole numbers beside them, give a discrete model.
         One matrix if the parts all have one and its order is at most 5,000 (32 with a matrix-
         exponential part); otherwise a `Composite`. The orders multiply.
 
@@ -282,13 +290,14 @@ def maximum(d: Any, e: Any, *others: Any) -> Any:
     Parameters
     ----------
     d, e : model or fixed time
-        Continuous models, results of fits, numbers or timedeltas.
+        Models, results of fits, numbers or timedeltas.
     *others : model or fixed time
         Any number more. A model that is given twice counts as two independent copies.
 
     Returns
     -------
-    PhaseType, MatrixExponential or Composite
+    PhaseType, MatrixExponential, Composite or DiscretePhaseType
+        Discrete models, and whole numbers beside them, give a discrete model.
         One matrix if the parts all have one and its order is at most 5,000 (32 with a matrix-
         exponential part); otherwise a `Composite`. Two parts give the order mn + m + n.
 

@@ -136,6 +136,23 @@ def test_independent_values_need_the_gap(convert):
         convert(BURSTY)
 
 
+def test_counts_in_each_library():
+    n, exact = phc.DiscretePhaseType([1, 0], [[0.75, 0.25], [0, 0.75]]), stats.nbinom(2, 0.25, 2)
+    frozen, k = pickle.loads(pickle.dumps(interop.to_scipy(n))), np.array([0, 2, 2.5, 9, 200])
+    for name in "pmf", "cdf", "sf":
+        assert_allclose(getattr(frozen, name)(k), getattr(exact, name)(k), rtol=1e-12)
+    assert_array_equal(frozen.ppf([1e-9, 0.5, 0.99, 1]), exact.ppf([1e-9, 0.5, 0.99, 1]))
+    assert_allclose(frozen.stats("mvsk"), exact.stats("mvsk"))
+    lazy = interop.dask_array(n, (30, 9), rng=1, chunks=4).compute(scheduler="sync")
+    assert_array_equal(lazy, n.rvs((30, 9), 1), strict=True)
+    ciw.seed(1)
+    batches, compiled = interop.to_ciw(n), interop.to_numba(n)
+    assert isinstance(batches.sample(), int)
+    drawn = in_turns(compiled, compiled, np.random.default_rng(1), 2000)
+    for x in drawn, frozen.rvs(4000, random_state=1), [batches.sample() for _ in range(4000)]:
+        assert_allclose(np.mean(x), 8, atol=4 * math.sqrt(24 / 4000))
+
+
 def test_a_fits_result_is_its_model():
     result = phc.fit(E(2).rvs(100, 1), order=1)
     assert interop.to_scipy(result).mean() == interop.to_ciw(result).mean == result.dist.mean()

@@ -188,6 +188,11 @@ def test_a_sum_refuses_what_it_cannot_vouch_for():
         with pytest.raises(phc.AccuracyError, match="down to probabilities of 1e-20"):
             call()
     assert (c.sf(500), c.logcdf(0.5)) == (0, -np.inf)
+    later, exact = phc.maximum(c, c), phc.maximum(*[phc.erlang(2, 1)] * 2) + 1
+    assert_allclose([later.moment(4), later.laplace(-0.3)], [exact.moment(4), exact.laplace(-0.3)])
+    for call in lambda: later.moment(60), lambda: later.laplace(-2):
+        with pytest.raises(phc.AccuracyError, match="rests on probabilities under 1e-20"):
+            call()
 
 
 @pytest.mark.parametrize("operation", ["sum", "maximum"])

@@ -43,6 +43,52 @@ def test_bad_rewards(rates, words):
         COALESCENT.with_rewards(rates)
 
 
+TRIES = phc.DiscretePhaseType([1], [[0.75]])
+
+
+def test_a_random_number_of_copies():
+    assert_allclose(phc.exponential(2).sum_of(TRIES).sf([1, 90]), np.exp([-0.5, -45]), rtol=1e-12)
+    assert_allclose(phc.minimum(TRIES, 3).pmf([1, 3]), [0.25, 0.75**2])
+    assert_allclose(phc.mixture([0.5, 0.5], [TRIES, 2]).mean(), 3)
+    with pytest.raises(phc.StructureError, match="needs a PhaseType to copy"):
+        (COALESCENT + 1).sum_of(TRIES)
+
+
+@pytest.mark.parametrize("d", [COALESCENT, COALESCENT + 1], ids=["matrix", "composite"])
+@pytest.mark.parametrize(
+    ("operate", "words"),
+    [
+        (lambda d: d + "x", "is a str; only a continuous model"),
+        (lambda d: None + d, "is a NoneType"),
+        (lambda d: d + TRIES, "is a DiscretePhaseType"),
+        (lambda d: d + np.ones(2), "is a ndarray"),
+        (lambda d: d * d, "sum_of"),
+        (lambda d: d / "2", "one positive number"),
+        (lambda d: d - 1, "not even a delay"),
+        (lambda d: 1 - d, "not even a delay"),
+    ],
+)
+def test_a_wrong_operand_gets_our_error_which_is_still_a_type_error(d, operate, words):
+    with pytest.raises(phc.InputError, match=words) as caught:
+        operate(d)
+    assert isinstance(caught.value, TypeError)
+
+
+def test_another_librarys_operand_has_its_turn():
+    class Anything:
+        def __radd__(self, other):
+            return "added"
+
+    assert COALESCENT + Anything() == "added"
+
+
+def test_a_queues_numerical_time_is_no_part():
+    wait = phc.queues.solve(phc.exponential(0.5), phc.mixture([1], [1.0])).waiting_time
+    for call in lambda: COALESCENT + wait, lambda: phc.minimum(wait, 1), lambda: 2 * wait:
+        with pytest.raises(phc.StructureError, match="TimeDistribution"):
+            call()
+
+
 class Chain(NamedTuple):
     """The start and the generator in mpmath's numbers. The absorbing state is the last."""
 

@@ -18,6 +18,7 @@ DEGREE = 24
 TOLERANCE = 1e-12  # of each interval's error, relative to the whole integral
 MOST_INTERVALS = 50_000  # in one round of bisection
 NEGLIGIBLE = 45.0  # e^-45 is 3e-20
+LOG_DOUBT = 16.0  # a tabulated sum's untrusted tail may hold e^-16, or 1e-7, of an integral
 OCTAVES_BELOW = 60  # the first interval is then too short to matter
 
 # Clenshaw-Curtis quadrature. Its nodes include the ends, so it sees a fall just inside one.
@@ -81,5 +82,15 @@ def tail_integral(
             largest = max(largest, size)
             if largest > 1e6:  # no double holds it
                 return math.inf
-        inside = np.clip(np.append(edges, law.breaks), start, min(stop, edges[-1]))
-        return log_integral(log_integrand, np.unique(inside))
+        inside = np.unique(np.clip(np.append(edges, law.breaks), start, min(stop, edges[-1])))
+        result = log_integral(log_integrand, inside)
+        if law.least_trusted:
+            edge = law.quantiles(np.array([law.least_trusted]), upper=tail == "sf")
+            doubtful = np.append(edge, inside[inside > edge] if tail == "sf" else [])
+            doubt = (log_integrand(doubtful).real + np.log(doubtful - start)).max()
+            if start < edge[0] < stop and doubt > result.real - LOG_DOUBT:
+                raise AccuracyError(
+                    "this moment or transform rests on probabilities under "
+                    f"{law.least_trusted:g} of a sum of random parts, which are not computed"
+                )
+        return result
