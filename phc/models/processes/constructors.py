@@ -82,7 +82,7 @@ def as_process(value: Any, name: str) -> ArrivalProcess:
     if isinstance(d, ArrivalProcess):
         return d
     if not isinstance(d, PhaseType):
-        way_on = "; to_monocyclic(), or phc.fit on its variates, may give one"
+        way_on = "; phc.fit(d.rvs(100_000)) gives one close to it"
         error, cure = (StructureError, way_on) if isinstance(d, RandomTime) else (ModelError, "")
         raise error(f"{name} is a {type(d).__name__}, but a process needs a PhaseType{cure}")
     if d.mass_at_zero:

@@ -307,11 +307,11 @@ class ArrivalProcess:
 
     def __add__(self, other: object) -> NoReturn:
         raise StructureError(
-            "an ArrivalProcess has no sum; phc.superpose(p, q) merges two streams of arrivals, "
+            "an ArrivalProcess has no sum or difference; phc.superpose(p, q) merges two streams of arrivals, "
             "and p.gap is the distribution of one gap"
         )
 
-    __radd__ = __add__
+    __radd__ = __sub__ = __rsub__ = __add__
 
     def __eq__(self, other: object) -> bool:
         """Whether the two pairs of matrices are the same, number for number."""
