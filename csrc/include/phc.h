@@ -1,7 +1,8 @@
 /* phc: exact, constant-time variates of phase-type distributions.
  *
- * A model is a checked (alpha, A). A plan is a model prepared for one sampling method.
- * Both are immutable and may be shared between threads. The library has no global state,
+ * A model is a checked distribution or arrival process. A plan is a distribution prepared for one
+ * sampling method, and a process is an arrival process prepared likewise.
+ * All are immutable and may be shared between threads. The library has no global state,
  * never prints or exits, and allocates nothing while it draws.
  *
  *     cc app.c $(phc config --cflags --libs)
@@ -29,7 +30,7 @@ extern "C" {
 
 /* The release that this header belongs to. Within a major version, later ones only add. */
 #define PHC_VERSION_MAJOR 1
-#define PHC_VERSION_MINOR 0
+#define PHC_VERSION_MINOR 1
 #define PHC_VERSION_PATCH 0
 
 /* The most phases that a model may have. */
@@ -95,7 +96,7 @@ PHC_API void phc_model_free(phc_model *model);
 typedef struct phc_plan phc_plan;
 
 typedef enum phc_method {
-    PHC_AUTO = 0,         /* PHC_TABLE for a phase-type model, else PHC_INVERSION */
+    PHC_AUTO = 0,         /* PHC_INVERSION for a matrix-exponential model, else PHC_TABLE */
     PHC_TABLE = 1,        /* any phase-type model; constant time */
     PHC_PLAY = 2,         /* any phase-type model; walks the chain */
     PHC_COUNT = 3,        /* likewise, with one logarithm for each phase visited */
@@ -131,9 +132,12 @@ PHC_API phc_method phc_plan_method(const phc_plan *plan);
  * PHC_KERNEL=portable in the environment before a plan is made forces the second. */
 PHC_API const char *phc_plan_kernel(const phc_plan *plan);
 
+/* For a composite it is worked out at each call, which takes milliseconds under a minimum or a
+ * maximum. It is NaN if such an extreme holds a sum of random parts. */
 PHC_API double phc_plan_mean(const phc_plan *plan);
 
-/* out[i] = P(X <= x[i]). Each call allocates and prepares afresh: pass many points at once. */
+/* out[i] = P(X <= x[i]). Each call allocates and prepares afresh: pass many points at once.
+ * A composite with a sum of random parts gives PHC_BAD_STRUCTURE; Python evaluates those. */
 PHC_API phc_status phc_plan_cdf(const phc_plan *plan, const double *x, size_t count, double *out);
 
 /* out[i] = the variate that a PHC_INVERSION plan makes of the uniform u[i]: for antithetic pairs
