@@ -14,7 +14,7 @@ import phc
 from bench._timing import print_table
 from phc.queues import Measures, simulate, solve
 
-SEEDS = 400
+SEEDS = 250
 MEASURES = [field.name for field in dataclasses.fields(Measures)]
 QUANTILES = 0.9, 0.99
 

@@ -4,6 +4,7 @@ import contextlib
 import importlib
 import io
 from collections.abc import Iterator
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 import phc
 from bench._timing import load_model, print_table, race, seconds
 from phc.queues import QBD, simulate, solve
+from tests.queues.reference import cascade
 
 Rows = Iterator[tuple[object, ...]]
 
@@ -113,20 +115,30 @@ def larger_queues() -> Rows:
     yield first, second, "50 (refused)", seconds(refused)
 
 
-def long_models() -> Rows:
-    """Poisson arrivals at load 0.9. The service time is 0 for 40% of the jobs."""
-    for order in 100, 300, 500:
-        shapes = np.array([order // 20, order // 4, order * 7 // 10])
-        service = phc.hyper_erlang([0.5, 0.3, 0.2], shapes, shapes / [1, 2, 4])
-        service = service.with_mass_at_zero(0.4)
-        queue = phc.exponential(0.9 / service.mean()), service
+def with_quantiles() -> Rows:
+    def poisson(service: Any, load: float, servers: int = 1, capacity: Any = None) -> Any:
+        return phc.exponential(load * servers / service.mean()), service, servers, capacity
 
-        def with_quantiles(queue: Any = queue) -> None:
-            q = solve(*queue)
-            for d in q.jobs, q.waiting_time, q.response_time:
-                d.ppf([0.5, 0.9, 0.99, 0.999])
-
-        yield order, *race(lambda queue=queue: solve(*queue), with_quantiles, rounds=2)
+    long = phc.hyper_erlang([0.5, 0.3, 0.2], [100, 500, 1400], [100, 250, 350])
+    branches = phc.hyperexponential([0.25] * 4, [1, 2, 3, 4])
+    traffic = cascade([5, 5, 6], [1e5, 300, 2], shapes=[1, 1, 2, 3, 5, 8])
+    cases = {
+        "a cascade of order 500, exponential service, load 0.9": (
+            traffic,
+            phc.exponential(traffic.rate / 0.9),
+        ),
+        "M/D/1, load 0.99": poisson(phc.mixture([1], [1.0]), 0.99),
+        "M/G/1, two routes with delays, load 0.9": poisson(
+            phc.mixture([0.9, 0.1], [phc.erlang(3, 2) + 172, phc.exponential(0.1) + 200]), 0.9
+        ),
+        "M/PH/1, 2,000 phases, load 0.99": poisson(long, 0.99),
+        "M/H4/10/60, load 0.9: a wait of 14,300 phases": poisson(branches, 0.9, 10, 60),
+    }
+    for name, queue in cases.items():
+        start = perf_counter()
+        q, solved = solve(*queue), perf_counter()
+        q.waiting_time.ppf([0.5, 0.9, 0.99, 0.999])
+        yield name, solved - start, perf_counter() - solved
 
 
 def main() -> None:
@@ -152,11 +164,7 @@ def main() -> None:
         ["Service", "Load", "Closed form", "General method"],
         against_pollaczek_khinchine(),
     )
-    print_table(
-        "M/PH/1 with a long hyper-Erlang and a mass at zero, in seconds",
-        ["Order", "solve", "With quantiles of jobs, waiting and response"],
-        long_models(),
-    )
+    print_table("Seconds", ["Queue", "solve", "Four quantiles of the wait"], with_quantiles())
     print_table(
         "Larger queues, at load 0.9", ["Arrivals", "Service", "Servers", "Seconds"], larger_queues()
     )

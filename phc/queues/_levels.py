@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phc.core import Array, as_array, as_count, cached_property, pointwise, product
+from phc.core import Array, as_array, as_count, cached_property, metered, pointwise, product
 from phc.errors import LimitError
 
 HIGHEST_MOMENT = 100
@@ -96,7 +96,8 @@ class LevelDistribution:
         powers = self._powers
         while len(powers) <= j:
             power, held = powers[-1]
-            self._powers = powers = [*powers, (product(power, power), held + power @ held)]
+            with metered("squaring R", 2.0 * len(power) ** 3):
+                self._powers = powers = [*powers, (product(power, power), held + power @ held)]
         return powers[j]
 
     def _tail_values(self, levels: Array) -> Array:

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, TypeAlias
 
-from phc.core import Array, as_count, memory_limit, unwrapped
+import numpy as np
+
+from phc.core import Array, as_count, as_time, memory_limit, unwrapped
 from phc.errors import InputError, LimitError, StructureError
 from phc.models import ArrivalProcess, Distribution, PhaseType, RandomTime
 from phc.queues._renewal import MarkovRenewal
@@ -43,9 +45,10 @@ def require_positive_mean(mean: float, name: str) -> None:
 def refuse_number(value: Any, name: str) -> None:
     """It could be a rate, a mean or a constant."""
     if isinstance(value, numbers.Number):
+        plain = as_time(value, name) if isinstance(value, np.timedelta64) else value
         raise InputError(
             f"{name} is the number {value}; it must be a distribution. For a rate, pass "
-            f"phc.exponential({value}), and for a fixed time phc.mixture([1], [{value}])"
+            f"phc.exponential({plain}), and for a fixed time phc.mixture([1], [{plain}])"
         )
 
 

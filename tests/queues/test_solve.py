@@ -1,3 +1,5 @@
+import contextlib
+import io
 import math
 import pickle
 
@@ -247,6 +249,33 @@ def test_a_vast_capacity_changes_nothing_at_a_moderate_load():
     q, limit = solve(arrival, service, 1, 100_000), solve(arrival, service)
     assert q.mean_jobs == close(limit.mean_jobs, 1e-12)
     assert q.waiting_time.sf(10) == close(limit.waiting_time.sf(10), 1e-10)
+
+
+def test_long_calls_show_their_progress(monkeypatch):
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+    monkeypatch.setattr("sys.stderr", screen := Terminal())
+    monkeypatch.setattr("phc.core.progress.QUIET_SECONDS", 0)
+    solve(phc.erlang(60, 50), phc.erlang(60, 60))
+    phc.queues.jobs_at(ONE, ONE, 5)
+    phc.queues.simulate(ONE, ONE / 2, jobs=1000)
+    assert all(label in screen.getvalue() for label in ("solving", "evolving", "simulating"))
+
+
+def test_the_estimate_of_the_work_is_about_what_is_done(monkeypatch):
+    """It decides what the command simulates, and it is the end of the progress bar."""
+    spent, totals = [], []
+
+    @contextlib.contextmanager
+    def bar(label, total, **layout):
+        totals.append(total)
+        yield spent.append
+
+    monkeypatch.setattr("phc.core.matrices.progress_bar", bar)
+    solve(phc.erlang(200, 199), phc.erlang(150, 150))
+    assert 0.3 < sum(spent) / totals[0] < 3
 
 
 def test_unreachable_phases_are_ignored():

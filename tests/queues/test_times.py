@@ -1,5 +1,6 @@
 """Waits behind composite service times, and waits of very many phases."""
 
+import math
 import pickle
 
 import mpmath
@@ -105,6 +106,19 @@ def test_composites_against_the_transform(service):
     assert q.jobs_pmf(k) @ 0.5**k == close(0.2 * 0.5 * b / (b - 0.5), 1e-8)
 
 
+def test_dozens_of_fixed_times():
+    """On a lattice of step h, P(W <= t) = (1 - load) sum over k of E[(rate (S_k - t))^k / k!
+    exp(rate (t - S_k)); S_k <= t], where S_k is the sum of k service times."""
+    steps, h, t = np.random.default_rng(1).choice(np.arange(1, 500), 25, replace=False), 0.002, 2.0
+    service = phc.mixture(np.full(25, 0.04), list(h * steps))
+    rate, gaps = 0.6 / service.mean(), h * np.arange(1001) - t
+    one, sums, total = np.bincount(steps) / 25, np.eye(1001)[0], 0.0
+    for k in range(40):
+        total += sums @ ((rate * gaps) ** k * np.exp(-rate * gaps)) / math.factorial(k)
+        sums = np.convolve(sums, one)[:1001]
+    assert solve(phc.exponential(rate), service).waiting_time.sf(t) == close(1 - 0.4 * total, 1e-8)
+
+
 def test_a_time_distribution_as_users_meet_it():
     q = solve(phc.exponential(0.4), ONE + 1)
     d = pickle.loads(pickle.dumps(q.response_time))
@@ -116,6 +130,8 @@ def test_a_time_distribution_as_users_meet_it():
         d.isf(1e-30)
     with pytest.raises(phc.StructureError, match="rvs"):
         d.sampler()
+    with pytest.raises(phc.StructureError, match="variates"):
+        d + 1
 
 
 @pytest.mark.parametrize(

@@ -149,14 +149,16 @@ def quantile(times: Array, ordered: Array, q: float, confidence: float) -> Estim
     share = ratio(beyond, served, confidence, 1.0)
     if not share.value:
         return Estimate(value, at(1 - q**2), math.inf, False)
-    low = at((1 - q) * share.value / share.low) if share.low else 0.0
     # The jobs beyond the estimate cannot tell how few they are: a calm run has as many, and better
     # spread. All the times together give the number of jobs that count as one independent one.
     sums, scale = np.array([np.nansum(part) for part in parts]), float(ordered.mean())
     memory = ((sums / scale - served) ** 2).sum() / (len(ordered) * (ordered / scale).var())
-    enough = min(q, 1 - q) * len(ordered) >= LEAST_EXCURSIONS * max(memory, 1)
-    high = at((1 - q) * share.value / share.high)
-    return Estimate(value, low, high, bool(share.reliable and enough))
+    shortage = LEAST_EXCURSIONS * max(memory, 1) / (min(q, 1 - q) * len(ordered))
+    # As in `ratio`, a run that just passes gets a quarter more, on the side where calm runs miss.
+    allowance = 1 + min(shortage, 1) ** 2 / 4
+    low = at((1 - q) * share.value / share.low) if share.low else 0.0
+    high = at((1 - q) * (share.value / share.high) ** allowance)
+    return Estimate(value, low, high, bool(share.reliable and shortage <= 1))
 
 
 def exactly(value: float) -> Estimate:

@@ -13,7 +13,7 @@ leads straight on to the level above, and a service time of 0 to the level below
 import numpy as np
 
 from phc.core import SMALL, Array, Indices, classes, product, visits
-from phc.queues._queue import Queue, require_feasible, spoken
+from phc.queues._queue import MOST_WORK, Queue, require_feasible, spoken
 from phc.queues._servers import ServerRates
 from phc.queues._stationary._doubling import ExitProbabilities
 from phc.queues._stationary._level_reduction import Level
@@ -51,12 +51,13 @@ class EmbeddedChain:
         shares = np.cumprod((servers.phases - 1 + busy) / busy)
         shares /= shares[-1]
         level = 2.0 * m * group * size**2 * (group * size + up + down) + 2.0 * up * (up + down) ** 2
-        if capacity is None:
-            correlated = arrival.marks * servers.service.marks > 1
-            doublings = TYPICAL_CORRELATED_DOUBLINGS if correlated else TYPICAL_DOUBLINGS
-            higher = doublings * 2 * (4.0 * up + down) * (up**2 + down**2)
-        else:
-            higher = min(capacity - c, TYPICAL_LEVELS) * 6.0 * up * down * (up + down)
+        correlated = arrival.marks * servers.service.marks > 1
+        doublings = TYPICAL_CORRELATED_DOUBLINGS if correlated else TYPICAL_DOUBLINGS
+        higher = doublings * 2 * (4.0 * up + down) * (up**2 + down**2)
+        if capacity is not None:
+            sweep = min(capacity - c, TYPICAL_LEVELS) * 6.0 * up * down * (up + down)
+            # The sweep may converge at once, so its length alone refuses only a caller in a hurry.
+            higher = sweep if most_work < MOST_WORK else min(sweep, higher)
         work = float(level * (shares**3).sum() + higher)
         memory = 8 * (entries + size**2 * float(shares @ shares))
         require_feasible(what, memory, work, most_work=most_work)

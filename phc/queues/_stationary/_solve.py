@@ -127,8 +127,8 @@ def unbounded(chain: EmbeddedChain) -> SteadyState:
     idle = head @ np.arange(c, 0, -1) / c
     if not abs(idle / (1 - queue.load) - 1) <= TOLERANCE:
         raise AccuracyError(
-            f"the load is {queue.load:.15g}, which for these models is too close to 1 for the "
-            "precision of a double; set a capacity"
+            f"the load is {queue.load:.15g}, and the queue grows too long for the precision of a "
+            "double, as it does near a load of 1 or in very slow regimes; set a capacity"
         )
     prompt, delayed = prompt_arrivals(queue, found) / total, float((all_busy @ R).sum()) / total
     waiting = "unbounded_waiting", tuple(tail), prompt

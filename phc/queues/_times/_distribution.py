@@ -111,6 +111,14 @@ class TimeDistribution(ContinuousTime):
             "of those"
         )
 
+    def __add__(self, other: object) -> NoReturn:
+        raise StructureError(
+            "a TimeDistribution cannot be added or scaled; do that to its variates, or to a model "
+            "that phc.fit makes of them"
+        )
+
+    __radd__ = __mul__ = __rmul__ = __truediv__ = __add__
+
     def __reduce__(self) -> tuple[Any, ...]:
         return getattr, self._origin
 

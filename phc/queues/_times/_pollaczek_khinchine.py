@@ -29,6 +29,9 @@ TO_SERIES = np.linalg.inv(AT_NODES).T
 GAUSS_NODES, GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(DEGREE)
 # Of a panel, relative to the least value on it.
 TOLERANCE = 1e-10
+# A panel of w that is narrow beside a service time adds little to any integral, and may err up to
+# this many times more. Otherwise dozens of fixed times would need a panel between any two sums.
+MOST_SLACK = 1000
 # How far the totals of k and w may be from the load, which both must equal.
 TOTAL_TOLERANCE = 1e-7
 # The tails of the service time and of the wait are followed so far, and the latter trusted so far.
@@ -36,7 +39,7 @@ DEEPEST_SERVICE, DEEPEST_WAIT, LEAST_TRUSTED = 1e-28, 1e-24, 1e-15
 # A fixed time d leaves a kink in w at each multiple, and several do so at each of their sums. The
 # first of those are made edges; bisection finds any others that matter.
 MOST_KINKS = 300
-MOST_PANELS = 10_000
+MOST_PANELS = 4000
 # The recursion for the number of jobs takes the square of the most arrivals in one service time.
 MOST_ARRIVALS = 100_000
 POINTS_A_CHUNK = 32
@@ -134,8 +137,8 @@ def collocated(k: Panels, idle: float, w: Panels, right: float) -> Array:
     return np.asarray(np.linalg.solve(AT_NODES - within, known))
 
 
-def density_of_wait(k: Panels, idle: float, breaks: Array) -> Panels:
-    w, kinks = Panels(np.zeros(1), np.zeros((0, DEGREE + 1))), kinks_of(breaks)
+def density_of_wait(k: Panels, idle: float, service: NodeLaw) -> Panels:
+    w, kinks = Panels(np.zeros(1), np.zeros((0, DEGREE + 1))), kinks_of(service.breaks)
     width, longest = k.edges[1], k.edges[-1]
     with progress_bar("tabulating the wait") as advance:
         for _ in range(MOST_PANELS):
@@ -144,7 +147,8 @@ def density_of_wait(k: Panels, idle: float, breaks: Array) -> Panels:
             right = np.minimum(left + width, kinks[np.searchsorted(kinks, left, "right")])
             series = collocated(k, idle, w, right[0])
             values, floor = AT_NODES @ series, DEEPEST_WAIT * idle / max(right[0], longest)
-            error = misfit(values[None], left, right, floor)[0]
+            slack = np.clip((service.mean / (right - left)) ** 2, 1, MOST_SLACK)
+            error = (misfit(values[None], left, right, floor) / slack)[0]
             if not error <= 1:
                 width = (right - left)[0] / 2
                 continue
@@ -177,7 +181,7 @@ class WaitingLaw(TabulatedLaw):
     @cached_property
     def tables(self) -> dict[str, Panels]:
         with np.errstate(all="ignore"):
-            w = density_of_wait(self.kernel, self.mass_at_zero, self.service.breaks)
+            w = density_of_wait(self.kernel, self.mass_at_zero, self.service)
             sf = w.integral(0.0, from_right=True)
         if not abs(sf(np.zeros(1))[0] / self.load - 1) <= TOTAL_TOLERANCE:
             raise inaccurate()
