@@ -84,7 +84,7 @@ static double draw_host(const phc_plan *plan, phc_uniform_fn uniform, void *stat
 }
 
 static void fill_table(const phc_plan *plan, const uint64_t key[2], uint64_t block, size_t count,
-                       double *out) {
+                       double *restrict out) {
     const phc_table *table = (const phc_table *)plan->data;
     uint64_t marks[PHC_MAX_BLOCK / 64] = {0};
     for (size_t lane = 0; lane < PHC_LANES && lane < count; lane++) {
@@ -92,9 +92,9 @@ static void fill_table(const phc_plan *plan, const uint64_t key[2], uint64_t blo
         for (size_t i = lane; i < count; i += PHC_LANES) {
             uint64_t word = phc_rng_word(&rng);
             const double *edge = &table->edges[word % PHC_SLOTS];
-            if (signbit(edge[0]))
-                marks[i / 64] |= UINT64_C(1) << (i % 64);
             out[i] = place_in_slot(edge, phc_word_to_1_2(word) - 1);
+            if (PHC_RARELY(signbit(edge[0])))
+                marks[i / 64] |= UINT64_C(1) << (i % 64);
         }
     }
     phc_table_finish(table, key, block, count, marks, out);
@@ -106,7 +106,7 @@ static inline void put_float(const phc_table *table, uint32_t half, size_t i, ui
     uint32_t bits = half >> 9 | PHC_PLACE_BITS;
     float place;
     memcpy(&place, &bits, sizeof place);
-    if (signbit(edge[0]))
+    if (PHC_RARELY(signbit(edge[0])))
         marks[i / 64] |= UINT64_C(1) << (i % 64);
     out[i] = edge[0] + (place - PHC_PLACE_ORIGIN) * (fabsf(edge[1]) - edge[0]);
 }
