@@ -106,5 +106,6 @@ def test_other_kinds_change_their_format_and_have_no_form(run, tmp_path, kind):
     d = BURSTY if kind == "arrival_process" else other_kinds()[kind]
     phc.save(d, tmp_path / "a.json")
     report = json.loads(run("convert", tmp_path / "a.json", "-o", tmp_path / "b.txt", "--json"))
-    assert (phc.load(tmp_path / "b.txt"), report["after"]["kind"]) == (d, kind)
+    assert phc.load(tmp_path / "b.txt") == d
+    assert report["after"]["kind"].startswith(kind)
     assert "without --to" in run("convert", tmp_path / "a.json", "--to", "cf1", status=1)

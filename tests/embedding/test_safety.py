@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+import phc
 from phc._native.plan import METHODS
 from phc.core import libphc
 from tests.support import example_model
@@ -30,7 +31,9 @@ def files(folder, texts):
 
 
 def newer_kinds(folder):
-    models = {**other_kinds(), "process": BURSTY}
+    # The mean of a maximum is a quadrature, with too many allocations to fail each in turn.
+    delays = phc.mixture([0.7, 0.3], [phc.erlang(2, 1) + 23.1, 40.0])
+    models = {**other_kinds(), "composite": delays, "process": BURSTY}
     return [text_file(d, folder, name) for name, d in models.items()]
 
 

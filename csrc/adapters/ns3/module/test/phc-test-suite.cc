@@ -85,7 +85,8 @@ class PhcTestSuite : public TestSuite {
                             "part\nkind = composite\noperation = fixed\ntime = 5\nend\nend\n",
                             6, 1 - std::exp(-1)));
         AddTestCase(new LawTestCase(
-            "geometric", "version = 2\nkind = discrete\nalpha = 1\nT = 0.5\nend\n", 2, 0.75));
+            "geometric", "version = 2\nkind = discrete_phase_type\nalpha = 1\nT = 0.5\nend\n", 2,
+            0.75));
         AddTestCase(new PhaseTestCase);
     }
 };
