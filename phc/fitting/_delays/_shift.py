@@ -134,7 +134,7 @@ def as_fitted(found: Mixture, seen: Observations) -> Fitted:
 def with_found_delays(seen: Observations, request: Request) -> Fitted:
     """Method "auto" may give each mode a delay; any other puts one before its model."""
     cells, least = Cells.of(seen, request.resolution), seen.earliest_end
-    if len(cells.edges) < 3:
+    if len(cells.edges) < 3 or cells.cdf[0] >= 1:  # too few cells to tell apart
         return request.phase_type(seen)
     price, max_order = seen.points.price, request.order or DEFAULT_MAX_ORDER
     next_edge = cells.edges[cells.edges > least].min(initial=2 * least)
