@@ -20,7 +20,8 @@ from phc.fitting._process._chain import HiddenChain, Slope
 BASE_PRECISION, INFORMATION_WEIGHT = 2.0, 300.0
 SHARE_PRECISION = 10.0  # of the logarithm of a regime's share, however rare the regime is
 LONGEST_MOVE = 1.0  # of a logarithm, in one step
-# The search ends when a full step, or a damped one, promises less than this share of the cost.
+# The search has settled when a full step promises less than this share of the prior's cost, and
+# two squared tolerances. It is stuck when a damped step promises less than that share of all.
 SETTLED, STUCK = 0.2, 0.002
 
 

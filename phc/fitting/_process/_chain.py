@@ -64,6 +64,23 @@ class HiddenChain:
         """For equal rows: only one is kept, so that a calibration keeps them equal."""
         return replace(self, transitions=self.transitions[:, :1])
 
+    def split(
+        self, j: int, ratio: float, shapes: tuple[float, float], stickiness: float = 0
+    ) -> "HiddenChain":
+        """Halves branch j. The halves get these shapes, and its mean over and times `ratio`.
+
+        With `stickiness`, from 0 to 1, each half prefers itself to the other.
+        """
+        old, pair = np.append(np.arange(self.branches), j), np.array([j, -1])
+        transitions, means = self.transitions[:, old][..., old], self.means[:, old]
+        transitions[..., pair] /= 2
+        if stickiness:
+            transitions[:, pair[:, None], pair] *= 1 + stickiness * np.array([[1, -1], [-1, 1]])
+        means[:, pair] *= 1 / ratio, ratio
+        all_shapes = self.shapes[old]
+        all_shapes[pair] = shapes
+        return HiddenChain(self.switches, transitions, means, all_shapes)
+
     def matrices(self) -> tuple[Array, Array]:
         """D0 and D1."""
         shapes = self.state_shapes.astype(np.intp)

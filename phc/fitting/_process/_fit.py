@@ -66,16 +66,15 @@ def fitted(
     if method == "likelihood" and order is not None:
         return search.checked(_likelihood.of_order(estimator, rng, search.advance))
     if method == "likelihood" or independent:
-        chain = _likelihood.of_best_order(estimator, rng, search.advance)
-        starts: Iterator[HiddenChain] = iter([chain.renewal() if independent else chain])
+        starts = [_likelihood.of_best_order(estimator, rng, search.advance)]
     elif method == "auto":
         return search.run(rng)
     else:
-        starts = islice(search.candidates(rng), 2)
+        starts = list(islice(search.candidates(rng), 2))
     if method == "moments" and search.gaps.var() > 0:
         lags = _comparison.lags_for(len(search.gaps))[: 0 if independent else None]
         return search.checked(by_moments(starts, search.order, search.gaps, lags, search.advance))
-    return search.checked(next(starts))
+    return search.checked(starts[0])
 
 
 def structure_of(chain: HiddenChain, independent: bool) -> str:

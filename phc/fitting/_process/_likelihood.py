@@ -24,13 +24,13 @@ TRIAL_STEPS, FULL_STEPS = 12, 150
 TOLERANCE = 1e-6  # the gain a gap at which EM has converged
 LEAST_GAIN = 2e-3  # a gap, for which another branch is worth its cost in use
 PHASE_COST = 1e-4  # the same for another phase
-PRIOR_GAPS = (
-    1000  # are added in counting that cost, so a lone gap cannot pay for a spike of its own
-)
-MOST_BRANCHES, MOST_SPLITS, RANDOM_STARTS = 16, 12, 2
+PRIOR_GAPS = 1000  # are added in that cost, so a lone gap cannot pay for a spike of its own
+MOST_BRANCHES = 16
+MOST_SPLITS, RANDOM_STARTS = 12, 2  # the starts for each count of branches
 PATIENCE = 2  # further branches that are tried after the best so far
-FEW_PHASES = 20
-SPLIT_RATIO = 1.5  # between the mean of a branch and those of its two halves
+FEW_PHASES = 20  # up to this order, the rounding of a shape costs enough to try its neighbours
+SPLIT_RATIO = 1.5  # between the mean of an exponential branch and those of its two halves
+WIDTH_RATIO = 3  # the same for their shapes
 STICKINESS = 0.8  # of the halves, in the starts that look for a lasting difference
 
 
@@ -126,25 +126,12 @@ class Estimator:
 
     def starts_from(self, chain: HiddenChain) -> Iterator[HiddenChain]:
         """Each way to make two branches of one: a shorter and a longer, or a narrow and a wide."""
-        for j in range(chain.branches):
-            old = np.append(np.arange(chain.branches), j)
-            pair = [j, -1]
-            for ratio, sticky, widen in (
-                (SPLIT_RATIO, 0, 1),
-                (SPLIT_RATIO, STICKINESS, 1),
-                (1, 0, 3),
-            ):
-                if sticky and self.independent:
-                    continue
-                P, means = chain.transitions[0][np.ix_(old, old)], chain.means[0, old]
-                shapes = chain.shapes[old]
-                P[:, pair] /= 2
-                P[np.ix_(pair, pair)] *= 1 + sticky * np.array([[1, -1], [-1, 1]])
-                means[pair] *= np.array([1 / ratio, ratio]) ** (1 / math.sqrt(shapes[j]))
-                shapes[pair] *= 1 / widen, widen
-                if j < self.held:
-                    means[-1] = max(means[-1], 1.0) if widen > 1 else means[-1]
-                yield HiddenChain.plain(P, means, np.maximum(shapes, 1))
+        for j, shape in enumerate(chain.shapes):
+            ratio = SPLIT_RATIO ** (1 / math.sqrt(shape))
+            yield chain.split(j, ratio, (shape, shape))
+            if not self.independent:
+                yield chain.split(j, ratio, (shape, shape), STICKINESS)
+            yield chain.split(j, 1, (max(shape / WIDTH_RATIO, 1), shape * WIDTH_RATIO))
 
     def random_start(self, branches: int, rng: np.random.Generator) -> HiddenChain:
         """Branches at random quantiles of the gaps."""
@@ -227,7 +214,6 @@ def of_order(
         if chain.branches - max(found, key=score).chain.branches >= PATIENCE:
             break
     best = max(found, key=score)
-    # Rounding matters only while a phase is a good part of a branch.
     while best.chain.order <= FEW_PHASES and (starts := list(neighbours(best.chain, search))):
         advance(stage="moving phases")
         trial = search.best_of(starts, free_shapes=False)

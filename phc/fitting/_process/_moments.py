@@ -19,7 +19,7 @@ from phc.fitting._process._chain import HiddenChain, Slope
 TOLERANCES = 1e-2, 1e-3, 1e-4
 LAG_TOLERANCE = 0.1  # relative; the estimate's own noise is added
 STEPS = 40
-SPLIT = 0.2  # of the mean of a branch, to each of its halves
+SPLIT_RATIO = 1.2  # between the mean of a branch and those of its two halves
 PHASE_COST = 0.2  # in squared tolerances: of two equal matches the smaller model wins
 
 
@@ -63,18 +63,6 @@ class MomentTarget:
         """Nothing is kept from one chain to the next."""
 
 
-def with_another_branch(chain: HiddenChain, j: int, longer_by: int) -> HiddenChain:
-    """A plain chain, with its branch j in two halves, one of which may get more phases."""
-    old = np.append(np.arange(chain.branches), j)
-    rows = old if chain.transitions.shape[1] > 1 else [0]
-    transitions, means = chain.transitions[:, rows][..., old], chain.means[:, old]
-    transitions[..., [j, -1]] /= 2
-    means[:, [j, -1]] *= 1 - SPLIT, 1 + SPLIT
-    return HiddenChain(
-        chain.switches, transitions, means, np.append(chain.shapes, chain.shapes[j] + longer_by)
-    )
-
-
 def by_moments(
     starts: Iterable[HiddenChain],
     order: int,
@@ -85,9 +73,10 @@ def by_moments(
     """The first start is a plain chain. Its branches may just fail to have the moments, so it is
     also tried with one more."""
     chains = list(starts)
-    chains += [
-        with_another_branch(chains[0], j, k) for j in range(chains[0].branches) for k in (0, 1)
-    ]
+    for j, shape in enumerate(chains[0].shapes):
+        chains += [chains[0].split(j, SPLIT_RATIO, (shape, shape + more)) for more in (0, 1)]
+    if not len(lags):  # independent gaps
+        chains = [chain.renewal() for chain in chains]
     calibrations = [Calibration(chain) for chain in chains if chain.order <= order]
     target = MomentTarget(gaps, lags)
     for target.tolerance in TOLERANCES:
