@@ -44,6 +44,8 @@ CALIBRATION_STEPS = 20
 CLOSE = 1.12  # the factor between mean waits that ends the search
 DISTORTION_COST = 2e-4  # so 1% closer waits are worth 0.08 of log-likelihood a gap, and no more
 PROMISING = 1.25  # under this factor a chain is tightened before one with fewer branches is tried
+# Within this factor, and this distortion, it is kept: fewer branches would spoil the gap's law.
+TOLERABLE, SLIGHT = 1.2, 30
 PLAIN_COST = 15  # a chain without regimes will do if its calibration costs no more
 
 
@@ -153,7 +155,10 @@ class Search:
             first, cost = next(rounds), calibration.cost
             yield first, chain.regimes > 1 or cost < PLAIN_COST
             if chain.regimes > 1 and first.factor < PROMISING:
-                yield from ((result, True) for result in islice(rounds, 2))
+                for result in islice(rounds, 2):
+                    yield result, True
+                if min(first.factor, result.factor) < TOLERABLE and first.distortion < SLIGHT:
+                    return
             unfinished.append((cost, rounds))
         yield from ((result, True) for result in min(unfinished, key=lambda pair: pair[0])[1])
 
