@@ -106,7 +106,8 @@ def test_em_measures_the_likelihood_and_raises_it(branches):
         alpha = alpha * row / (alpha @ row) @ chain.P
     estimator = Estimator(Series.of(gaps), 100, phase_cost=0)
     assert estimator.run(chain, steps=1).loglik == pytest.approx(expected, abs=0.1)
-    assert estimator.run(chain, steps=20).loglik > expected + 1
+    wrong = replace(chain, means=1.3 * chain.means)
+    assert estimator.run(wrong, steps=1).loglik < expected < estimator.run(wrong, steps=60).loglik
     bounded = replace(estimator, phases=branches + 1).run(chain, steps=20).chain
     assert bounded.shapes.sum() < branches + 1.001
 
