@@ -1,6 +1,7 @@
 """`phc fit` for a distribution: fits it, saves it, and prints what its result says."""
 
 import argparse
+import dataclasses
 import json
 import os
 import textwrap
@@ -10,7 +11,6 @@ from phc import fitting, plot
 from phc.cli import data_options
 from phc.cli.main import one_line
 from phc.cli.report import LABELS, cell, print_json, print_table
-from phc.data import Empirical
 from phc.io import json_format, save
 from phc.io.samples import Trace
 
@@ -36,6 +36,7 @@ def in_options(remarks: tuple[str, ...], trace: Trace, subtracted: float | None)
         fitting.CENSOR: f"{fitting.CENSOR}, with --censored-at",
         fitting.PROCESS: f"--process (in Python, {fitting.PROCESS})",
         fitting.LOOK: "Look at it with --plot, and try a higher --order or another --method.",
+        fitting.LOOK_AT_COUNTS: "Look at it with --plot, and try a higher --order.",
         "max_iterations": "--max-iterations",
     }
     texts = list(remarks)
@@ -155,12 +156,24 @@ def print_remarks(report: dict[str, Any]) -> None:
         )
 
 
+def with_caps(trace: Trace, arguments: argparse.Namespace) -> Trace:
+    """A count that has reached a limit may have ended there: it exceeds only the count before."""
+    if arguments.censored_at is None:
+        return trace
+    limit = arguments.censored_at - (arguments.subtract or 0)
+    note = f"counts of {arguments.censored_at:.15g} or more were taken as at least their value"
+    values = trace.values - (trace.values >= limit)
+    return dataclasses.replace(trace, values=values, notes=(*trace.notes, note))
+
+
 def run(arguments: argparse.Namespace, trace: Trace, settings: dict[str, Any]) -> None:
     """`settings` are keywords of `phc.fit`."""
     label, peaks = data_options.label_of(trace, arguments), arguments.peaks
     if arguments.interactive:
         data: Any = trace
         result, peaks = plot.pick_peaks(data, settings.pop("peaks", None), label, settings)
+    elif arguments.discrete:
+        result = fitting.fit_discrete(trace := with_caps(trace, arguments), **settings)
     else:
         result = fitting.fit(trace, **settings)
     report = report_of(result, trace, arguments)
@@ -170,7 +183,7 @@ def run(arguments: argparse.Namespace, trace: Trace, settings: dict[str, Any]) -
         if arguments.output is not None:
             save(result.dist, arguments.output, report)
         if arguments.plot is not None:
-            page = plot.page(result, Empirical(trace), label, None, phases=False)
+            page = plot.page(result, plot.data_for(result, trace), label, None, phases=False)
             plot.save(page, arguments.plot)
     finally:  # a disk that fills up must not cost the report too
         if arguments.json:

@@ -90,7 +90,7 @@ def require_variety(seen: Observations) -> Observations:
     return seen
 
 
-def from_values(data: Any, weights: Any, censored: Any) -> Observations:
+def from_values(data: Any, weights: Any, censored: Any, varied: bool = True) -> Observations:
     values = checked_durations(data)
     given = None if weights is None else checked_weights(weights)
     running = np.zeros(len(values), bool) if censored is None else checked_mask(censored)
@@ -121,7 +121,7 @@ def from_values(data: Any, weights: Any, censored: Any) -> Observations:
         weight_factor=factor,
         series=values if given is None else None,
     )
-    return require_variety(seen)
+    return require_variety(seen) if varied else seen
 
 
 def from_bounds(lower: Array, upper: Array, weights: Array) -> Observations:
@@ -209,16 +209,19 @@ def from_quantiles(probabilities: Any, values: Any, count: Any = None) -> Observ
     return require_variety(of_unknown_size(seen, shares) if count is None else seen)
 
 
-def as_observations(data: Any, weights: Any = None, censored: Any = None) -> Observations:
+def as_observations(
+    data: Any, weights: Any = None, censored: Any = None, *, varied: bool = True
+) -> Observations:
     """From values, a `phc.Trace` or a `scipy.stats.CensoredData`.
 
     The last two are known by their attributes: one is of a later layer, the other slow to import.
+    Unless they must be `varied`, as for a density, the values may all be equal.
     """
     kind = type(data)
     is_censored_data = hasattr(kind, "num_censored") and hasattr(data, "_interval")
     is_trace = all(hasattr(kind, name) for name in ("edges", "probabilities", "count"))
     if not (is_censored_data or is_trace or kind is Observations):
-        return from_values(data, weights, censored)
+        return from_values(data, weights, censored, varied)
     if weights is not None or censored is not None:
         raise InputError(
             f"data is a {kind.__name__}, which says itself how each value counts; "
@@ -227,7 +230,7 @@ def as_observations(data: Any, weights: Any = None, censored: Any = None) -> Obs
     if not is_trace:
         return from_censored_data(data) if is_censored_data else data
     if data.edges is None and data.probabilities is None:
-        return from_values(data.values, data.weights, data.censored)
+        return from_values(data.values, data.weights, data.censored, varied)
     if data.censored is not None and np.any(data.censored):
         raise InputError("a histogram or quantiles cannot be censored; end with an open bucket")
     if data.edges is not None:

@@ -11,7 +11,7 @@ from phc.data.bins import Intervals
 from phc.data.checks import as_observations
 from phc.data.estimators import kaplan_meier, turnbull, weight_from
 from phc.data.observations import CHUNK, Observations
-from phc.models import ContinuousTime
+from phc.models import ContinuousTime, DiscretePhaseType
 
 SUM_ERROR = 1e-12  # of a sum of probabilities
 BRACKET = 6  # standard deviations, and as many successes, hold every level that is asked for
@@ -155,7 +155,7 @@ class Empirical:
         known = (most <= 1 + SUM_ERROR) & ~np.isnan(high)
         return np.where(least > 0, low, -np.inf), np.where(known, high, np.inf)
 
-    def gaps_to(self, dist: ContinuousTime, atom: float = 0.0) -> Array:
+    def gaps_to(self, dist: ContinuousTime | DiscretePhaseType, atom: float = 0.0) -> Array:
         """At each step, how far the model's CDF is from it, just before or after.
 
         The model may have an atom at 0, and another at `atom`, the least positive value.
@@ -165,6 +165,8 @@ class Empirical:
             part = slice(start, start + CHUNK)
             after, steps = dist.cdf(self.values[part]), self.steps[part]
             before = dist.cdf(self.lower[part]) if self.grouped else after.copy()
+            if isinstance(dist, DiscretePhaseType):
+                before = dist.cdf(self.values[part] - 1)
             if atom and not start:
                 before[0] = dist.cdf(0)
             first = self.steps[start - 1] if start else self.mass_at_zero

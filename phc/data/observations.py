@@ -9,7 +9,7 @@ import numpy as np
 from phc.core import Array, cached_property
 from phc.data.bins import NO_BINS, Bins, Intervals
 from phc.data.points import WIDENING, Points
-from phc.models import ContinuousTime
+from phc.models import ContinuousTime, DiscretePhaseType
 
 # More distinct values than this are binned, so finely that no model of any order can tell.
 MOST_EXACT, MOST_INTERVALS = 20_000, 3000
@@ -54,7 +54,9 @@ class Frequencies:
         return rest, float(self.weights[:first].sum())
 
 
-def log_probabilities(dist: ContinuousTime, lower: Array, upper: Array) -> Array:
+def log_probabilities(
+    dist: ContinuousTime | DiscretePhaseType, lower: Array, upper: Array
+) -> Array:
     """log P(lower < X <= upper), from the tail in which the interval lies."""
     if not len(lower):
         return np.empty(0)
@@ -186,13 +188,14 @@ class Observations:
             censored_at_zero=0.0,
         )
 
-    def loglik(self, dist: ContinuousTime, atom: float = 0.0) -> float:
+    def loglik(self, dist: ContinuousTime | DiscretePhaseType, atom: float = 0.0) -> float:
         """The model may have an atom at 0, and another at `atom`, the least positive value."""
         exact, intervals, total = self.exact, self.intervals, 0.0
         if atom:
             total += exact.weights[0] * math.log(dist.cdf(atom) - dist.cdf(0))
             exact = Frequencies(exact.values[1:], exact.weights[1:])
-        total += sum(w @ dist.logpdf(x) for x, w in exact.chunks())
+        logpdf = dist.logpmf if isinstance(dist, DiscretePhaseType) else dist.logpdf
+        total += sum(w @ logpdf(x) for x, w in exact.chunks())
         total += sum(w @ dist.logsf(x) for x, w in self.censored.chunks())
         logs = log_probabilities(dist, intervals.lower, intervals.upper)
         total += float(intervals.weights @ logs)

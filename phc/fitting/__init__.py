@@ -6,10 +6,12 @@ from phc.fitting._diagnostics import (
     CENSOR as CENSOR,
     DIFFERENCES as DIFFERENCES,
     LOOK as LOOK,
+    LOOK_AT_COUNTS as LOOK_AT_COUNTS,
     PROCESS as PROCESS,
     SHIFT as SHIFT,
     SUBTRACT as SUBTRACT,
 )
+from phc.fitting._discrete._fit import checked_counts as checked_counts, fit_discrete
 from phc.fitting._fit import fit
 from phc.fitting._grouped import fit_histogram, fit_quantiles
 from phc.fitting._matching._moments import fit_moments
@@ -29,6 +31,7 @@ __all__ = [
     "ProcessFit",
     "fit",
     "fit_density",
+    "fit_discrete",
     "fit_histogram",
     "fit_moments",
     "fit_process",

@@ -10,11 +10,17 @@ from phc.data import NEAR_TIE, Empirical, Observations, dependence
 from phc.fitting._erlang._hyper_erlang import DEFAULT_MAX_ORDER
 from phc.fitting._result import NOT_CONVERGED, FitResult, structure_of
 from phc.fitting._search import Fitted
+from phc.models import DiscretePhaseType
 
 # Advice that names an argument or a function. The command words it in its own options.
 SHIFT, SUBTRACT, DIFFERENCES = 'shift="auto"', "Subtract a fixed delay", "fit their np.diff"
 CENSOR, PROCESS = "mark them as censored", "fit_process"
 LOOK = "Look at phc.plot.fit, and try a higher order or another method."
+LOOK_AT_COUNTS = "Look at phc.plot.fit, and try a higher order."
+NARROW_COUNTS = (
+    "Large counts that vary little need very many phases; raise the order, or subtract the least "
+    "count and add it to each variate."
+)
 
 QUANTILES = np.array([0.01, 0.5, 0.99, 0.999])
 MOST_COMPARED = 12  # given quantiles, or buckets
@@ -39,8 +45,14 @@ def known(x: float) -> float | None:
     return float(x) if math.isfinite(x) else None
 
 
+def is_discrete(fitted: Fitted) -> bool:
+    return isinstance(fitted.dist, DiscretePhaseType)
+
+
 def largest_tie(seen: Observations, fitted: Fitted) -> float:
     """The share of the commonest value. The data's CDF jumps by this, and no density's can."""
+    if is_discrete(fitted):
+        return 0.0
     if fitted.resolution and not fitted.delays and len(seen.exact):
         return float(seen.points.exact.merged(NEAR_TIE).weights.max()) / seen.size
     return float(seen.exact.weights[bool(fitted.atom) :].max(initial=0)) / seen.total
@@ -93,7 +105,7 @@ def comparisons(data: Empirical, dist: Any) -> dict[str, Any]:
 
 def notes_on(seen: Observations, fitted: Fitted, tie: float) -> list[str]:
     notes = []
-    if seen.zeros:
+    if seen.zeros and not is_discrete(fitted):
         share = 100 * seen.zeros / seen.total
         notes.append(f"{share:.4g}% of the values are exactly 0; they became the mass at zero.")
     if not seen.size_known:
@@ -111,7 +123,7 @@ def notes_on(seen: Observations, fitted: Fitted, tie: float) -> list[str]:
     return notes
 
 
-def doubts_on_the_tail(data: Empirical, mean: float) -> list[str]:
+def doubts_on_the_tail(data: Empirical, mean: float, discrete: bool) -> list[str]:
     seen, beyond = data.observations, 1 - data.steps[-1]
     unseen = 0.0  # the share of the model's mean that lies past the last step
     if not data.complete:
@@ -124,8 +136,9 @@ def doubts_on_the_tail(data: Empirical, mean: float) -> list[str]:
             if data.grouped
             else "the longest one that was seen to end"
         )
+        what = "counts exceed" if discrete else "durations outlast"
         return [
-            f"About {100 * beyond:.2g}% of the durations outlast {last}, {data.values[-1]:g}; "
+            f"About {100 * beyond:.2g}% of the {what} {last}, {data.values[-1]:g}; "
             f"the tail beyond it is a guess{rest}."
         ]
     values, weights = seen.exact.values, seen.exact.weights
@@ -202,6 +215,8 @@ def starts_late(data: Empirical) -> bool:
 
 
 def cure_for(data: Empirical, fitted: Fitted) -> str:
+    if is_discrete(fitted):
+        return NARROW_COUNTS if starts_late(data) else LOOK_AT_COUNTS
     if fitted.delays or not (starts_late(data) or fitted.dist.order > DEFAULT_MAX_ORDER / 2):
         return LOOK
     if not starts_late(data):
@@ -233,7 +248,11 @@ def judged(fitted: Fitted, seen: Observations, method: str) -> FitResult:
     deviance = -2 * loglik * seen.weight_factor if seen.size_known else math.nan
     notes, warnings = (remarks_on_intervals if data.grouped else remarks_on_order)(data)
     poor = misfit(data, fitted, gaps, tie)
-    if not (poor or fitted.delays) and dist.order > MANY_PHASES and starts_late(data):
+    if (
+        not (poor or fitted.delays or is_discrete(fitted))
+        and dist.order > MANY_PHASES
+        and starts_late(data)
+    ):
         notes.append(f"Most of the phases imitate a fixed delay; with {SHIFT}, few would do.")
     unfinished = [NOT_CONVERGED] * (not fitted.converged and method != "moments")
     return FitResult(
@@ -252,7 +271,7 @@ def judged(fitted: Fitted, seen: Observations, method: str) -> FitResult:
         notes=(*fitted.notes, *notes_on(seen, fitted, tie), *notes),
         warnings=(
             *fitted.warnings,
-            *doubts_on_the_tail(data, dist.mean()),
+            *doubts_on_the_tail(data, dist.mean(), is_discrete(fitted)),
             *poor,
             *unfinished,
             *warnings,

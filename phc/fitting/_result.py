@@ -56,7 +56,7 @@ class FitResult:
 
     Attributes
     ----------
-    dist : PhaseType or Composite
+    dist : PhaseType, Composite or DiscretePhaseType
         The model, in the data's unit, with any mass at zero. Only `shift` gives a `Composite`.
     method : str
         The method that was asked for.

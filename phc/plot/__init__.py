@@ -12,6 +12,7 @@ from phc.plot._figure import (
     save,
 )
 from phc.plot._pages import (
+    data_for as data_for,
     density,
     diagram,
     draw_page as draw_page,

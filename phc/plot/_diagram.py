@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from phc.core import Array
-from phc.models import Composite, Distribution
+from phc.core import Array, Representation, with_diagonal
+from phc.models import Composite, DiscretePhaseType, Distribution, PhaseType
 from phc.plot._figure import EXIT, FILL, INK, START, short
 from phc.plot._graph import LINE, NEGLIGIBLE, Graph, Node, graph_of
+from phc.plot._panels import Drawable
 from phc.plot._tree import draw_tree, tree_height
 
 if TYPE_CHECKING:
@@ -34,11 +35,19 @@ def line_room(graph: Graph) -> tuple[float, float]:
     return max([0.6, *rises]) + 0.15, max([0.6, *(-r for r in rises)]) + 0.2
 
 
-def diagram_height(d: Distribution | Composite) -> float:
+def moves_of(d: Distribution | DiscretePhaseType) -> Distribution:
+    """A count has the arrows of the time whose rates are its probabilities."""
+    if not isinstance(d, DiscretePhaseType):
+        return d
+    A = with_diagonal(d.T.copy(), d.exit_probs)
+    return PhaseType._from_arrays(Representation(d.alpha, A, d.exit_probs, d.mass_at_zero))
+
+
+def diagram_height(d: Drawable) -> float:
     """In inches, for a figure that is about `LINE` inches wide."""
     if isinstance(d, Composite):
         return tree_height(d)
-    graph = graph_of(d)
+    graph = graph_of(moves_of(d))
     return MAP_HEIGHT if graph is None else 0.6 + graph.lines * sum(line_room(graph))
 
 
@@ -80,7 +89,7 @@ def draw_edge(ax: "Axes", a: Node, b: Node, rate: float, pitch: float, below: fl
         write(ax, (x0 + x1) / 2, y + height - 0.09 * (a is b), short(rate), INK, bbox=box)
 
 
-def draw_graph(ax: "Axes", d: Distribution, graph: Graph) -> None:
+def draw_graph(ax: "Axes", d: Distribution, graph: Graph, discrete: bool) -> None:
     from matplotlib.patches import Circle, Rectangle
 
     above, below = line_room(graph)
@@ -109,8 +118,12 @@ def draw_graph(ax: "Axes", d: Distribution, graph: Graph) -> None:
     ax.set(xlim=(middle - LINE / 2, middle + LINE / 2), ylim=(above - pitch * graph.lines, above))
     ax.set_aspect("equal")
     key = "blue: initial probability    black: rate to a phase    red: rate of absorption"
+    if discrete:
+        key = "probabilities to start (blue), move (black) or end (red); otherwise a step stays"
     if any(node.count > 1 for node in graph.nodes):
-        key += "    \N{MULTIPLICATION SIGN}k: k phases in a row, at one rate"
+        key += "    \N{MULTIPLICATION SIGN}k: k phases in a row, " + (
+            "alike" if discrete else "at one rate"
+        )
     ax.text(0.5, -0.01, key, transform=ax.transAxes, ha="center", va="top", size=8.5, color=INK)
 
 
@@ -122,13 +135,17 @@ def pooled(values: Array, size: int) -> Array:
     return np.ma.masked_equal(values, 0)
 
 
-def draw_map(ax: "Axes", d: Distribution) -> None:
+def draw_map(ax: "Axes", d: Distribution | DiscretePhaseType) -> None:
     from matplotlib.colors import LogNorm
     from matplotlib.ticker import MaxNLocator, NullFormatter
 
     n, size = d.order, math.ceil(d.order / MOST_CELLS)
     end = size * math.ceil(n / size) - 0.5
-    rates, exits = pooled(d.A, size), pooled(d.exit_rates[:, None], size)
+    if isinstance(d, DiscretePhaseType):
+        matrix, ends, name, entry = d.T, d.exit_probs[:, None], "T", "probability of a step"
+    else:
+        matrix, ends, name, entry = d.A, d.exit_rates[:, None], "A", "size of a rate"
+    rates, exits = pooled(matrix, size), pooled(ends, size)
     starts = pooled(d.alpha[:, None], size)
 
     def scale(*arrays: Array) -> LogNorm:
@@ -139,11 +156,11 @@ def draw_map(ax: "Axes", d: Distribution) -> None:
     rate_scale, start_scale = scale(rates, exits), scale(starts)
     for box, values, signed, norm, colors, title in (
         ((0.225, 0.1, 0.05, 0.84), starts, d.alpha[:, None], start_scale, "Blues", "alpha"),
-        ((0.29, 0.1, 0.42, 0.84), rates, d.A, rate_scale, "YlOrRd", "A"),
-        ((0.725, 0.1, 0.05, 0.84), exits, d.exit_rates[:, None], rate_scale, "YlOrRd", "exit"),
+        ((0.29, 0.1, 0.42, 0.84), rates, matrix, rate_scale, "YlOrRd", name),
+        ((0.725, 0.1, 0.05, 0.84), exits, ends, rate_scale, "YlOrRd", "exit"),
     ):
         part = ax.inset_axes(box)
-        square = title == "A"
+        square = title == name
         extent = (-0.5, end if square else 0.5, end, -0.5)
         image = part.imshow(
             values, colors, norm, aspect="auto", extent=extent, interpolation="none"
@@ -174,20 +191,20 @@ def draw_map(ax: "Axes", d: Distribution) -> None:
             bar = ax.figure.colorbar(
                 image,
                 cax=ax.inset_axes((0.13 if left else 0.82, 0.25, 0.012, 0.55)),
-                label="initial probability" if left else "size of a rate",
+                label="initial probability" if left else entry,
                 ticklocation="left" if left else "right",
             )
             if norm.vmax > 20 * norm.vmin:  # type: ignore[operator]
                 bar.ax.yaxis.set_minor_formatter(NullFormatter())
 
 
-def draw_diagram(ax: "Axes", d: Distribution | Composite) -> None:
+def draw_diagram(ax: "Axes", d: Drawable) -> None:
     if isinstance(d, Composite):
         draw_tree(ax, d)
-    elif (graph := graph_of(d)) is None:
+    elif (graph := graph_of(moves := moves_of(d))) is None:
         draw_map(ax, d)
     else:
-        draw_graph(ax, d, graph)
+        draw_graph(ax, moves, graph, isinstance(d, DiscretePhaseType))
     ax.set_axis_off()
     title = "Parts" if isinstance(d, Composite) else "Phases"
     ax.set_title(title, loc="left", fontsize="medium", fontweight="bold")

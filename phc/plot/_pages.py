@@ -7,11 +7,12 @@ from numpy.typing import ArrayLike
 from phc.core import as_flag, unwrapped
 from phc.data import Empirical
 from phc.errors import InputError
-from phc.fitting import FitResult
-from phc.models import ArrivalProcess, Composite, Distribution
+from phc.fitting import FitResult, checked_counts
+from phc.models import ArrivalProcess, Composite, DiscretePhaseType
+from phc.plot._counts import draw_masses
 from phc.plot._diagram import diagram_height, draw_diagram
 from phc.plot._figure import new_figure, plain
-from phc.plot._panels import Continuous, draw_density, draw_qq, draw_tail
+from phc.plot._panels import Drawable, draw_density, draw_qq, draw_tail
 from phc.plot._process import process_page
 from phc.plot._tree import description
 
@@ -28,14 +29,14 @@ def is_process(d: Model) -> bool:
     return isinstance(unwrapped(d), ArrivalProcess)
 
 
-def distribution_of(d: Model) -> Continuous:
+def distribution_of(d: Model) -> Drawable:
     if is_process(d):
         raise InputError(
             "d is an ArrivalProcess; pass p.gap for one panel of its gaps, or draw it whole with "
             "phc.plot.model or phc.plot.fit"
         )
     dist = unwrapped(d)
-    if not isinstance(dist, Distribution | Composite):
+    if not isinstance(dist, Drawable):
         raise InputError(
             f"d is a {type(dist).__name__}; the first argument is a model or a fit's result, "
             "and the data come second"
@@ -43,10 +44,17 @@ def distribution_of(d: Model) -> Continuous:
     return dist
 
 
-def empirical(data: Any, weights: ArrayLike | None, censored: ArrayLike | None) -> Empirical | None:
+def data_for(d: Model, data: Any, weights: Any = None, censored: Any = None) -> Empirical:
+    """The data, checked as a fit of this kind of model checks them."""
+    if isinstance(distribution_of(d), DiscretePhaseType):
+        return Empirical(checked_counts(data, weights, censored))
+    return Empirical(data, weights, censored)
+
+
+def empirical(d: Model, data: Any, weights: Any, censored: Any) -> Empirical | None:
     if data is None and (weights is not None or censored is not None):
         raise InputError("weights or censored is given without data")
-    return None if data is None else Empirical(data, weights, censored)
+    return None if data is None else data_for(d, data, weights, censored)
 
 
 def axes_or_new(ax: "Axes | None", width: float = 5.5, height: float = HEIGHT) -> "Axes":
@@ -55,11 +63,24 @@ def axes_or_new(ax: "Axes | None", width: float = 5.5, height: float = HEIGHT) -
     return new_figure(width, height).add_subplot() if ax is None else ax
 
 
+def draw_body(
+    ax: "Axes", d: Drawable, data: Empirical | None, label: str, log: bool | None
+) -> None:
+    if isinstance(d, DiscretePhaseType):
+        draw_masses(ax, d, data, label, log)
+    else:
+        draw_density(ax, d, data, label, log)
+
+
 def headline(d: Model) -> str:
     dist = distribution_of(d)
     fits = isinstance(d, FitResult) and (len(d.structure) < 90 or not isinstance(dist, Composite))
     text = d.structure if fits else description(dist)
-    text += ", with a mass at zero" if dist.mass_at_zero else ""
+    text += (
+        ", with a mass at zero"
+        if dist.mass_at_zero and not isinstance(dist, DiscretePhaseType)
+        else ""
+    )
     return text + (f"; KS distance {d.ks:.3g}" if isinstance(d, FitResult) and d.ks >= 0 else "")
 
 
@@ -77,7 +98,7 @@ def draw_page(
     heights = [HEIGHT, diagram_height(dist)] if phases else [HEIGHT]
     grid = figure.add_gridspec(len(heights), 3 if data else 2, height_ratios=heights)
     axes = [figure.add_subplot(grid[0, i]) for i in range(grid.ncols)]
-    draw_density(axes[0], dist, data, label, log)
+    draw_body(axes[0], dist, data, label, log)
     draw_tail(axes[1], dist, data, label)
     if data:
         draw_qq(axes[2], dist, data, label)
@@ -115,7 +136,7 @@ def fit(
     Parameters
     ----------
     d : model or result of a fit
-        A `PhaseType`, `MatrixExponential`, `Composite` or `ArrivalProcess`.
+        A `PhaseType`, `MatrixExponential`, `Composite`, `DiscretePhaseType` or `ArrivalProcess`.
     data : array_like, Trace or scipy.stats.CensoredData
         As for `phc.fit`; timedeltas are seconds. For a process: the gaps, in their order.
     weights, censored : array_like, optional
@@ -143,8 +164,7 @@ def fit(
                 "a process is compared with plain gaps; leave out weights and censored"
             )
         return process_page(d, data, label, title)
-    distribution_of(d)
-    return page(d, Empirical(data, weights, censored), label, title, phases=False)
+    return page(d, data_for(d, data, weights, censored), label, title, phases=False)
 
 
 def model(d: Model, *, label: str = "x", title: str | None = None) -> "Figure":
@@ -153,7 +173,7 @@ def model(d: Model, *, label: str = "x", title: str | None = None) -> "Figure":
     Parameters
     ----------
     d : model or result of a fit
-        A `PhaseType`, `MatrixExponential`, `Composite` or `ArrivalProcess`.
+        A `PhaseType`, `MatrixExponential`, `Composite`, `DiscretePhaseType` or `ArrivalProcess`.
     label, title : str
         As for `fit`.
 
@@ -185,10 +205,12 @@ def density(
 ) -> "Axes":
     """The density, over a histogram of any data. Fixed times are stems, with their probabilities.
 
+    For a discrete model it is the probability of each count.
+
     Parameters
     ----------
-    d : continuous model or result of a fit
-        A `PhaseType`, `MatrixExponential` or `Composite`.
+    d : model or result of a fit
+        A `PhaseType`, `MatrixExponential`, `Composite` or `DiscretePhaseType`.
     data : array_like, Trace or scipy.stats.CensoredData
         As for `phc.fit`; timedeltas are seconds.
     weights, censored : array_like, optional
@@ -211,8 +233,8 @@ def density(
     >>> phc.plot.density(phc.hyperexponential([0.9, 0.1], [1000, 1])).get_xscale()
     'log'
     """
-    dist, seen, ax = distribution_of(d), empirical(data, weights, censored), axes_or_new(ax)
-    draw_density(ax, dist, seen, plain(label), None if log is None else as_flag(log, "log"))
+    dist, seen, ax = distribution_of(d), empirical(d, data, weights, censored), axes_or_new(ax)
+    draw_body(ax, dist, seen, plain(label), None if log is None else as_flag(log, "log"))
     return ax
 
 
@@ -229,8 +251,8 @@ def tail(
 
     Parameters
     ----------
-    d : continuous model or result of a fit
-        A `PhaseType`, `MatrixExponential` or `Composite`.
+    d : model or result of a fit
+        A `PhaseType`, `MatrixExponential`, `Composite` or `DiscretePhaseType`.
     data : array_like, Trace or scipy.stats.CensoredData
         As for `phc.fit`; timedeltas are seconds.
     weights, censored : array_like, optional
@@ -250,7 +272,7 @@ def tail(
     >>> phc.plot.tail(phc.exponential(1.0), [0.2, 0.9, 3.1]).get_ylabel()
     'probability of a larger value'
     """
-    dist, seen, ax = distribution_of(d), empirical(data, weights, censored), axes_or_new(ax)
+    dist, seen, ax = distribution_of(d), empirical(d, data, weights, censored), axes_or_new(ax)
     draw_tail(ax, dist, seen, plain(label))
     return ax
 
@@ -268,8 +290,8 @@ def qq(
 
     Parameters
     ----------
-    d : continuous model or result of a fit
-        A `PhaseType`, `MatrixExponential` or `Composite`.
+    d : model or result of a fit
+        A `PhaseType`, `MatrixExponential`, `Composite` or `DiscretePhaseType`.
     data : array_like, Trace or scipy.stats.CensoredData
         As for `phc.fit`; timedeltas are seconds.
     weights, censored : array_like, optional
@@ -289,7 +311,7 @@ def qq(
     >>> phc.plot.qq(phc.exponential(1.0), [0.2, 0.9, 3.1]).lines[0].get_xdata().round(2)
     array([0.18, 0.69, 1.79])
     """
-    dist, seen, ax = distribution_of(d), Empirical(data, weights, censored), axes_or_new(ax)
+    dist, seen, ax = distribution_of(d), data_for(d, data, weights, censored), axes_or_new(ax)
     draw_qq(ax, dist, seen, plain(label))
     return ax
 
@@ -302,8 +324,8 @@ def diagram(d: Model, *, ax: "Axes | None" = None) -> "Axes":
 
     Parameters
     ----------
-    d : continuous model or result of a fit
-        A `PhaseType`, `MatrixExponential` or `Composite`.
+    d : model or result of a fit
+        A `PhaseType`, `MatrixExponential`, `Composite` or `DiscretePhaseType`.
     ax : matplotlib.axes.Axes, optional
         The text suits axes that are about 11 inches wide. By default, those of a new figure.
 

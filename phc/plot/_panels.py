@@ -7,12 +7,13 @@ import numpy as np
 
 from phc.core import Array
 from phc.data import Empirical
-from phc.models import Composite, Distribution
+from phc.models import Composite, DiscretePhaseType, Distribution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Continuous: TypeAlias = Distribution | Composite
+Drawable: TypeAlias = Continuous | DiscretePhaseType
 
 DATA, BARS, MODEL, GUIDE = "#1f5f99", "#a9c9e4", "#d1491c", "#777777"
 CURVE_POINTS = 600
@@ -27,25 +28,25 @@ SEEN_ATOM = 1e-3  # the least probability for which the density's axis is widene
 PLAIN_POWERS = (-4, 5)  # of ten, between which ticks are written out in full
 
 
-def positive_ppf(d: Continuous, q: Array | list[float]) -> Array:
+def positive_ppf(d: Drawable, q: Array | list[float]) -> Array:
     """Quantiles of the part above 0. A model that is always 0 is shown around 1."""
     if d.mass_at_zero == 1:
         return 0.5 + np.asarray(q)
     return np.maximum(d.isf((1 - d.mass_at_zero) * (1 - np.asarray(q))), 1e-300)
 
 
-def positive_atoms(d: Continuous) -> tuple[Array, Array]:
+def positive_atoms(d: Drawable) -> tuple[Array, Array]:
     """The times above 0 that have a probability of their own: the likeliest first."""
     times, masses = d._evaluator.atoms if isinstance(d, Composite) else np.zeros((2, 0))
     order = np.argsort(-masses[times > 0], kind="stable")[:MOST_MARKERS]
     return times[times > 0][order], masses[times > 0][order]
 
 
-def quantiles(d: Continuous, data: Empirical | None, q: list[float]) -> Array:
+def quantiles(d: Drawable, data: Empirical | None, q: list[float]) -> Array:
     return data.positive_ppf(q) if data else positive_ppf(d, q)
 
 
-def is_wide(d: Continuous, data: Empirical | None) -> bool:
+def is_wide(d: Drawable, data: Empirical | None) -> bool:
     """Whether a linear axis would hide the body, and a logarithmic one show it better."""
     x = quantiles(d, data, [0.001, 0.25, 0.75, 0.998])
     if x[1] == x[2]:
@@ -64,7 +65,7 @@ def logarithmic(ax: "Axes", which: Literal["x", "y"], low: float, high: float) -
         few, steps = high < 6 * low, (1, 2, 3, 5) if high < 12 * low else (1, 2, 5)
         even = ticker.MaxNLocator(7, steps=[1, 2, 5, 10])
         axis.set_major_locator(even if few else ticker.LogLocator(subs=steps))
-        axis.set_major_formatter(ticker.StrMethodFormatter("{x:.10g}"))
+        axis.set_major_formatter(ticker.StrMethodFormatter("{x:.10g}" if few else "{x:g}"))
         if few:
             axis.set_minor_locator(ticker.NullLocator())
         elif high > 20 * low and not 1e-2 < low < 1e3:
@@ -87,7 +88,7 @@ def data_label(data: Empirical) -> str:
     return "data (Kaplan-Meier)" if data.censored else "data"
 
 
-def grid_for(d: Continuous, low: float, high: float, log: bool) -> Array:
+def grid_for(d: Drawable, low: float, high: float, log: bool) -> Array:
     """Even steps, and more points where the mass is, so that no narrow peak falls between two."""
     even = (np.geomspace if log else np.linspace)(low, high, CURVE_POINTS)
     dense = positive_ppf(d, np.linspace(0.001, 0.999, CURVE_POINTS // 3))
@@ -220,7 +221,7 @@ def draw_density(
     finish(ax, "Density", label, "probability" if only_atoms else unit)
 
 
-def draw_tail(ax: "Axes", d: Continuous, data: Empirical | None, label: str) -> None:
+def draw_tail(ax: "Axes", d: Drawable, data: Empirical | None, label: str) -> None:
     low, high = quantiles(d, data, [0.02, 1 if data else 1 - 1e-6]).tolist()
     margin = max((high / low) ** 0.04, 1.0001 if high > low else 2)
     low, high, floor = low / margin, high * margin, 1e-6 * (1 - d.mass_at_zero) or 0.1
@@ -266,7 +267,7 @@ def plotting_positions(data: Empirical) -> Array:
     return (before + data.steps[places]) / 2
 
 
-def draw_qq(ax: "Axes", d: Continuous, data: Empirical, label: str) -> None:
+def draw_qq(ax: "Axes", d: Drawable, data: Empirical, label: str) -> None:
     q = np.minimum(plotting_positions(data), 1 - 1e-15)
     x, y = d.ppf(q), data.ppf(q)
     both = np.concatenate([x, y])

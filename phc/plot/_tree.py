@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from phc.fitting import structure_of
-from phc.models import Composite, PhaseType
+from phc.models import Composite, DiscretePhaseType, PhaseType
 from phc.plot._figure import FILL, INK, START, plain, short
 
 if TYPE_CHECKING:
@@ -30,6 +30,8 @@ class Box:
 
 def description(d: Any) -> str:
     """A model's structure, in a few words."""
+    if isinstance(d, DiscretePhaseType):
+        return f"discrete phase-type of order {d.order:,}"
     if not isinstance(d, Composite):
         signed = f"matrix-exponential of order {d.order}"
         return structure_of(d) if isinstance(d, PhaseType) else signed

@@ -6,6 +6,7 @@ and may be packed. The report puts the moments and quantiles of data and model s
     phc fit delays.csv --column rtt -o model.json --plot fit.png
     phc fit delays.csv --column rtt --shift auto -o model.txt
     phc fit packets.csv --column time --timestamps --process -o traffic.txt
+    phc fit retries.txt --discrete -o retries.json
     phc fit patients.csv --column days --censored status=0 --method cf1 --order 3
     ping -c 100 example.org | phc fit -
 """
@@ -84,7 +85,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     data_options.configure(parser)
     group = parser.add_argument_group("how to fit")
-    group.add_argument(
+    kinds = group.add_mutually_exclusive_group()
+    kinds.add_argument(
+        "--discrete", action="store_true", help="fit counts, such as retries or batch sizes"
+    )
+    kinds.add_argument(
         "--process",
         action="store_true",
         help="fit an arrival process, which keeps the correlation of successive values",
@@ -126,9 +131,11 @@ def fit_options(arguments: argparse.Namespace) -> dict[str, Any]:
     return {**given, "method": methods[0]}
 
 
-def require_plain(arguments: argparse.Namespace, kind: str, methods: tuple[str, ...]) -> None:
-    """Another kind of model takes none of the options that tune a distribution's fit."""
-    given = [key for key in TUNING if getattr(arguments, key) is not None]
+def require_plain(
+    arguments: argparse.Namespace, kind: str, methods: tuple[str, ...], shared: tuple[str, ...] = ()
+) -> None:
+    """Another kind of model takes only the `shared` ones of the options that tune a time's fit."""
+    given = [key for key in TUNING if key not in shared and getattr(arguments, key) is not None]
     for key in given + ["interactive"] * arguments.interactive:
         raise InputError(f"{flag(key)} does not go with {kind}; leave one of them out")
     if arguments.method not in (None, *methods):
@@ -157,6 +164,10 @@ def run(arguments: argparse.Namespace) -> None:
         require_outputs(arguments)
         process_report.run(arguments, data_options.read(arguments.file, arguments))
         return
+    if arguments.discrete:
+        require_plain(arguments, "--discrete", ("auto",), ("starts", "max_iterations", "tolerance"))
     settings = {**fit_options(arguments), "rng": arguments.seed}
+    if arguments.discrete:
+        del settings["method"]
     require_outputs(arguments)
     fit_report.run(arguments, data_options.read(arguments.file, arguments), settings)

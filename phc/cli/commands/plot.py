@@ -31,7 +31,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from phc import plot
-    from phc.data import Empirical
 
     for name in data_options.NAMES:
         if arguments.data is None and getattr(arguments, name):
@@ -57,7 +56,7 @@ def run(arguments: argparse.Namespace) -> None:
         width, height = plot.PROCESS_PAGE_SIZE
         draw = partial(plot.draw_process_page, source=d, data=trace, label=label, title=title)
     else:
-        data, phases = None if trace is None else Empirical(trace), not arguments.no_diagram
+        data, phases = None if trace is None else plot.data_for(d, trace), not arguments.no_diagram
         width, height = plot.page_size(d, phases)
         draw = partial(plot.draw_page, d=d, data=data, phases=phases, label=label, title=title)
     if arguments.output is None:

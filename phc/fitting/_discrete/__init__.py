@@ -1,0 +1,1 @@
+"""Fits discrete phase-type distributions to counts."""
