@@ -7,8 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phc.core import Array, as_array, as_count, cached_property, metered, pointwise, product
-from phc.errors import LimitError
+from phc.core import (
+    Array,
+    as_array,
+    as_count,
+    as_vector,
+    cached_property,
+    metered,
+    pointwise,
+    product,
+)
+from phc.errors import InputError, LimitError
 
 HIGHEST_MOMENT = 100
 # Every geometric tail that a double can describe has underflowed by this level.
@@ -30,6 +39,14 @@ class Tail(NamedTuple):
     R: Array
     powers_sum: Array
     closing: Array
+
+
+def checked_tail(tail: Any) -> Tail:
+    parts = [as_array(part, "tail") for part in tail] if isinstance(tail, tuple) else []
+    n = parts[0].size if parts else 0
+    if [part.shape for part in parts] != [(n,), (n, n), (n, n), (n,)]:
+        raise InputError("tail must be a tuple of a vector, two square matrices and a vector")
+    return Tail(*parts)
 
 
 class LevelDistribution:
@@ -54,7 +71,8 @@ class LevelDistribution:
     """
 
     def __init__(self, head: Array, tail: tuple[Array, ...] | None = None) -> None:
-        tail = None if tail is None else Tail(*tail)
+        head = as_vector(head, "head", InputError)
+        tail = None if tail is None else checked_tail(tail)
         self._head, self._tail = head, tail
         tail_mass = 0.0
         if tail is not None:
