@@ -36,7 +36,9 @@ def example_call(name):
 
     def watch(frame, event, _):
         if frame.f_code is function.__code__ and not calls:
-            calls.append({key: frame.f_locals[key] for key in inspect.signature(function).parameters})
+            calls.append(
+                {key: frame.f_locals[key] for key in inspect.signature(function).parameters}
+            )
 
     names, earlier = {"np": np, "phc": phc}, sys.gettrace()
     for example in doctest.DocTestParser().get_examples(OBJECTS[name].__doc__):
@@ -63,7 +65,10 @@ def test_wrong_types_are_refused_in_our_words(name, tmp_path, monkeypatch):
             continue
         is_flag = str(parameter.annotation) in ("<class 'bool'>", "bool", "bool | None")
         for wrong in WRONG:
-            given = {**sound, key: (wrong,) if parameter.kind is parameter.VAR_POSITIONAL else wrong}
+            given = {
+                **sound,
+                key: (wrong,) if parameter.kind is parameter.VAR_POSITIONAL else wrong,
+            }
             if function.__name__ == "__init__":
                 given["self"] = OBJECTS[name].__new__(OBJECTS[name])
             call = inspect.BoundArguments(signature, given)

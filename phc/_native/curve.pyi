@@ -17,3 +17,9 @@ def admit(model: Model) -> Model:
     """
 
 def signed_moments(model: Model, highest: int) -> NDArray[np.float64]: ...
+
+class Steps:
+    """The probabilities of a discrete model. They grow with use, so one thread at a time has them."""
+
+    def __init__(self, model: Model) -> None: ...
+    def values(self, query: str, k: NDArray[np.float64]) -> NDArray[np.float64]: ...

@@ -30,6 +30,14 @@ cdef extern from "density/signed.h" nogil:
     phc_status phc_model_admit(const phc_model *, phc_job *, phc_model **)
     phc_status phc_signed_moments(const phc_model *, size_t, phc_job *, double *)
 
+cdef extern from "discrete/steps.h" nogil:
+    ctypedef struct phc_steps
+
+    phc_status phc_steps_new(const phc_model *, phc_steps **, phc_error *)
+    void phc_steps_free(phc_steps *)
+    phc_status phc_steps_values(phc_steps *, phc_query, const double *, size_t, phc_job *,
+                                 double *)
+
 cdef tuple QUERIES = ("pdf", "cdf", "sf", "logpdf", "logcdf", "logsf")
 
 
@@ -107,3 +115,28 @@ def signed_moments(Model model not None, size_t highest):
         status = phc_signed_moments(model.c, highest, &job.c, &out[0])
     job.check(status)
     return result
+
+
+cdef class Steps:
+    cdef phc_steps *c
+    cdef Model model
+
+    def __cinit__(self, Model model not None):
+        if model.c.kind != PHC_DISCRETE:
+            raise ValueError("this needs a discrete model")
+        cdef Job job = Job()
+        self.model = model
+        job.check(phc_steps_new(model.c, &self.c, &job.error))
+
+    def __dealloc__(self):
+        phc_steps_free(self.c)
+
+    def values(self, str query, const double[::1] k):
+        cdef phc_query code = <phc_query><int>QUERIES.index(query.replace("pmf", "pdf"))
+        cdef Job job = Job()
+        result = np.empty(k.shape[0])
+        cdef double[::1] out = result
+        with nogil:
+            status = phc_steps_values(self.c, code, &k[0], k.shape[0], &job.c, &out[0])
+        job.check(status)
+        return result

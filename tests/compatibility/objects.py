@@ -280,6 +280,25 @@ def process_fit():
     return phc.fit_process([1.0, 3.0, 2.0, 6.0], order=2)
 
 
+def bursty():
+    return phc.mmpp([8, 1], [[-3, 3], [1, -1]])
+
+
+sample(lambda p: (p.D0, p.D1, p.rate, p.acf(1)))(bursty)
+
+
+@sample(lambda s: (s.position, s.phase, round(s.sample(400_000).mean(), 1)))
+def process_sampler():
+    s = bursty().sampler(rng=1)
+    s.sample(1234)
+    return s
+
+
+@sample(lambda n: (n.alpha, n.T, n.exit_probs, n.mass_at_zero, n.sf(3), n.mean()))
+def discrete():
+    return phc.DiscretePhaseType([0.75, 0], [[0.5, 0.5], [1, 0]], 0.25, [0, 1e-20])
+
+
 def write(folder):
     answers = {}
     (folder / "pickles").mkdir(parents=True, exist_ok=True)

@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from phc._native.discrete import Steps
+from phc._native.curve import Steps
 from phc._native.model import Factors, Model
 from phc.core import Array, Representation, cached_property
 
@@ -28,15 +28,16 @@ class DiscreteLaw:
         return result
 
     @cached_property
-    def longest(self) -> float:
-        """A chain that can last as many steps as it has phases has a cycle."""
-        ended = self.values("logsf", np.arange(self.model.order + 1.0)) == -np.inf
-        return float(ended.argmax()) if ended.any() else math.inf
+    def support(self) -> tuple[float, float]:
+        """The least and the greatest count. A chain that can outlast its order has a cycle."""
+        k = np.arange(self.model.order + 1.0)
+        begun, ended = self.values("logcdf", k) > -np.inf, self.values("logsf", k) == -np.inf
+        return float(begun.argmax()), float(ended.argmax()) if ended.any() else math.inf
 
     def quantiles(self, p: Array, *, upper: bool) -> Array:
         """Doubles k until it is enough, and then bisects."""
-        at_end = p == (0 if upper else 1)
-        inner = (p >= 0) & (p <= 1) & ~at_end
+        at_start, at_end = p == (1 if upper else 0), p == (0 if upper else 1)
+        inner = (p > 0) & (p < 1)
         levels, places = np.unique(p[inner], return_inverse=True)
         low, high = np.full(len(levels), -1.0), np.full(len(levels), np.inf)
         while True:
@@ -47,7 +48,9 @@ class DiscreteLaw:
             found = self.values("sf" if upper else "cdf", trial[open_])
             enough = found <= levels[open_] if upper else found >= levels[open_]
             high[open_[enough]], low[open_[~enough]] = trial[open_[enough]], trial[open_[~enough]]
-        result = np.where(at_end, self.longest if at_end.any() else 0, np.nan)
+        result = np.full(len(p), np.nan)
+        if at_start.any() or at_end.any():
+            result[at_start], result[at_end] = self.support
         result[inner] = high[places]
         return result
 
@@ -72,7 +75,7 @@ class DiscreteLaw:
     def moments(self, highest: int) -> Array:
         """From each phase N = 1 + N', so (I - T) m[k] = 1 + T sum of C(k, j) m[j], for 0 < j < k."""
         alpha, T, _, _ = self.arrays
-        if self.longest <= 1:
+        if self.support[1] <= 1:
             return np.append(1, np.full(highest, alpha.sum()))
         result, binomials = np.append(1, np.full(highest, np.inf)), np.ones(1)
         lower = np.empty((0, len(alpha)))
