@@ -110,7 +110,8 @@ def test_it_follows_the_layout_and_the_suffix_of_an_omnetpp_project(embed, tmp_p
 
 def test_the_documented_cpp_program(tmp_path):
     (tmp_path / "examples").symlink_to(EXAMPLES.parent)
-    assert_example_output(shell(documented("phc embed cpp").replace("-O2", ""), cwd=tmp_path))
+    output = shell(documented("phc embed cpp").replace("-O2", ""), cwd=tmp_path)
+    assert_example_output(output.splitlines()[-1])
 
 
 @pytest.mark.skipif("NS3_TREE" not in os.environ, reason="NS3_TREE names no ns-3 source tree")

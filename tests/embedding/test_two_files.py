@@ -77,7 +77,7 @@ def test_a_hosts_flags_change_no_bit(folder, models, reference, compiler, tmp_pa
     require_program(compiler.split()[0])
     library, program = tmp_path / "phc.o", tmp_path / "variates"
     run(*compiler.split(), "-march=native", *WARNINGS, "-c", folder / "phc.c", "-o", library)
-    assert not FUSED.search(run("objdump", "-d", library))
+    assert FUSED.findall(run("objdump", "-d", library)) == []
     run("cc", DRIVER, f"-I{folder}", library, "-lm", "-o", program)
     found = attempt(program, *models)
     assert len(numbers(found.stdout)) > 10_000

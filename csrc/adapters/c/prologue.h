@@ -34,8 +34,14 @@
 #include <math.h>
 #include <stdlib.h>
 
-/* Not even where it is exact, so that a search of the object code can prove that there is none. */
+/* Where the source asks for fma, which is the same on every processor, it stays a call to libm.
+ * A search of the object code can then prove that the compiler fused nothing. */
 #undef FP_FAST_FMA
+static inline double phc_libm_fma(double a, double b, double c) {
+    double (*volatile call)(double, double, double) = fma;
+    return call(a, b, c);
+}
+#define fma phc_libm_fma
 
 /* A local name of one file may now hide a static name of another, which it never used. */
 #if defined(__GNUC__)
