@@ -140,7 +140,7 @@ def as_positive(value: Any, name: str, error: type[InputError] = InputError) -> 
 
 def as_count(value: Any, name: str, least: int = 1, error: type[InputError] = InputError) -> int:
     """A whole number. A float such as 1e6 is accepted."""
-    if isinstance(value, bool | np.bool_):
+    if isinstance(value, bool | np.bool_ | np.timedelta64):
         raise error(f"{name} is {value}; it must be a whole number")
     number = int(value) if isinstance(value, numbers.Integral) else as_number(value, name, error)
     if not least <= number < math.inf or number != int(number):
