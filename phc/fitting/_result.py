@@ -161,6 +161,9 @@ class FitResult:
     def __radd__(self, other: Any) -> Any:
         return other + self.dist
 
+    def __sub__(self, other: Any) -> Any:
+        return self.dist - other
+
     def __mul__(self, factor: float) -> Any:
         return self.dist * factor
 

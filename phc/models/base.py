@@ -13,7 +13,10 @@ from phc.sampling import Drawable
 
 HIGHEST_MOMENT = 10_000
 SCALING = "a model is scaled by one positive number, and d.sum_of(k) adds up k copies"
-SUBTRACTING = "nothing can be taken away from a model, not even a delay, since no time is negative"
+SUBTRACTING = (
+    "nothing can be taken away from a model, since no time is negative; build it without "
+    "that part, or subtract from its variates, as in d.rvs(n) - t"
+)
 
 
 class OperandError(InputError, TypeError):
@@ -312,6 +315,12 @@ class RandomTime(Drawable):
         """
         return float(self.ppf(0.5))
 
+    def __sub__(self, other: object) -> Any:
+        return declined(other, "__rsub__", SUBTRACTING)
+
+    def __rsub__(self, other: object) -> Any:
+        return declined(other, None, SUBTRACTING)
+
     def __copy__(self) -> Self:
         return self
 
@@ -435,9 +444,3 @@ class ContinuousTime(RandomTime):
         if not is_number(divisor):
             return declined(divisor, "__rtruediv__", SCALING)
         return self * (1 / as_positive(divisor, "the divisor", ModelError))
-
-    def __sub__(self, other: object) -> Any:
-        return declined(other, "__rsub__", SUBTRACTING)
-
-    def __rsub__(self, other: object) -> Any:
-        return declined(other, None, SUBTRACTING)
