@@ -10,6 +10,8 @@ from phc.core import Array
 from phc.fitting._result import counted
 from phc.models import DiscretePhaseType
 
+LEAST_MASS = 1e-280  # so that underflow makes no count of the data impossible
+
 
 def chances(log_odds: Array) -> tuple[Array, Array]:
     """The probabilities of a failure and of a success, each to its last digit."""
@@ -20,7 +22,7 @@ def binomial_pmf(trials: int, log_odds: float) -> Array:
     failures = np.arange(trials + 1)
     factorials = np.array([math.lgamma(f + 1) for f in range(trials + 1)])
     logs = failures * log_odds - factorials - factorials[::-1]
-    masses = np.exp(logs - logs.max())
+    masses = np.maximum(np.exp(logs - logs.max()), LEAST_MASS)
     return masses / masses.sum()
 
 

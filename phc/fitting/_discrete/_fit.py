@@ -75,7 +75,7 @@ def checked_counts(counts: Any, weights: Any = None, censored: Any = None) -> Ob
 def frequency_table(seen: Observations, most_phases: int) -> Iterator[Contender]:
     """The data's own distribution, as a row of fixed steps. No model is likelier."""
     data, n = Empirical(seen), int(seen.exact.values[-1])
-    if not data.complete or n > most_phases:
+    if not data.complete or n > most_phases or data.masses.min() <= 0:
         return
     alpha = np.zeros(n)
     alpha[n - data.values.astype(int)] = data.masses
@@ -84,9 +84,8 @@ def frequency_table(seen: Observations, most_phases: int) -> Iterator[Contender]
     # Either each count in the range has a probability, or each that occurs has also a place.
     parameters = min(n - least + 1 + bool(least), 2 * (len(data.values) + bool(seen.zeros)) - 1)
     text = f"table of the frequencies from {least:,} to {n:,}" if least < n else f"always {n:,}"
-    if data.masses.min() > 0:
-        loglik = seen.loglik(dist) * seen.weight_factor
-        yield Contender(Fitted(dist, parameters, structure=text), loglik)
+    loglik = seen.loglik(dist) * seen.weight_factor
+    yield Contender(Fitted(dist, parameters, structure=text), loglik)
 
 
 def contenders(seen: Observations, order: int | None, search: Search) -> Iterator[Contender]:

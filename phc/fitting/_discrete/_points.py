@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from phc._native.counts_em import CountKernels
+from phc._native.em import CountKernels
 from phc.core import Array, cached_property
 from phc.data import Observations
 

@@ -123,6 +123,11 @@ def test_a_censored_count_exceeds_its_value(law):
     assert r.mean() == pytest.approx(law.mean(), rel=0.03)
 
 
+def test_a_count_of_tiny_weight_stays_possible():
+    r = phc.fit_discrete([3, 406, 776], weights=[1e-9, 1, 1e18])
+    assert np.isfinite(r.dist.logpmf([3, 406, 776])).all()
+
+
 def test_counts_that_never_end_give_a_model_that_can_be_sampled_and_a_warning():
     x = np.append(draw(stats.geom(0.5), size=700), [100] * 300)
     r = phc.fit_discrete(x, censored=x == 100)
