@@ -7,7 +7,6 @@ pairs that do not work, so a pair that stops working is noticed.
 import copy
 import pickle
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest

@@ -20,6 +20,7 @@ LONGEST_LAG = 10_000
 
 # Smaller differences earn no warning.
 WAIT_FACTOR, DISPERSION_FACTOR, CDF_DISTANCE, ACF_DISTANCE, DRIFT_FACTOR = 1.3, 2.0, 0.05, 0.1, 1.25
+TAIL_FACTOR, TAIL_FROM, LEAST_IN_TAIL = 1.3, 0.99, 400  # the last: gaps beyond a judged quantile
 STANDARD_ERRORS = 4  # that chance is allowed
 LEAST_BUSY_PERIODS = 10  # their number's inverse root is about the error of a mean wait
 QUARTERS, BATCHES = 4, 8  # drift is sought between the former, and chance measured within them
@@ -64,6 +65,16 @@ def misfits(comparison: Comparison, length: int, cure: str) -> Iterator[str]:
         yield (
             f"At load {loads[k]:.3g} the model's mean wait is {model[k] / trace[k]:.3g} times the "
             f"trace's{cure}."
+        )
+
+    table = arrays(comparison["quantile"])
+    known = (table[0] >= TAIL_FROM) & ((1 - table[0]) * length >= LEAST_IN_TAIL) & (table[1] > 0)
+    shares, trace, model = table[:, known]
+    misses = np.abs(np.log(model / trace))
+    if len(shares) and misses[k := np.argmax(misses)] > math.log(TAIL_FACTOR):
+        yield (
+            f"The {100 * shares[k]:g}% quantile of the model's gap is {model[k]:.3g}, and the "
+            f"trace's {trace[k]:.3g}, so do not rely on the model for long silences."
         )
 
     lags, trace, model = arrays(comparison["acf"])

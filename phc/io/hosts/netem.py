@@ -12,6 +12,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from phc.core import Array
 from phc.errors import LimitError
@@ -83,7 +84,7 @@ def choose_grid(quantiles: Array) -> Grid:
     widest = MOST_JITTER / SCALE * steps - EXACT
     spans = np.clip([quantiles[-1], keys[-1]] - quantiles[0], NANOSECOND, widest)
     grids = []
-    for span in np.geomspace(*spans, SPANS_TRIED):
+    for span in np.geomspace(spans[0], spans[1], SPANS_TRIED):
         jitter = min(MOST_JITTER, EXACT * math.ceil((span + EXACT) / steps * SCALE / EXACT))
         step = jitter / SCALE
         under = math.ceil(min(keys[0] - quantiles[0], max(0, span - np.ptp(keys))) / step)
@@ -145,7 +146,7 @@ class NetemTable:
             )
         return found
 
-    def causes(self, times: Array) -> list[tuple[Array, str]]:
+    def causes(self, times: Array) -> list[tuple[NDArray[np.bool_], str]]:
         """Which of these times the grid moves, and why."""
         beyond = times > self.waits[-1] + self.grid.step
         return [

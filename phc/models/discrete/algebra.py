@@ -13,7 +13,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from phc.core import Representation, closure, require_order, visits, with_diagonal
+from phc.core import Array, Representation, closure, require_order, visits, with_diagonal
+
+
+def kron(a: Array, b: Array) -> Array:
+    return np.asarray(np.kron(a, b), np.float64)
 
 
 def fixed_count(steps: int) -> Representation:
@@ -34,17 +38,17 @@ def minimum(d: Representation, e: Representation) -> Representation:
     require_order(len(d.A) * len(e.A), "the minimum")
     exits = d.exit_rates[:, None] + np.outer(d.A.sum(axis=1), e.exit_rates)
     zero = d.mass_at_zero + e.mass_at_zero * d.alpha.sum()
-    return Representation(np.kron(d.alpha, e.alpha), np.kron(d.A, e.A), exits.ravel(), min(zero, 1))
+    return Representation(kron(d.alpha, e.alpha), kron(d.A, e.A), exits.ravel(), min(zero, 1))
 
 
 def maximum(d: Representation, e: Representation) -> Representation:
     """Both chains step, and then the one that is left."""
     require_order((len(d.A) + 1) * (len(e.A) + 1) - 1, "the maximum")
-    T, (both, only_d, only_e) = closure.side_by_side([np.kron(d.A, e.A), d.A, e.A], "the maximum")
-    T[both, only_d] = np.kron(d.A, e.exit_rates[:, None])
-    T[both, only_e] = np.kron(d.exit_rates[:, None], e.A)
-    starts = [np.kron(d.alpha, e.alpha), d.alpha * e.mass_at_zero, e.alpha * d.mass_at_zero]
-    exits = np.concatenate([np.kron(d.exit_rates, e.exit_rates), d.exit_rates, e.exit_rates])
+    T, (both, only_d, only_e) = closure.side_by_side([kron(d.A, e.A), d.A, e.A], "the maximum")
+    T[both, only_d] = kron(d.A, e.exit_rates[:, None])
+    T[both, only_e] = kron(d.exit_rates[:, None], e.A)
+    starts = [kron(d.alpha, e.alpha), d.alpha * e.mass_at_zero, e.alpha * d.mass_at_zero]
+    exits = np.concatenate([kron(d.exit_rates, e.exit_rates), d.exit_rates, e.exit_rates])
     return Representation(np.concatenate(starts), T, exits, d.mass_at_zero * e.mass_at_zero)
 
 
@@ -69,7 +73,7 @@ def random_sum(d: Representation, count: Representation, *, discrete: bool) -> R
     require_order(len(d.A) * len(count.A), "the random sum")
     start, T, ends, none = count
     M = visits(d.mass_at_zero * T, d.alpha.sum() * T.sum(axis=1) + ends)
-    moves = np.kron(np.eye(len(T)), d.A) + np.kron(T @ M, np.outer(d.exit_rates, d.alpha))
-    exits, zero = np.kron(M @ ends, d.exit_rates), none + d.mass_at_zero * (start @ M @ ends)
+    moves = kron(np.eye(len(T)), d.A) + kron(T @ M, np.outer(d.exit_rates, d.alpha))
+    exits, zero = kron(M @ ends, d.exit_rates), none + d.mass_at_zero * (start @ M @ ends)
     matrix = moves if discrete else with_diagonal(moves, exits)
-    return Representation(np.kron(start @ M, d.alpha), matrix, exits, min(float(zero), 1.0))
+    return Representation(kron(start @ M, d.alpha), matrix, exits, min(float(zero), 1.0))

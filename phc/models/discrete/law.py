@@ -73,7 +73,7 @@ class DiscreteLaw:
         return float(alpha @ within + zero * self.mean**2)
 
     def moments(self, highest: int) -> Array:
-        """From each phase N = 1 + N', so (I - T) m[k] = 1 + T sum of C(k, j) m[j], for 0 < j < k."""
+        """N = 1 + N', so (I - T) m[k] = 1 + T sum of C(k, j) m[j], over 0 < j < k."""
         alpha, T, _, _ = self.arrays
         if self.support[1] <= 1:
             return np.append(1, np.full(highest, alpha.sum()))

@@ -307,8 +307,8 @@ class ArrivalProcess:
 
     def __add__(self, other: object) -> NoReturn:
         raise StructureError(
-            "an ArrivalProcess has no sum or difference; phc.superpose(p, q) merges two streams of arrivals, "
-            "and p.gap is the distribution of one gap"
+            "an ArrivalProcess has no sum or difference; phc.superpose(p, q) merges two streams of "
+            "arrivals, and p.gap is the distribution of one gap"
         )
 
     __radd__ = __sub__ = __rsub__ = __add__
