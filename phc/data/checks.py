@@ -80,7 +80,8 @@ def require_variety(seen: Observations) -> Observations:
     if most - least <= 1e-12 * most and not len(intervals):
         raise InputError(
             f"all {'positive ' * bool(seen.zeros)}values are equal, to {most:g}; a fit needs "
-            "two that differ. The nearest model of order n to a constant c is erlang(n, n / c)"
+            "two that differ. A constant c is the model phc.mixture([1], [c]), and the nearest "
+            "one of order n is erlang(n, n / c)"
         )
     if most > EXTREME * least:
         raise LimitError(

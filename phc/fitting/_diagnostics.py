@@ -33,6 +33,8 @@ KS_NEGLIGIBLE = 0.03
 LARGE_BUCKET, DOMINANT_BUCKET = 0.499, 0.8  # shares of the data that get a note, and a warning
 GUESSED_SHARE = 0.1  # of the model's mean, that may rest on no data without a warning
 LATE_START = 0.5  # of the median; data that start after it have a hard minimum
+VISIBLE_IN_A_WAIT = 0.2  # an error of the second moment, relative
+FEW_VALUES, OFTEN = 6, 20  # distinct values, and how often each is seen on average
 MANY_PHASES = 200  # for a queue's exact solution
 # The largest value looks like a timeout if it is this much commoner than each of the few before
 # it, and holds this share of the data.
@@ -121,6 +123,35 @@ def notes_on(seen: Observations, fitted: Fitted, tie: float) -> list[str]:
     if (fitted.resolution or fitted.delays) and tie > VISIBLE_SHARE and tie * seen.size > 1.5:
         notes.append(f"Ties alone keep the KS distance of any model above {tie / 2:.2g}.")
     return notes
+
+
+def note_on_few_values(seen: Observations, fitted: Fitted) -> list[str]:
+    """Such as the sizes of packets, which a density can only blur."""
+    values, weights = seen.exact.values, seen.exact.weights
+    if seen.zeros:
+        values, weights = np.append(0, values), np.append(seen.zeros, weights)
+    few = len(values) <= FEW_VALUES and seen.size >= OFTEN * len(values)
+    if not few or is_discrete(fitted) or len(seen.censored) or len(seen.intervals):
+        return []
+    shares = ", ".join(f"{weight:.15g}/{seen.total:.15g}" for weight in weights)
+    return [
+        f"The data hold only {len(values)} distinct values, and the model spreads around them. If "
+        f"they are exact, save phc.mixture([{shares}], {values.tolist()}) instead."
+    ]
+
+
+def note_on_the_second_moment(data: Empirical, dist: Any) -> list[str]:
+    """By the Pollaczek-Khinchine formula. It can be far off where every quantile is right."""
+    if data.grouped or data.censored:
+        return []
+    theirs = data.moments()
+    ratio = (1 + dist.scv()) / (1 + theirs["scv"]) * (dist.mean() / theirs["mean"]) ** 2
+    if not abs(ratio - 1) > VISIBLE_IN_A_WAIT:
+        return []
+    return [
+        f"The model's second moment is {ratio:.2g} times the data's. As a service time at one "
+        "server with Poisson arrivals, it gives that multiple of the data's mean wait."
+    ]
 
 
 def doubts_on_the_tail(data: Empirical, mean: float, discrete: bool) -> list[str]:
@@ -217,7 +248,9 @@ def starts_late(data: Empirical) -> bool:
 def cure_for(data: Empirical, fitted: Fitted) -> str:
     if is_discrete(fitted):
         return NARROW_COUNTS if starts_late(data) else LOOK_AT_COUNTS
-    if fitted.delays or not (starts_late(data) or fitted.dist.order > DEFAULT_MAX_ORDER / 2):
+    if fitted.delays or fitted.sought:
+        return LOOK
+    if not (starts_late(data) or fitted.dist.order > DEFAULT_MAX_ORDER / 2):
         return LOOK
     if not starts_late(data):
         return f"Even {fitted.dist.order:,} phases blur sharp peaks and edges; try {SHIFT}."
@@ -232,7 +265,7 @@ def cure_for(data: Empirical, fitted: Fitted) -> str:
 def misfit(data: Empirical, fitted: Fitted, gaps: Array, tie: float) -> list[str]:
     """One warning, if the CDF or a quantile is further off than ties and chance explain."""
     # Where the cure is known and cheap, a smaller gap is worth a warning.
-    curable = starts_late(data) and not fitted.delays
+    curable = starts_late(data) and not (fitted.delays or fitted.sought)
     negligible = KS_NEGLIGIBLE / 3 if curable else KS_NEGLIGIBLE
     limits = np.maximum(KS_LIMIT / np.sqrt(data.effective_sizes), negligible)
     found = [strayed_quantiles(data, fitted)]
@@ -249,11 +282,12 @@ def judged(fitted: Fitted, seen: Observations, method: str) -> FitResult:
     notes, warnings = (remarks_on_intervals if data.grouped else remarks_on_order)(data)
     poor = misfit(data, fitted, gaps, tie)
     if (
-        not (poor or fitted.delays or is_discrete(fitted))
+        not (poor or fitted.delays or fitted.sought or is_discrete(fitted))
         and dist.order > MANY_PHASES
         and starts_late(data)
     ):
         notes.append(f"Most of the phases imitate a fixed delay; with {SHIFT}, few would do.")
+    notes += note_on_few_values(seen, fitted) + note_on_the_second_moment(data, dist)
     unfinished = [NOT_CONVERGED] * (not fitted.converged and method != "moments")
     return FitResult(
         dist=dist,

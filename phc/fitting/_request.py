@@ -55,9 +55,12 @@ class Request:
                 f"intervals; use one of {others}"
             )
 
-    def run_method(self, seen: Observations, delay: float) -> Fitted:
+    def rounding_of(self, seen: Observations) -> Rounding | None:
         step = None if self.resolution is None else self.resolution / seen.unit
-        rounding = Rounding.of(seen.points, step)
+        return Rounding.of(seen.points, step)
+
+    def run_method(self, seen: Observations, delay: float) -> Fitted:
+        rounding = self.rounding_of(seen)
         settings = self.order, self.options, self.search
         fitted = TABLE[self.method].run(
             Task(seen.points, seen.unit, *settings, seen, rounding, delay)

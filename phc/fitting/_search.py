@@ -36,6 +36,7 @@ class Fitted(NamedTuple):
     structure: str = ""
     phases: int = 0
     atom: float = 0.0
+    sought: bool = False  # a delay, in vain; so no advice may name `shift`
 
 
 class Run(NamedTuple):

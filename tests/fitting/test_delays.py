@@ -147,3 +147,28 @@ def test_the_command_saves_the_delay_with_the_model(tmp_path, capsys, found):
     )
     assert json.loads(capsys.readouterr().out)["delays"] == list(found.delays)
     assert phc.load(model) == found.dist
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_rare_distant_modes_as_of_retransmissions(seed):
+    """No value may be left just before its mode's delay, where it has no density."""
+    rng = random(seed)
+    x = 20 + rng.exponential(1, 2000) + rng.choice([0, 1000, 3000], 2000, p=[0.97, 0.025, 0.005])
+    result = phc.fit(x, shift="auto")
+    assert result.delays == pytest.approx((20, 1020, 3020), abs=1)
+    assert result.ks < 0.03
+    assert result.dist.logpdf(x).min() > -25
+
+
+def test_a_delay_before_coarsely_rounded_values_is_no_misfit():
+    result = phc.fit(np.round(12 + random().exponential(0.6, 2000)), shift="auto")
+    assert result.delays == pytest.approx((12,), abs=0.5)
+    assert result.warnings == ()
+
+
+def test_a_search_in_vain_is_not_advised_again():
+    x = random().gamma(400, size=150)
+    assert "shift" in said(phc.fit(x))
+    result = phc.fit(random().choice([40.0, 576.0, 1500.0], 1000), shift="auto")
+    assert "No fixed delay" in said(result)
+    assert "shift" not in said(result)

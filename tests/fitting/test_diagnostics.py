@@ -91,3 +91,18 @@ def test_the_report_shows_how_little_a_small_sample_says(shared, capsys, options
 def test_a_small_sample_gets_no_more_phases_than_it_supports():
     x = random().normal(10, 0.3, 12)
     assert phc.fit(x).order < 500  # its own variance would ask for about 2,000
+
+
+def test_a_few_distinct_values_are_offered_as_fixed_times():
+    x = np.repeat([0.0, 40.0, 1500.0], [100, 100, 100])
+    (note,) = [note for note in phc.fit(x).notes if "distinct" in note]
+    offered = eval(note[note.index("phc.") : note.index(" instead")])
+    assert offered.cdf([0, 40, 1499, 1500]) == pytest.approx([1 / 3, 2 / 3, 2 / 3, 1])
+
+
+def test_a_second_moment_that_is_far_off_is_put_in_terms_of_the_wait():
+    x = np.random.default_rng(1).lognormal(0, 1.2, 500)
+    result = phc.fit(x, order=1)
+    ratio = 2 * x.mean() ** 2 / np.mean(x**2)
+    assert f"second moment is {ratio:.2g} times" in " ".join(result.notes)
+    assert "second moment" not in " ".join(phc.fit(x, method="moments").notes)

@@ -36,6 +36,7 @@ HOPELESS_DELAY = math.sqrt(DEFAULT_MAX_ORDER)
 DEEPEST_DELAY = 3
 LEAST_MARGIN = 0.1  # from the least delay to the least value, in widths of the cell above it
 NEGLIGIBLE_ERROR = 1e-3  # of the mean, relative
+UNEXPLAINED = 0.05  # values that a model expects, for each that is there
 MOST_MODES_NAMED = 5
 VALUES_AT_A_TIME = 2**16
 
@@ -79,6 +80,31 @@ def behind(delay: float, seen: Observations, request: Request) -> Fitted:
         delays=(delay,),
         atom=delay if rest.zeros else 0.0,
     )
+
+
+def before_strays(found: Mixture, seen: Observations, scoring: Scoring) -> Mixture:
+    """Each later delay, moved before the values just below it that no earlier mode explains.
+
+    A cell's likelihood lets a delay start anywhere in its mode's first cell. A value that is left
+    before it has almost no density, and EM would stretch a distant branch to reach it.
+    """
+    x, counts = seen.exact.values, seen.exact.weights * seen.weight_factor
+    total, starts = scoring.cells.total, found.starts.copy()
+    for delay in np.unique(found.starts)[1:]:
+        own = found.starts == delay
+        share, width = found.probs[own].sum(), np.average(found.means[own], None, found.probs[own])
+        near = np.flatnonzero((x > max(delay - width, 0)) & (x <= delay))
+        if not len(near):
+            continue
+        earlier = found.probs * (found.starts < delay)
+        reaching = earlier @ found.survivals(x[near[:1]])[:, 0]
+        if total * reaching < UNEXPLAINED * counts[near].sum():
+            spacing = max(width / max(share * total, 1), math.ulp(delay))
+            starts[own] = max(x[near[0]] - spacing, found.starts.min())
+    if (starts == found.starts).all():
+        return found
+    moved = Mixture.of(found.probs, found.means + (found.starts - starts), found.shapes, starts)
+    return replace(scoring.evaluated(moved)[0], converged=found.converged)
 
 
 def with_the_mean(found: Mixture, seen: Observations, scoring: Scoring, price: float) -> Mixture:
@@ -164,7 +190,10 @@ def with_found_delays(seen: Observations, request: Request) -> Fitted:
         phases = fitted.phases or fitted.dist.order
         return cells.loglik(fitted.dist) - price * parameters - phase_cost(seen.points) * phases
 
-    delayed = as_fitted(with_the_mean(found, seen, scoring, price), seen)
+    found = with_the_mean(before_strays(found, seen, scoring), seen, scoring, price)
+    rounding = request.rounding_of(seen)
+    step = rounding.typical_width * seen.unit if rounding else 0.0
+    delayed = as_fitted(found, seen)._replace(resolution=step)
     contenders = [request.phase_type(seen)] if first < HOPELESS_DELAY * delayed.dist.std() else []
     contenders += [one_delay()] if first and not further_modes(found) else []
     if contenders and len(found) >= MOST_BRANCHES - PATIENCE:
@@ -184,4 +213,4 @@ def shifted_model(shift: Any, seen: Observations, request: Request) -> Fitted:
         return behind(delay, seen, request) if delay else request.phase_type(seen)
     fitted = with_found_delays(seen, request)
     note = "No fixed delay improves the fit enough, so the model has none."
-    return fitted if fitted.delays else fitted._replace(notes=(*fitted.notes, note))
+    return fitted if fitted.delays else fitted._replace(notes=(*fitted.notes, note), sought=True)
