@@ -159,7 +159,8 @@ phc_status phc_quantile_table_values(phc_quantile_table *table, phc_curve *curve
         if (glance(table, v, above, &out[i]))
             continue;
         request r = {curve, mean / positive, above, job};
-        PHC_TRY(v > 0 && v < 1
+        /* The median is searched for, so that it is the inversion table's to the bit. */
+        PHC_TRY(v > 0 && v < 0.5
                     ? look_up(table, &r, v, &out[i])
                     : phc_curve_quantiles(curve, model, mean, upper, &p[i], 1, job, &out[i]));
     }

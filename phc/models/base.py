@@ -14,8 +14,8 @@ from phc.sampling import Drawable
 HIGHEST_MOMENT = 10_000
 SCALING = "a model is scaled by one positive number, and d.sum_of(k) adds up k copies"
 SUBTRACTING = (
-    "nothing can be taken away from a model, since no time is negative; build it without "
-    "that part, or subtract from its variates, as in d.rvs(n) - t"
+    "nothing can be taken away from a model, not even a delay, since no time is negative; "
+    "subtract from its variates instead, as in d.rvs(n) - t"
 )
 
 
