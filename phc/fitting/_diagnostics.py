@@ -32,6 +32,7 @@ KS_USUAL, KS_LIMIT = 1.358, 1.95
 KS_NEGLIGIBLE = 0.03
 LARGE_BUCKET, DOMINANT_BUCKET = 0.499, 0.8  # shares of the data that get a note, and a warning
 GUESSED_SHARE = 0.1  # of the model's mean, that may rest on no data without a warning
+AREA_POINTS = 100  # for the area under a tail, to about 1%
 LATE_START = 0.5  # of the median; data that start after it have a hard minimum
 VISIBLE_IN_A_WAIT = 0.2  # an error of the second moment, relative
 FEW_VALUES, OFTEN = 6, 20  # distinct values, and how often each is seen on average
@@ -154,12 +155,21 @@ def note_on_the_second_moment(data: Empirical, dist: Any) -> list[str]:
     ]
 
 
-def doubts_on_the_tail(data: Empirical, mean: float, discrete: bool) -> list[str]:
+def share_of_mean_unseen(data: Empirical, dist: Any) -> float:
+    """The share of the model's mean that lies past the data's last step."""
+    last = data.values[-1]
+    if data.complete:
+        return 0.0
+    if not data.grouped:
+        return float(1 - (data.masses @ data.values + (1 - data.steps[-1]) * last) / dist.mean())
+    # Only the model says where in their intervals the values lie.
+    x = np.union1d(np.linspace(0, last, AREA_POINTS), last * np.geomspace(1e-9, 1, AREA_POINTS))
+    return float(1 - np.diff(x) @ dist.sf((x[1:] + x[:-1]) / 2) / dist.mean())
+
+
+def doubts_on_the_tail(data: Empirical, dist: Any, discrete: bool) -> list[str]:
     seen, beyond = data.observations, 1 - data.steps[-1]
-    unseen = 0.0  # the share of the model's mean that lies past the last step
-    if not data.complete:
-        masses = data.masses
-        unseen = 1 - (masses @ (data.lower + data.values) / 2 + beyond * data.values[-1]) / mean
+    unseen = share_of_mean_unseen(data, dist)
     if beyond > VISIBLE_SHARE or unseen > GUESSED_SHARE:
         rest = f", and so is {100 * unseen:.0f}% of the model's mean" * bool(unseen > GUESSED_SHARE)
         last = (
@@ -183,17 +193,23 @@ def doubts_on_the_tail(data: Empirical, mean: float, discrete: bool) -> list[str
     return []
 
 
-def remarks_on_intervals(data: Empirical) -> tuple[list[str], list[str]]:
-    """Notes and warnings, on one bucket that holds much of a summary."""
-    shares = data.masses if data.observations.summary else [0]
-    i = int(np.argmax(shares))
-    if shares[i] < LARGE_BUCKET:
+def remarks_on_intervals(data: Empirical, mean: float) -> tuple[list[str], list[str]]:
+    """Notes and warnings, on the bucket of a summary that holds much of it, and on the one so wide
+    that its values could double the model's mean."""
+    if not data.observations.summary:
         return [], []
-    text = (
-        f"{100 * shares[i]:.3g}% of the values lie between {data.lower[i]:g} and "
-        f"{data.values[i]:g}; how they spread there is a guess."
-    )
-    return ([], [text]) if shares[i] > DOMINANT_BUCKET else ([text], [])
+    shares, leeway = data.masses, data.masses * (data.values - data.lower)
+    fullest, widest = int(np.argmax(shares)), int(np.argmax(leeway))
+    notes: list[str] = []
+    warnings: list[str] = []
+    for i in sorted({fullest, widest}):
+        if shares[i] >= LARGE_BUCKET or leeway[i] > mean:
+            (warnings if shares[i] > DOMINANT_BUCKET else notes).append(
+                f"{100 * shares[i]:.3g}% of the values lie between {data.lower[i]:g} and "
+                f"{data.values[i]:g}; how they spread there is a guess"
+                + (", and the mean and the tail rest on it." if leeway[i] > mean else ".")
+            )
+    return notes, warnings
 
 
 def remarks_on_order(data: Empirical) -> tuple[list[str], list[str]]:
@@ -279,14 +295,16 @@ def judged(fitted: Fitted, seen: Observations, method: str) -> FitResult:
     dist, data, tie = fitted.dist, Empirical(seen), largest_tie(seen, fitted)
     loglik, gaps = seen.loglik(dist, fitted.atom), data.gaps_to(dist, fitted.atom)
     deviance = -2 * loglik * seen.weight_factor if seen.size_known else math.nan
-    notes, warnings = (remarks_on_intervals if data.grouped else remarks_on_order)(data)
+    notes, warnings = (
+        remarks_on_intervals(data, dist.mean()) if data.grouped else remarks_on_order(data)
+    )
     poor = misfit(data, fitted, gaps, tie)
     if (
         not (poor or fitted.delays or fitted.sought or is_discrete(fitted))
         and dist.order > MANY_PHASES
         and starts_late(data)
     ):
-        notes.append(f"Most of the phases imitate a fixed delay; with {SHIFT}, few would do.")
+        notes.append(f"Most of the phases may imitate a fixed delay; {SHIFT} looks for one.")
     notes += note_on_few_values(seen, fitted) + note_on_the_second_moment(data, dist)
     unfinished = [NOT_CONVERGED] * (not fitted.converged and method != "moments")
     return FitResult(
@@ -305,7 +323,7 @@ def judged(fitted: Fitted, seen: Observations, method: str) -> FitResult:
         notes=(*fitted.notes, *notes_on(seen, fitted, tie), *notes),
         warnings=(
             *fitted.warnings,
-            *doubts_on_the_tail(data, dist.mean(), is_discrete(fitted)),
+            *doubts_on_the_tail(data, dist, is_discrete(fitted)),
             *poor,
             *unfinished,
             *warnings,

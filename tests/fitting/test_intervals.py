@@ -201,3 +201,22 @@ def test_failures_heaped_on_a_timeout_make_no_spike():
 def test_bad_input_is_named(call, words):
     with pytest.raises(phc.InputError, match=words):
         call()
+
+
+def test_two_filled_buckets_fix_no_delay():
+    """A spike at the edge between them would fit as well as anything."""
+    r = phc.fit_histogram([0, 50, 100, 250], [0, 909, 91], shift="auto")
+    assert r.delays == ()
+    assert r.dist.std() > 5
+
+
+def test_a_wide_bucket_in_the_tail_is_called_a_guess():
+    r = phc.fit_histogram([0, 10, 30, 60, 1e9], [2400, 4100, 2100, 1400])
+    assert "14% of the values lie between 60 and 1e+09" in said(r)
+
+
+def test_a_wide_first_bucket_is_not_counted_as_tail():
+    """These are quantiles of 80 + gamma(2, 5), whose mean has 0.06% past the last."""
+    r = phc.fit_quantiles([0.5, 0.9, 0.99], [88.39, 99.45, 113.19])
+    assert r.mean() == pytest.approx(90, rel=0.03)
+    assert r.warnings == ()

@@ -162,6 +162,8 @@ def with_found_delays(seen: Observations, request: Request) -> Fitted:
     cells, least = Cells.of(seen, request.resolution), seen.earliest_end
     if len(cells.edges) < 3 or cells.cdf[0] >= 1:  # too few cells to tell apart
         return request.phase_type(seen)
+    if seen.summary and len(cells.weights) < 3:  # one free share cannot fix a delay and a rate
+        return request.phase_type(seen)
     price, max_order = seen.points.price, request.order or DEFAULT_MAX_ORDER
     next_edge = cells.edges[cells.edges > least].min(initial=2 * least)
     ceiling = min(least - LEAST_MARGIN * (next_edge - least), math.nextafter(least, 0))
