@@ -281,3 +281,12 @@ def test_the_depth_is_limited():
     with pytest.raises(phc.LimitError, match="more than 32 deep"):
         phc.mixture([0.5, 0.5], [c, 1])
     assert_allclose(c.cdf(1), 1 - 0.5**30)
+
+
+def test_a_sum_that_would_take_minutes_is_refused_with_the_way_on(monkeypatch):
+    monkeypatch.setattr("phc.models.laws.sums.MOST_WORK", 10**5)  # to keep the test quick
+    delays = np.random.default_rng(1).uniform(0, 1e4, 20)
+    total = phc.mixture([1 / 20] * 20, [phc.exponential(1) + t for t in delays]).sum_of(10)
+    with pytest.raises(phc.AccuracyError, match=r"too many peaks.*rvs"):
+        total.ppf(0.99)
+    assert total.rvs(10**4, rng=1).mean() == pytest.approx(10 * (delays.mean() + 1), rel=0.01)

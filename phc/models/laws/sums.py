@@ -16,7 +16,7 @@ from phc.core import Array, Indices, cached_property, progress_bar
 from phc.errors import AccuracyError
 from phc.models.laws.formulas import Fixed, Shifted, Terms
 from phc.models.laws.law import Atoms, NodeLaw
-from phc.models.laws.tabulation import FEW_ULPS, Accuracy, Tabulated, tabulate
+from phc.models.laws.tabulation import FEW_ULPS, MOST_PIECES, Accuracy, Tabulated, tabulate
 
 # Each table's bounds. They leave room for the errors of many pieces and tables to add up to
 # less than 1e-6, relatively, at the least trusted probability.
@@ -29,6 +29,8 @@ MOST_SMOOTHED_BREAKS = 100
 # A table costs some 30 convolved points a piece: seconds, if the two terms have more pieces than
 # this. A call for few points is then answered without it.
 DEAR_PIECES, FEW_POINTS = 1000, 1000
+# A table's pieces times those of its two terms: some 20 seconds. Each later table costs more.
+MOST_WORK = 12 * 10**6
 
 
 def sum_law(terms: Sequence[NodeLaw], copies: Sequence[int]) -> NodeLaw:
@@ -138,7 +140,8 @@ class Convolution:
 
     def __init__(self, a: Tabulated, b: Tabulated, accuracy: Accuracy) -> None:
         self.a, self.b, self.accuracy = a, b, accuracy
-        self.is_dear = len(a.edges) + len(b.edges) > DEAR_PIECES
+        self.cost = len(a.edges) + len(b.edges)  # of one point
+        self.is_dear = self.cost > DEAR_PIECES
         times, index = merged(pair_sums(a.atoms.times, b.atoms.times))
         masses = np.bincount(index, np.outer(a.atoms.masses, b.atoms.masses).ravel())
         # The atoms that are dropped have together less than the absolute error.
@@ -164,5 +167,8 @@ class Convolution:
 
     @cached_property
     def table(self) -> Tabulated:
+        most = min(MOST_PIECES, MOST_WORK // self.cost)
         with np.errstate(all="ignore"):
-            return tabulate(self.continuous, self.atoms, self.breaks, self.span, self.accuracy)
+            return tabulate(
+                self.continuous, self.atoms, self.breaks, self.span, self.accuracy, most
+            )

@@ -76,6 +76,7 @@ def tabulate(
     breaks: Array,
     span: tuple[float, float],
     accuracy: Accuracy,
+    most_pieces: int = MOST_PIECES,
 ) -> Tabulated:
     """`continuous` is as the method of `Tabulated`. Outside `span` the density is negligible."""
 
@@ -89,10 +90,11 @@ def tabulate(
     with progress_bar("tabulating a sum", unit=" pieces") as advance:
         while left.size:
             count = left.shape[1] + sum(map(len, kept))
-            if count > MOST_PIECES:
+            if count > most_pieces:
                 raise AccuracyError(
-                    f"the density of this sum needs over {MOST_PIECES:,} pieces, so its "
-                    "distribution is not computed; its moments and its variates are still exact"
+                    f"the density of this sum has too many peaks (over {most_pieces:,} pieces), so "
+                    "its distribution is not computed; its moments and its variates are still "
+                    "exact, so estimate a quantile as in np.quantile(d.rvs(10**6), 0.99)"
                 )
             valley = VALLEY if count < MANY_PIECES else LOOSENING * accuracy.relative
             series, done = fit_pieces(continuous, atoms, left, right, accuracy, valley)
