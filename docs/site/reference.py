@@ -49,6 +49,7 @@ def package_pages(package: ModuleType) -> Iterator[tuple[str, str]]:
             pages.append(f"{'classes' if inspect.isclass(value) else 'functions'}/{name}")
             yield pages[-1], object_page(name, value)
         summary = " ".join(inspect.cleandoc(value.__doc__ or "").split("\n\n")[0].split())
+        summary = re.sub(r" ?\[\d+\]_", "", summary).rstrip(":")  # its references are elsewhere
         rows.append(f"   * - :py:obj:`~{name}`\n     - {summary}\n")
     about = inspect.cleandoc(package.__doc__ or "")
     table = f".. list-table::\n   :widths: 30 70\n\n{''.join(rows)}\n"

@@ -487,7 +487,7 @@ class PhaseType(Distribution):
 
         Returns
         -------
-        ndarray, shape (*size, order)
+        ndarray, shape ``(*size, order)``
             A row's sum is a variate of the model, and the columns' means are alpha (-A)^-1.
 
         Raises
