@@ -27,13 +27,14 @@ numpydoc_class_members_toctree = False
 html_theme = "furo"
 html_show_copyright = html_show_sourcelink = False
 html_math_renderer = "mathml"
+PADDED = '<math style="padding: 0.2em 0" '  # or a displayed formula gets a scroll bar
 
 
 def as_mathml(display: str) -> Any:
     """Browsers set MathML themselves, so the site needs no script and works offline."""
 
     def visit(translator: Any, node: nodes.Node) -> None:
-        translator.body.append(convert(node.astext(), display=display))
+        translator.body.append(convert(node.astext(), display=display).replace("<math ", PADDED, 1))
         raise nodes.SkipNode
 
     return visit, None

@@ -299,6 +299,11 @@ def discrete():
     return phc.DiscretePhaseType([0.75, 0], [[0.5, 0.5], [1, 0]], 0.25, [0, 1e-20])
 
 
+@sample(lambda r: (r.method, r.delays, r.quantiles, r.warnings, r.mean(), type(r.dist).__name__))
+def delayed_fit():
+    return phc.fit(20 + np.random.default_rng(1).gamma(2, size=500), shift=20)
+
+
 def write(folder):
     answers = {}
     (folder / "pickles").mkdir(parents=True, exist_ok=True)
