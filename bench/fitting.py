@@ -46,7 +46,8 @@ CASES = [
 
 def data_sets(folder: Path) -> dict[str, dict[str, Any]]:
     def column(file: str, name: str) -> np.ndarray:
-        return phc.read_samples(folder / file, name)
+        with warnings.catch_warnings(action="ignore"):  # the columns are read one by one
+            return phc.read_samples(folder / file, name)
 
     return {
         "Bellcore, first 100,000": {"data": phc.read_samples(folder / BELLCORE)[:100_000]},

@@ -1,5 +1,13 @@
 #include "process/process.h"
 
+#if defined(__GNUC__)
+#define PHC_OUT_OF_LINE __attribute__((noinline))
+#define PHC_PREFETCH(address) __builtin_prefetch(address)
+#else
+#define PHC_OUT_OF_LINE
+#define PHC_PREFETCH(address) ((void)0)
+#endif
+
 static double play_gap(const phc_process *process, uint32_t *phase, phc_source *source) {
     uint32_t n = (uint32_t)process->gap->order, at = *phase;
     double clock = 0;
@@ -67,42 +75,67 @@ phc_process_stream phc_process_stream_start(const phc_process *process, const ph
     return stream;
 }
 
-PHC_INLINE void fill_in_batches(const phc_process *process, phc_process_stream *stream,
-                                size_t batch, double *out, size_t count) {
-    const uint64_t place_bits = ~(uint64_t)0 << (12 + PHC_CELL_BITS);
+/* The slow paths keep their generators in the stream, which leaves the registers to the loops. */
+PHC_OUT_OF_LINE static size_t left_over_state(const phc_process *process, size_t i, phc_rng *rng) {
+    phc_source source = {.rng = *rng};
+    size_t j = phc_choose(&process->next, i, &source);
+    *rng = source.rng;
+    return j;
+}
+
+PHC_OUT_OF_LINE static double slow_gap(const phc_scaled_table *pair, phc_rng *rng) {
+    phc_source source = {.rng = *rng};
+    double gap = pair->scale * phc_table_slow(pair->table, &source);
+    *rng = source.rng;
+    return gap;
+}
+
+PHC_INLINE size_t next_state(const phc_process *process, phc_process_stream *stream,
+                             const uint16_t *cells, size_t i, uint64_t word) {
+    size_t j = cells[(word >> 12) % PHC_CELLS + i * PHC_CELLS];
+    return PHC_RARELY(j == PHC_LEFT_OVER)
+               ? left_over_state(process, i, &stream->rng[FOR_NEXT_STATES])
+               : j;
+}
+
+PHC_INLINE double gap_between(const phc_scaled_table *pair, phc_process_stream *stream,
+                              uint64_t word) {
+    const double *edge = &pair->table->edges[word % PHC_SLOTS];
+    if (PHC_RARELY(signbit(edge[0])))
+        return slow_gap(pair, &stream->rng[FOR_SLOW_SLOTS]);
+    double place = ((double)(int64_t)(word >> (12 + PHC_CELL_BITS)) + 0.5) * 0x1p-44;
+    return pair->scale * (edge[0] + place * (fabs(edge[1]) - edge[0]));
+}
+
+static void fill_from_tables(const phc_process *process, phc_process_stream *stream, double *out,
+                             size_t count) {
     const uint16_t *cells = process->cells;
     const phc_scaled_table *pairs = process->pairs;
     size_t m = process->kernel->states, i = process->state[stream->phase];
     phc_rng rng = stream->rng[FOR_GAPS];
-    phc_source states = {.rng = stream->rng[FOR_NEXT_STATES]};
-    phc_source slots = {.rng = stream->rng[FOR_SLOW_SLOTS]};
-    for (size_t size; count; out += size, count -= size) {
-        const phc_scaled_table *chosen[GAPS_A_BATCH];
-        uint64_t words[GAPS_A_BATCH];
-        size = batch > 1 && count < batch ? count : batch;
-        for (size_t k = 0; k < size; k++) {
-            uint64_t word = words[k] = phc_rng_word(&rng);
-            size_t j = (cells + (word >> 12) % PHC_CELLS)[i * PHC_CELLS];
-            if (j == PHC_LEFT_OVER)
-                j = phc_choose(&process->next, i, &states);
-            chosen[k] = &pairs[i * m + j];
-#if defined(__GNUC__)
-            if (batch > 1)
-                __builtin_prefetch(&chosen[k]->table->edges[word % PHC_SLOTS]);
-#endif
+    const double *end = out + count;
+    if (process->kernel->law_count <= MOST_CACHED_TABLES)
+        while (out < end) {
+            uint64_t word = phc_rng_word(&rng);
+            size_t j = next_state(process, stream, cells, i, word);
+            PHC_PREFETCH((const void *)((uintptr_t)out + 4096));
+            *out++ = gap_between(&pairs[i * m + j], stream, word);
             i = j;
         }
+    while (out < end) {
+        const phc_scaled_table *chosen[GAPS_A_BATCH];
+        uint64_t words[GAPS_A_BATCH];
+        size_t size = end - out < GAPS_A_BATCH ? (size_t)(end - out) : (size_t)GAPS_A_BATCH;
         for (size_t k = 0; k < size; k++) {
-            const double *edge = &chosen[k]->table->edges[words[k] % PHC_SLOTS];
-            double place = phc_word_to_1_2(words[k] & place_bits) - (1 - 0x1p-45);
-            double gap = signbit(edge[0]) ? phc_table_slow(chosen[k]->table, &slots)
-                                          : edge[0] + place * (fabs(edge[1]) - edge[0]);
-            out[k] = chosen[k]->scale * gap;
+            size_t j = next_state(process, stream, cells, i, words[k] = phc_rng_word(&rng));
+            chosen[k] = &pairs[i * m + j];
+            PHC_PREFETCH(&chosen[k]->table->edges[words[k] % PHC_SLOTS]);
+            i = j;
         }
+        for (size_t k = 0; k < size; k++)
+            *out++ = gap_between(chosen[k], stream, words[k]);
     }
     stream->rng[FOR_GAPS] = rng;
-    stream->rng[FOR_NEXT_STATES] = states.rng;
-    stream->rng[FOR_SLOW_SLOTS] = slots.rng;
     stream->phase = process->kernel->phase[i];
 }
 
@@ -110,10 +143,7 @@ void phc_process_fill(const phc_process *process, phc_process_stream *stream, do
                       size_t count) {
     bool sound = is_phase_of(process, stream->phase);
     if (sound && process->kernel) {
-        if (process->kernel->law_count <= MOST_CACHED_TABLES)
-            fill_in_batches(process, stream, 1, out, count);
-        else
-            fill_in_batches(process, stream, GAPS_A_BATCH, out, count);
+        fill_from_tables(process, stream, out, count);
         return;
     }
     phc_source source = {.rng = stream->rng[FOR_GAPS]};
