@@ -21,7 +21,8 @@ def test_an_unbuilt_checkout_says_how_to_build(tmp_path):
 
 def test_the_oldest_tested_releases_are_the_oldest_allowed():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    allowed = project["dependencies"] + project["optional-dependencies"]["plot"]
+    extras = (project["optional-dependencies"][name] for name in ("plot", "parquet", "excel"))
+    allowed = sum(extras, project["dependencies"])
     lines = Path(__file__).with_name("oldest.txt").read_text().splitlines()
     tested = {line.removesuffix(".0") for line in lines if "==" in line}
     assert tested == {requirement.replace(">=", "==") for requirement in allowed}
