@@ -1,6 +1,5 @@
 """A stream of successive gaps from one arrival process."""
 
-import copy
 import copyreg
 import threading
 from types import SimpleNamespace
@@ -13,14 +12,13 @@ from phc._native.plan import child_key
 from phc._native.process import Process, ProcessCursor
 from phc._native.source import Source
 from phc.core import Size, as_count, fork_safe, unwrapped
-from phc.errors import InputError, LimitError, StructureError
+from phc.errors import InputError, StructureError
 from phc.sampling.outputs import new_array, variate_type, writable
-from phc.sampling.streams import Key, Seed, host_source, stream_key
+from phc.sampling.streams import Key, Seed, as_children, deep_copy, host_source, stream_key
 
 _Out = TypeVar("_Out")
 
 GAPS_A_COPY = 1 << 16  # where `out` cannot take them directly
-MOST_CHILDREN = 10**6
 IN_ORDER = (
     "each gap of a process depends on those before it, so its sampler cannot {}; spawn gives "
     "independent streams, and p.gap independent gaps"
@@ -189,8 +187,7 @@ class ProcessSampler(ProcessCursor):
         """
         if self._source is not None:
             raise InputError("a sampler on a host's source cannot spawn; make it with rng")
-        if (n := as_count(n, "n", least=0)) > MOST_CHILDREN:
-            raise LimitError(f"n is {n:,}; spawn at most {MOST_CHILDREN:,} samplers in one call")
+        n = as_children(n)
         with self._lock:
             first, self._children = self._children, self._children + n
         cls, keys = type(self), (child_key(self._key, k) for k in range(first, first + n))
@@ -218,13 +215,7 @@ class ProcessSampler(ProcessCursor):
         return copyreg.__newobj__, (type(self),), self.__getstate__()  # type: ignore[attr-defined]
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        state, host = self.__getstate__(), self._source
-        # A NumPy generator is copied with its state; a function in C is shared.
-        if host is not None and (host.is_python or isinstance(host.owner, np.random.BitGenerator)):
-            state["source"] = copy.deepcopy(host.owner, memo)
-        twin = type(self).__new__(type(self))
-        twin.__setstate__(state)
-        return twin
+        return deep_copy(self, memo)
 
     def __repr__(self) -> str:
         return f"<ProcessSampler {self.method!r}, at position {self._position}>"

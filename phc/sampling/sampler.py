@@ -1,6 +1,5 @@
 """A stream of variates from one distribution."""
 
-import copy
 import copyreg
 from collections import deque
 from collections.abc import Callable
@@ -13,9 +12,9 @@ from phc._native.cursor import UNIFORMS_IN_SILENCE, Cursor
 from phc._native.plan import Plan, child_key
 from phc._native.source import Source
 from phc.core import Size, as_array, as_count, empty_array, progress_bar, unwrapped
-from phc.errors import InputError, LimitError, StructureError
+from phc.errors import InputError, StructureError
 from phc.sampling.outputs import new_array, variate_type, writable
-from phc.sampling.streams import Key, Seed, host_source, stream_key
+from phc.sampling.streams import Key, Seed, as_children, deep_copy, host_source, stream_key
 
 __all__ = ["Sampler"]
 
@@ -26,7 +25,6 @@ _VALUES_A_PART = 1 << 21
 # Starting a thread costs about as much as this many uniforms.
 _UNIFORMS_A_THREAD = 1 << 16
 _MOST_THREADS = 256
-_MOST_CHILDREN = 10**6
 _LAST_POSITION = 2**63
 
 
@@ -256,9 +254,7 @@ class Sampler(Cursor):
         False
         """
         self._require_own_stream("spawn")
-        n = as_count(n, "n", least=0)
-        if n > _MOST_CHILDREN:
-            raise LimitError(f"n is {n:,}; spawn at most {_MOST_CHILDREN:,} samplers in one call")
+        n = as_children(n)
         first = self._add_children(n)
         keys = (child_key(self._key, index) for index in range(first, first + n))
         cls = type(self)
@@ -305,15 +301,7 @@ class Sampler(Cursor):
         return copyreg.__newobj__, (type(self),), self.__getstate__()  # type: ignore[attr-defined]
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        state = self.__getstate__()
-        # A NumPy generator is copied with its state; a function, in Python or C, is shared.
-        if isinstance(state["source"], np.random.BitGenerator) or (
-            self._source is not None and self._source.is_python
-        ):
-            state["source"] = copy.deepcopy(state["source"], memo)
-        twin = type(self).__new__(type(self))
-        twin.__setstate__(state)
-        return twin
+        return deep_copy(self, memo)
 
     def __repr__(self) -> str:
         return f"<Sampler {self.method!r} on {self.kernel!r}, at position {self._position}>"

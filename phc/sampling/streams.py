@@ -1,5 +1,6 @@
 """Reads the arguments `rng` and `source`."""
 
+import copy
 import ctypes
 import numbers
 import os
@@ -15,8 +16,8 @@ from numpy.random import BitGenerator, Generator, RandomState, SeedSequence
 
 from phc._native.cursor import key_from
 from phc._native.source import Source
-from phc.core import fork_safe
-from phc.errors import InputError
+from phc.core import as_count, fork_safe
+from phc.errors import InputError, LimitError
 
 Key: TypeAlias = tuple[int, int]
 Seed: TypeAlias = (
@@ -24,6 +25,7 @@ Seed: TypeAlias = (
 )
 
 SIGNATURE = "double (void *)"
+MOST_CHILDREN = 10**6
 
 
 def stream_key(rng: Seed) -> Key:
@@ -84,3 +86,22 @@ def host_source(source: Any) -> Source:
         f"source is {source!r}; it must be a NumPy bit generator, a function such as "
         "random.random, or a C function pointer. A seed belongs in rng"
     )
+
+
+def as_children(n: Any) -> int:
+    """The argument of `spawn`."""
+    count = as_count(n, "n", least=0)
+    if count > MOST_CHILDREN:
+        raise LimitError(f"n is {count:,}; spawn at most {MOST_CHILDREN:,} samplers in one call")
+    return count
+
+
+def deep_copy(sampler: Any, memo: dict[int, Any]) -> Any:
+    """A NumPy generator or a Python object is copied with its state; a function is shared."""
+    state, host = sampler.__getstate__(), sampler._source
+    if host is not None and (host.is_python or isinstance(host.owner, BitGenerator)):
+        state["source"] = copy.deepcopy(host.owner, memo)
+    kind: Any = type(sampler)
+    twin = kind.__new__(kind)
+    twin.__setstate__(state)
+    return twin
