@@ -142,7 +142,8 @@ phc_status phc_build_play(phc_plan *plan, phc_job *job) {
     plan->data = walk;
     plan->release = phc_walk_free;
     plan->draw = phc_walk_play;
-    plan->cost = 2 * plan->means.steps + 1;
+    /* A pool draws nothing for a phase's successor if no phase has a choice. */
+    plan->cost = (walk->choices ? 2 : 1) * plan->means.steps + 1;
     plan->block_size = phc_pool_block_size(plan->cost);
     if (plan->block_size >= LEAST_POOL) {
         plan->fill_start = phc_walk_fill;
