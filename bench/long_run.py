@@ -2,9 +2,13 @@
 
 The bins' probabilities come from mpmath, not from phc. The exit status is 1 if a p-value is
 under 1e-4.
+
+On some models two methods are one algorithm: Count is Play where no phase can be visited twice.
+If a seed gives both the same first million variates, one run is reported for both.
 """
 
 import argparse
+import contextlib
 import itertools
 import sys
 import time
@@ -22,6 +26,7 @@ CHUNK = 1 << 14
 BIN_BITS = 5
 SHIFT = 52 - BIN_BITS
 LEAST_EXPECTED = 20
+COMPARED_VARIATES = 1 << 20
 
 
 @numba.njit
@@ -88,33 +93,43 @@ def test(name: str, sampler: phc.Sampler, arguments: argparse.Namespace) -> tupl
     observed, expected = np.add.reduceat(observed, groups), np.add.reduceat(expected, groups)
     statistic, p = stats.chisquare(observed, expected)
     ends = [f"{observed[i]} ({expected[i]:.0f})" for i in (0, -1)]
-    return name, f"{count:.2g}", len(groups), float(statistic), *ends, float(p)
+    return f"{count:.2g}", len(groups), float(statistic), *ends, float(p)
+
+
+def distinct_streams(name: str, methods: list[str], seed: int) -> list[list[str]]:
+    """The methods that suit the model, in groups that draw the same variates."""
+    groups: dict[bytes, list[str]] = {}
+    for method in methods:
+        with contextlib.suppress(phc.StructureError):
+            start = load_model(name).sampler(method, rng=seed).sample(COMPARED_VARIATES)
+            groups.setdefault(start.tobytes(), []).append(method)
+    return list(groups.values())
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("-n", type=float, default=1e10, help="variates a model")
-    parser.add_argument("--method", default="table")
+    parser.add_argument("--method", nargs="+", default=["table"])
+    parser.add_argument("--models", nargs="+", choices=MODEL_NAMES, default=MODEL_NAMES)
     parser.add_argument("--dtype", choices=["float64", "float32"], default="float64")
-    parser.add_argument("--seconds", type=float, default=np.inf, help="most CPU time for a model")
+    parser.add_argument("--seconds", type=float, default=np.inf, help="most CPU time for a run")
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
     rows = []
-    for seed, name in enumerate(MODEL_NAMES, arguments.seed):
-        try:
-            sampler = load_model(name).sampler(arguments.method, rng=seed)
-        except phc.StructureError:
-            continue  # the model has no form for this method
-        rows.append(test(name, sampler, arguments))
+    for name in arguments.models:
+        seed = arguments.seed + MODEL_NAMES.index(name)
+        for methods in distinct_streams(name, arguments.method, seed):
+            sampler = load_model(name).sampler(methods[0], rng=seed)
+            rows.append((name, ", ".join(methods), *test(name, sampler, arguments)))
     print_table(
-        f"`{arguments.method}`, as {arguments.dtype}",
+        f"Exactness, as {arguments.dtype}",
         [
-            *("Model", "Variates", "Bins", "Chi-square"),
+            *("Model", "Methods", "Variates", "Bins", "Chi-square"),
             *("First bin (expected)", "Last bin (expected)", "p"),
         ],
         rows,
     )
-    return int(min(row[-1] for row in rows) < 1e-4)
+    return int(any(row[-1] < 1e-4 for row in rows))
 
 
 if __name__ == "__main__":
