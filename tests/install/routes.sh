@@ -3,8 +3,8 @@
 #
 #     sh routes.sh [wheel] [sdist] [git]
 #
-# The wheel is made from the source archive, and meets the oldest libraries that phc allows.
-# The other two meet the newest. PYTHON names the interpreter.
+# The wheel is made from the source archive. Each is tried on the oldest libraries that phc allows,
+# and again on the newest. PYTHON names the interpreter.
 set -eu
 here=$(cd "$(dirname "$0")" && pwd)
 work=$(mktemp -d)
@@ -22,19 +22,25 @@ tools/bin/python -m build --sdist --outdir dist clone >build.log 2>&1 || {
     exit 1
 }
 
+try() {
+    printf '%s: ' "$1"
+    PATH=$work/$1/bin:$PATH sh clone/tests/install/smoke.sh
+}
+
 [ $# -gt 0 ] || set -- wheel sdist git
 for route; do
     case $route in
     wheel)
         tools/bin/pip wheel --no-deps --wheel-dir dist dist/*.tar.gz
-        set -- dist/*.whl --constraint "$here/oldest.txt"
+        set -- dist/*.whl
         ;;
     sdist) set -- dist/*.tar.gz ;;
     git) set -- "git+file://$work/clone" ;;
     *) echo "routes.sh: error: the route is '$route'; it must be wheel, sdist or git" >&2 && exit 2 ;;
     esac
     tools/bin/python -m venv --without-pip "$route"
-    tools/bin/pip --python "$route/bin/python" install "$@"
-    printf '%s: ' "$route"
-    PATH=$work/$route/bin:$PATH sh clone/tests/install/smoke.sh
+    tools/bin/pip --python "$route/bin/python" install --constraint "$here/oldest.txt" "$@"
+    try "$route"
+    tools/bin/pip --python "$route/bin/python" install --upgrade numpy scipy tqdm
+    try "$route"
 done
