@@ -3,18 +3,15 @@
 import argparse
 import dataclasses
 import json
+import math
 import os
-import textwrap
 from typing import Any
 
 from phc import fitting, plot
 from phc.cli import data_options
-from phc.cli.main import one_line
-from phc.cli.report import LABELS, cell, print_json, print_table
+from phc.cli.report import LABELS, cell, one_line, print_json, print_remarks, print_table
 from phc.io import json_format, save
 from phc.io.samples import Trace
-
-WIDTH = 100  # of a remark's lines
 
 
 def file_label(path: str) -> str:
@@ -116,7 +113,7 @@ def print_figures(report: dict[str, Any]) -> None:
     state = "converged" if report["converged"] else "NOT converged"
     chance = report["ks_by_chance"]
     scale = f" (chance alone gives up to {chance:.3g})" if chance else ""
-    counted = report["bic"] == report["bic"]
+    counted = not math.isnan(report["bic"])
     rows: list[tuple[object, ...]] = [
         ("data", source_of(report)),
         ("structure", report["structure"]),
@@ -144,16 +141,6 @@ def print_comparison(report: dict[str, Any]) -> None:
         gap = round(pair["model"] - pair["data"], 5) + 0.0
         rows.append((f"share up to {cell(float(edge))}", *pair.values(), f"{gap:+.5f}"))
     print_table(rows)
-
-
-def print_remarks(report: dict[str, Any]) -> None:
-    remarks = [f"{kind}: {text}" for kind in ("note", "warning") for text in report[kind + "s"]]
-    if remarks:
-        print()
-    for remark in remarks:
-        print(
-            textwrap.fill(one_line(remark), WIDTH, subsequent_indent="  ", break_on_hyphens=False)
-        )
 
 
 def with_caps(trace: Trace, arguments: argparse.Namespace) -> Trace:

@@ -7,6 +7,7 @@ import os
 import pkgutil
 import signal
 import sys
+import textwrap
 import threading
 import warnings
 from collections.abc import Sequence
@@ -14,8 +15,16 @@ from typing import Any, NoReturn
 
 from phc._version import __version__
 from phc.cli import commands
-from phc.cli.report import one_line as one_line
+from phc.cli.report import one_line, warn
 from phc.errors import PhcError
+
+ABOUT = """Phase-type distributions: fit them to measurements, draw from them, and solve queues.
+
+    phc fit delays.csv --column rtt --shift auto -o model.txt --plot fit.png
+    phc sample model.txt -n 1e7 -o variates.npy
+    phc queue --arrival-rate 0.003 --service model.txt
+    phc fit --help
+"""
 
 
 class Parser(argparse.ArgumentParser):
@@ -23,27 +32,28 @@ class Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: error: {one_line(message)} (see '{self.prog} --help')\n")
 
 
+def help_from(text: str) -> dict[str, Any]:
+    """A parser's settings, from a text whose last paragraph holds examples."""
+    description, _, examples = text.rstrip().rpartition("\n\n")
+    return {
+        "description": description,
+        "epilog": "examples:\n" + textwrap.indent(textwrap.dedent(examples), "  "),
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+        "allow_abbrev": False,  # a later flag could make a shortened one ambiguous
+    }
+
+
 def build_parser() -> Parser:
-    parser = Parser(prog="phc", description="Phase-type distributions.", allow_abbrev=False)
+    parser = Parser(prog="phc", **help_from(ABOUT))
     parser.add_argument("--version", action="version", version=f"phc {__version__}")
     choices = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for found in pkgutil.iter_modules(commands.__path__):
         module = importlib.import_module(f"{commands.__name__}.{found.name}")
         about = module.__doc__ or ""
-        command = choices.add_parser(
-            found.name,
-            help=about.partition("\n")[0],
-            description=about,
-            formatter_class=argparse.RawDescriptionHelpFormatter,
-            allow_abbrev=False,  # a later flag could make a shortened one ambiguous
-        )
+        command = choices.add_parser(found.name, help=about.partition("\n")[0], **help_from(about))
         module.configure(command)
         command.set_defaults(run=module.run)
     return parser
-
-
-def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"phc: warning: {one_line(message)}", file=sys.stderr)
 
 
 def describe(error: BaseException) -> str:
@@ -70,7 +80,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         arguments = build_parser().parse_args(argv)
         with warnings.catch_warnings():
-            warnings.showwarning = show_warning
+            warnings.showwarning = lambda message, *_, **__: warn(message)
             arguments.run(arguments)
         sys.stdout.flush()
     except BrokenPipeError:

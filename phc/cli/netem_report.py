@@ -3,12 +3,12 @@
 import argparse
 import os
 import shlex
-import sys
 from typing import Any
 
-from phc.cli.report import print_json, print_table
+from phc.cli.options import noted_unit
+from phc.cli.report import print_json, print_table, warn
 from phc.errors import InputError
-from phc.io import atomic_write, load_notes, netem
+from phc.io import atomic_write, netem
 from phc.models import ArrivalProcess
 
 SUFFIX = ".dist"
@@ -20,10 +20,8 @@ def require_output(output: str) -> None:
         raise InputError(f"tc reads a table only from a file NAME{SUFFIX}; give -o NAME{SUFFIX}")
 
 
-def unit_of(arguments: argparse.Namespace) -> tuple[str, list[str]]:
+def unit_of(arguments: argparse.Namespace, noted: str | None) -> tuple[str, list[str]]:
     """That of --unit, or else that which `phc fit` noted from the data; and any doubt of it."""
-    noted = str(load_notes(arguments.model).get("unit"))
-    noted = noted.replace("\N{MICRO SIGN}", "u").replace("\N{GREEK SMALL LETTER MU}", "u")
     if noted not in netem.MICROSECONDS:
         if arguments.unit is None:
             units = ", ".join(netem.MICROSECONDS)
@@ -34,8 +32,8 @@ def unit_of(arguments: argparse.Namespace) -> tuple[str, list[str]]:
     return arguments.unit or noted, []
 
 
-def deliver(arguments: argparse.Namespace, model: Any) -> None:
-    unit, losses = unit_of(arguments)
+def deliver(arguments: argparse.Namespace, model: Any, notes: dict[str, Any]) -> None:
+    unit, losses = unit_of(arguments, noted_unit(notes))
     if isinstance(model, ArrivalProcess):
         model = model.gap
         losses.append(
@@ -85,4 +83,4 @@ def deliver(arguments: argparse.Namespace, model: Any) -> None:
         f"{tail:.2g}.\nAs root, and with your network device for DEV:\n\n{command}"
     )
     for loss in losses:
-        print(f"phc: warning: {loss}", file=sys.stderr)
+        warn(loss)

@@ -1,13 +1,12 @@
 """Arguments that several commands share."""
 
 import argparse
-import sys
 from collections.abc import Callable
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
-from phc.cli.report import one_line
-from phc.io import load, load_notes
+from phc.cli.report import warn
+from phc.io import load_with_notes
 
 
 def whole_number(least: int, most: int = 2**63) -> Callable[[str], int]:
@@ -36,16 +35,23 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", help="a model file, JSON or text")
 
 
-def load_model(path: str) -> Any:
-    """Open a model for a command, which must not pass a model without its delay for the whole."""
-    model, delay = load(path), load_notes(path).get("subtracted")
-    if delay:
-        print(
-            f"phc: warning: {one_line(path)} was fitted with --subtract, so the model lacks the "
-            f"fixed delay of {one_line(delay)}; fit with --shift {one_line(delay)} to keep it",
-            file=sys.stderr,
+def open_model(path: str) -> tuple[Any, dict[str, Any]]:
+    """The model and its notes. No command may pass a model without its delay for the whole."""
+    model, notes = load_with_notes(path)
+    if delay := notes.get("subtracted"):
+        warn(
+            f"{path} was fitted with --subtract, so the model lacks the fixed delay of {delay}; "
+            f"fit with --shift {delay} to keep it"
         )
-    return model
+    return model, notes
+
+
+def noted_unit(notes: dict[str, Any]) -> str | None:
+    """The unit of the data, if `phc fit` found one, with "us" for microseconds."""
+    unit = notes.get("unit")
+    if not isinstance(unit, str):
+        return None
+    return unit.replace("\N{MICRO SIGN}", "u").replace("\N{GREEK SMALL LETTER MU}", "u")
 
 
 def add_seed(parser: argparse.ArgumentParser) -> None:

@@ -8,9 +8,8 @@ import numpy as np
 
 from phc import fitting
 from phc.cli import data_options
-from phc.cli.fit_report import compared, file_label, in_options, print_remarks, sentence
-from phc.cli.main import one_line
-from phc.cli.report import cell, print_json, print_table
+from phc.cli.fit_report import compared, file_label, in_options, sentence
+from phc.cli.report import cell, one_line, print_json, print_remarks, print_table
 from phc.io import json_format, save
 from phc.io.samples import Trace
 

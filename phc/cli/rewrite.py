@@ -2,10 +2,11 @@
 
 import argparse
 import sys
+from typing import Any
 
 from phc.cli.report import print_json, print_table
 from phc.forms import cdf_gap, price
-from phc.io import json_format, load_notes, require_distinct, require_writable, save
+from phc.io import json_format, require_distinct, require_writable, save
 from phc.models import Distribution, PhaseType, kind_of
 
 
@@ -31,10 +32,14 @@ def summary(d: Distribution) -> dict[str, object]:
 
 
 def deliver(
-    arguments: argparse.Namespace, d: Distribution, result: Distribution, *, compare: bool = True
+    arguments: argparse.Namespace,
+    d: Distribution,
+    result: Distribution,
+    notes: dict[str, Any],
+    *,
+    compare: bool = True,
 ) -> None:
     """Write the result with the model's notes, and compare the two if there is room to."""
-    notes = load_notes(arguments.model)
     if arguments.output == "-":
         sys.stdout.write(json_format.dumps(result, notes))
         return

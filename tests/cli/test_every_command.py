@@ -3,11 +3,14 @@
 import json
 import os
 import resource
+import shlex
+from pkgutil import iter_modules
 
 import pytest
 
 import phc
-from phc.cli.main import main
+from phc.cli import commands
+from phc.cli.main import build_parser, main
 from tests.support import MODELS, ROOT, assert_one_line_error, environment, run_phc
 
 MODEL = str(MODELS / "hypererlang5.json")
@@ -96,3 +99,51 @@ def test_a_name_that_the_terminal_cannot_show_is_escaped():
     result = run_phc("san", network, env=environment(PYTHONIOENCODING="ascii"))
     assert result.returncode == 0, result.stderr
     assert "\\x" in result.stdout or "\\u" in result.stdout
+
+
+@pytest.mark.parametrize("command", ["", *(m.name for m in iter_modules(commands.__path__))])
+def test_help_ends_with_examples_that_parse(command, capsys):
+    with pytest.raises(SystemExit):
+        main([*command.split(), "--help"])
+    _, _, examples = capsys.readouterr().out.partition("\nexamples:\n")
+    assert len(examples.splitlines()) >= 2
+    for line in examples.splitlines():
+        words = shlex.split(line.partition("phc ")[2].rstrip(")"))
+        assert words[0] == command or not command
+        if "--help" not in words:
+            build_parser().parse_args(words)
+
+
+@pytest.mark.parametrize("command", ["sample", "convert", "optimize", "plot"])
+def test_no_output_replaces_the_model(folder, capsys, command):
+    phc.save(phc.erlang(2, 1), "model.json")
+    before = contents(folder)
+    assert main([command, "model.json", "-o", "./model.json"]) == 1
+    assert "is both the model and the" in capsys.readouterr().err
+    assert contents(folder) == before
+
+
+@pytest.mark.parametrize("name", ["model.json", "model.txt"])
+def test_a_model_from_a_pipe_keeps_its_notes(folder, name):
+    phc.save(phc.erlang(2, 1), name, {"unit": "ms"})
+    result = run_phc("convert", "/dev/stdin", input=(folder / name).read_text())
+    assert json.loads(result.stdout)["notes"] == {"unit": "ms"}
+
+
+def queue_errors(capsys, arrival_notes, service_notes):
+    phc.save(phc.erlang(2, 1), "gap.txt", arrival_notes)
+    phc.save(phc.erlang(2, 4), "service.txt", service_notes)
+    assert main(["queue", "--arrival", "gap.txt", "--service", "service.txt"]) == 0
+    return capsys.readouterr().err
+
+
+def test_a_queue_warns_of_two_units(capsys):
+    errors = queue_errors(capsys, {"unit": "s"}, {"unit": "ms"})
+    assert "data in s and the service to data in ms" in errors
+    assert queue_errors(capsys, {"unit": "\N{MICRO SIGN}s"}, {"unit": "us"}) == ""
+    assert queue_errors(capsys, {"unit": None}, {"unit": "ms"}) == ""
+
+
+def test_a_queue_repeats_the_doubts_of_a_fit(capsys):
+    errors = queue_errors(capsys, {"warnings": ["Correlated.\x1b"]}, {"warnings": "no list"})
+    assert errors == "phc: warning: from the fit of gap.txt: Correlated.\\x1b\n"

@@ -1,6 +1,6 @@
 """One module a command, named after it.
 
-A module has a docstring, whose first line is the command's summary, and two functions:
-`configure(parser)` and `run(arguments)`. Every module is imported for `phc --help`, so SciPy,
-Matplotlib and the packages that need them are imported inside `run`.
+A module has two functions, `configure(parser)` and `run(arguments)`. Its docstring is its help: the
+first line is the summary, and the last paragraph holds examples. Every module is imported for
+`phc --help`, so SciPy, Matplotlib and the packages that need them are imported inside `run`.
 """

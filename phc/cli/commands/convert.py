@@ -55,11 +55,11 @@ def run(arguments: argparse.Namespace) -> None:
     rewrite.require_output(arguments)
     if arguments.form == "netem":
         netem_report.require_output(arguments.output)
-        netem_report.deliver(arguments, options.load_model(arguments.model))
+        netem_report.deliver(arguments, *options.open_model(arguments.model))
         return
     if arguments.unit:
         raise InputError("--unit is only for --to netem; a model file keeps the model's own unit")
-    d = options.load_model(arguments.model)
+    d, notes = options.open_model(arguments.model)
     if arguments.form and not isinstance(d, Distribution):
         kind = kind_of(d)
         raise InputError(
@@ -68,4 +68,4 @@ def run(arguments: argparse.Namespace) -> None:
             "format changes"
         )
     result = FORMS[arguments.form](d) if arguments.form else d
-    rewrite.deliver(arguments, d, result, compare=bool(arguments.form))
+    rewrite.deliver(arguments, d, result, notes, compare=bool(arguments.form))

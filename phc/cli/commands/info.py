@@ -11,21 +11,20 @@ import argparse
 import dataclasses
 import json
 import math
-import textwrap
 from typing import Any
 
 from phc._native.plan import METHODS
 from phc.cli import options
-from phc.cli.report import one_line, print_json, print_table
+from phc.cli.report import REMARKS, print_json, print_remarks, print_table
 from phc.errors import PhcError
 from phc.forms import Cost, require_quick_set_up
-from phc.io import load_notes
 from phc.models import ArrivalProcess, Composite, Distribution, kind_of
 
 QUANTILES = (0.01, 0.5, 0.99, 0.999)
 LAGS = (1, 10, 100, 1000)
 WINDOWS = (1, 100, 10_000)  # in mean gaps
-LONGEST_NOTE = 100  # characters; --json has the whole
+OF_THE_PROCESS = ("kind", "family", "order", "rate")  # its other facts are those of one gap
+LONGEST_NOTE = 80  # characters of a list or a table
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -50,7 +49,7 @@ def print_costs(costs: dict[str, Cost | str]) -> None:
             continue
         values = [getattr(cost, name.replace(" ", "_")) for name in header[1:]]
         played = f"a form of order {cost.order:,}" if cost.converted else "the model as given"
-        rows.append((method, *(x if x == x else None for x in values), played))
+        rows.append((method, *(None if math.isnan(x) else x for x in values), played))
     print_table(rows)
 
 
@@ -63,20 +62,21 @@ def correlation_of(p: ArrivalProcess) -> dict[str, dict[Any, float]]:
 
 
 def print_notes(notes: dict[str, Any]) -> None:
-    warnings = notes.pop("warnings") if isinstance(notes.get("warnings"), list) else []
     rows = []
     for name, note in notes.items():
+        if note in (None, [], {}) or (name in REMARKS and isinstance(note, list)):
+            continue
         text = json.dumps(note) if isinstance(note, dict | list) else note
         is_long = isinstance(note, dict | list) and len(text) > LONGEST_NOTE
-        rows.append((name, f"{text[:LONGEST_NOTE]}..." if is_long else text))
+        rows.append((name, "(see --json)" if is_long else text))
+    if rows:
+        print()
     print_table(rows)
-    for warning in warnings:
-        line = one_line(f"warning: {warning}")
-        print(textwrap.fill(line, 100, subsequent_indent="  ", break_on_hyphens=False))
+    print_remarks(notes)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    model, notes = options.load_model(arguments.model), load_notes(arguments.model)
+    model, notes = options.open_model(arguments.model)
     is_process = isinstance(model, ArrivalProcess)
     d = model.gap if is_process else model
     facts = {
@@ -106,7 +106,11 @@ def run(arguments: argparse.Namespace) -> None:
     rows = [(name.replace("_", " "), value) for name, value in facts.items()]
     rows += [(f"{100 * q:g}% quantile", x) for q, x in quantiles.items()]
     if is_process:
-        rows[3:] = [rows[3], *((f"{name} of a gap", value) for name, value in rows[5:])]
+        rows = [
+            (name if name in OF_THE_PROCESS else f"{name} of a gap", value)
+            for name, value in rows
+            if name != "mass at zero"
+        ]
         rows += [(f"correlation at lag {k:,}", x) for k, x in correlation["acf"].items()]
         for window, x in correlation["dispersion"].items():
             span = "the limit" if window == "limit" else f"{window:,} mean gap{'s' * (window > 1)}"
@@ -115,6 +119,4 @@ def run(arguments: argparse.Namespace) -> None:
     if costs:
         print()
         print_costs(costs)
-    if notes:
-        print()
-        print_notes(notes)
+    print_notes(notes)

@@ -32,11 +32,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     rewrite.require_output(arguments)
-    d = options.load_model(arguments.model)
+    d, notes = options.open_model(arguments.model)
     if not isinstance(d, Distribution):
         raise StructureError(
             f"{arguments.model} has the kind {kind_of(d)}, and only a phase-type model can be "
             "optimised; phc sample draws from this one as it is"
         )
     result = d.optimize(arguments.objective, arguments.search, max_order=arguments.max_order)
-    rewrite.deliver(arguments, d, result)
+    rewrite.deliver(arguments, d, result, notes)

@@ -35,7 +35,7 @@ def run(arguments: argparse.Namespace) -> None:
     for name in data_options.NAMES:
         if arguments.data is None and getattr(arguments, name):
             raise InputError(f"--{name.replace('_', '-')} says how to read data; add --data FILE")
-    d = options.load_model(arguments.model)
+    d, _ = options.open_model(arguments.model)
     if arguments.output is None:
         plot.require_matplotlib()
         try:

@@ -2,6 +2,7 @@
 
 Both times must be in one unit, which is also that of the results. Where the exact solution would
 take long, or there is none, the queue is simulated, and each result has a 95% interval.
+The warnings of a model's fit are repeated, since the results rest on it.
 
     phc queue --arrival-rate 1 --service service.json --plot queue.png
     phc queue --arrival traffic.txt --service-rate 0.5 --servers 3 --capacity 20
@@ -12,11 +13,10 @@ import dataclasses
 import math
 import os
 import sys
-import warnings
 from typing import Any
 
 from phc.cli import options
-from phc.cli.report import cell, print_json, print_table
+from phc.cli.report import cell, print_json, print_table, remarks_in, warn
 from phc.errors import AccuracyError, InputError, LimitError, StructureError
 from phc.io import require_distinct
 from phc.models import exponential
@@ -90,14 +90,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_json(parser)
 
 
-def model_of(arguments: argparse.Namespace, name: str) -> tuple[Any, str]:
-    """The distribution, and what to call it."""
+def model_of(arguments: argparse.Namespace, name: str) -> tuple[Any, str, str | None]:
+    """The model, what to call it, and its unit if known. What its fit doubted is said again."""
     path, given_rate = getattr(arguments, name), getattr(arguments, f"{name}_rate")
     if path is None:
-        return exponential(given_rate), f"{name} rate {given_rate:g}"
+        return exponential(given_rate), f"{name} rate {given_rate:g}", None
     if not os.path.exists(path) and path.replace(".", "", 1).isdecimal():
         raise InputError(f"--{name} {path}: there is no such file; for a rate use --{name}-rate")
-    return options.load_model(path), f"{name} {os.path.basename(path)}"
+    model, notes = options.open_model(path)
+    for doubt in remarks_in(notes, "warnings"):
+        warn(f"from the fit of {path}: {doubt}")
+    return model, f"{name} {os.path.basename(path)}", options.noted_unit(notes)
 
 
 def check(arguments: argparse.Namespace) -> None:
@@ -132,7 +135,7 @@ def solved(q: Any) -> dict[str, Any]:
         for name in "waiting_time", "response_time":
             quantiles[name] = quantiles_of(getattr(q, name))
     except (AccuracyError, LimitError) as error:
-        warnings.warn(str(error), stacklevel=1)
+        warn(error)
     return {"method": "exact", **shown_fields(q), "quantiles": quantiles}
 
 
@@ -243,8 +246,14 @@ def print_report(report: dict[str, Any]) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     check(arguments)
-    arrival, arrival_name = model_of(arguments, "arrival")
-    service, service_name = model_of(arguments, "service")
+    arrival, arrival_name, arrival_unit = model_of(arguments, "arrival")
+    service, service_name, service_unit = model_of(arguments, "service")
+    if arrival_unit and service_unit and arrival_unit != service_unit:
+        warn(
+            f"the arrivals were fitted to data in {arrival_unit} and the service to data in "
+            f"{service_unit}, but both are read in one unit; convert one of them in Python, as in "
+            "phc.save(phc.load('ms.json') * 1e-3, 's.json')"
+        )
     c, capacity = arguments.servers, arguments.capacity
     queue, result = (arrival, service, c, capacity), None
     if arguments.reach is not None or arguments.at is not None:

@@ -23,7 +23,7 @@ from phc.cli import options
 from phc.cli.report import LABELS, print_json, print_table
 from phc.core import progress_bar
 from phc.errors import InputError
-from phc.io import atomic_write, variates
+from phc.io import atomic_write, require_distinct, variates
 from phc.models import ArrivalProcess
 from phc.sampling import ProcessSampler, Sampler
 
@@ -139,7 +139,8 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError("--summary needs at least one variate")
     if to_screen and form != "text":
         raise InputError(f"{form} output is binary; name a file with -o, or use a pipe")
-    d = options.load_model(arguments.model)
+    require_distinct(model=arguments.model, output=path)
+    d, _ = options.open_model(arguments.model)
     sampler = d.sampler(method=arguments.method, rng=arguments.seed)
     # An empty draw refuses what does not suit the model, before anything is written.
     dtype = sampler.sample(0, arguments.threads, dtype=asked_dtype(arguments, form)).dtype

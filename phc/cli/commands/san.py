@@ -82,7 +82,7 @@ def time_of(text: str) -> Any:
     try:
         return float(text)
     except ValueError:
-        return options.load_model(text)
+        return options.open_model(text)[0]
 
 
 def network_of(arguments: argparse.Namespace) -> "Network":

@@ -98,6 +98,15 @@ def load_notes(path: PathLike) -> dict[str, Any]:
         return json_format.split(text)[1] if is_json(text) else text_format.notes(text)
 
 
+def load_with_notes(path: PathLike) -> tuple[Any, dict[str, Any]]:
+    """Both from one reading, which is all that a pipe allows."""
+    with model_file(path) as text:
+        if is_json(text):
+            fields, notes = json_format.split(text)
+            return build(fields), notes
+        return build(text_format.fields(text)), text_format.notes(text)
+
+
 def save(d: Any, path: PathLike, notes: Mapping[str, Any] | None = None) -> None:
     """Write a model: as JSON if the name ends in .json, and otherwise as text, which C reads too.
 
