@@ -68,3 +68,10 @@ def test_public_data(shared):
     assert len(read_samples(data / "geyser.csv", "WAITING")) == 299
     veteran = read_trace(data / "veteran.csv", "time", censored="status", censored_value=0)
     assert (len(veteran.values), veteran.censored.sum()) == (137, 9)
+
+
+def test_conditions_on_the_only_column_of_a_long_file(saved):
+    values = np.random.default_rng(2).random(50_000)
+    path = saved("".join(f"{x}\n" for x in values.tolist()))
+    assert np.array_equal(read_samples(path, where="1>0.5"), values[values > 0.5])
+    assert np.array_equal(read_trace(path, censored="1>0.5").censored, values > 0.5)

@@ -114,7 +114,7 @@ class Rows:
         elif mark == WHOLE:
             if " \n" in text and re.search(r"\n +\n", padded):
                 return None
-            columns = [text.split("\n")[:-1]]
+            columns = [text.split("\n")[:-1]] * len(self.wanted)  # a condition wants it again
         else:
             # The line ends become fields, which must then stand at every (width + 1)th place.
             if mark == SPACES:
