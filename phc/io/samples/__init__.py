@@ -14,8 +14,8 @@ from typing import Any
 from phc.core import Array, as_count, as_flag, publish
 from phc.errors import FormatError, InputError, LimitError
 from phc.io.atomic import PathLike, as_path
-from phc.io.samples.formats import reader_for
-from phc.io.samples.request import Column, Log, Request
+from phc.io.samples.formats import read_any
+from phc.io.samples.request import Column, Request
 from phc.io.samples.source import opened
 from phc.io.samples.trace import DataWarning, Trace
 
@@ -64,7 +64,7 @@ def read_samples(
     header : bool, optional
         Whether the first row, after comments, holds names.
     skip : int, default 0
-        The number of lines to pass over first.
+        The number of lines of text, or rows of a sheet, to pass over first.
     missing : str, float or a sequence of them
         Further texts or numbers that stand for no value, such as "timeout" or -1.
     where : str, a sequence of str, or a mapping, optional
@@ -188,7 +188,7 @@ def _read(path: PathLike, **arguments: Any) -> Trace:
     try:
         # The caller's decimal context must not round a timestamp.
         with decimals.localcontext(decimals.Context(prec=90)), opened(name, request.skip) as source:
-            trace = reader_for(source, request)(source, request, Log())
+            trace = read_any(source, request)
         if request.signed and (trace.edges is not None or trace.probabilities is not None):
             raise InputError(
                 f"it holds {'quantiles' if trace.edges is None else 'a histogram'}, not single "

@@ -44,3 +44,30 @@ def test_a_signalling_nan_is_a_missing_value(saved, timestamps, values):
     array.view(np.uint64)[2] = 0x7FF00000000007A2
     with pytest.warns(DataWarning, match="missing"):
         assert read_samples(saved(array), timestamps=timestamps).tolist() == values
+
+
+def test_whole_numbers_take_a_time_format(saved):
+    path = saved(np.array([20240130, 20240131, 20240202]))
+    assert read_samples(path, time_format="%Y%m%d").tolist() == [86400, 172800]
+
+
+@pytest.mark.parametrize("fill", [1e20, -999.9])
+def test_a_fill_value_is_found_in_single_precision(saved, fill):
+    with pytest.warns(DataWarning, match="1 missing value"):
+        assert read_samples(saved(np.float32([1, fill, 2])), missing=fill).tolist() == [1, 2]
+    with pytest.raises(phc.InputError, match="must be finite"):
+        read_samples(saved(np.float32([1, np.inf])), missing=1e300)
+
+
+def test_an_array_has_no_lines_to_skip(saved):
+    with pytest.warns(DataWarning, match="nothing was skipped"):
+        assert read_samples(saved(np.array(VALUES)), skip=1).tolist() == VALUES
+
+
+def test_raw_numbers_of_another_type_are_noticed(saved):
+    x = np.random.default_rng(1).exponential(50, 200)
+    for dtype in "float32", "int64":
+        with pytest.warns(DataWarning, match=f"look like {dtype}"):
+            read_samples(saved(x.astype(dtype).tobytes(), "x.raw"))
+    for doubles in x.round(), x.round(1), x.round(3), x.astype("f4").astype("f8"):
+        assert np.array_equal(read_samples(saved(doubles.tobytes(), "x.raw")), doubles)

@@ -130,3 +130,12 @@ def test_a_missing_library_is_named(saved, monkeypatch, library):
     monkeypatch.setitem(sys.modules, library, None)
     with pytest.raises(phc.PhcError, match=f"pip install {library}"):
         read_samples(path)
+
+
+@pytest.mark.parametrize("null", range(12))
+def test_whole_timestamps_with_a_null_in_one_batch(saved, monkeypatch, null):
+    monkeypatch.setattr("phc.io.samples.formats.parquet.BATCH_ROWS", 4)
+    stamps = [None if k == null else 1_700_000_000 * 10**9 + k * k for k in range(12)]
+    with pytest.warns(DataWarning, match="for a missing value"):
+        gaps = read_samples(saved(parquet({"t": stamps})), timestamps=True)
+    assert gaps.tolist() == [2 * k + 1 for k in range(11) if null not in (k, k + 1)]

@@ -15,8 +15,9 @@ from numpy.typing import NDArray
 from phc.core import Array
 from phc.errors import InputError
 from phc.io.samples.cells import syntax
+from phc.io.samples.cells.conditions import as_text
 from phc.io.samples.cells.numbers import Numbers
-from phc.io.samples.request import Lines, Log, Occurrences, Request, advice
+from phc.io.samples.request import Cells, Lines, Log, Occurrences, Request, advice
 
 DAY = 86400
 YEAR = 366 * DAY  # that of syntax.LEAP_YEAR
@@ -46,6 +47,11 @@ class Gaps(Numbers):
         self.last_absent = False
         self.order: NDArray[np.intp] | None = None
         self.noun, self.signed = "timestamp", True
+
+    def add(self, cells: Cells, lines: Lines) -> None:
+        if self.request.time_format and not isinstance(cells, list) and cells.dtype.kind in "iuf":
+            cells = as_text(cells)  # dates such as 20240131
+        super().add(cells, lines)
 
     def settle(self, text: str, lines: Lines) -> bool:
         if self.request.time_format or self.day_first is not None:
@@ -91,6 +97,9 @@ class Gaps(Numbers):
         gaps = self.differences(np.append(cells[:1] if self.last is None else self.last, cells))
         gaps[absent | np.append(self.last is None or self.last_absent, absent[:-1])] = np.nan
         self.last, self.last_absent = cells[-1:], bool(absent[-1])
+        if cells.dtype.kind in "iu":  # the batches around may be text, as Parquet's with a null are
+            before, self.previous = self.previous, None if absent[-1] else Decimal(int(cells[-1]))
+            gaps[0] = math.nan if before is None or absent[0] else float(int(cells[0]) - before)
         self.keep(gaps, lines)
 
     def differences(self, stamps: NDArray[Any]) -> Array:

@@ -165,7 +165,12 @@ class Numbers:
 
     def checked(self, values: Array, cells: Cells, lines: Lines) -> Array:
         if self.sentinels:
-            values = np.where(np.isin(values, self.sentinels), np.nan, values)
+            sentinels = np.array(self.sentinels)
+            if not isinstance(cells, list) and cells.dtype.kind == "f" and cells.itemsize < 8:
+                with np.errstate(over="ignore"):  # a float32 holds 1e20 only rounded
+                    rounded = sentinels.astype(cells.dtype)
+                sentinels = np.where(np.isinf(rounded), sentinels, rounded)
+            values = np.where(np.isin(values, sentinels), np.nan, values)
         bad = np.isneginf(values) if self.open_ended else np.isinf(values)
         for i in map(int, np.flatnonzero(bad if self.signed else bad | (values < 0))):
             cell = as_text(cells[i : i + 1])[0].strip()

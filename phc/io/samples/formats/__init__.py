@@ -4,7 +4,6 @@ A module has `recognises(source, request)`, which only looks at the start of the
 `read(source, request, log)`, which presents the file as a `Table` to `extract`.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from phc.errors import InputError
@@ -59,7 +58,8 @@ FORMATS = (
 )
 
 
-def reader_for(source: Source, request: Request) -> Callable[[Source, Request, Log], Trace]:
+def read_any(source: Source, request: Request) -> Trace:
+    log = Log()
     for name, reader, binary in FORMATS:
         # A delimiter says that the text is a table, whatever it looks like.
         if not (binary or reader in (logs, delimited)) and request.delimiter:
@@ -67,5 +67,7 @@ def reader_for(source: Source, request: Request) -> Callable[[Source, Request, L
         if reader.recognises(source, request):
             if binary and request.pattern:
                 raise InputError(f"this is {name}, and a pattern reads only text")
-            return reader.read
+            if binary and request.skip and reader is not workbook:
+                log.warnings.append(f"nothing was skipped, as this is {name}, which has no lines")
+            return reader.read(source, request, log)
     raise AssertionError("any text is taken for a table")

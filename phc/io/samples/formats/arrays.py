@@ -16,7 +16,7 @@ from phc.core import Array, require_memory
 from phc.errors import FormatError
 from phc.io.samples.cells.conditions import as_text
 from phc.io.samples.request import Batch, Log, Request
-from phc.io.samples.source import BLOCK, PeekedStream, Source, is_binary
+from phc.io.samples.source import BLOCK, START, PeekedStream, Source, is_binary
 from phc.io.samples.table.extract import extract
 from phc.io.samples.table.table import HEAD_ROWS, Table
 from phc.io.samples.trace import Trace
@@ -24,6 +24,9 @@ from phc.io.variates import format_for
 
 MAGIC = b"\x93NUMPY"
 MOST_COLUMNS = 100_000
+# A double's low 32 bits, read as a float32, lie in this range one time in four. So many different
+# ones all do by chance less than once in a billion files.
+USUAL_SIZES, FEWEST_WORDS = (1e-20, 1e20), 16
 
 
 def recognises(source: Source, request: Request) -> bool:
@@ -67,12 +70,26 @@ def load_npy(stream: PeekedStream) -> NDArray[Any]:
     return np.frombuffer(data, dtype).reshape(shape, order="F" if fortran else "C")
 
 
-def load_raw(stream: PeekedStream) -> Array:
+def load_raw(stream: PeekedStream, log: Log) -> Array:
     """Little-endian doubles, as `phc sample` writes them."""
     data = rest_of(io.BufferedReader(stream))
     if len(data) % 8:
         raise FormatError(f"{len(data):,} bytes are not a whole number of doubles")
+    if other := other_type(data[:START]):
+        log.warnings.append(
+            f"the bytes were read as doubles, but look like {other}; if so, save them as .npy"
+        )
     return np.frombuffer(data, "<f8")
+
+
+def other_type(start: bytearray) -> str | None:
+    """Raw numbers do not say their type, and `phc sample --dtype` writes two more."""
+    if 0 < np.frombuffer(start, "<u8").max() < 1 << 52:  # as doubles, all subnormal
+        return "int64"
+    words = np.unique(np.frombuffer(start, "<u4")[::2])
+    low, high = np.array(USUAL_SIZES, "<f4").view("<u4")
+    usual = (words == 0) | ((low < words) & (words < high))
+    return "float32" if len(words) >= FEWEST_WORDS and usual.all() else None
 
 
 def sound(column: NDArray[Any]) -> NDArray[Any]:
@@ -87,8 +104,8 @@ def sound(column: NDArray[Any]) -> NDArray[Any]:
 
 
 def read(source: Source, request: Request, log: Log) -> Trace:
-    load = load_npy if source.start.startswith(MAGIC) else load_raw
-    array: NDArray[Any] = load(source.stream)
+    is_npy = source.start.startswith(MAGIC)
+    array: NDArray[Any] = load_npy(source.stream) if is_npy else load_raw(source.stream, log)
     names = list(array.dtype.names or ())
     if request.column == "all" and not names:
         array, request = array.reshape(-1), dataclasses.replace(request, column=1)
