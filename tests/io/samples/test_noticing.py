@@ -244,3 +244,25 @@ def test_sacct(saved):
     trace = followed(path, "--where Partition=cpu")
     assert (trace.values.tolist(), trace.warnings) == ([86400, 60, 120], ())
     assert trace.censored.tolist() == [True, True, False]
+
+
+@pytest.mark.parametrize(
+    ("buckets", "edges"),
+    [
+        ("0-62.5|62.5-125|125-250", [0, 62.5, 125, 250]),
+        ("1e-3|2.5d-2|inf", [0, 0.001, 0.025, np.inf]),
+        ("0d-1d|1d-2d|2d-7d", [0, 1, 2, 7]),
+    ],
+)
+def test_a_range_is_told_from_an_exponent(saved, buckets, edges):
+    path = saved(table(bucket=buckets.split("|"), count=[5, 40, 3]))
+    assert read(path, "-c bucket --histogram count").edges.tolist() == edges
+
+
+@pytest.mark.parametrize(
+    ("labels", "levels"),
+    [("min Q1 median Q3", [0, 0.25, 0.5, 0.75]), ("q1 q3 q50 q99", [0.01, 0.03, 0.5, 0.99])],
+)
+def test_quartiles(saved, labels, levels):
+    path = saved(table(level=labels.split(), x=[2, 3, 5, 9]))
+    assert read(path, "-c x --quantiles level").probabilities.tolist() == levels

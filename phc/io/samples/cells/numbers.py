@@ -241,7 +241,7 @@ class Numbers:
             except ValueError:
                 pass
         text = syntax.tidy(cell)
-        if self.open_ended and not syntax.number(text, self.mark or "."):
+        if self.open_ended:  # first, since 62.5-125 is also Fortran's 62.5e-125
             text = syntax.upper_edge(text)
         if syntax.is_missing(text, self.request.missing):
             return math.nan

@@ -61,8 +61,10 @@ PERCENTILE = re.compile(
     r"|(\d{1,3}(?:[.,]\d{1,12})?) ?(?:%|th|st|nd|rd)(?:[ _]?(?:percentile|pct|line|ile))?",
     re.I,
 )
+# A range, an interval or a bound, with its upper edge as a group. 1e-3 and 1d-3 are numbers.
 BUCKET = re.compile(
-    r"[\d.]+ ?[a-z]* ?(?:-|->|to) ?(\d[\w. ]*|inf)|[(\[][-\d.]+[,;] ?([\w.+]+)[)\]]"
+    r"[\d.]++(?!e-|[dq]-\d+$) ?[a-z]* ?(?:-|->|to) ?(\d[\w. ]*|inf)"
+    r"|[(\[][-\d.]+[,;] ?([\w.+]+)[)\]]"
     r"|<=? ?(\d[\w. ]*)|>=? ?\d[\w. ]*|\d[\w.]*\+"
 )
 NAMED_LEVELS = {"min": 0.0, "minimum": 0.0, "med": 0.5, "median": 0.5, "max": 1.0, "maximum": 1.0}

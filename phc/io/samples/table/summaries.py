@@ -51,6 +51,9 @@ def histogram_of(
 def levels_of(cells: Sequence[str]) -> Array:
     """Probabilities, and NaN for other cells. Bare numbers are percentages if any passes 1."""
     levels = np.array([*map(syntax.level_of, cells)], dtype=float)
+    numbered = {i: c[1:] for i, cell in enumerate(cells) if (c := cell.strip().lower())[:1] == "q"}
+    if {"1", "3"} <= {*numbered.values()} <= {*"01234"}:  # quartiles, unlike q1 beside q50
+        levels[[*numbered]] = [int(number) / 4 for number in numbered.values()]
     found = {i: quantity(cells[i], ",." if "," in cells[i] else ".,") for i in range(len(cells))}
     bare = {i: each[0] for i, each in found.items() if each and each[1] == "a number"}
     scale = 100 if max(bare.values(), default=0) > 1 else 1
