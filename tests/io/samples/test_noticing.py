@@ -266,3 +266,20 @@ def test_a_range_is_told_from_an_exponent(saved, buckets, edges):
 def test_quartiles(saved, labels, levels):
     path = saved(table(level=labels.split(), x=[2, 3, 5, 9]))
     assert read(path, "-c x --quantiles level").probabilities.tolist() == levels
+
+
+@pytest.mark.parametrize("timer", [1e9, 1.5e9, 2e9, 2e12])
+def test_a_timer_in_nanoseconds_is_no_clock(saved, timer):
+    x = timer + np.random.default_rng(7).gamma(2, 5e4, 300).round()
+    for values in x, x[:3], np.sort(x):
+        assert message(saved(table(x=values))) == ""
+    assert "like a clock" in message(saved(table(timestamp=x)))
+    assert "like a clock" in message(saved(table(x=timer + 1 + 7 * np.arange(300))))
+
+
+def test_unix_times_need_more_than_a_chance_trend(saved):
+    x = 1e9 * np.array([1.90, 1.95, 1.93, 2.02, 2.05])
+    assert message(saved(table(x=x))) == ""
+    assert "like a clock" in message(saved(table(x=np.sort(x))))
+    shuffled = 1.8e9 + np.random.default_rng(8).integers(86400, size=50)
+    assert "like a clock" in message(saved(table(x=shuffled)))

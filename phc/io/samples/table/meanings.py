@@ -46,14 +46,17 @@ OBSERVED = vocabulary("^(event|observed|dead|died|death|event observed)$")
 # A status of 0 or 1 means censoring beside such a time, and elsewhere mostly an exit code.
 LIFETIME = vocabulary("^(time|t|duration)$|hours|days|weeks|months|years|survival|futime|lifetime")
 
-# Unix times from 2001 to 2036, in seconds, and then in ms, us and ns.
-EPOCHS = [(1e9 * scale, 2.1e9 * scale) for scale in (1, 1e3, 1e6, 1e9)]
+UNIX_TIMES = 1e9, 2.1e9  # from 2001 to 2036
+TICKS_A_SECOND = 1, 1e3, 1e6, 1e9
+NARROW = 1e-3  # of such a time: some weeks
+TIMERS = 1e9, 1.5e9, 2e9  # round lengths of that size, such as a timeout of 2 s in nanoseconds
 # The correlation with the row number. Sorted normal values have 0.977, and exponential ones 0.87.
 STEADY = 0.99
 RISING = 0.7  # enough where the name or the size also says so
 FEWEST_STAMPS = 20
-MOST_POINTS = 2000
+MOST_POINTS = 2000  # that are looked at, evenly spaced
 HOUR = 3600
+LONGEST_VAGUE_LEVEL = 4  # letters: a column p, prob or pct may hold other shares than levels
 
 
 def says(words: re.Pattern[str], name: str) -> bool:
@@ -105,6 +108,16 @@ def counts_rows(values: Array) -> bool:
     return len(values) > 4 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 
+def are_unix_times(low: float, high: float, timers: Sequence[float]) -> bool:
+    """Whether values in this range have the size of Unix times, and do not crowd at a timer."""
+    return any(
+        UNIX_TIMES[0] < low / ticks
+        and high / ticks < UNIX_TIMES[1]
+        and all(max(high / ticks - t, t - low / ticks) > NARROW * t for t in timers)
+        for ticks in TICKS_A_SECOND
+    )
+
+
 def is_clock(values: Array, name: str) -> bool:
     """Whether these look like points in time, or a running total. A sorted sample does not."""
     values = values[:: len(values) // MOST_POINTS + 1]
@@ -113,13 +126,15 @@ def is_clock(values: Array, name: str) -> bool:
         return False
     low, high = float(values.min()), float(values.max())
     named = says(CLOCK, name)
-    epoch = any(start < low and high < end for start, end in EPOCHS)
-    if epoch and (named or high - low < high / 1000):
+    unix = are_unix_times(low, high, () if named else TIMERS)
+    if unix and (named or high - low < NARROW * high):
         return True
     if not 0 < high - low < np.inf:
         return False
     trend = abs(np.corrcoef((values - low) / (high - low), np.arange(len(values)))[0, 1])
-    if named or epoch:
+    # A few values show such a trend by chance, one time in five, but are seldom in order.
+    in_order = len(set(np.sign(np.diff(values))) - {0}) == 1
+    if named or (unix and (in_order or len(values) >= FEWEST_STAMPS)):
         return len(values) > 4 and trend > RISING
     return len(values) >= FEWEST_STAMPS and trend > STEADY
 
@@ -145,7 +160,7 @@ def holds_durations(cells: Sequence[str], name: str) -> bool:
 def holds_levels(cells: Sequence[str], name: str) -> bool:
     """Whether the cells are surely the levels of quantiles, as in p50, p90, p99."""
     levels = [level for level in map(syntax.level_of, cells) if level is not None]
-    if says(LEVEL, name) and len(name.strip()) > 4:
+    if says(LEVEL, name) and len(name.strip()) > LONGEST_VAGUE_LEVEL:
         return True
     others = [c for c in cells if syntax.level_of(c) is None and not syntax.is_summary(c)]
     different = list(dict.fromkeys(levels))
