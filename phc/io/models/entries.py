@@ -18,11 +18,14 @@ SPARSE_SHARE = 0.25  # from here on, the places take more room than the zeros th
 DIMENSIONS = {"alpha": 1, "exit_rates": 1, "exit_probs": 1, "A": 2, "T": 2, "D0": 2, "D1": 2}
 
 
-def entries_of(array: Array, *, repeats: bool = True) -> list[list[Any]] | None:
-    """None if the array is better written in full."""
-    share = np.count_nonzero(array) / array.size
-    if len(array) <= LARGEST_ALWAYS_FULL or share >= SPARSE_SHARE:
-        return None
+def is_sparse(array: Array) -> bool:
+    """Whether the array is better written as entries than in full."""
+    return len(array) > LARGEST_ALWAYS_FULL and bool(
+        np.count_nonzero(array) < SPARSE_SHARE * array.size
+    )
+
+
+def entries_of(array: Array, *, repeats: bool = True) -> list[list[Any]]:
     places = np.argwhere(array)
     if repeats:
         places = places[np.argsort(places[:, -1] - places[:, 0], kind="stable")]
@@ -67,9 +70,8 @@ def compact(fields: dict[str, Any]) -> dict[str, Any]:
     """The fields of one model with its large sparse arrays as entries, after their order."""
     result: dict[str, Any] = {"kind": fields["kind"]}
     for name, value in fields.items():
-        is_array = isinstance(value, np.ndarray) and name in DIMENSIONS
-        if is_array and (entries := entries_of(value)) is not None:
-            result["order"], result[f"{name}_entries"] = len(value), entries
+        if isinstance(value, np.ndarray) and name in DIMENSIONS and is_sparse(value):
+            result["order"], result[f"{name}_entries"] = len(value), entries_of(value)
         elif name == "copies":
             result[name] = [int(count) for count in value]
         else:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from phc.errors import FormatError, InputError
-from phc.io.models.entries import compact, entries_of
+from phc.io.models.entries import compact, entries_of, is_sparse
 from phc.models import KINDS, fields_of
 
 FORMAT = "phc-model"
@@ -43,8 +43,9 @@ def document_of(d: Any) -> dict[str, Any]:
         fields["parts"] = [document_of(part) for part in fields["parts"]]
     if version_for(fields) > 1:
         return compact(fields)
-    entries = entries_of(d.A, repeats=False)
-    matrix = {"A": d.A.tolist()} if entries is None else {"A_entries": entries}
+    matrix = (
+        {"A_entries": entries_of(d.A, repeats=False)} if is_sparse(d.A) else {"A": d.A.tolist()}
+    )
     return {
         "kind": fields["kind"],
         "alpha": d.alpha.tolist(),

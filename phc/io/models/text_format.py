@@ -6,7 +6,7 @@ from typing import Any
 
 from phc._native.model import Model
 from phc.io.models import json_format
-from phc.io.models.entries import DIMENSIONS, compact
+from phc.io.models.entries import DIMENSIONS, compact, is_sparse
 from phc.models import fields_of
 
 # A longer text is written as version 2 if that can leave its zeros out.
@@ -53,7 +53,7 @@ def dumps(d: Any, notes: Mapping[str, Any]) -> str:
         return text("A phc model: the row alpha, then the rows of A.", 1, version_1_lines(fields))
 
     if json_format.version_for(fields) == 1:
-        if "A_entries" not in compact(fields):
+        if not is_sparse(fields["A"]):
             return in_version_1()
         could_fit = 2 * fields["A"].size <= LONGEST_IN_VERSION_1  # a number takes two bytes
         if could_fit and len(short := in_version_1()) <= LONGEST_IN_VERSION_1:
