@@ -56,6 +56,11 @@ class Request:
         return [*self.columns, *map(subject, self.where)]
 
 
+def names_among(columns: Sequence[Column]) -> list[str]:
+    """The columns that are asked for by name, not by number."""
+    return [column for column in columns if isinstance(column, str) and not column.isdecimal()]
+
+
 def subject(condition: Column) -> Column:
     """The column of a condition, unless that column's own name holds an operator."""
     return OPERATOR.split(condition)[0].strip() if isinstance(condition, str) else condition
@@ -71,6 +76,10 @@ class Occurrences:
     def add(self, line: int, count: int = 1) -> None:
         self.first = self.first or line
         self.count += count
+
+    def add_where(self, mask: NDArray[Any], lines: Lines) -> None:
+        if mask.any():
+            self.add(lines[int(mask.argmax())], int(mask.sum()))
 
     def told(self, noun: str, place: str = "line") -> str:
         start = "" if self.count == 1 else "the first at "

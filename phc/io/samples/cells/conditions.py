@@ -45,7 +45,7 @@ def label_of(cell: str) -> str:
     text = syntax.tidy(cell).casefold()
     if syntax.is_missing(text):
         return ""
-    found = syntax.number(text, ".") or syntax.number(text, ",")
+    found = syntax.any_number(text)
     if found and not found.unit:
         value = Decimal(found.text).normalize() + 0
         return f"{value:f}" if abs(value.adjusted()) < 30 else str(value)
@@ -58,7 +58,7 @@ def quantity(cell: str, marks: str) -> tuple[Decimal, str] | None:
     text = syntax.tidy(cell)
     if syntax.INFINITE.fullmatch(text):
         return Decimal(text), "a number"
-    if found := syntax.number(text, marks[0]) or syntax.number(text, marks[1]):
+    if found := syntax.any_number(text, marks):
         if factor := durations.AMONG_TIMES.get(found.unit.lower()):
             return Decimal(found.text) * factor, "a length of time"
         return Decimal(found.text), f"a number of {found.unit}" if found.unit else "a number"
@@ -152,8 +152,8 @@ class Censoring:
         masks = [condition.holds(texts, lines) for condition in self.conditions]
         masks = masks or [np.array([label in YES for label in labels])]
         blank = np.array([not label for label in labels])
-        if blank.any() and not any("" in each.labels for each in self.conditions):
-            self.missing.add(lines[int(np.argmax(blank))], int(blank.sum()))
+        if not any("" in each.labels for each in self.conditions):
+            self.missing.add_where(blank, lines)
         self.censored += np.logical_or.reduce(masks).tobytes()
         self.blank += blank.tobytes()
 

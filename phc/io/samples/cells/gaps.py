@@ -21,7 +21,7 @@ from phc.io.samples.request import Cells, Lines, Log, Occurrences, Request, advi
 
 DAY = 86400
 YEAR = 366 * DAY  # that of syntax.LEAP_YEAR
-LEAP_DAY = 11016 * DAY  # when its 29 February begins
+LEAP_DAY = 11016 * DAY  # when its 29 February begins, in seconds from 1970
 MOST_DIGITS = 40  # of a stamp that is sorted, on each side of the decimal mark
 SLASHED = re.compile(r"^[^\w\n]*(\d\d?)[-/](\d\d?)[-/]\d{4}.*", re.MULTILINE)
 ISO_LINES = re.compile(r"(?:(?:19|20)\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?\n)*+")
@@ -89,8 +89,7 @@ class Gaps(Numbers):
             absent, self.kind = np.isnat(cells), "a date"
         else:
             absent = np.isnan(self.checked(self.floats_of(cells), cells, lines))
-        if absent.any():
-            self.missing.add(lines[int(np.argmax(absent))], int(absent.sum()))
+        self.missing.add_where(absent, lines)
         if self.request.sort:
             self.held.append((cells, 0, absent))
             return
@@ -128,9 +127,8 @@ class Gaps(Numbers):
         if np.isinf(values).any():
             line = lines[int(np.argmax(np.isinf(values)))]
             raise InputError(f"{self.at(line)} is too far from the timestamp before it")
-        for occurrences, places in (self.rises, values > 0), (self.falls, values < 0):
-            if places.any():
-                occurrences.add(lines[int(np.argmax(places))], int(places.sum()))
+        self.rises.add_where(values > 0, lines)
+        self.falls.add_where(values < 0, lines)
         self.store(values)
 
     def hold(

@@ -27,7 +27,7 @@ SEVERAL_PARTS = re.compile(r"^.*(?:\d[dhm] ?\d|P[T\d]).*", re.MULTILINE)
 
 def sentinels_of(request: Request) -> list[float]:
     """The numbers, such as -1, that stand for a missing value."""
-    numbers = (syntax.number(text, ".") or syntax.number(text, ",") for text in request.missing)
+    numbers = (syntax.any_number(text) for text in request.missing)
     infinite = [float(text) for text in request.missing if text in ("inf", "-inf")]
     return [float(found.text) for found in numbers if found] + infinite
 
@@ -186,9 +186,7 @@ class Numbers:
         return values
 
     def keep(self, values: Array, lines: Lines) -> None:
-        absent = np.flatnonzero(np.isnan(values))
-        if len(absent):
-            self.missing.add(lines[absent[0]], len(absent))
+        self.missing.add_where(np.isnan(values), lines)
         self.store(values)
 
     def store(self, values: Array) -> None:

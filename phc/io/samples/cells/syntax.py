@@ -137,6 +137,11 @@ def number(text: str, mark: str) -> Number | None:
     )
 
 
+def any_number(text: str, marks: str = ".,") -> Number | None:
+    """The number in a tidy cell, by the first of two decimal marks that gives one."""
+    return number(text, marks[0]) or number(text, marks[1])
+
+
 def level_of(text: str) -> float | None:
     """The probability that a label such as p99 or median stands for."""
     found = PERCENTILE.fullmatch(text := text.strip())
@@ -225,7 +230,7 @@ def kind_of(cell: str, extra: frozenset[str] = frozenset()) -> str:
         return "missing"
     if not re.search(r"\d", text):
         return "number" if INFINITE.fullmatch(text) else "text"
-    found = number(text, ".") or number(text, ",")
+    found = any_number(text)
     if found and (not found.unit or is_unit(found.unit)):
         return "number"
     if CLOCK.fullmatch(text) or SHORT_CLOCK.fullmatch(text):

@@ -25,6 +25,7 @@ from phc.io.samples.text.rows import Rows, every_cell
 from phc.io.samples.trace import Trace
 
 LONGEST_SEEN = 1 << 16  # of a line, to find the layout
+FEWEST_VALUES = 6  # for a doubt; among fewer, one is often the sum of the others by chance
 
 
 def recognises(source: Source, request: Request) -> bool:
@@ -121,9 +122,11 @@ def read_text(text: Text, request: Request, log: Log) -> Trace:
 
 def doubts(values: Array, layout: Layout) -> Iterator[str]:
     """Numbers that are sound, but may not be measurements."""
-    if len(values) < 6:
+    if len(values) < FEWEST_VALUES:
         return
-    if values[-1] > 0 and math.isclose(values[-1], sum_of(values[:-1]), rel_tol=1e-9):
+    with np.errstate(all="ignore"):
+        others = float(values[:-1].sum())
+    if values[-1] > 0 and math.isclose(values[-1], others, rel_tol=1e-9):
         yield f"the last value, {values[-1]:g}, is the sum of the others; remove it if a total"
     first = layout.rows[0].line if layout.rows else ""
     fractions = all("." in row.line for row in layout.rows[1:])
@@ -132,8 +135,3 @@ def doubts(values: Array, layout: Layout) -> Iterator[str]:
             "the first line, 0, was read as a value; if it is the header that pandas writes, "
             f"give {advice(header=True)}"
         )
-
-
-def sum_of(values: Array) -> float:
-    with np.errstate(all="ignore"):
-        return float(values.sum())

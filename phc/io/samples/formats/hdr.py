@@ -23,14 +23,13 @@ Entry = tuple[int, float, float, float]  # the line, the value, the level and th
 
 
 def recognises(source: Source, request: Request) -> bool:
-    ours = request.columns in ([], [1], ["1"]) or str(request.columns).lower() == "['value']"
+    ours = [str(column).lower() for column in request.columns] in ([], ["1"], ["value"])
     return ours and any(map(HEADER.match, source.text.opening))
 
 
 def entry_of(number: int, line: str, delimiter: str) -> Entry:
     cells = line.split(None if delimiter.isspace() else delimiter)[:3]
-    texts = (syntax.tidy(cell.strip().strip('"')) for cell in cells)
-    found = [syntax.number(text, ".") or syntax.number(text, ",") for text in texts]
+    found = [syntax.any_number(syntax.tidy(cell.strip().strip('"'))) for cell in cells]
     numbers = [float(each.text) for each in found if each and not each.unit]
     if len(numbers) < 3:
         raise bad_cell(number, line, "is no value, percentile and count; it may be cut short")

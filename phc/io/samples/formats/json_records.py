@@ -14,7 +14,7 @@ from phc.core import require_memory
 from phc.errors import FormatError
 from phc.io.encoding import legible
 from phc.io.samples.formats.logs import pattern_advice
-from phc.io.samples.request import Batch, Log, Request
+from phc.io.samples.request import Batch, Log, Request, names_among
 from phc.io.samples.source import Source
 from phc.io.samples.table import names
 from phc.io.samples.table.extract import extract
@@ -152,7 +152,7 @@ def read(source: Source, request: Request, log: Log) -> Trace:
 def table_from(every: Iterator[Any], request: Request) -> Table:
     head: dict[str, list[str]] = {}
     first: list[Any] = []
-    sought = [c for c in request.mentioned if isinstance(c, str) and not c.isdecimal()]
+    sought = names_among(request.mentioned)
     while part := list(itertools.islice(every, RECORDS_SEEN)):
         first += part
         for record in part:

@@ -17,7 +17,7 @@ from xml.parsers import expat
 from phc.errors import FormatError, InputError, LimitError, PhcError
 from phc.io.samples.formats.delimited import read_text
 from phc.io.samples.formats.flowmonitor import safe_parser
-from phc.io.samples.request import Log, Request, advice, shown, some
+from phc.io.samples.request import Log, Request, advice, names_among, shown, some
 from phc.io.samples.source import START, Source, Text, library
 from phc.io.samples.table import names
 from phc.io.samples.table.table import HEAD_ROWS
@@ -83,7 +83,7 @@ def chosen_sheet(book: Any, request: Request, log: Log) -> Any:
                 f"there is no sheet {shown(asked[1])}, only {some([*map(shown, titles)])}"
             )
         return book.worksheets[found[0]]
-    sought = [c for c in request.columns if isinstance(c, str) and not c.isdecimal()]
+    sought = names_among(request.columns)
     filled, fitting = [], []
     for sheet in book.worksheets:
         cells = [

@@ -55,11 +55,11 @@ def doubts(
 def misread_counts(
     table: Table, roles: dict[str, int], values: Array, counts: Array, request: Request
 ) -> str | None:
+    if request.timestamps or request.censored:
+        return None
     own, column = roles["values"], roles.get("weights", roles.get("histogram", 0))
     order = np.argsort(values[:WHOLE_ROWS], kind="stable")
     role = choice.counts_role(values[order], counts[order], table.name(own), table.spelling(column))
-    if request.timestamps or request.censored:
-        return None
     if "cumulative" in role and not request.cumulative:
         return (
             f"the counts in column {table.title(column)} never fall; if they are cumulative, "

@@ -14,11 +14,11 @@ from phc.io.samples.table.selection import choosing
 from phc.io.samples.table.summaries import levels_of
 from phc.io.samples.table.table import HEAD_ROWS, Table
 
-MOST_WATCHED = 24  # columns, among the first ten times as many and those with telling names
-WHOLE_ROWS = 10_000  # are all kept; of later rows, a random share
-SHARE = 1 / 64
-MOST_ROWS = 50_000  # beyond which a batch adds only a few
-FEW = 8
+# So many columns are kept: those with telling names, and then some of the first ten times as many.
+MOST_WATCHED = 24
+# The first WHOLE_ROWS rows are all kept, and of later ones a random SHARE. Once MOST_ROWS are
+# held, each batch adds only a FEW, so that memory stays small and late rows are still seen.
+WHOLE_ROWS, SHARE, MOST_ROWS, FEW = 10_000, 1 / 64, 50_000, 8
 TELLING_NAMES = (
     *(meanings.COUNT, meanings.MAYBE_COUNT, meanings.LEVEL, meanings.UPPER_EDGE),
     *(meanings.CENSORED, meanings.OBSERVED, meanings.METRIC),

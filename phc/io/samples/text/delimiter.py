@@ -11,6 +11,7 @@ from phc.io.samples.text.fields import SPACES, WHOLE, split
 # Those that are rarer inside a field come first, and win when they explain the lines about as well.
 CANDIDATES = (WHOLE, "\t", ";", "|", ",", SPACES)
 ABOUT_AS_WELL = 0.7
+FIRST_LINES, LAST_LINES = 40, 80  # that are scored; titles stand at the top, so the last say more
 MOST_FIELDS = 200  # looked at in a line
 # What is left of two numbers when a line is split at the wrong character.
 TORN = re.compile(r"(?=[\d.,eE+-]*?\d[\s;|,])[\d\s;|.,eE+-]*+")
@@ -33,7 +34,7 @@ def is_datum(cell: str, delimiter: str) -> bool:
 
 
 def score(lines: list[str], delimiter: str) -> float:
-    """How many lines become rows of one width with a datum in them."""
+    """How many lines become rows of one width with a datum in them. Torn numbers halve a line."""
     by_width: Counter[int] = Counter()
     for line in lines:
         fields = split(line, delimiter) or []
@@ -82,8 +83,8 @@ def commas_separate(lines: list[str], request: Request) -> bool:
 
 def find_delimiter(lines: list[str], request: Request) -> str:
     """`lines` are without comments and blank lines."""
-    if len(lines) > 120:  # titles stand at the top, so the rows further down say more
-        lines = lines[:40] + lines[-80:]
+    if len(lines) > FIRST_LINES + LAST_LINES:
+        lines = lines[:FIRST_LINES] + lines[-LAST_LINES:]
     scores = {delimiter: score(lines, delimiter) for delimiter in CANDIDATES}
     best = max(scores.values())
     if best == 0:  # nothing is known as a datum, but a time format may make it one

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from phc.errors import FormatError
 from phc.io.samples.cells import syntax
 from phc.io.samples.cells.conditions import label_of
-from phc.io.samples.request import Log, Request, advice, counted, shown
+from phc.io.samples.request import Log, Request, advice, counted, names_among, shown
 from phc.io.samples.table.names import letters, matches
 from phc.io.samples.text.delimiter import CANDIDATES, fields_seen, find_delimiter
 from phc.io.samples.text.fields import (
@@ -24,8 +24,8 @@ from phc.io.samples.text.fields import (
     split,
 )
 
-ROWS_SEEN = 200
-ROWS_BELOW = 30  # the first row of data, in which a named header is sought
+ROWS_SEEN = 200  # of data, from which the layout is judged
+ROWS_BELOW = 30  # a named header is sought this far below the first row that looks like data
 BY_NUMBER = re.compile(r"\s*([1-9]\d{0,5})\s*(!=|==?)(.*)")
 # A first value that went wrong must be reported, not taken for the name of its column.
 SPOILT = re.compile(
@@ -255,7 +255,7 @@ class HeaderFinder:
 
 def commented_names(comments: list[str], delimiter: str, width: int, request: Request) -> list[str]:
     """NumPy's savetxt and gnuplot write the header as a comment."""
-    wanted = [c for c in request.mentioned if isinstance(c, str) and not c.isdecimal()]
+    wanted = names_among(request.mentioned)
     for line in comments[::-1] if wanted else comments[-1:]:
         text = COMMENT.sub("", line, count=1).lstrip(" ")
         for mark in delimiter, ",", SPACES:
@@ -277,7 +277,7 @@ def find_layout(head: list[str], request: Request, log: Log) -> Layout:
 
     Many titles with numbers in them look like a table themselves. The names asked for then tell.
     """
-    sought = [c for c in request.columns if isinstance(c, str) and not c.isdecimal()]
+    sought = names_among(request.columns)
     headers = (i for i, line in enumerate(head) if is_header(line, sought))
     start = next(headers, 0) if sought and sought != ["all"] else 0
     if start > ROWS_BELOW and any(re.search(r"\d", line) for line in head[start:]):

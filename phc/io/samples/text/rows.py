@@ -3,7 +3,7 @@
 import array
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TypeAlias
 
 from phc.errors import FormatError
@@ -34,6 +34,7 @@ TextBatch: TypeAlias = tuple[list[list[str]], Lines]  # the cells of each wanted
 Record: TypeAlias = tuple[int, list[str]]
 
 MOST_SUMMARY_ROWS = 8
+ROWS_ABOVE_TOTALS = 1000  # if one of these has such a label too, the labels are data
 # One number that the delimiter may have cut in two: at a space, or else at a comma.
 TORN = re.compile(r"\d{1,3} \d{3}([.,]\d+)?"), re.compile(r"-?\d+,\d+|\d{1,3},\d{3}\.\d+")
 SPECIAL_START = re.compile(r"\n[ \t]*+(?:[#%`\[\](]|//|[-=+|: ]*[-=]{3})")
@@ -180,13 +181,14 @@ class Rows:
     def fitted(self, fields: list[str], line: str) -> list[str]:
         """A row of another width. Its cells may have shifted, so only empty ones can be spared."""
         width, used = self.used, filled(fields)
+        padded = (fields + [""] * self.width)[: self.width]
         if used > width and len(fields) == self.width and not fields[width][:1].isdigit():
             return fields  # a remark, in a column without a name
         if used > width or (len(fields) < width and self.delimiter == SPACES):
             if used and syntax.is_summary(fields[0]):
                 return fields + [""] * self.width
             if is_excluded(fields, self.request) or self.is_whole(fields):
-                return (fields + [""] * self.width)[: self.width]
+                return padded
             cure = "put text with spaces in quotes, and write NA for a missing value"
             if self.delimiter != SPACES:
                 cure = f"a number or a text with {self.delimiter!r} in it must be in quotes"
@@ -199,13 +201,12 @@ class Rows:
                 line,
                 f"has {counted(len(fields), 'field')}, but the table has {width}; {cure}",
             )
-        if len(fields) < width and not is_excluded(fields, self.request):
-            if len(fields) > self.last and not self.names and self.is_whole(fields):
-                return (fields + [""] * self.width)[: self.width]
+        is_short = len(fields) < width and not is_excluded(fields, self.request)
+        if is_short and (self.names or not self.is_whole(fields)):
             self.short.add(self.number)
-        return (fields + [""] * self.width)[: self.width]
+        return padded
 
-    def agree(self, columns: range, cells: list[str]) -> bool:
+    def agree(self, columns: Sequence[int], cells: list[str]) -> bool:
         """Whether these cells are of the kinds that these columns usually hold."""
         kinds = (syntax.kind_of(cell, self.request.missing) for cell in cells)
         pairs = zip(kinds, (self.kinds[i] for i in columns), strict=True)
@@ -222,7 +223,7 @@ class Rows:
             return False
         # Only the columns of data can tell, since a text may be anything.
         data = [i for i in range(last + 1) if self.kinds[i] != "text"]
-        if not all(self.agree(range(i, i + 1), fields[i : i + 1]) for i in data):
+        if not self.agree(data, [fields[i] for i in data]):
             return False
         pair = self.delimiter.join(cell.strip() for cell in fields[last : last + 2])
         torn = extra > 0 and TORN[self.delimiter == ","].fullmatch(pair)
@@ -246,12 +247,13 @@ class Rows:
             cells = (re.sub(r"[:\s]+[\d.,]+$", "", cell).strip() for cell in short)
             return next((cell for cell in cells if syntax.is_summary(cell)), None)
 
-        if any(syntax.PERCENTILE.fullmatch(row[0].strip()) for _, row in records[-8:]):
+        last = records[-MOST_SUMMARY_ROWS:]
+        if any(syntax.PERCENTILE.fullmatch(row[0].strip()) for _, row in last):
             return records  # "max" and "mean" then belong to a list of quantiles
         end = len(records)
         while end > max(1, len(records) - MOST_SUMMARY_ROWS) and label(records[end - 1]):
             end -= 1
-        if end == len(records) or any(map(label, records[max(0, end - 1000) : end])):
+        if end == len(records) or any(map(label, records[max(0, end - ROWS_ABOVE_TOTALS) : end])):
             return records
         for record in records[end:]:
             self.log.warnings.append(
