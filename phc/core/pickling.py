@@ -13,16 +13,16 @@ from typing import Any
 
 # A module of release 1.0.0, and where its classes and functions are now.
 MOVED = {
-    "phc._base": "phc.models.continuous",
-    "phc._conversions": "phc.models.continuous",
-    "phc.distribution": "phc.models.continuous",
+    "phc._base": "phc",
+    "phc._conversions": "phc",
+    "phc.distribution": "phc",
     "phc.families": "phc",
     "phc.fitting._moments": "phc.fitting",
     "phc.forms._mixture": "phc.forms",
     "phc.forms._orderings": "phc.forms",
     "phc.forms._paths": "phc.forms",
     "phc.io.samples._result": "phc",
-    "phc.matrix_exponential": "phc.models.continuous",
+    "phc.matrix_exponential": "phc",
     "phc.queues._estimate": "phc.queues",
     "phc.queues._qbd": "phc.queues",
     "phc.queues._simulate": "phc.queues",

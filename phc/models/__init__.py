@@ -3,12 +3,12 @@
 from phc.models import families as families
 from phc.models.base import ContinuousTime as ContinuousTime, RandomTime as RandomTime
 from phc.models.composite import Composite as Composite, fixed as fixed
-from phc.models.continuous import (
+from phc.models.continuous.distribution import (
     Distribution as Distribution,
-    MatrixExponential as MatrixExponential,
-    PhaseType as PhaseType,
     similarity as similarity,
 )
+from phc.models.continuous.matrix_exponential import MatrixExponential as MatrixExponential
+from phc.models.continuous.phase_type import PhaseType as PhaseType
 from phc.models.discrete.distribution import DiscretePhaseType as DiscretePhaseType
 from phc.models.families import (
     bidiagonal as bidiagonal,

@@ -12,6 +12,8 @@ from phc.errors import InputError, LimitError, ModelError, StructureError
 from phc.sampling import Drawable
 
 HIGHEST_MOMENT = 10_000
+# Past this order, or this many characters, a repr only describes the model.
+LARGEST_SHOWN, LONGEST_REPR = 4, 400
 SCALING = "a model is scaled by one positive number, and d.sum_of(k) adds up k copies"
 SUBTRACTING = (
     "nothing can be taken away from a model, not even a delay, since no time is negative; "

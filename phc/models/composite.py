@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from phc._native.model import Model, require_tree_fits
+from phc._native.model import OPERATIONS, Model, require_tree_fits
 from phc._native.plan import Plan
 from phc.core import (
     as_count,
@@ -20,16 +20,14 @@ from phc.core import (
     unwrapped,
 )
 from phc.errors import InputError, LimitError, ModelError, StructureError
-from phc.models.base import ContinuousTime, RandomTime, declined
+from phc.models.base import LONGEST_REPR, ContinuousTime, RandomTime, declined
 from phc.models.laws.extremes import Extreme
 from phc.models.laws.formulas import Fixed, Leaf, Mixture
 from phc.models.laws.law import NodeLaw
 from phc.models.laws.sums import sum_law
 
 MOST_COPIES, LONGEST_TIME = 10**9, 1e100  # as in csrc/model/model.h
-OPERATIONS = ("fixed", "sum", "mixture", "minimum", "maximum")
 ADDING = "only a continuous model or a fixed time can be added to a model"
-LONGEST_REPR = 400
 
 
 class Composite(ContinuousTime):

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from phc.core import as_probabilities, require_same_length
 from phc.errors import ModelError
 from phc.models.composite import as_part
-from phc.models.continuous import PhaseType, combined
+from phc.models.continuous.distribution import combined
+from phc.models.continuous.phase_type import PhaseType
 from phc.models.discrete.distribution import combined_counts, has_counts
 
 __all__ = [

@@ -19,7 +19,7 @@ from phc.core import (
 )
 from phc.errors import ModelError, StructureError
 from phc.models.base import RandomTime
-from phc.models.continuous import PhaseType
+from phc.models.continuous.phase_type import PhaseType
 from phc.models.processes.process import ArrivalProcess, as_square
 
 

@@ -23,7 +23,7 @@ from phc.core import (
     require_order,
 )
 from phc.errors import InputError, ModelError, StructureError
-from phc.models.continuous import PhaseType
+from phc.models.continuous.phase_type import PhaseType
 from phc.models.processes.likelihood import log_likelihood
 from phc.models.processes.statistics import Statistics
 from phc.sampling import ProcessSampler, Seed

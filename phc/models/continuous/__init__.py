@@ -1,0 +1,1 @@
+"""The distributions with a representation (alpha, A): phase-type and matrix-exponential."""
