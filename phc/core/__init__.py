@@ -21,6 +21,7 @@ from phc.core.checks import (
     require_choice as require_choice,
     require_each as require_each,
     require_same_length as require_same_length,
+    type_phrase as type_phrase,
     unwrapped as unwrapped,
 )
 from phc.core.closure import settled as settled

@@ -3,6 +3,7 @@
 import datetime
 import math
 import numbers
+import re
 import reprlib
 from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
@@ -15,8 +16,16 @@ from phc.errors import InputError, ModelError
 Array: TypeAlias = NDArray[np.float64]
 Size: TypeAlias = int | Iterable[int]
 
-TYPED_TOLERANCE = 1.000001e-5  # as in csrc/model/model.c
+# How far a sum of typed decimals may miss its target, as in csrc/model/model.h.
+TYPED_TOLERANCE = 1.000001e-5
 NOT_REAL = complex, np.complexfloating, np.timedelta64  # NumPy counts the last as an integer
+
+
+def type_phrase(value: object) -> str:
+    """The name of the value's type with its article, for a message: "a list", "an int"."""
+    name = type(value).__name__
+    starts_with_vowel = re.match("[aeio]|nd", name, re.IGNORECASE)  # an ndarray, but a uint8
+    return f"{'an' if starts_with_vowel else 'a'} {name}"
 
 
 def as_array(value: Any, name: str, error: type[InputError] = InputError) -> Array:

@@ -6,7 +6,7 @@ Each function imports its library when it is called, so none of them needs to be
 import importlib.util
 from typing import TYPE_CHECKING, Any
 
-from phc.core import Size, publish, require_choice, unwrapped
+from phc.core import Size, publish, require_choice, type_phrase, unwrapped
 from phc.errors import InputError, PhcError, StructureError
 from phc.interop._generator import from_generator, to_generator
 from phc.models import ArrivalProcess, DiscretePhaseType, PhaseType, RandomTime
@@ -48,7 +48,7 @@ def _checked(d: Any, method: str, *, processes: bool = False) -> Any:
         require_choice(method, "the method of a process", ["auto"])
     elif not isinstance(d, RandomTime):
         raise InputError(
-            f"d is a {type(d).__name__}; it must be a PhaseType or a MatrixExponential, a "
+            f"d is {type_phrase(d)}; it must be a PhaseType or a MatrixExponential, a "
             "Composite, a DiscretePhaseType, or the result of a fit (phc.load reads a model file)"
         )
     return d

@@ -6,6 +6,7 @@ from typing import Any
 
 import ciw
 
+from phc.core import type_phrase
 from phc.errors import InputError
 from phc.interop._generator import from_generator, to_generator
 from phc.interop._pickles import maker
@@ -114,6 +115,6 @@ def model_of(distribution: Any) -> Any:
     if isinstance(distribution, ciw.dists.Deterministic):
         return fixed(distribution.value, "the value")
     raise InputError(
-        f"distribution is a {type(distribution).__name__}; it must be Ciw's PhaseType, a subclass "
+        f"distribution is {type_phrase(distribution)}; it must be Ciw's PhaseType, a subclass "
         "of that, Exponential or Deterministic. phc.fit approximates any other from its samples"
     )

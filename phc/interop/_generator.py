@@ -3,7 +3,15 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phc.core import TYPED_TOLERANCE, Array, as_array, as_probabilities, require_each, unwrapped
+from phc.core import (
+    TYPED_TOLERANCE,
+    Array,
+    as_array,
+    as_probabilities,
+    require_each,
+    type_phrase,
+    unwrapped,
+)
 from phc.errors import ModelError, StructureError
 from phc.models import PhaseType
 
@@ -38,7 +46,7 @@ def to_generator(d: PhaseType) -> tuple[Array, Array]:
     d = unwrapped(d)
     if not isinstance(d, PhaseType):
         raise StructureError(
-            f"d is a {type(d).__name__}; only a PhaseType has a generator "
+            f"d is {type_phrase(d)}; only a PhaseType has a generator "
             "(to_monocyclic finds one for a MatrixExponential, p.gap is that of a process's gap, "
             "and to_ciw takes any model)"
         )

@@ -7,7 +7,7 @@ from typing import Any, Protocol, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from phc.core import Array, as_array, as_count, as_positive, as_times, pointwise
+from phc.core import Array, as_array, as_count, as_positive, as_times, pointwise, type_phrase
 from phc.errors import InputError, LimitError, ModelError, StructureError
 from phc.sampling import Drawable
 
@@ -31,7 +31,7 @@ def declined(other: object, reflected: str | None, rule: str) -> Any:
     is_foreign = kind.__module__.partition(".")[0] not in ("builtins", "datetime", "numpy", "phc")
     if reflected and is_foreign and hasattr(kind, reflected):
         return NotImplemented
-    raise OperandError(f"the other operand is a {kind.__name__}; {rule}")
+    raise OperandError(f"the other operand is {type_phrase(other)}; {rule}")
 
 
 def is_number(value: object) -> bool:
@@ -432,7 +432,7 @@ class ContinuousTime(RandomTime):
         return pointwise(self._evaluator.laplace, as_array(s, "s"))
 
     def _scaled(self, scale: float) -> Any:
-        raise StructureError(f"a {type(self).__name__} cannot be scaled; scale its values")
+        raise StructureError(f"{type_phrase(self)} cannot be scaled; scale its values")
 
     def __mul__(self, factor: float) -> Self:
         if not is_number(factor):

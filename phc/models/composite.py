@@ -17,6 +17,7 @@ from phc.core import (
     as_vector,
     require_choice,
     require_same_length,
+    type_phrase,
     unwrapped,
 )
 from phc.errors import InputError, LimitError, ModelError, StructureError
@@ -232,13 +233,13 @@ def fixed(time: Any, name: str = "the delay") -> Composite:
 def as_part(value: Any, name: str) -> Any:
     if not is_part(value) or isinstance(value, bool):
         raise ModelError(
-            f"{name} is a {type(value).__name__}; it must be a PhaseType, a MatrixExponential, "
+            f"{name} is {type_phrase(value)}; it must be a PhaseType, a MatrixExponential, "
             "a Composite or a fixed time"
         )
     value = unwrapped(value)
     if isinstance(value, ContinuousTime) and not hasattr(value, "_model_for"):
         raise StructureError(
-            f"a {type(value).__name__} cannot be a part of a model; fit one to its variates"
+            f"{type_phrase(value)} cannot be a part of a model; fit one to its variates"
         )
     return value if isinstance(value, ContinuousTime) else fixed(value, name)
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phc.core import as_probabilities, require_same_length
+from phc.core import as_probabilities, require_same_length, type_phrase
 from phc.errors import ModelError
 from phc.models.composite import as_part
 from phc.models.continuous.distribution import combined
@@ -242,7 +242,7 @@ def mixture(probs: ArrayLike, dists: Iterable[Any]) -> Any:
     """
     weights = as_probabilities(probs)
     if not np.iterable(dists):
-        raise ModelError(f"dists is a {type(dists).__name__}; it must be a list of models or times")
+        raise ModelError(f"dists is {type_phrase(dists)}; it must be a list of models or times")
     values = list(dists)
     require_same_length(probs=weights, dists=values)
     if has_counts(values):

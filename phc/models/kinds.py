@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from phc.core import type_phrase
 from phc.errors import InputError
 from phc.models.composite import Composite, from_fields
 from phc.models.continuous.matrix_exponential import MatrixExponential
@@ -32,7 +33,7 @@ def kind_of(d: object) -> str:
     for name, kind in KINDS.items():
         if isinstance(d, kind.type):
             return name
-    raise InputError(f"a {type(d).__name__} is no model; it must be one such as a PhaseType")
+    raise InputError(f"{type_phrase(d)} is no model; it must be one such as a PhaseType")
 
 
 def fields_of(d: Any) -> dict[str, Any]:

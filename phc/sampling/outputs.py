@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from phc._native.plan import Plan
-from phc.core import Size, as_shape, require_memory
+from phc.core import Size, as_shape, require_memory, type_phrase
 from phc.errors import InputError, LimitError
 
 STREAMING = "stream them instead: call fill on one array again and again, or use phc sample"
@@ -50,7 +50,7 @@ def writable(plan: Plan, out: Any) -> tuple[NDArray[Any], np.dtype[Any]]:
     try:
         array = np.asarray(out if isinstance(out, np.ndarray) else memoryview(out))
     except TypeError:
-        raise InputError(f"out is a {type(out).__name__}; it must be an array of floats") from None
+        raise InputError(f"out is {type_phrase(out)}; it must be an array of floats") from None
     name = "float64" if array.dtype.kind == "f" and array.itemsize > 8 else array.dtype.name
     if name not in type_names(plan):
         raise InputError(f"out holds {array.dtype}; it must hold {' or '.join(type_names(plan))}")

@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike, NDArray
 from phc._native.plan import child_key
 from phc._native.process import Process, ProcessCursor
 from phc._native.source import Source
-from phc.core import Size, as_count, fork_safe, unwrapped
+from phc.core import Size, as_count, fork_safe, type_phrase, unwrapped
 from phc.errors import InputError, StructureError
 from phc.sampling.outputs import new_array, variate_type, writable
 from phc.sampling.streams import Key, Seed, as_children, deep_copy, host_source, stream_key
@@ -61,7 +61,7 @@ class ProcessSampler(ProcessCursor):
     def __init__(self, process: _Process, rng: Seed = None, source: Any = None) -> None:
         process = unwrapped(process)
         if not hasattr(type(process), "_process"):
-            raise InputError(f"process is a {type(process).__name__}; it must be an ArrivalProcess")
+            raise InputError(f"process is {type_phrase(process)}; it must be an ArrivalProcess")
         if isinstance(rng, str):
             raise StructureError(IN_ORDER.format(f"use the method {rng!r}"))
         if source is not None and rng is not None:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from phc._native.cursor import UNIFORMS_IN_SILENCE, Cursor
 from phc._native.plan import Plan, child_key
 from phc._native.source import Source
-from phc.core import Size, as_array, as_count, empty_array, progress_bar, unwrapped
+from phc.core import Size, as_array, as_count, empty_array, progress_bar, type_phrase, unwrapped
 from phc.errors import InputError, StructureError
 from phc.sampling.outputs import new_array, variate_type, writable
 from phc.sampling.streams import Key, Seed, as_children, deep_copy, host_source, stream_key
@@ -71,7 +71,7 @@ class Sampler(Cursor):
         distribution = unwrapped(distribution)
         if isinstance(distribution, type) or not hasattr(distribution, "_plan_for"):
             raise InputError(
-                f"distribution is a {type(distribution).__name__}; it must be a model of "
+                f"distribution is {type_phrase(distribution)}; it must be a model of "
                 "independent times, such as a PhaseType. An ArrivalProcess has its own .sampler()"
             )
         if source is not None and rng is not None:

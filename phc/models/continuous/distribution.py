@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from phc import forms
 from phc._native.model import MAX_ORDER, Model
 from phc._native.plan import METHODS, Plan
-from phc.core import Array, Form, require_choice, unwrapped
+from phc.core import Array, Form, require_choice, type_phrase, unwrapped
 from phc.errors import InputError, LimitError, PhcError
 from phc.models.base import LARGEST_SHOWN, ContinuousTime, declined
 from phc.models.composite import ADDING, Composite, as_part, fixed, is_part, joined
@@ -385,6 +385,6 @@ def similarity(d: Distribution, e: Distribution) -> Array:
     for name, model in ("d", d), ("e", e):
         if not isinstance(model, Distribution):
             raise InputError(
-                f"{name} is a {type(model).__name__}; it must be a distribution with a matrix"
+                f"{name} is {type_phrase(model)}; it must be a distribution with a matrix"
             )
     return forms.similarity_of(d._form, e._form)

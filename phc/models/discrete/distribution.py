@@ -20,6 +20,7 @@ from phc.core import (
     pointwise,
     require_order,
     require_same_length,
+    type_phrase,
     unwrapped,
 )
 from phc.errors import ModelError, StructureError
@@ -273,7 +274,7 @@ def combined_counts(
             parts.append(algebra.fixed_count(as_count(value, "a fixed count", 0, ModelError)))
         else:
             raise StructureError(
-                f"the {operation} of a count and a {type(value).__name__} is no model; a count "
+                f"the {operation} of a count and {type_phrase(value)} is no model; a count "
                 "combines with counts and whole numbers, and d.sum_of(n) adds up n times of d"
             )
     return DiscretePhaseType._from_arrays(algebra.combined(operation, parts, weights))

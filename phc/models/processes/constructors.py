@@ -14,6 +14,7 @@ from phc.core import (
     reachable_part,
     require_each,
     require_order,
+    type_phrase,
     unwrapped,
     with_diagonal,
 )
@@ -84,7 +85,7 @@ def as_process(value: Any, name: str) -> ArrivalProcess:
     if not isinstance(d, PhaseType):
         way_on = "; phc.fit(d.rvs(100_000)) gives one close to it"
         error, cure = (StructureError, way_on) if isinstance(d, RandomTime) else (ModelError, "")
-        raise error(f"{name} is a {type(d).__name__}, but a process needs a PhaseType{cure}")
+        raise error(f"{name} is {type_phrase(d)}, but a process needs a PhaseType{cure}")
     if d.mass_at_zero:
         raise StructureError(
             f"{name} has a mass at zero, so jobs arrive in batches, which a process cannot hold; "

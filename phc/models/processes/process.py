@@ -21,6 +21,7 @@ from phc.core import (
     pointwise,
     require_each,
     require_order,
+    type_phrase,
 )
 from phc.errors import InputError, ModelError, StructureError
 from phc.models.continuous.phase_type import PhaseType
@@ -295,7 +296,7 @@ class ArrivalProcess:
 
     def __mul__(self, factor: float) -> "ArrivalProcess":
         if not isinstance(factor, numbers.Real):
-            raise ModelError(f"the scale factor is a {type(factor).__name__}; it must be a number")
+            raise ModelError(f"the scale factor is {type_phrase(factor)}; it must be a number")
         scale = as_positive(factor, "the scale factor", ModelError)
         with np.errstate(over="ignore", under="ignore"):  # the process's own check reports it
             return ArrivalProcess(self._D0 / scale, self._D1 / scale)
