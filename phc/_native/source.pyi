@@ -1,10 +1,13 @@
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 class Source:
     @property
     def owner(self) -> object: ...
+    @property
+    def lock(self) -> Any: ...
     @property
     def is_python(self) -> bool: ...
     @staticmethod

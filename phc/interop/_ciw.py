@@ -79,8 +79,7 @@ class CiwProcess(CiwDistribution):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._run, self._gaps = ciw.rng, self.process.sampler(source=random.random)
-        position, _, generator = self._gaps._place()
-        self._gaps._resume(position, state["phase"], generator)
+        self._gaps._set_phase(state["phase"])
 
     def __repr__(self) -> str:
         return f"to_ciw({self.process!r})"

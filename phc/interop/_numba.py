@@ -56,12 +56,9 @@ class NumbaProcess(NumbaSampler):
 
     def _draw(self, source: Any) -> float:
         gaps = self._process.sampler(source=source)
-        position, _, generator = gaps._place()
-        gaps._resume(
-            position, None if self._phase.value == NO_PHASE else self._phase.value, generator
-        )
+        gaps._set_phase(None if self._phase.value == NO_PHASE else self._phase.value)
         gap = gaps()
-        self._phase.value = gaps._place()[1] or 0
+        self._phase.value = gaps.phase or 0
         return gap
 
     def __reduce__(self) -> tuple[Any, ...]:

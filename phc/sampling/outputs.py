@@ -7,20 +7,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from phc._native.plan import Plan
 from phc.core import Size, as_shape, require_memory, type_phrase
 from phc.errors import InputError, LimitError
 
 STREAMING = "stream them instead: call fill on one array again and again, or use phc sample"
+BEYOND_FLOAT32 = (
+    "this model's times lie outside the range of float32, about 1e-38 to 1e38; use float64, or "
+    "scale the model to another unit"
+)
 
 
-def type_names(plan: Plan) -> tuple[str, ...]:
-    """What the plan's variates can be stored as; the first is the default."""
-    return ("int64", "float64", "float32") if plan.whole else ("float64", "float32")
+def type_names(*, whole: bool) -> tuple[str, ...]:
+    """What variates can be stored as, if they are whole numbers or not. The default is first."""
+    return ("int64", "float64", "float32") if whole else ("float64", "float32")
 
 
-def variate_type(plan: Plan, dtype: DTypeLike | None) -> np.dtype[Any]:
-    names = type_names(plan)
+def variate_type(dtype: DTypeLike | None, *, whole: bool) -> np.dtype[Any]:
+    names = type_names(whole=whole)
     try:
         found = np.dtype(names[0] if dtype is None else dtype)
     except (TypeError, ValueError, SyntaxError):
@@ -28,11 +31,6 @@ def variate_type(plan: Plan, dtype: DTypeLike | None) -> np.dtype[Any]:
     if found is None or found.name not in names:
         shown = reprlib.repr(dtype) if found is None else found
         raise InputError(f"dtype is {shown}; it must be {' or '.join(names)}")
-    if found.name == "float32" and not plan.fits_float32:
-        raise LimitError(
-            "this model's times lie outside the range of float32, about 1e-38 to 1e38; use "
-            "float64, or scale the model to another unit"
-        )
     return found
 
 
@@ -45,15 +43,15 @@ def new_array(size: Size, dtype: np.dtype[Any]) -> NDArray[Any]:
         raise LimitError(f"these variates do not fit one array ({error}); {STREAMING}") from None
 
 
-def writable(plan: Plan, out: Any) -> tuple[NDArray[Any], np.dtype[Any]]:
+def writable(out: Any, *, whole: bool) -> tuple[NDArray[Any], np.dtype[Any]]:
     """`out` as an array, and the native type in which its variates are drawn."""
     try:
         array = np.asarray(out if isinstance(out, np.ndarray) else memoryview(out))
     except TypeError:
         raise InputError(f"out is {type_phrase(out)}; it must be an array of floats") from None
     name = "float64" if array.dtype.kind == "f" and array.itemsize > 8 else array.dtype.name
-    if name not in type_names(plan):
-        raise InputError(f"out holds {array.dtype}; it must hold {' or '.join(type_names(plan))}")
+    if name not in (names := type_names(whole=whole)):
+        raise InputError(f"out holds {array.dtype}; it must hold {' or '.join(names)}")
     if not array.flags.writeable:
         raise InputError("out is read-only; pass an array that can be written to")
-    return array, variate_type(plan, name)
+    return array, np.dtype(name)

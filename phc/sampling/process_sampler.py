@@ -2,7 +2,6 @@
 
 import copyreg
 import threading
-from types import SimpleNamespace
 from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
@@ -12,13 +11,15 @@ from phc._native.plan import child_key
 from phc._native.process import Process, ProcessCursor
 from phc._native.source import Source
 from phc.core import Size, as_count, fork_safe, type_phrase, unwrapped
-from phc.errors import InputError, StructureError
-from phc.sampling.outputs import new_array, variate_type, writable
-from phc.sampling.streams import Key, Seed, as_children, deep_copy, host_source, stream_key
+from phc.errors import InputError, LimitError, StructureError
+from phc.sampling.outputs import BEYOND_FLOAT32, new_array, variate_type, writable
+from phc.sampling.streams import Key, Seed, as_children, deep_copy, host_source, key_and_host
 
 _Out = TypeVar("_Out")
 
 GAPS_A_COPY = 1 << 16  # where `out` cannot take them directly
+# float32 spans 1e-38 to 1e38. This bound on the rate leaves room for gaps far from the mean.
+FLOAT32_RATE = 1e30
 IN_ORDER = (
     "each gap of a process depends on those before it, so its sampler cannot {}; spawn gives "
     "independent streams, and p.gap independent gaps"
@@ -63,16 +64,14 @@ class ProcessSampler(ProcessCursor):
         if not hasattr(type(process), "_process"):
             raise InputError(f"process is {type_phrase(process)}; it must be an ArrivalProcess")
         if isinstance(rng, str):
-            raise StructureError(IN_ORDER.format(f"use the method {rng!r}"))
-        if source is not None and rng is not None:
-            raise InputError("both rng and source are given; a sampler draws on one of them")
-        if source is None:
-            self._start(process, stream_key(rng), None)
-        else:
-            self._start(process, (0, 0), host_source(source))
+            raise StructureError(
+                f"rng is {rng!r}; the first argument is the seed, and a process has no choice of "
+                "method. p.gap, the distribution of one gap, has them all"
+            )
+        self._start(process, *key_and_host(rng, source))
 
     def _start(self, model: _Process, key: Key, host: Source | None) -> Self:
-        lock = fork_safe(threading.RLock()) if host is None else host.lock  # type: ignore[attr-defined]
+        lock = fork_safe(threading.RLock()) if host is None else host.lock
         super().__init__(model._process, key, host, lock)
         self._model, self._key, self._children = model, key, 0
         return self
@@ -84,7 +83,7 @@ class ProcessSampler(ProcessCursor):
 
     @property
     def kernel(self) -> str:
-        """The code that draws. A chain of phases leaves only "portable"."""
+        """The code that draws: always "portable", since each gap waits for the phase before it."""
         return "portable"
 
     @property
@@ -100,6 +99,11 @@ class ProcessSampler(ProcessCursor):
     def phase(self) -> int | None:
         """The phase after the last arrival. On a `source` it is None before the first gap."""
         return self._place()[1]
+
+    def _set_phase(self, phase: int | None) -> None:
+        """For adapters that keep the phase themselves. With None, the next gap draws one."""
+        position, _, words = self._place()
+        self._resume(position, phase, words)
 
     def sample(
         self, size: Size, threads: int = 1, *, dtype: DTypeLike | None = None
@@ -125,7 +129,7 @@ class ProcessSampler(ProcessCursor):
         >>> phc.renewal(phc.erlang(2, 4)).sampler(1).sample((2, 3)).shape
         (2, 3)
         """
-        return self.fill(new_array(size, variate_type(self._storage, dtype)), threads)
+        return self.fill(new_array(size, variate_type(dtype, whole=False)), threads)
 
     def fill(self, out: _Out, threads: int = 1) -> _Out:
         """Write the next gaps into an array, in C order. The GIL is released.
@@ -150,7 +154,9 @@ class ProcessSampler(ProcessCursor):
         """
         if as_count(threads, "threads") > 1:
             raise StructureError(IN_ORDER.format("use several threads"))
-        array, _ = writable(self._storage, out)
+        array, dtype = writable(out, whole=False)
+        if dtype == np.float32 and not 1 / FLOAT32_RATE < self._model.rate < FLOAT32_RATE:
+            raise LimitError(BEYOND_FLOAT32)
         if array.dtype == np.float64 and array.flags.c_contiguous and array.flags.aligned:
             self._fill_flat(array.reshape(-1))
             return out
@@ -160,11 +166,6 @@ class ProcessSampler(ProcessCursor):
             self._fill_flat(part := buffer[: array.size - start])
             flat[start : start + len(part)] = part
         return out
-
-    @property
-    def _storage(self) -> Any:
-        """What `outputs` asks of a plan."""
-        return SimpleNamespace(whole=False, fits_float32=1e-30 < self._model.rate < 1e30)
 
     def spawn(self, n: int) -> list[Self]:
         """Samplers with streams and phases independent of this one's and of each other's.

@@ -12,15 +12,15 @@ from phc._native.cursor import UNIFORMS_IN_SILENCE, Cursor
 from phc._native.plan import Plan, child_key
 from phc._native.source import Source
 from phc.core import Size, as_array, as_count, empty_array, progress_bar, type_phrase, unwrapped
-from phc.errors import InputError, StructureError
-from phc.sampling.outputs import new_array, variate_type, writable
-from phc.sampling.streams import Key, Seed, as_children, deep_copy, host_source, stream_key
+from phc.errors import InputError, LimitError, StructureError
+from phc.sampling.outputs import BEYOND_FLOAT32, new_array, variate_type, writable
+from phc.sampling.streams import Key, Seed, as_children, deep_copy, host_source, key_and_host
 
 __all__ = ["Sampler"]
 
 _Out = TypeVar("_Out")
 
-# Of a buffer, or of what is inverted between two looks for Ctrl-C.
+# The most values in a temporary buffer, and the most that are inverted between checks for Ctrl-C.
 _VALUES_A_PART = 1 << 21
 # Starting a thread costs about as much as this many uniforms.
 _UNIFORMS_A_THREAD = 1 << 16
@@ -74,12 +74,7 @@ class Sampler(Cursor):
                 f"distribution is {type_phrase(distribution)}; it must be a model of "
                 "independent times, such as a PhaseType. An ArrivalProcess has its own .sampler()"
             )
-        if source is not None and rng is not None:
-            raise InputError("both rng and source are given; a sampler draws on one of them")
-        if source is None:
-            self._start(distribution, method, stream_key(rng), None)
-        else:
-            self._start(distribution, method, (0, 0), host_source(source))
+        self._start(distribution, method, *key_and_host(rng, source))
 
     def _start(self, distribution: _Samplable, method: str, key: Key, host: Source | None) -> Self:
         super().__init__(distribution._plan_for(method), key, host)
@@ -142,7 +137,7 @@ class Sampler(Cursor):
         """
         out = self._try_sample(size, threads, dtype)
         if out is None:
-            return self.fill(new_array(size, variate_type(self._plan, dtype)), threads)
+            return self.fill(new_array(size, variate_type(dtype, whole=self._plan.whole)), threads)
         return out
 
     def fill(self, out: _Out, threads: int = 1) -> _Out:
@@ -169,7 +164,9 @@ class Sampler(Cursor):
         """
         if type(threads) is int and threads == 1 and self._try_fill(out) is not None:
             return out
-        array, dtype = writable(self._plan, out)
+        array, dtype = writable(out, whole=self._plan.whole)
+        if dtype == np.float32 and not self._plan.fits_float32:
+            raise LimitError(BEYOND_FLOAT32)
         threads = as_count(threads, "threads")
         if threads > 1:
             self._require_own_stream("use several threads")

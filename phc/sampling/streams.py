@@ -1,4 +1,4 @@
-"""Reads the arguments `rng` and `source`."""
+"""Reads the arguments `rng` and `source`, and holds what both samplers do with their streams."""
 
 import copy
 import ctypes
@@ -86,6 +86,15 @@ def host_source(source: Any) -> Source:
         f"source is {source!r}; it must be a NumPy bit generator, a function such as "
         "random.random, or a C function pointer. A seed belongs in rng"
     )
+
+
+def key_and_host(rng: Seed, source: Any) -> tuple[Key, Source | None]:
+    """What a new sampler draws on. With a host's source the key is not used."""
+    if source is None:
+        return stream_key(rng), None
+    if rng is not None:
+        raise InputError("both rng and source are given; a sampler draws on one of them")
+    return (0, 0), host_source(source)
 
 
 def as_children(n: Any) -> int:

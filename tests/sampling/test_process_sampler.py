@@ -146,3 +146,11 @@ def test_a_hosts_uniforms(p):
 def test_what_needs_independence_names_the_gap(call):
     with pytest.raises(phc.InputError, match=r"p\.gap"):
         call()
+
+
+def test_a_single_gap_obeys_dtype():
+    assert BURSTY.rvs(rng=1, dtype=np.float32) == float(np.float32(BURSTY.rvs(rng=1)))
+    with pytest.raises(phc.InputError, match="dtype is int64"):
+        BURSTY.rvs(dtype=np.int64)
+    with pytest.raises(phc.LimitError, match="range of float32"):
+        (1e40 * BURSTY).rvs(dtype=np.float32)

@@ -243,7 +243,10 @@ class ArrivalProcess:
         >>> arrival_times = np.cumsum(s.sample(1000))
         """
         if not isinstance(method, str) or method != "auto":
-            self._plan_for(method)
+            raise StructureError(
+                f"method is {method!r}, but a process has only 'auto'; the others need independent "
+                "variates, such as those of p.gap"
+            )
         return ProcessSampler(self, rng, source)
 
     def rvs(
@@ -279,7 +282,9 @@ class ArrivalProcess:
         0.3
         """
         sampler = self.sampler(rng, method=method)
-        return sampler() if size is None else sampler.sample(size, dtype=dtype)
+        if size is None:
+            return sampler() if dtype is None else sampler.sample((), dtype=dtype).item()
+        return sampler.sample(size, dtype=dtype)
 
     if not TYPE_CHECKING:  # or type checkers would accept any misspelt name
 
