@@ -26,7 +26,11 @@ from phc.core.checks import (
 )
 from phc.core.closure import settled as settled
 from phc.core.concurrency import cached_property as cached_property, fork_safe as fork_safe
-from phc.core.evaluate import Evaluator as Evaluator
+from phc.core.evaluate import (
+    FAR_LOGSF as FAR_LOGSF,
+    SLOPE_STEP as SLOPE_STEP,
+    Evaluator as Evaluator,
+)
 from phc.core.form import Form as Form
 from phc.core.libphc import folder as folder
 from phc.core.limits import (

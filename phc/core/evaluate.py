@@ -10,7 +10,29 @@ from phc._native.curve import Curve, admit, signed_moments
 from phc._native.model import Factors, Model
 from phc.core.checks import Array
 from phc.core.concurrency import cached_property
-from phc.core.representation import reachable_part
+from phc.core.representation import Representation, reachable_part
+
+# Below this logsf, the difference of two logarithms has lost digits. The hazard there is the
+# slope of logsf, which hardly changes over this share of x.
+FAR_LOGSF, SLOPE_STEP = -1e6, 2.0**-14
+# LU factors lose a digit for each decade of the mean number of steps before absorption.
+MOST_STEPS_FOR_LU = 1e5
+
+
+def transform_by_state_reduction(arrays: Representation, s: complex) -> complex:
+    """E[exp(-sX)] is the chance of absorption if each phase is also killed at the rate s.
+
+    The phases are eliminated in turn, as in the GTH algorithm (Grassmann, Taksar and Heyman). Each
+    pivot is the sum of the rates out of its phase, so the rounded diagonal of A is never read.
+    """
+    alpha, A, exit_rates, mass_at_zero = arrays
+    n = len(alpha)
+    # The start is the last row. The last two columns are the states "absorbed" and "killed".
+    rates = np.block([[A, exit_rates[:, None], np.full((n, 1), s)], [alpha, mass_at_zero, 0j]])
+    for k in range(n):
+        onward, into = rates[k, k + 1 :], k + 1 + np.flatnonzero(rates[k + 1 :, k])
+        rates[into, k + 1 :] += np.outer(rates[into, k], onward / onward.sum())
+    return complex(rates[n, n])
 
 
 class Evaluator:
@@ -31,20 +53,20 @@ class Evaluator:
     def mean(self) -> float:
         return self.model.means()[0]
 
+    @cached_property
+    def has_rare_exits(self) -> bool:
+        return self.model.means()[2] > MOST_STEPS_FOR_LU
+
     def values(self, query: str, x: Array) -> Array:
         """`query` is pdf, cdf or sf, with or without log before it."""
         return self.curve.values(query, x)
 
     def hazard(self, x: Array) -> Array:
-        """Far out, the two logarithms are large and their difference loses its digits.
-
-        The hazard there is taken as the slope of logsf, which changes very slowly.
-        """
         logsf = self.values("logsf", x)
         with np.errstate(invalid="ignore", over="ignore", under="ignore"):
             result = np.exp(self.values("logpdf", x) - logsf)
-            far = (logsf < -1e6) & (logsf > -np.inf)
-            before, after = x[far] * (1 - 2.0**-14), x[far] * (1 + 2.0**-14)
+            far = (logsf < FAR_LOGSF) & (logsf > -np.inf)
+            before, after = x[far] * (1 - SLOPE_STEP), x[far] * (1 + SLOPE_STEP)
             fall = self.values("logsf", before) - self.values("logsf", after)
             result[far] = fall / (after - before)
         return result
@@ -79,14 +101,17 @@ class Evaluator:
 
     def complex_laplace(self, s: NDArray[np.complex128]) -> NDArray[np.complex128]:
         """NaN where the integral diverges."""
-        alpha, A, exit_rates, mass_at_zero = reachable_part(self.model)
+        alpha, A, exit_rates, mass_at_zero = arrays = reachable_part(self.model)
         result = np.full(s.shape, complex(np.nan, np.nan))
         converges = np.isfinite(s)
         left = converges & (s.real < 0)
         converges[left] = np.isfinite(self.laplace(s.real[left]))
         identity = np.eye(len(alpha))
         for i in np.flatnonzero(converges):
-            result[i] = mass_at_zero + alpha @ np.linalg.solve(s[i] * identity - A, exit_rates)
+            if self.has_rare_exits:
+                result[i] = transform_by_state_reduction(arrays, s[i])
+            else:
+                result[i] = mass_at_zero + alpha @ np.linalg.solve(s[i] * identity - A, exit_rates)
         return result
 
 
@@ -96,6 +121,11 @@ class SignedEvaluator(Evaluator):
     @cached_property
     def mean(self) -> float:
         return float(self.moments(1)[1])
+
+    @cached_property
+    def has_rare_exits(self) -> bool:
+        """Its exit rates are the row sums, so the diagonal loses nothing of them."""
+        return False
 
     @cached_property
     def abscissa(self) -> float:

@@ -39,10 +39,15 @@ def is_number(value: object) -> bool:
 
 
 def is_complex(value: Any) -> bool:
+    """Not if it is ragged or has masked entries, which `as_array` reports."""
     try:
-        return np.iscomplexobj(value)
-    except ValueError:  # ragged, which as_array reports
+        return np.iscomplexobj(value) and not np.ma.is_masked(value)
+    except ValueError:
         return False
+
+
+def variance_of(mean: float, second_moment: float) -> float:
+    return math.inf if second_moment == math.inf else float(second_moment) - mean**2
 
 
 class Law(Protocol):
@@ -269,7 +274,7 @@ class RandomTime(Drawable):
         >>> round(phc.erlang(4, 2.0).var(), 3)
         1.0
         """
-        return float(self.moment(2)) - self.mean() ** 2
+        return variance_of(self.mean(), self.moment(2))
 
     def std(self) -> float:
         """The standard deviation.
@@ -292,15 +297,15 @@ class RandomTime(Drawable):
         Returns
         -------
         float
-            It is 1 for an exponential, and NaN if X is always 0.
+            It is 1 for an exponential, and NaN if X is always 0 or its variance overflows.
 
         Examples
         --------
         >>> round(phc.erlang(4, 2.0).scv(), 3)
         0.25
         """
-        mean = self.mean()
-        return self.var() / mean / mean if mean else math.nan
+        mean, variance = self.mean(), self.var()
+        return variance / mean / mean if mean and variance < math.inf else math.nan
 
     def median(self) -> float:
         """The median, ppf(0.5).

@@ -198,3 +198,27 @@ def test_the_far_tail_of_a_long_chain(least, times):
     with mpmath.workdps(60):
         tails = [mpmath.betainc(least, 300, 0, mpmath.exp(-t), regularized=True) for t in times]
         assert_allclose(d.logsf(times), [float(mpmath.log(p)) for p in tails], 1e-14, 1e-11)
+
+
+@pytest.mark.parametrize("out", [1e-12, 1e-3, 1e6])
+@mpmath.workdps(60)
+def test_the_complex_transform_keeps_a_rare_exit(out):
+    up, down = 3, 1e9
+    d = phc.PhaseType([0.75, 0], [[-up, up], [down, -down - out]], 0.25, exit_rates=[0, out])
+    s = np.array([0, 1j, -0.5 + 2j, 1e3 - 1e5j]) / d.mean()
+    truth = [
+        complex(0.25 + 0.75 * up * out / ((z + up) * (z + down + out) - up * down))
+        for z in map(mpmath.mpc, s)
+    ]
+    assert_allclose(d.laplace(s), truth, rtol=1e-11)
+
+
+def test_a_masked_complex_argument_is_refused():
+    with pytest.raises(phc.InputError, match="masked"):
+        phc.exponential(1).laplace(np.ma.array([1j, 2j], mask=[False, True]))
+
+
+def test_a_variance_beyond_the_largest_float_is_infinite():
+    d = phc.PhaseType([1, 0], [[-1, 1], [1, -1]], exit_rates=[0, 1e-170])
+    assert (d.var(), d.std(), (d + 1).var()) == (np.inf,) * 3
+    assert math.isnan(d.scv())

@@ -111,6 +111,10 @@ def test_a_long_delay_costs_the_variance_nothing():
     assert_allclose(phc.minimum(late, late).var(), 0.25, rtol=1e-5)  # 1e9 is rounded to 1e-7
 
 
+def test_the_hazard_far_out_does_not_see_a_timeout_ahead():
+    assert_allclose(phc.minimum(E(1e6), 2).hazard([1.5, 1.9999, 2 - 1e-12]), 1e6, rtol=1e-9)
+
+
 def test_atoms():
     c = phc.mixture([0.7, 0.1, 0.2], [0.7, 2, 3]) + 0.1
     times = np.array([0.7, 2, 3]) + 0.1

@@ -50,7 +50,9 @@ def test_the_negative_binomial():
     k = np.array([-np.inf, -1, 0, 1, 2, 2.5, 7, 100, 2000.5, 2400, np.nan])
     for name in "pmf", "cdf", "sf", "logpmf":
         np.testing.assert_allclose(getattr(n, name)(k), getattr(peer, name)(k), 1e-11, 1e-15)
-    np.testing.assert_allclose(np.exp(n.logcdf(k)), peer.cdf(k), 1e-11)
+    with np.errstate(divide="ignore"):  # where cdf rounds to 1, only sf knows its logarithm
+        logcdf = np.where(peer.cdf(k) < 0.5, np.log(peer.cdf(k)), np.log1p(-peer.sf(k)))
+    np.testing.assert_allclose(n.logcdf(k), logcdf, 1e-11)
     assert (n.cdf(np.inf), n.sf(np.inf), n.pmf(np.inf)) == (1, 0, 0)
     q = np.array([1e-300, 1e-9, 0.3, 0.5, 0.999, -0.1, 2, np.nan])
     np.testing.assert_array_equal(n.ppf(q), peer.ppf(q))
@@ -84,6 +86,23 @@ def test_any_k_against_mpmath(n, k):
         expected = [float(x) for x in (pmf, 1 - sf if k >= n.order else 0, sf)]
     assert [n.pmf(k), n.cdf(k), n.sf(k)] == pytest.approx(expected, rel=1e-10, abs=1e-300)
     assert n.logsf(k) == pytest.approx(float(mp.log(sf)), rel=1e-10, abs=1e-15)
+
+
+@pytest.mark.parametrize("rarity", [1e-6, 1e-14, 1e-20, 1e-40, 1e-90])
+@mp.workdps(250)
+def test_the_variance_with_a_rare_exit(rarity):
+    T = np.random.default_rng(1).dirichlet(np.ones(4), 4)
+    n = DPH([1, 0, 0, 0], T * [[1], [1], [1], [1 - rarity]], exit_probs=[0, 0, 0, rarity])
+    moves, ones = mp.matrix(n.T.tolist()), mp.ones(4, 1)
+    visits = (mp.diag(list(moves * ones + mp.matrix(n.exit_probs.tolist()))) - moves) ** -1
+    mean, second = (visits * ones)[0], (2 * visits * visits * ones - visits * ones)[0]
+    assert n.var() == pytest.approx(float(second - mean**2), rel=1e-12)
+
+
+@pytest.mark.parametrize("n", [MIXED, BOUNDED, trials(1, 1e-20), trials(2, 1e-12)])
+def test_a_repr_makes_the_model_again(n):
+    assert eval(repr(n), vars(phc).copy()) == n
+    assert "exit_probs" not in repr(MIXED)
 
 
 def test_a_value_does_not_depend_on_the_other_points():

@@ -1,5 +1,6 @@
 """The discrete phase-type distribution."""
 
+import contextlib
 import numbers
 from collections.abc import Sequence
 from typing import Any
@@ -24,7 +25,7 @@ from phc.core import (
     unwrapped,
 )
 from phc.errors import ModelError, StructureError
-from phc.models.base import RandomTime
+from phc.models.base import LARGEST_SHOWN, RandomTime
 from phc.models.discrete import algebra
 from phc.models.discrete.law import DiscreteLaw
 
@@ -253,9 +254,14 @@ class DiscretePhaseType(RandomTime):
 
     def __repr__(self) -> str:
         zero = f", mass_at_zero={self.mass_at_zero!r}" if self.mass_at_zero else ""
-        if self.order > 4:
+        if self.order > LARGEST_SHOWN:
             return f"<DiscretePhaseType of order {self.order}{zero}>"
-        return f"DiscretePhaseType({self.alpha.tolist()}, {self.T.tolist()}{zero})"
+        exits = f", exit_probs={self.exit_probs.tolist()}"
+        with contextlib.suppress(ModelError):  # the row sums may show no exit at all
+            exits = (
+                "" if self == DiscretePhaseType(self.alpha, self.T, self.mass_at_zero) else exits
+            )
+        return f"DiscretePhaseType({self.alpha.tolist()}, {self.T.tolist()}{zero}{exits})"
 
 
 def has_counts(values: Sequence[Any]) -> bool:

@@ -8,6 +8,11 @@ import numpy as np
 from phc._native.curve import Steps
 from phc._native.model import Factors, Model
 from phc.core import Array, Representation, cached_property
+from phc.models.base import variance_of
+
+# Past this mean count from some phase, the phases' means are too large for their differences to
+# survive rounding. The variance is then so large that the raw moments lose nothing of it.
+LONGEST_MEAN = 1e16
 
 
 class DiscreteLaw:
@@ -68,6 +73,8 @@ class DiscreteLaw:
         """By the law of total variance at each step, so a nearly fixed count keeps its digits."""
         alpha, T, exits, zero = self.arrays
         means = self.factors.solve(np.ones(len(alpha)))
+        if means.max() > LONGEST_MEAN:
+            return variance_of(self.mean, self.moments(2)[2])
         spread = (T * (1 + means - means[:, None]) ** 2).sum(axis=1) + exits * (1 - means) ** 2
         within = self.factors.solve(spread) + (means - self.mean) ** 2
         return float(alpha @ within + zero * self.mean**2)

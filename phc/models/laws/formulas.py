@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from phc.core import Array, cached_property
-from phc.models.base import ContinuousLaw
+from phc.models.base import ContinuousLaw, variance_of
 from phc.models.laws.law import OTHER_TAIL, Atoms, Complex, NodeLaw, log, log_sum
 
 
@@ -32,7 +32,7 @@ class Leaf(NodeLaw):
 
     @cached_property
     def variance(self) -> float:
-        return float(self.moments(2)[2]) - self.mean * self.mean
+        return variance_of(self.mean, self.moments(2)[2])
 
     def plain(self, function: str, x: Array) -> Array:
         return self.evaluator.values(function, x)

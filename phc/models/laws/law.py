@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from phc.core import Array, cached_property
+from phc.core import FAR_LOGSF, SLOPE_STEP, Array, cached_property
 from phc.errors import AccuracyError
 
 Complex: TypeAlias = NDArray[np.complex128]
@@ -122,10 +122,12 @@ class NodeLaw:
             self._require_trusted_at(x, "sf")
             logsf = self.log("sf", x)
             result = np.exp(self.log("pdf", x) - logsf)
-            # Far out the difference loses its digits, and the slope of logsf hardly changes.
-            far = (logsf < -1e6) & (logsf > -np.inf)
-            before, after = x[far], x[far] * (1 + 2.0**-14)
-            result[far] = (logsf[far] - self.log("sf", after)) / (after - before)
+            if (far := (logsf < FAR_LOGSF) & (logsf > -np.inf)).any():
+                # The slope is taken ahead of x, or behind it where a break lies just ahead.
+                at, step = x[far], x[far] * SLOPE_STEP
+                ahead = np.append(self.breaks, np.inf)[np.searchsorted(self.breaks, at, "right")]
+                other = np.where(at + step < ahead, at + step, at - step)
+                result[far] = (logsf[far] - self.log("sf", other)) / (other - at)
         return np.where(np.isnan(x), np.nan, result)
 
     def _require_trusted_at(self, x: Array, function: str) -> None:

@@ -106,6 +106,14 @@ def test_the_likelihood_past_the_budget_of_laws():
     assert p.loglik(gaps) == pytest.approx(Exact(p).loglik(gaps), rel=1e-11)
 
 
+@pytest.mark.parametrize("gap", [0.01, 0.3, 1.0, 30.0])
+def test_squaring_gives_a_short_gap_of_a_long_chain_its_density(gap):
+    p = phc.renewal(phc.erlang(30, 1))
+    with np.errstate(all="ignore"):
+        found = likelihood.by_squaring(p.D0, p.D1, gap)[0](p.gap.alpha.copy(), np.array([gap]))
+    assert found == pytest.approx(float(29 * mp.log(gap) - gap - mp.loggamma(30)), rel=1e-12)
+
+
 def test_renewal_superposition_and_scaling():
     d = phc.hyper_erlang([0.4, 0.6], [1, 3], [1, 5])
     p, x = phc.renewal(d), np.array([0.1, 1, 4])
