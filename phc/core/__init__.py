@@ -54,6 +54,7 @@ from phc.core.pickling import publish as publish
 from phc.core.progress import progress_bar as progress_bar
 from phc.core.representation import (
     Representation as Representation,
+    as_matrix as as_matrix,
     frozen as frozen,
     off_diagonal as off_diagonal,
     reachable_part as reachable_part,

@@ -19,15 +19,23 @@ class Representation(NamedTuple):
     mass_at_zero: float
 
 
+def as_matrix(value: Any, name: str, what: str = "the model") -> Array:
+    """A number counts as 1 by 1. A sparse matrix that is too large is refused before it is filled.
+
+    The caller checks the shape.
+    """
+    require_order(max((0, *getattr(value, "shape", ()))), what)
+    matrix = as_array(value, name, ModelError)
+    return np.ascontiguousarray(matrix.reshape(1, 1) if matrix.shape in ((), (1,)) else matrix)
+
+
 def checked_model(
     alpha: Any, A: Any, mass_at_zero: Any = 0.0, exit_rates: Any = None, *, signed: bool = False
 ) -> Model:
     alpha = as_vector(alpha, "alpha")
     n = len(alpha)
-    require_order(max((n, *getattr(A, "shape", ()))))
-    A = as_array(A, "A", ModelError)
-    if A.size == 1 and A.ndim < 2:
-        A = A.reshape(1, 1)
+    require_order(n)
+    A = as_matrix(A, "A")
     if A.shape == (n + 1, n + 1) and not A.any(axis=1).all():
         raise ModelError(
             f"A is {n + 1} by {n + 1} with a row of zeros, so it looks like the full generator "
@@ -39,7 +47,7 @@ def checked_model(
     if exit_rates is not None:
         exit_rates = as_vector(exit_rates, "exit_rates")
         require_same_length(alpha=alpha, exit_rates=exit_rates)
-    return Model(alpha, np.ascontiguousarray(A), mass_at_zero, signed, exit_rates)
+    return Model(alpha, A, mass_at_zero, signed, exit_rates)
 
 
 def off_diagonal(A: Array) -> Array:

@@ -1,41 +1,23 @@
 """What any random time can do, whatever its representation."""
 
 import math
-import numbers
-from typing import Any, Protocol, Self
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from phc.core import Array, as_array, as_count, as_positive, as_times, pointwise, type_phrase
-from phc.errors import InputError, LimitError, ModelError, StructureError
+from phc.core import Array, as_array, as_count, as_times, pointwise
+from phc.errors import LimitError
+from phc.models.operators import Immutable, Scalable, declined
 from phc.sampling import Drawable
 
 HIGHEST_MOMENT = 10_000
 # Past this order, or this many characters, a repr only describes the model.
 LARGEST_SHOWN, LONGEST_REPR = 4, 400
-SCALING = "a model is scaled by one positive number, and d.sum_of(k) adds up k copies"
 SUBTRACTING = (
     "nothing can be taken away from a model, not even a delay, since no time is negative; "
     "subtract from its variates instead, as in d.rvs(n) - t"
 )
-
-
-class OperandError(InputError, TypeError):
-    """An operator does not apply. Programs expect a TypeError of that."""
-
-
-def declined(other: object, reflected: str | None, rule: str) -> Any:
-    """Let another library's object try its own method, which is named `reflected`; else raise."""
-    kind = type(other)
-    is_foreign = kind.__module__.partition(".")[0] not in ("builtins", "datetime", "numpy", "phc")
-    if reflected and is_foreign and hasattr(kind, reflected):
-        return NotImplemented
-    raise OperandError(f"the other operand is {type_phrase(other)}; {rule}")
-
-
-def is_number(value: object) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, np.timedelta64)
 
 
 def is_complex(value: Any) -> bool:
@@ -66,11 +48,10 @@ class ContinuousLaw(Law, Protocol):
     def complex_laplace(self, s: NDArray[np.complex128]) -> NDArray[np.complex128]: ...
 
 
-class RandomTime(Drawable):
+class RandomTime(Immutable, Drawable):
     """An immutable non-negative random variable. A subclass supplies its law and its plans."""
 
     __slots__ = ("__weakref__", "_evaluator")
-    __array_ufunc__ = None  # so that a NumPy number times a distribution scales it
 
     def __init__(self, law: Law) -> None:
         super().__init__()
@@ -328,14 +309,8 @@ class RandomTime(Drawable):
     def __rsub__(self, other: object) -> Any:
         return declined(other, None, SUBTRACTING)
 
-    def __copy__(self) -> Self:
-        return self
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        return self
-
-
-class ContinuousTime(RandomTime):
+class ContinuousTime(RandomTime, Scalable):
     """A random time that has a density, apart from its atoms."""
 
     __slots__ = ()
@@ -435,19 +410,3 @@ class ContinuousTime(RandomTime):
         if is_complex(s):
             return pointwise(self._evaluator.complex_laplace, np.asarray(s, dtype=np.complex128))
         return pointwise(self._evaluator.laplace, as_array(s, "s"))
-
-    def _scaled(self, scale: float) -> Any:
-        raise StructureError(f"{type_phrase(self)} cannot be scaled; scale its values")
-
-    def __mul__(self, factor: float) -> Self:
-        if not is_number(factor):
-            return declined(factor, "__rmul__", SCALING)
-        return self._scaled(as_positive(factor, "the scale factor", ModelError))
-
-    def __rmul__(self, factor: float) -> Self:
-        return self * factor if is_number(factor) else declined(factor, None, SCALING)
-
-    def __truediv__(self, divisor: float) -> Self:
-        if not is_number(divisor):
-            return declined(divisor, "__rtruediv__", SCALING)
-        return self * (1 / as_positive(divisor, "the divisor", ModelError))

@@ -21,11 +21,12 @@ from phc.core import (
     unwrapped,
 )
 from phc.errors import InputError, LimitError, ModelError, StructureError
-from phc.models.base import LONGEST_REPR, ContinuousTime, RandomTime, declined
+from phc.models.base import LONGEST_REPR, ContinuousTime, RandomTime
 from phc.models.laws.extremes import Extreme
 from phc.models.laws.formulas import Fixed, Leaf, Mixture
 from phc.models.laws.law import NodeLaw
 from phc.models.laws.sums import sum_law
+from phc.models.operators import declined
 
 MOST_COPIES, LONGEST_TIME = 10**9, 1e100  # as in csrc/model/model.h
 ADDING = "only a continuous model or a fixed time can be added to a model"

@@ -13,10 +13,11 @@ from phc._native.model import MAX_ORDER, Model
 from phc._native.plan import METHODS, Plan
 from phc.core import Array, Form, require_choice, type_phrase, unwrapped
 from phc.errors import InputError, LimitError, PhcError
-from phc.models.base import LARGEST_SHOWN, ContinuousTime, declined
+from phc.models.base import LARGEST_SHOWN, ContinuousTime
 from phc.models.composite import ADDING, Composite, as_part, fixed, is_part, joined
 from phc.models.continuous.algebra import closed, order_of
 from phc.models.laws.shortcut import Shortcut
+from phc.models.operators import declined
 
 # The count of a method whose uniforms no formula gives is then right to about 0.2%.
 VARIATES_TO_COUNT = 1 << 17

@@ -15,6 +15,7 @@ from phc.core import (
     Representation,
     as_array,
     as_count,
+    as_matrix,
     as_number,
     as_vector,
     frozen,
@@ -85,9 +86,9 @@ class DiscretePhaseType(RandomTime):
     ) -> None:
         start = as_vector(alpha, "alpha")
         n = len(start)
-        require_order(max((n, *getattr(T, "shape", ()))))
-        steps = as_array(T, "T", ModelError)
-        if steps.shape != (n, n) and not (n == steps.size == 1 and steps.ndim < 2):
+        require_order(n)
+        steps = as_matrix(T, "T")
+        if steps.shape != (n, n):
             raise ModelError(
                 f"T has shape {steps.shape}; alpha has {n} entries, so T must be {n} by {n}"
             )
@@ -95,7 +96,7 @@ class DiscretePhaseType(RandomTime):
         if exits is not None:
             require_same_length(alpha=start, exit_probs=exits)
         zero = as_number(mass_at_zero, "mass_at_zero", ModelError)
-        self._model = Model.discrete(start, np.ascontiguousarray(steps.reshape(n, n)), zero, exits)
+        self._model = Model.discrete(start, steps, zero, exits)
         fields = self._model.fields()
         arrays = frozen(fields["alpha"]), frozen(fields["T"]), frozen(fields["exit_probs"])
         self._arrays = Representation(*arrays, self._model.mass_at_zero)
@@ -106,7 +107,7 @@ class DiscretePhaseType(RandomTime):
         return DiscretePhaseType(arrays.alpha, arrays.A, arrays.mass_at_zero, arrays.exit_rates)
 
     def _reachable_part(self) -> Representation:
-        """Other phases may be traps. A count that is always 0 has none, and gets one."""
+        """Other phases may be traps. A count that is always 0 reaches no phase, and is given one."""
         (alpha, T, exits, zero), keep = self._arrays, self._model.reachable()
         if not keep.any():
             return algebra.fixed_count(0)

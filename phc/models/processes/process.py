@@ -1,7 +1,6 @@
 """The Markovian arrival process (MAP)."""
 
-import numbers
-from typing import TYPE_CHECKING, Any, NoReturn, Self
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -13,7 +12,7 @@ from phc.core import (
     Representation,
     Size,
     as_array,
-    as_positive,
+    as_matrix,
     as_time_vector,
     as_times,
     cached_property,
@@ -21,10 +20,11 @@ from phc.core import (
     pointwise,
     require_each,
     require_order,
-    type_phrase,
 )
 from phc.errors import InputError, ModelError, StructureError
+from phc.models.base import LARGEST_SHOWN
 from phc.models.continuous.phase_type import PhaseType
+from phc.models.operators import Immutable, Scalable
 from phc.models.processes.likelihood import log_likelihood
 from phc.models.processes.statistics import Statistics
 from phc.sampling import ProcessSampler, Seed
@@ -34,14 +34,11 @@ POINTS_A_CHUNK = 4096
 
 
 def as_square(value: Any, name: str) -> Array:
-    require_order(max((0, *getattr(value, "shape", ()))), "the process")
-    matrix = as_array(value, name, ModelError)
-    if matrix.size == 1 and matrix.ndim < 2:
-        matrix = matrix.reshape(1, 1)
+    matrix = as_matrix(value, name, "the process")
     if matrix.ndim != 2 or not len(matrix) == matrix.shape[1] > 0:
         raise ModelError(f"{name} has shape {matrix.shape}; it must be a square matrix")
     require_order(len(matrix), "the process")
-    return np.ascontiguousarray(matrix)
+    return matrix
 
 
 def in_chunks(function: Any, points: Array) -> Array:
@@ -49,7 +46,7 @@ def in_chunks(function: Any, points: Array) -> Array:
     return np.concatenate([[], *(function(points[k : k + POINTS_A_CHUNK]) for k in starts)])
 
 
-class ArrivalProcess:
+class ArrivalProcess(Immutable, Scalable):
     """A Markovian arrival process (MAP): arrivals whose gaps may be correlated.
 
     A Markov chain moves between phases. The moves of `D1` bring an arrival, and those of `D0` do
@@ -87,8 +84,6 @@ class ArrivalProcess:
     >>> print(f"{p.rate:.2f} {p.gap.scv():.2f} {p.acf(1):.3f}")
     1.10 2.68 0.269
     """
-
-    __array_ufunc__ = None  # so that a NumPy number times a process scales it
 
     def __init__(self, D0: ArrayLike, D1: ArrayLike) -> None:
         hidden, arrivals = as_square(D0, "D0"), as_square(D1, "D1")
@@ -299,17 +294,9 @@ class ArrivalProcess:
             "p.sampler() draws them in order, and p.gap is the distribution of one gap"
         )
 
-    def __mul__(self, factor: float) -> "ArrivalProcess":
-        if not isinstance(factor, numbers.Real):
-            raise ModelError(f"the scale factor is {type_phrase(factor)}; it must be a number")
-        scale = as_positive(factor, "the scale factor", ModelError)
+    def _scaled(self, scale: float) -> "ArrivalProcess":
         with np.errstate(over="ignore", under="ignore"):  # the process's own check reports it
             return ArrivalProcess(self._D0 / scale, self._D1 / scale)
-
-    __rmul__ = __mul__
-
-    def __truediv__(self, divisor: float) -> "ArrivalProcess":
-        return self * (1 / as_positive(divisor, "the divisor", ModelError))
 
     def __add__(self, other: object) -> NoReturn:
         raise StructureError(
@@ -328,16 +315,10 @@ class ArrivalProcess:
     def __hash__(self) -> int:
         return hash(self._D0.diagonal().tobytes())
 
-    def __copy__(self) -> Self:
-        return self
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        return self
-
     def __reduce__(self) -> tuple[Any, ...]:
         return ArrivalProcess, (self.D0, self.D1)
 
     def __repr__(self) -> str:
-        if self.order > 4:
+        if self.order > LARGEST_SHOWN:
             return f"<ArrivalProcess of order {self.order}>"
         return f"ArrivalProcess({self._D0.tolist()}, {self._D1.tolist()})"
