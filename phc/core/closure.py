@@ -13,7 +13,8 @@ from phc.core.representation import Representation
 def settled(alpha: Array, A: Array, exit_rates: Array, mass_at_zero: float) -> Representation:
     """Make the rows without an exit sum to zero again.
 
-    An exit left by rounding is tiny, but would outweigh the true density near zero.
+    A is changed in place. An exit left by rounding is tiny, but would outweigh the true density
+    near zero.
     """
     for i in np.flatnonzero(exit_rates == 0):
         row = A[i]

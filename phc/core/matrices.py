@@ -1,4 +1,7 @@
-"""Linear algebra on non-negative matrices, without subtraction, in steps that Ctrl-C can stop."""
+"""Linear algebra on non-negative matrices, without subtraction, in steps that Ctrl-C can stop.
+
+`visits` and `stationary_vectors` are the GTH algorithm (Grassmann, Taksar and Heyman), in blocks.
+"""
 
 import contextlib
 from collections.abc import Callable, Iterator

@@ -28,7 +28,8 @@ def fixed_count(steps: int) -> Representation:
 
 
 def with_stays_of(parts: Sequence[Representation], joined: Representation) -> Representation:
-    """Sums and mixtures link their parts as in continuous time, and leave each diagonal alone."""
+    """Sums and mixtures link their parts as in continuous time. But `closure` corrects each
+    diagonal as a generator's, so the parts' probabilities of staying are put back."""
     np.fill_diagonal(joined.A, np.concatenate([part.A.diagonal() for part in parts]))
     return joined
 

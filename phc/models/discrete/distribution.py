@@ -107,7 +107,7 @@ class DiscretePhaseType(RandomTime):
         return DiscretePhaseType(arrays.alpha, arrays.A, arrays.mass_at_zero, arrays.exit_rates)
 
     def _reachable_part(self) -> Representation:
-        """Other phases may be traps. A count that is always 0 reaches no phase, and is given one."""
+        """Other phases may be traps. A count that is always 0 reaches none, and is given one."""
         (alpha, T, exits, zero), keep = self._arrays, self._model.reachable()
         if not keep.any():
             return algebra.fixed_count(0)

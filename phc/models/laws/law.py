@@ -18,6 +18,8 @@ TINY = 1e-200  # a smaller probability may have lost digits to underflow
 # Weights such as 0.7 and 0.1 sum to just under 0.8. A probability that a step of the
 # distribution function misses by no more than this, relatively, counts as reached.
 STEP_FUZZ = 4 * sys.float_info.epsilon
+GRID_OCTAVES = 12  # below `spread`, in the first brackets of a quantile
+LEAST_WINDOW = 2.0**-60  # of a bracket, which holds under 2^63 doubles: a few of them
 
 
 class Atoms(NamedTuple):
@@ -79,10 +81,11 @@ class NodeLaw:
         raise NotImplementedError
 
     def plain(self, function: str, x: Array) -> Array:
+        """The density or a tail itself, and not its logarithm."""
         raise NotImplementedError
 
     def tails(self, x: Array) -> dict[str, Array]:
-        """Both at once. To ask the parts for each would double the work at each level."""
+        """The "cdf" and the "sf" together: two calls would double the work at each level."""
         return {tail: self.plain(tail, x) for tail in OTHER_TAIL}
 
     def small_log(self, function: str, x: Array) -> Array:
@@ -181,7 +184,7 @@ class NodeLaw:
     def _bracketing_grid(self) -> Array:
         """It stops early, since a model's late times are dear to evaluate."""
         first = max(self.lower + self.spread, math.nextafter(self.lower, math.inf))
-        inner = self.lower + self.spread * 2.0 ** np.arange(-12.0, 0.0)
+        inner = self.lower + self.spread * 2.0 ** np.arange(-GRID_OCTAVES, 0.0)
         return np.unique(np.minimum([self.lower, *inner, first], self.upper))
 
 
@@ -208,7 +211,7 @@ def least_reaching(
         for kept, new in (bits, tries), (values, found):
             kept[:, i] = np.take_along_axis(np.vstack([kept[0, i], new, kept[1, i]]), gap, axis=0)
         share[i] = np.where(
-            gap[0] == 1, np.fmax(share[i] ** 2, 2.0**-60), np.fmin(share[i] ** 0.25, 1 / 2)
+            gap[0] == 1, np.fmax(share[i] ** 2, LEAST_WINDOW), np.fmin(share[i] ** 0.25, 1 / 2)
         )
     return bits[1].view(np.float64)
 

@@ -14,11 +14,12 @@ from phc.core import Array
 from phc.errors import AccuracyError
 from phc.models.laws.law import NodeLaw
 
-DEGREE = 24
+DEGREE = 24  # of the polynomial on each interval; its last three coefficients give the error
 TOLERANCE = 1e-12  # of each interval's error, relative to the whole integral
 MOST_INTERVALS = 50_000  # in one round of bisection
-NEGLIGIBLE = 45.0  # e^-45 is 3e-20
+NEGLIGIBLE = 45.0  # an integrand is cut off at e^-45, or 3e-20, of its peak
 LOG_DOUBT = 16.0  # a tabulated sum's untrusted tail may hold e^-16, or 1e-7, of an integral
+LOG_DIVERGENT = 1e6  # an integrand that grows past e to this power is taken to diverge
 OCTAVES_BELOW = 60  # the first interval is then too short to matter
 
 # Clenshaw-Curtis quadrature. Its nodes include the ends, so it sees a fall just inside one.
@@ -80,7 +81,7 @@ def tail_integral(
             edges.append(start + step)
             size = log_integrand(np.array(edges[-1:])).real[0] + math.log(step)
             largest = max(largest, size)
-            if largest > 1e6:  # no double holds it
+            if largest > LOG_DIVERGENT:
                 return math.inf
         inside = np.unique(np.clip(np.append(edges, law.breaks), start, min(stop, edges[-1])))
         result = log_integral(log_integrand, inside)

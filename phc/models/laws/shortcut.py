@@ -9,7 +9,8 @@ from phc.errors import AccuracyError
 from phc.models.base import ContinuousLaw
 from phc.models.laws.law import NodeLaw
 
-# A tabulated sum's absolute error is then below the matrix's own rounding.
+# A tabulated sum is used this far above its least trusted probability, where its absolute error is
+# below the matrix's own rounding.
 MARGIN = 1e5
 
 

@@ -29,7 +29,8 @@ MOST_SMOOTHED_BREAKS = 100
 # A table costs some 30 convolved points a piece: seconds, if the two terms have more pieces than
 # this. A call for few points is then answered without it.
 DEAR_PIECES, FEW_POINTS = 1000, 1000
-# A table's pieces times those of its two terms: some 20 seconds. Each later table costs more.
+# The most for a table's pieces times those of its two terms. It takes some 20 seconds, and each
+# later table of the sum would take longer.
 MOST_WORK = 12 * 10**6
 
 

@@ -22,10 +22,14 @@ from phc.models.laws.law import Atoms
 EPSILON = sys.float_info.epsilon
 # In a valley between two peaks, an error of this share of the smaller tail is rounding.
 VALLEY = 1e-14
-# A comb of many peaks is dear to convolve. Past this many pieces, only the tails are kept accurate.
+# A comb of many peaks is dear to convolve. Past so many pieces, only the tails are kept accurate:
+# the density's error may then be LOOSENING times the relative accuracy of the smaller tail.
 MANY_PIECES, LOOSENING = 250, 300
-MOST_PIECES = 20_000
+MOST_PIECES = 20_000  # of one table
 FEW_ULPS = 8  # a piece as narrow as this has no distinct nodes
+# Where the distribution starts, pieces must shrink by many octaves. So the first is cut at this
+# share of its width, while that leaves more than a few ulps.
+FIRST_CUT = 1 / 8
 
 NODES = chebyshev.chebpts1(TERMS - 1)
 TO_SERIES = np.linalg.inv(chebyshev.chebvander(NODES, TERMS - 2)).T
@@ -48,7 +52,7 @@ class Tabulated:
         self.edges, self.breaks = edges, breaks
         widths = np.diff(edges)
         masses = series @ INTEGRALS * widths
-        # Or the error in the total would grow in proportion to the number of terms.
+        # Normalised, since an error in the total mass would grow with each term of a sum.
         total = masses.sum() + atoms.masses.sum()
         self.atoms, masses = Atoms(atoms.times, atoms.masses / total), masses / total
         density = series @ TO_POWERS / total
@@ -86,7 +90,7 @@ def tabulate(
     start, stop = span[0], max(span[1], np.nextafter(span[0], np.inf))
     ends = ends_at(np.unique(np.append(breaks, [start, stop]).clip(start, stop)))
     left, right = ends[:, :-1], ends[:, 1:]
-    kept: list[Array] = []
+    kept: list[Array] = []  # a row for each piece: start, end, cdf(end), sf(start), series
     with progress_bar("tabulating a sum", unit=" pieces") as advance:
         while left.size:
             count = left.shape[1] + sum(map(len, kept))
@@ -101,9 +105,9 @@ def tabulate(
             kept.append(np.column_stack([left[0], right[0], right[1], left[2], series])[done])
             advance(len(kept[-1]))
             left, right = left[:, ~done], right[:, ~done]
-            # Where the distribution starts, pieces must shrink by many octaves.
             width = right[0] - left[0]
-            share = np.where((left[0] == start) & (width > 64 * np.spacing(right[0])), 1 / 8, 1 / 2)
+            is_first = (left[0] == start) & (FIRST_CUT * width > FEW_ULPS * np.spacing(right[0]))
+            share = np.where(is_first, FIRST_CUT, 1 / 2)
             middle = ends_at(left[0] + width * share)
             left, right = np.hstack([left, middle]), np.hstack([middle, right])
     rows = np.concatenate(kept)

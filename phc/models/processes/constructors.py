@@ -42,7 +42,7 @@ def mmpp(rates: ArrayLike, generator: ArrayLike) -> ArrivalProcess:
     Raises
     ------
     ModelError
-        If a rate is negative, or `generator` is none.
+        If a rate is negative, or `generator` has a negative rate or a row that does not sum to 0.
 
     References
     ----------

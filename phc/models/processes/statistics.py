@@ -24,7 +24,7 @@ from phc.core import (
 )
 from phc.errors import AccuracyError
 
-# On a step in which the fastest phase moves at most half a time, these leave under 1e-17.
+# Of exp(Dh), for a step h of at most half the shortest mean stay. The rest is under 1e-17.
 TAYLOR_TERMS = 19
 # Rows of exp(Dt) that agree this well agree to rounding after two more squarings.
 NEARLY_MIXED = 1e-9
@@ -57,7 +57,7 @@ class Statistics:
         return stochastic(onward[entered]), left, means[entered] - 1
 
     def acf(self, lags: Array) -> Array:
-        """By the binary digits of each lag."""
+        """Repeated squaring gives P^(k - 1), from the binary digits of each k - 1."""
         P, left, right = self.embedded
         steps, rows = np.maximum(lags - 1, 0), np.tile(left, (len(lags), 1))
         while steps.any():
