@@ -27,7 +27,7 @@ from phc.fitting._process._independence import looks_independent
 from phc.fitting._process._moments import by_moments
 from phc.fitting._process._replay import Replay
 from phc.fitting._process._result import ProcessFit
-from phc.fitting._process._series import Series
+from phc.fitting._process._series import SHORTEST, Series, grid_step
 from phc.models import ArrivalProcess
 from phc.sampling import Seed, stream_key
 
@@ -40,6 +40,8 @@ COARSE_STEP = 0.5  # in mean gaps; stamps that are rounded so far change the wai
 
 def checked_gaps(gaps: Any) -> Array:
     if hasattr(gaps, "censored") and hasattr(gaps, "weights"):  # a Trace
+        if getattr(gaps, "probabilities", None) is not None:
+            raise InputError("a process is fitted to every gap in its order, not to quantiles")
         if gaps.weights is not None or (gaps.censored is not None and gaps.censored.any()):
             raise InputError(
                 "a process is fitted to every gap in its order, so the data can have neither "
@@ -105,9 +107,13 @@ def doubts_on(series: Series, gaps: Array, rng: np.random.Generator) -> Iterator
     """What the trace alone shows."""
     if len(gaps) >= dependence.SHORTEST_SERIES and np.ptp(gaps) and dependence.is_sorted(gaps):
         yield f"The gaps are sorted; if they are points in time, {DIFFERENCES}."
-    if series.step > COARSE_STEP:
+    step = series.step
+    if series.zero and not step:
+        # Where many arrivals share each stamp, no gap may be longer than one step.
+        step = grid_step(gaps[gaps > SHORTEST * gaps.mean()], recurring=1) / gaps.mean()
+    if step > COARSE_STEP:
         yield (
-            f"The stamps' step is {series.step:.2g} mean gaps. The model follows the batches that "
+            f"The stamps' step is {step:.3g} mean gaps. The model follows the batches that "
             "this makes, so its short waits are longer than the system's."
         )
     yield from _comparison.too_short(gaps / gaps.mean(), rng)
@@ -160,7 +166,7 @@ def fit_process(
     ------
     InputError
         If a gap is negative or not finite, if all are 0 or there is only one, or if a Trace has
-        weights or censored values.
+        weights, censored values or quantiles.
     LimitError
         If `order` is above 5,000, or the gaps need more memory than there is (200 bytes each).
 

@@ -17,15 +17,19 @@ FARTHEST_STEP = 10  # beyond so many steps, no Erlang is narrow enough to notice
 EXCERPT_BLOCKS = 25
 
 
-def grid_step(positive: Array) -> float:
-    """The step to which the stamps were rounded, or 0 if they were not, or too finely to matter."""
+def grid_step(positive: Array, recurring: int = 3) -> float:
+    """The step to which the stamps were rounded, or 0 if they were not, or too finely to matter.
+
+    Its first `recurring` multiples must each be seen twice. One alone may be a true period.
+    """
     least = positive.min()
     step = float(np.median(positive[positive < least * (1 + 2 * GRID_TOLERANCE)]))
     multiples = positive[positive < (FARTHEST_STEP + 0.5) * step] / step
     whole = np.round(multiples)
     on_grid = np.abs(multiples - whole) < GRID_TOLERANCE * whole
-    counts = np.bincount(whole[on_grid].astype(np.intp), minlength=4)
-    return step if on_grid.mean() >= LEAST_ON_GRID and counts[1:4].min() > 1 else 0.0
+    counts = np.bincount(whole[on_grid].astype(np.intp), minlength=recurring + 1)
+    is_grid = on_grid.mean() >= LEAST_ON_GRID and counts[1 : recurring + 1].min() > 1
+    return step if is_grid else 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ import pytest
 
 import phc
 from phc.cli.main import main
+from tests.support import ROOT
 
 MMPP = phc.ArrivalProcess([[-2.6, 0.1], [0.05, -0.45]], [[2.5, 0], [0, 0.4]])
 # The traces' mean waits at these loads, in mean gaps, from a replay outside phc. It had few seeds
@@ -148,6 +149,30 @@ def test_remarks():
     for words in "mean wait is", "autocorrelation", "dispersion", "CDF":
         assert says(poisson, words)
     assert phc.fit_process(MMPP.rvs(200_000, rng=1), 2).warnings == ()
+
+
+def test_a_tail_that_the_model_lacks_is_a_warning_if_enough_gaps_show_it():
+    rng = np.random.default_rng(1)
+    plain = rng.exponential(size=40_000)
+    gaps = plain * np.where(rng.random(len(plain)) < 0.03, 10, 1)
+    ours, theirs = gaps.mean() * np.log(100), np.quantile(gaps, 0.99)  # a Poisson process's
+    words = f"99% quantile of the model's gap is {ours:.3g}, and the trace's {theirs:.3g},"
+    assert says(phc.fit_process(gaps, 1).warnings, words)
+    for other in plain, gaps[:30_000]:
+        assert not says(phc.fit_process(other, 1).warnings, "quantile")
+
+
+def test_stamps_that_many_arrivals_share_are_a_warning():
+    """At 20 arrivals a second, stamps in seconds leave no gap but 0 and 1."""
+    gaps = np.diff(np.arange(2001) // 20)
+    assert says(phc.fit_process(gaps, 2, "likelihood").warnings, "step is 20 mean gaps")
+    assert not says(phc.fit_process(synthetic("batches"), 2, "likelihood").warnings, "step")
+
+
+def test_quantiles_are_not_taken_for_gaps():
+    trace = phc.read_trace(ROOT / "tests" / "io" / "samples" / "inputs" / "percentiles.csv")
+    with pytest.raises(phc.InputError, match="not to quantiles"):
+        phc.fit_process(trace)
 
 
 def test_the_unit_does_not_matter():
