@@ -174,7 +174,9 @@ class Observations:
     def less(self, delay: float) -> "Observations":
         """What is left of the positive durations after a delay of at most `earliest_end`."""
         exact, at_delay = self.exact.less(delay)
-        censored, _ = self.censored.less(delay)  # to outlast a part of the delay says nothing
+        # To outlast a part of the delay says nothing; to outlast all of it rules out an atom there.
+        censored, _ = self.censored.less(delay)
+        outlasted = float(self.censored.weights[self.censored.values == delay].sum())
         given = self.intervals
         intervals = Intervals(
             np.maximum(given.lower - delay, 0), given.upper - delay, given.weights
@@ -185,7 +187,7 @@ class Observations:
             censored=censored,
             intervals=intervals,
             zeros=at_delay,
-            censored_at_zero=0.0,
+            censored_at_zero=outlasted,
         )
 
     def loglik(self, dist: ContinuousTime | DiscretePhaseType, atom: float = 0.0) -> float:

@@ -60,6 +60,18 @@ def test_values_that_equal_a_given_delay_become_an_atom():
     assert math.isfinite(r.loglik)
 
 
+def test_a_value_censored_at_the_delay_is_not_in_its_atom():
+    x, running = [20] * 8 + [21, 23], [0] * 3 + [1] * 5 + [0] * 2
+    r = phc.fit(x, 1, censored=running, shift=20)
+    assert r.cdf(20) == pytest.approx(3 / 10)  # Kaplan and Meier's first step
+    assert "30% of the values equal the delay" in said(r)
+
+
+def test_an_error_about_what_a_delay_leaves_says_so():
+    with pytest.raises(phc.InputError, match="delay of 5 is subtracted, all positive values are"):
+        phc.fit([5, 5, 7], shift=5)
+
+
 def test_the_delay_does_not_collapse_on_to_the_smallest_value():
     """The smallest of 40 exponential values lies 1/40 above the delay, on average."""
     samples = 20 + random().exponential(size=(12, 40))

@@ -68,9 +68,12 @@ def with_zeros(parts: list[Any], probs: list[float], seen: Observations) -> Any:
 
 def behind(delay: float, seen: Observations, request: Request) -> Fitted:
     """The method's model of what is left after the delay, plus the delay."""
-    rest = require_variety(seen.less(delay))
+    try:
+        rest = require_variety(seen.less(delay))
+    except InputError as error:
+        raise type(error)(f"once the delay of {delay:g} is subtracted, {error}") from None
     fitted = request.phase_type(rest, delay)
-    note = f"{100 * rest.zeros / seen.total:.4g}% of the values equal the delay; so do the model's."
+    note = f"{100 * share_of_zeros(rest):.4g}% of the values equal the delay; so do the model's."
     return fitted._replace(
         dist=with_zeros([fitted.dist + delay], [1.0], seen),
         parameters=fitted.parameters + bool(seen.zeros),
