@@ -263,7 +263,9 @@ def starts_late(data: Empirical) -> bool:
 
 def cure_for(data: Empirical, fitted: Fitted) -> str:
     if is_discrete(fitted):
-        return NARROW_COUNTS if starts_late(data) else LOOK_AT_COUNTS
+        # A least count within the order is no obstacle: so many phases can count it out.
+        large = not data.mass_at_zero and data.lower[0] > fitted.dist.order
+        return NARROW_COUNTS if large and starts_late(data) else LOOK_AT_COUNTS
     if fitted.delays or fitted.sought:
         return LOOK
     if not (starts_late(data) or fitted.dist.order > DEFAULT_MAX_ORDER / 2):

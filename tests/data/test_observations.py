@@ -133,6 +133,7 @@ def test_weights_that_sum_to_1_are_not_one_observation():
         ([1, 2], {"order": 0}, "at least 1"),
         ([1, 2], {"order": 10**9}, "limit is 5,000"),
         ([1, 2], {"order": 101, "method": "cf1"}, "is 100"),
+        ([1, 2], {"order": 100, "method": "distance", "tail": 2}, r"order \+ tail is 102"),
         ([1, 2], {"order": 41, "method": "general"}, "is 40"),
         ([1, 2], {"starts": 10**9}, "limit is 10,000"),
         ([1, 2], {"resolution": 1000}, "data's unit"),

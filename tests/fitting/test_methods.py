@@ -58,6 +58,16 @@ def test_a_fit_that_is_cut_short_says_so(method):
     assert "did not converge" in " ".join(r.warnings)
 
 
+@pytest.mark.parametrize(
+    ("method", "options"), [("cf1", {}), ("monocyclic", {}), ("distance", {"distance": "area"})]
+)
+def test_a_search_for_the_order_that_ends_at_its_limit_says_so(monkeypatch, method, options):
+    monkeypatch.setattr("phc.fitting._empht._em.MOST_PHASES_BY_BIC", 2)
+    x = phc.erlang(9, 1).rvs(200, rng=1)
+    assert "ended at its limit, 2" in phc.fit(x, None, method, starts=1, **options).warnings[0]
+    assert "its limit" not in " ".join(phc.fit(x, 2, method, starts=1, **options).warnings)
+
+
 def test_progress_goes_to_standard_error_on_request(capsys):
     quick("cf1")
     assert capsys.readouterr() == ("", "")

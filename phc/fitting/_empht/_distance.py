@@ -259,7 +259,8 @@ def by_distance(target: Target, order: int | None, tail: int, search: Search) ->
     """CF-1. The least relative entropy is the greatest likelihood, which EM finds first."""
     if target.distance == "entropy" and not tail:
         return _em.chain_fit(target.points, order, search, _em.as_cf1)
-    _em.require_phases((order or 1) + tail, _em.MOST_CHAIN_PHASES, "a distance fit")
+    name = "order + tail" if tail else "order"
+    _em.require_phases((order or 1) + tail, _em.MOST_CHAIN_PHASES, "a distance fit", name)
     tails = tail_starts(target, tail) if tail else [(np.empty(0), np.empty(0))]
     points = body_of(target) if tail else target.points
     chains = [_em.revived(_em.best_chain(points, order, search).theta)]
@@ -276,7 +277,7 @@ def by_distance(target: Target, order: int | None, tail: int, search: Search) ->
     best = descent.finish(layout, candidates[0].theta)
     notes = (f"A hyperexponential tail added {tail} phases to the body's {n}.",) if tail else ()
     dist = _em.as_cf1(layout.model(best.theta))
-    return Fitted(dist, 2 * (n + tail) - 1, best.converged, notes)
+    return Fitted(dist, 2 * (n + tail) - 1, best.converged, notes, _em.order_warnings(order, n))
 
 
 def block_start(layout: Layout, chain: Array, feedback: float) -> Array:
@@ -336,7 +337,7 @@ def monocyclic(
     feedback = np.zeros(len(rates))
     feedback[layout.sizes > 1] = cycles
     dist = families.fe_diagonal(alpha, np.column_stack([layout.sizes, rates, feedback]))
-    return Fitted(dist, len(best.theta) - 1, best.converged)
+    return Fitted(dist, len(best.theta) - 1, best.converged, (), _em.order_warnings(order, n))
 
 
 def fit_target(task: Task, minimise: Callable[[Target], Fitted]) -> Fitted:

@@ -52,10 +52,10 @@ CLOSE = 5e-4  # in log-likelihood a point; a longer run may reverse a smaller le
 PATIENCE = 3  # orders without a better BIC, after which the search ends
 
 
-def require_phases(order: int, most: int, what: str) -> None:
+def require_phases(order: int, most: int, what: str, name: str = "order") -> None:
     if order > most:
         raise LimitError(
-            f"order is {order:,}; the limit for {what} is {most}. "
+            f"{name} is {order:,}; the limit for {what} is {most}. "
             "Methods 'auto' and 'hyper_erlang' reach thousands of phases"
         )
 
@@ -199,7 +199,7 @@ def chain_score(run: Run, points: Points) -> float:
     return run.objective - 2 * run.theta.shape[1] * points.price
 
 
-def chain_by_bic(points: Points, search: Search, most: int = MOST_PHASES_BY_BIC) -> Run:
+def chain_by_bic(points: Points, search: Search, most: int) -> Run:
     candidates: list[Run] = []
     for run in chains_by_order(points, most, search):
         candidates.append(run)
@@ -211,8 +211,9 @@ def chain_by_bic(points: Points, search: Search, most: int = MOST_PHASES_BY_BIC)
 
 def best_chain(points: Points, order: int | None, search: Search) -> Run:
     require_phases(order or 1, MOST_CHAIN_PHASES, "a CF-1 or Coxian fit")
-    candidates = best_chains(points, order, search) if order else [chain_by_bic(points, search)]
-    return polished(points, candidates, search)
+    if order:
+        return polished(points, best_chains(points, order, search), search)
+    return polished(points, [chain_by_bic(points, search, MOST_PHASES_BY_BIC)], search)
 
 
 def as_cf1(model: Array) -> PhaseType:

@@ -91,6 +91,11 @@ def test_counts_too_narrow_for_the_phases_get_a_warning(x):
     assert "subtract the least count" in " ".join(phc.fit_discrete(x).warnings)
 
 
+def test_small_counts_that_vary_much_are_not_called_narrow():
+    (warning,) = phc.fit_discrete(draw(stats.zipf(2.2), size=500), 1).warnings
+    assert "try a higher order" in warning
+
+
 @pytest.mark.parametrize("zeros", [0, 100, 3000])
 def test_too_many_or_too_few_zeros_get_their_share(zeros):
     x = draw(negative_binomial(3, 3))
