@@ -12,6 +12,7 @@ from phc.data.empirical import Empirical as Empirical
 from phc.data.estimators import kaplan_meier as kaplan_meier
 from phc.data.heaps import Heaps as Heaps
 from phc.data.observations import (
+    TIED as TIED,
     Frequencies as Frequencies,
     Observations as Observations,
     log_likelihood as log_likelihood,

@@ -13,6 +13,7 @@ from phc.data.observations import Frequencies, Observations
 from phc.errors import InputError, LimitError
 
 EXTREME = 1e100  # for a value, its inverse, a weight, and the largest value over the least
+SAME_VALUE = 1e-12  # values that agree so well, relatively, differ only by rounding
 # A summary that does not say how many values it came from is taken to be as precise as one of
 # this many, which is about what three printed digits allow; and more, if its rarest interval
 # would then hold fewer than `NOMINAL_RAREST`.
@@ -77,7 +78,7 @@ def require_variety(seen: Observations) -> Observations:
     outer = [part[[0, -1]] for part in ends if len(part)]
     known = np.concatenate([*outer, intervals.lower[intervals.lower > 0], intervals.upper])
     least, most = known.min(), known.max()
-    if most - least <= 1e-12 * most and not len(intervals):
+    if most - least <= SAME_VALUE * most and not len(intervals):
         raise InputError(
             f"all {'positive ' * bool(seen.zeros)}values are equal, to {most:g}; a fit needs "
             "two that differ. A constant c is the model phc.mixture([1], [c]), and the nearest "

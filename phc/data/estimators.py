@@ -67,7 +67,8 @@ def turnbull(rows: Intervals) -> Masses:
     masses = np.full(count, 1 / count)
     for _ in range(int(np.clip(MOST_WORK / len(rows), FEWEST_ITERATIONS, MOST_ITERATIONS))):
         cdf = np.append(0, np.cumsum(masses))
-        pulls = shares / np.maximum(cdf[stop] - cdf[first], shares)  # none ends with less
+        # At the maximum no interval has less probability than its share of the rows.
+        pulls = shares / np.maximum(cdf[stop] - cdf[first], shares)
         changes = np.bincount(first, pulls, count + 1) - np.bincount(stop, pulls, count + 1)
         masses = masses * np.maximum(np.cumsum(changes)[:-1], 0)
         masses /= masses.sum()

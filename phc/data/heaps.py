@@ -10,17 +10,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from phc.data.bins import Intervals
-from phc.data.observations import Frequencies, Observations
+from phc.data.observations import TIED, Frequencies, Observations
 from phc.models import ContinuousTime
 
-LEAST_HEAP = 1.5  # observations
-# A heap fits into the gap before it if it is at most this much denser there than its neighbour
-# is in its own gap.
+# A heap is spread over the gap since the previous failure, if that makes it at most this many
+# times as dense as the previous failure is over its own gap.
 LIKE_DENSITY = 2
-# If this share of the failures is in heaps that fit, all were found by inspections.
+# A denser heap is spread back over earlier failures of this many times its weight, so that it
+# adds little to their hazard.
+OTHERS = 4
+# If this share of the failures is tied and no heap is too dense, all were found by inspections.
 INSPECTED_SHARE = 0.8
-OTHERS = 4  # else it reaches back over this many times its weight, and so adds little hazard
-SPIKE = 3  # a model's hazard at the heap, over its mean in the stretch before
+SPIKE = 3  # a model's hazard at the heap, over its mean hazard in the heap's stretch
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Heaps:
         if not len(seen.censored):
             return None
         x, weights = seen.exact.values, seen.exact.weights
-        tied = weights * seen.weight_factor > LEAST_HEAP
+        tied = weights * seen.weight_factor > TIED
         heaped = tied & np.isin(x, seen.censored.values)
         if not heaped.any():
             return None

@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from phc.core import Array
 from phc.data.bins import Bins
-from phc.data.observations import log_probabilities
+from phc.data.observations import TIED, log_probabilities
 from phc.data.points import Points
 from phc.models import PhaseType
 
@@ -34,7 +34,7 @@ def local_resolution(points: Points) -> Array:
     ends = np.append(starts[1:], len(x)) - 1
     sharp = log_x[ends] - log_x[starts] < 3 * NEAR_TIE
     counts = np.add.reduceat(weights, starts)
-    tied = sharp & (counts > 1.5)
+    tied = sharp & (counts > TIED)
     if len(starts) < 2 or counts[tied].sum() < LEAST_TIED_SHARE * counts.sum():
         return np.zeros(len(x))
     gaps = np.where(sharp[1:] & sharp[:-1], np.diff(x[starts]), 0)
@@ -79,6 +79,7 @@ class Rounding:
         starts = np.cumsum(pieces) - pieces
         step = (self.widths / pieces)[cell]
         middle = x[cell] + step * (np.arange(len(cell)) - starts[cell] - (pieces[cell] - 1) / 2)
+        # The mean logarithm over a piece, to the second order in its width.
         logs = log_x[cell] + np.log(middle / x[cell]) - (step / middle) ** 2 / 24
         shares = np.ones(len(cell))
         if log_density is not None:

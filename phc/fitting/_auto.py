@@ -1,6 +1,6 @@
 """Method "auto": several structures compete by BIC."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 from phc.data import Points, Rounding, log_likelihood
 from phc.fitting._empht import _em
@@ -18,7 +18,16 @@ TIE = 0.5  # in log-likelihood: a later contender must win by this much
 DOUBT = 2  # in parameters: a contender so far behind on coarse bins may yet win on the points
 
 
+def preferred(fits: Sequence[Fitted], score: Callable[[Fitted], float]) -> Fitted:
+    """The one of the highest score, or an earlier one that it does not beat by `TIE`."""
+    best, *others = fits
+    for fitted in others:
+        best = fitted if score(fitted) > score(best) + TIE else best
+    return best
+
+
 def plainest(dist: PhaseType) -> PhaseType:
+    """The same model in the narrowest family that has it."""
     if dist.order == 1:
         return families.exponential(dist.exit_rates[0])
     if dist.family != "hyper_erlang":
@@ -70,7 +79,5 @@ def fit_auto(task: Task) -> Fitted:
         loglik -= cost_of_a_phase(points) * dist.order
         return float(loglik) - fitted.parameters * points.price
 
-    best, *others = contenders(points, task.order, task.search, rounding)
-    for fitted in others:
-        best = fitted if score(fitted) > score(best) + TIE else best
+    best = preferred(list(contenders(points, task.order, task.search, rounding)), score)
     return task.noting_cells(best._replace(dist=plainest(best.dist)))

@@ -5,35 +5,32 @@ from typing import Any
 
 import numpy as np
 
-from phc.core import Array
-from phc.data import NEAR_TIE, Empirical, Observations, dependence
-from phc.fitting._erlang._hyper_erlang import DEFAULT_MAX_ORDER
-from phc.fitting._result import NOT_CONVERGED, FitResult, structure_of
-from phc.fitting._search import Fitted
-from phc.models import DiscretePhaseType
-
-# Advice that names an argument or a function. The command words it in its own options.
-SHIFT, SUBTRACT, DIFFERENCES = 'shift="auto"', "Subtract a fixed delay", "fit their np.diff"
-CENSOR, PROCESS = "mark them as censored", "fit_process"
-LOOK = "Look at phc.plot.fit, and try a higher order or another method."
-LOOK_AT_COUNTS = "Look at phc.plot.fit, and try a higher order."
-NARROW_COUNTS = (
-    "Large counts that vary little need very many phases; raise the order, or subtract the least "
-    "count and add it to each variate."
+from phc.data import TIED, Empirical, Observations, dependence
+from phc.fitting._goodness_of_fit import (
+    CONFIDENCE,
+    evenly,
+    is_discrete,
+    ks_by_chance,
+    largest_tie,
+    levels_for,
+    misfit,
+    starts_late,
 )
+from phc.fitting._result import (
+    CENSOR,
+    DIFFERENCES,
+    NOT_CONVERGED,
+    PROCESS,
+    SHIFT,
+    FitResult,
+    structure_of,
+)
+from phc.fitting._search import Fitted
 
-QUANTILES = np.array([0.01, 0.5, 0.99, 0.999])
-MOST_COMPARED = 12  # given quantiles, or buckets
-CONFIDENCE = 0.95
-NEGLIGIBLE_ERROR = 0.02  # of a quantile, relative; a million values would show any less
 VISIBLE_SHARE = 0.05  # of the data, in a tie or past the last end
-# A true model's KS distance exceeds these, over the root of the count, once in 20 and in 1,000.
-KS_USUAL, KS_LIMIT = 1.358, 1.95
-KS_NEGLIGIBLE = 0.03
 LARGE_BUCKET, DOMINANT_BUCKET = 0.499, 0.8  # shares of the data that get a note, and a warning
 GUESSED_SHARE = 0.1  # of the model's mean, that may rest on no data without a warning
 AREA_POINTS = 100  # for the area under a tail, to about 1%
-LATE_START = 0.5  # of the median; data that start after it have a hard minimum
 VISIBLE_IN_A_WAIT = 0.2  # an error of the second moment, relative
 FEW_VALUES, OFTEN = 6, 20  # distinct values, and how often each is seen on average
 MANY_PHASES = 200  # for a queue's exact solution
@@ -46,38 +43,6 @@ LIKE_A_CLOCK = 100  # the first of sorted values, over their range
 def known(x: float) -> float | None:
     """JSON has no NaN and no infinity."""
     return float(x) if math.isfinite(x) else None
-
-
-def is_discrete(fitted: Fitted) -> bool:
-    return isinstance(fitted.dist, DiscretePhaseType)
-
-
-def largest_tie(seen: Observations, fitted: Fitted) -> float:
-    """The share of the commonest value. The data's CDF jumps by this, and no density's can."""
-    if is_discrete(fitted):
-        return 0.0
-    if fitted.resolution and not fitted.delays and len(seen.exact):
-        return float(seen.points.exact.merged(NEAR_TIE).weights.max()) / seen.size
-    return float(seen.exact.weights[bool(fitted.atom) :].max(initial=0)) / seen.total
-
-
-def ks_by_chance(data: Empirical, tie: float) -> float | None:
-    """Stephens' approximation of the 95% point, which holds for exact values without heavy ties."""
-    root = math.sqrt(data.size)
-    usual = KS_USUAL / (root + 0.12 + 0.11 / root)
-    return None if data.censored or data.grouped or tie > usual / 2 else usual
-
-
-def evenly(count: int) -> Any:
-    return np.unique(np.linspace(0, count - 1, MOST_COMPARED).round().astype(int))
-
-
-def levels_for(data: Empirical) -> Array:
-    """Given quantiles are compared at their own probabilities."""
-    given = data.steps[data.steps < 1 - 1e-12]
-    if data.observations.summary != "quantiles" or not len(given):
-        return QUANTILES
-    return given[evenly(len(given))].round(12)
 
 
 def comparisons(data: Empirical, dist: Any) -> dict[str, Any]:
@@ -121,7 +86,7 @@ def notes_on(seen: Observations, fitted: Fitted, tie: float) -> list[str]:
             "The weights are shares rather than counts; AIC and BIC take them as "
             f"{seen.size:.4g} observations. Pass counts if you know them."
         )
-    if (fitted.resolution or fitted.delays) and tie > VISIBLE_SHARE and tie * seen.size > 1.5:
+    if (fitted.resolution or fitted.delays) and tie > VISIBLE_SHARE and tie * seen.size > TIED:
         notes.append(f"Ties alone keep the KS distance of any model above {tie / 2:.2g}.")
     return notes
 
@@ -236,61 +201,6 @@ def remarks_on_order(data: Empirical) -> tuple[list[str], list[str]]:
     )
     r = dependence.lag_one_correlation(series)
     return [f"Successive values have a correlation of {r:.2f}."] * bool(r), [warning]
-
-
-def strayed_quantiles(data: Empirical, fitted: Fitted) -> str:
-    """The model's quantiles that lie outside intervals which all hold together, at `CONFIDENCE`."""
-    levels = levels_for(data)
-    low, high = data.quantile_bounds(levels, 1 - (1 - CONFIDENCE) / len(levels))
-    ours = fitted.dist.ppf(levels)
-    slack = NEGLIGIBLE_ERROR * ours + fitted.resolution / 2
-    below, above = ours + slack < low, ours - slack > high
-    found = [
-        f"{100 * q:.10g}% quantile, {x:.4g}, lies {'below' if under else 'above'}"
-        for q, x, under in zip(
-            levels[below | above], ours[below | above], below[below | above], strict=True
-        )
-    ]
-    if not found:
-        return ""
-    bound = "the data's 95% interval" if data.observations.size_known else "the data's"
-    return f"The model's {' and its '.join(found[-len(QUANTILES) :])} {bound}."
-
-
-def starts_late(data: Empirical) -> bool:
-    return bool(data.lower[0] > LATE_START * data.positive_ppf(0.5))
-
-
-def cure_for(data: Empirical, fitted: Fitted) -> str:
-    if is_discrete(fitted):
-        # A least count within the order is no obstacle: so many phases can count it out.
-        large = not data.mass_at_zero and data.lower[0] > fitted.dist.order
-        return NARROW_COUNTS if large and starts_late(data) else LOOK_AT_COUNTS
-    if fitted.delays or fitted.sought:
-        return LOOK
-    if not (starts_late(data) or fitted.dist.order > DEFAULT_MAX_ORDER / 2):
-        return LOOK
-    if not starts_late(data):
-        return f"Even {fitted.dist.order:,} phases blur sharp peaks and edges; try {SHIFT}."
-    least, order = data.lower[0], fitted.dist.order
-    return (
-        f"The data start at {least:g}, and order {order:,} blurs such an edge by about "
-        f"{least / math.sqrt(order):.2g}; {SHIFT} keeps that delay in the model. "
-        f"{SUBTRACT} only if you will add it to each variate yourself."
-    )
-
-
-def misfit(data: Empirical, fitted: Fitted, gaps: Array, tie: float) -> list[str]:
-    """One warning, if the CDF or a quantile is further off than ties and chance explain."""
-    # Where the cure is known and cheap, a smaller gap is worth a warning.
-    curable = starts_late(data) and not (fitted.delays or fitted.sought)
-    negligible = KS_NEGLIGIBLE / 3 if curable else KS_NEGLIGIBLE
-    limits = np.maximum(KS_LIMIT / np.sqrt(data.effective_sizes), negligible)
-    found = [strayed_quantiles(data, fitted)]
-    if (gaps > limits + (tie if fitted.resolution else tie / 2)).any():
-        gap = f"The model's CDF misses the data's by {gaps.max():.2g}"
-        found.insert(0, f"{gap}, which is more than chance explains.")
-    return [" ".join([*filter(None, found), cure_for(data, fitted)])] if any(found) else []
 
 
 def judged(fitted: Fitted, seen: Observations, method: str) -> FitResult:

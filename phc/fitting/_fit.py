@@ -13,9 +13,9 @@ from phc.data import as_observations
 from phc.fitting._delays._shift import shifted_model
 from phc.fitting._diagnostics import judged
 from phc.fitting._methods import METHODS, own_options
-from phc.fitting._request import Request, checked_order, checked_resolution
+from phc.fitting._request import Request, checked_resolution
 from phc.fitting._result import FitResult
-from phc.fitting._search import MAX_ITERATIONS, TOLERANCE, searching
+from phc.fitting._search import MAX_ITERATIONS, TOLERANCE, checked_order, searching
 from phc.sampling import Seed
 
 

@@ -9,8 +9,9 @@ from typing import Any, Literal, NamedTuple
 
 from phc.errors import InputError
 from phc.fitting._auto import fit_auto
-from phc.fitting._empht._distance import fit_distance, fit_monocyclic
+from phc.fitting._empht._distance import fit_distance
 from phc.fitting._empht._em import fit_cf1, fit_coxian, fit_general
+from phc.fitting._empht._monocyclic import fit_monocyclic
 from phc.fitting._erlang._hyper_erlang import fit_hyper_erlang
 from phc.fitting._erlang._split import fit_clusters, fit_segments
 from phc.fitting._matching._moments import fit_sample_moments

@@ -4,19 +4,12 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from phc.core import as_count, as_time, require_order
+from phc.core import as_time
 from phc.data import Heaps, Observations, Rounding
 from phc.errors import InputError
 from phc.fitting._methods import TABLE
 from phc.fitting._search import Fitted, Search
 from phc.fitting._task import Task
-
-
-def checked_order(order: Any) -> int | None:
-    if order is None:
-        return None
-    require_order(count := as_count(order, "order"))
-    return count
 
 
 def checked_resolution(resolution: Any, seen: Observations) -> float | None:

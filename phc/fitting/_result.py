@@ -11,6 +11,11 @@ Comparison: TypeAlias = dict[str, dict[str, float | None]]
 
 SHORTEST_PREFIX_NAMED = 11  # phases at one rate that end a chain, and so imitate a delay
 NOT_CONVERGED = "The fit did not converge; raise max_iterations, or lower the order."
+# Advice that names an argument or a function. The command words it in its own options.
+SHIFT, SUBTRACT, DIFFERENCES = 'shift="auto"', "Subtract a fixed delay", "fit their np.diff"
+CENSOR, PROCESS = "mark them as censored", "fit_process"
+LOOK = "Look at phc.plot.fit, and try a higher order or another method."
+LOOK_AT_COUNTS = "Look at phc.plot.fit, and try a higher order."
 
 
 def counted(count: int, one: str, many: str) -> str:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phc.core import Array, as_count, as_positive, progress_bar
+from phc.core import Array, as_count, as_positive, progress_bar, require_order
 from phc.errors import LimitError
 from phc.sampling import Seed, stream_key
 
@@ -36,7 +36,7 @@ class Fitted(NamedTuple):
     structure: str = ""
     phases: int = 0
     atom: float = 0.0
-    sought: bool = False  # a delay, in vain; so no advice may name `shift`
+    sought: bool = False  # a delay was sought and none found, so no advice may name `shift`
 
 
 class Run(NamedTuple):
@@ -58,11 +58,23 @@ class Search:
     tick: Callable[[str], None]
 
 
+def checked_order(order: Any) -> int | None:
+    if order is None:
+        return None
+    require_order(count := as_count(order, "order"))
+    return count
+
+
+def random_for(rng: Seed) -> np.random.Generator:
+    """Without a seed, a fit repeats."""
+    return np.random.default_rng(stream_key(0 if rng is None else rng))
+
+
 @contextmanager
 def searching(
     rng: Seed, starts: Any, max_iterations: Any, tolerance: Any, progress: Any
 ) -> Iterator[Search]:
-    random = np.random.default_rng(stream_key(0 if rng is None else rng))
+    random = random_for(rng)
     starts = None if starts is None else as_count(starts, "starts")
     if starts is not None and starts > MOST_STARTS:
         raise LimitError(f"starts is {starts:,}; the limit is {MOST_STARTS:,}")

@@ -5,9 +5,9 @@ import pytest
 from scipy import linalg, stats
 
 import phc
+from phc._native.em import erlang_terms
 from phc.data import Bins, Intervals, Points
 from phc.fitting._empht._grid import Grid, matrix_of, model_of
-from phc.fitting._erlang._em import branch_terms
 from tests.support import example_model
 
 NODES = np.array([0.015625, 0.375, 1.0, 2.5, 11.0])
@@ -60,7 +60,7 @@ def test_erlang_terms(shape):
     x = law.isf([1 - 1e-9, 0.9, 0.5, 0.4, 1e-3, 1e-200])
     bins = Bins.of(x, np.ones(len(x)))
     points = Points(bins, bins)
-    (terms,) = branch_terms(points, np.array([2.0]), np.array([float(shape)]))
+    (terms,) = erlang_terms(points, np.array([2.0]), np.array([float(shape)]))
     assert terms == pytest.approx(np.append(law.logpdf(x), law.logsf(x)), rel=1e-9, abs=1e-10)
 
 
@@ -69,7 +69,7 @@ def test_erlang_terms_of_intervals_in_both_tails(shape):
     law = stats.gamma(shape, scale=2 / shape)
     edges = np.concatenate([[0], law.ppf([1e-12, 1e-6, 0.4]), law.isf([0.3, 1e-9, 1e-100])])
     points = Points(Bins.joined(), intervals=Intervals(edges[:-1], edges[1:], np.ones(6)))
-    (terms,) = branch_terms(points, np.array([2.0]), np.array([float(shape)]))
+    (terms,) = erlang_terms(points, np.array([2.0]), np.array([float(shape)]))
     assert np.exp(terms) == pytest.approx(
         [1e-12, 1e-6 - 1e-12, 0.4 - 1e-6, 0.3, 0.3, 1e-9], rel=1e-7, abs=0
     )

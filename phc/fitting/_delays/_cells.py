@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phc.core import Array, Indices
-from phc.data import Empirical, Frequencies, Observations
+from phc.data import TIED, Empirical, Frequencies, Observations
 from phc.models import ContinuousTime
 
 # Cuts at even steps of probability; at even steps of the logarithm, for the valleys; and at
@@ -28,10 +28,10 @@ EVEN_CUTS, LOG_CUTS, COUNT_RATIO = 160, 40, 1.6
 NEIGHBOURS = 3  # gaps on each side of a value, which show its spacing
 REACH = 3  # spacings, that a cell extends into an empty stretch
 FIRST_REACH = 20  # the same for the first; without an end, a stray value would pull a delay to 0
-TIED = 1.5  # observations
-# The differences of rounded times come in clusters. A gap within one is this small beside the gaps
-# on both sides of it, or the square of this beside both its value and any gap nearby. Data with
-# more distinct values than `MOST_ON_A_GRID` are not on so coarse a grid.
+# Differences of rounded times that should be equal differ in their last digits, and form clusters.
+# Two neighbours are merged if their gap is under NOISE times the gaps on both sides, or under
+# NOISE^2 times both their value and the widest of the LARGEST_CLUSTER gaps on either side. Data
+# with more distinct values than MOST_ON_A_GRID are not on so coarse a grid.
 NOISE, LARGEST_CLUSTER, MOST_ON_A_GRID = 0.003, 12, 100_000
 FEWEST_IN_A_CELL = 3  # distinct values, if there are many; so a small heap earns no spike
 BIN_WIDTH, MOST_BINS = 0.01, 600  # for censored values and intervals; see `Points.binned`

@@ -144,21 +144,19 @@ class ModeSearch:
         starts = (self.scoring.evaluated(m)[0] for m in (moved, replace(mixture, shapes=shapes)))
         return self.scoring.run(max(starts, key=self.score), FINAL_STEPS, free_shapes=False)
 
-    def best_of(self, starts: Iterable[Mixture], steps: int = SCREENING_STEPS) -> Mixture | None:
+    def best_of(self, starts: Iterable[Mixture], steps: int = SCREENING_STEPS) -> Mixture:
         run = self.scoring.run
         screened = sorted((run(start, steps) for start in starts), key=self.score)
         finals = [self.rounded(run(mixture, FINAL_STEPS)) for mixture in screened[-FINALISTS:]]
-        return max(finals, key=self.score, default=None)
+        return max(finals, key=self.score)
 
     def best(self, earliest_end: float) -> Mixture:
         best = latest = self.best_of(self.first_starts(earliest_end), FINAL_STEPS)
-        assert best is not None
-        assert latest is not None
         while len(latest) < min(MOST_BRANCHES, self.max_order, len(best) + PATIENCE + 1):
-            latest = self.best_of(self.larger(latest)) or latest
+            latest = self.best_of(self.larger(latest))
             best = max(best, latest, key=self.score)
-        while (simpler := self.best_of(self.smaller(best))) and self.score(simpler) > self.score(
-            best
-        ):
+        while starts := list(self.smaller(best)):
+            if not self.score(simpler := self.best_of(starts)) > self.score(best):
+                break
             best = simpler
         return self.scoring.run(best, self.scoring.search.max_iterations, free_shapes=False)

@@ -9,7 +9,7 @@ import numpy as np
 from phc.core import as_time
 from phc.data import Empirical, Observations, require_variety
 from phc.errors import InputError
-from phc.fitting._auto import TIE, plainest
+from phc.fitting._auto import plainest, preferred
 from phc.fitting._delays._cells import Cells
 from phc.fitting._delays._modes import (
     LEAST_GAIN,
@@ -21,9 +21,9 @@ from phc.fitting._delays._modes import (
     parameter_count,
 )
 from phc.fitting._delays._scoring import Mixture, Scoring
-from phc.fitting._diagnostics import strayed_quantiles
 from phc.fitting._erlang._em import as_distribution, mixture_of
 from phc.fitting._erlang._hyper_erlang import DEFAULT_MAX_ORDER, phase_cost
+from phc.fitting._goodness_of_fit import strayed_quantiles
 from phc.fitting._request import Request, share_of_zeros
 from phc.fitting._result import counted, structure_of
 from phc.fitting._search import Fitted
@@ -36,7 +36,7 @@ HOPELESS_DELAY = math.sqrt(DEFAULT_MAX_ORDER)
 DEEPEST_DELAY = 3
 LEAST_MARGIN = 0.1  # from the least delay to the least value, in widths of the cell above it
 NEGLIGIBLE_ERROR = 1e-3  # of the mean, relative
-UNEXPLAINED = 0.05  # values that a model expects, for each that is there
+UNEXPLAINED = 0.05  # values are strays if the earlier modes expect under this share of them
 MOST_MODES_NAMED = 5
 VALUES_AT_A_TIME = 2**16
 
@@ -206,10 +206,7 @@ def with_found_delays(seen: Observations, request: Request) -> Fitted:
         data = Empirical(seen)
         if strayed_quantiles(data, delayed) and not strayed_quantiles(data, contenders[0]):
             return contenders[0]
-    best, *others = *contenders, delayed
-    for fitted in others:
-        best = fitted if score(fitted) > score(best) + TIE else best
-    return best
+    return preferred([*contenders, delayed], score)
 
 
 def shifted_model(shift: Any, seen: Observations, request: Request) -> Fitted:

@@ -14,9 +14,8 @@ from phc.fitting._diagnostics import judged
 from phc.fitting._discrete._chains import chain_by_bic, chain_em, chain_model, chain_of_order
 from phc.fitting._discrete._mixtures import PHASE_COST, MixtureSearch
 from phc.fitting._discrete._points import CountPoints
-from phc.fitting._request import checked_order
 from phc.fitting._result import FitResult
-from phc.fitting._search import MAX_ITERATIONS, TOLERANCE, Fitted, Search, searching
+from phc.fitting._search import MAX_ITERATIONS, TOLERANCE, Fitted, Search, checked_order, searching
 from phc.models import DiscretePhaseType
 from phc.sampling import Seed
 

@@ -1,7 +1,7 @@
 """The search for a mixture of negative binomial, binomial and fixed counts.
 
-EM finds the probabilities for given forms. The forms are whole numbers, so a pattern search climbs
-on them, with a run of EM for each trial. Branches are added one at a time while BIC pays for them.
+EM finds the probabilities for given forms. The forms are whole numbers, so a pattern search moves
+them, with a run of EM for each trial. Branches are added one at a time while BIC pays for them.
 """
 
 import math
@@ -23,8 +23,8 @@ TRIAL_STEPS, SETTLING_STEPS = 12, 60  # of EM, for a trial and for one that is a
 TRIAL_TOLERANCE = 1e-3  # in log-likelihood
 LEAST_GAIN = 0.02  # for which a mixture's search goes on
 MOST_SWEEPS = 40
-FIRST_SHAPE = 16  # the longest that a new branch starts with; the climb lengthens it
-CLIMBED_STARTS = 2
+FIRST_SHAPE = 16  # the longest that a new branch starts with; the search lengthens it
+SEARCHED_STARTS = 2  # of those with one more branch, the best so many get a pattern search
 STRIDES = (0.5, 0.12, 0.03, 0.0)  # relative changes of a form; the least change is 1
 TAIL_SHARE = 0.01  # of the data, that a new branch for the tail starts on
 
@@ -115,7 +115,7 @@ class MixtureSearch:
                 forms += [Form(moved, shape), matched(moved, mean, variance, 2 * abs(shape))]
             yield from ((new, mean) for new in forms if new.delay >= 0)
 
-    def climbed(self, m: Mixture, jumps: bool = True) -> Mixture:
+    def pattern_search(self, m: Mixture, jumps: bool = True) -> Mixture:
         """Each sweep tries every branch's neighbours, and with `jumps` its other kinds. A sweep
         that gains nothing shortens the stride."""
         tried = {(m.forms, m.truncated)}
@@ -157,11 +157,11 @@ class MixtureSearch:
         for truncated in False, True:
             start = Mixture((form,), np.array([[0], [form.log_odds_for(mean)]]), truncated)
             start = self.em(start, SETTLING_STEPS)
-            yield self.climbed(start)
+            yield self.pattern_search(start)
             for form, mean in self.other_kinds(start, 0):
                 other = self.em(start.with_branches(0, (form, 0, mean)), SETTLING_STEPS)
                 if other.loglik > -math.inf:
-                    yield self.climbed(other, jumps=False)
+                    yield self.pattern_search(other, jumps=False)
 
     def extensions(self, m: Mixture) -> Iterator[Mixture]:
         """Starts with one more branch: each branch cut at its mean, a tail, and a fixed count."""
@@ -187,8 +187,8 @@ class MixtureSearch:
         starts = [self.em(start, SETTLING_STEPS) for start in self.extensions(m)]
         starts = [s for s in starts if s.loglik > -math.inf and not self.is_spike(s)]
         starts.sort(key=self.score, reverse=True)
-        climbs = map(self.climbed, starts[: self.search.starts or CLIMBED_STARTS])
-        return max(climbs, key=self.score, default=None)
+        searched = map(self.pattern_search, starts[: self.search.starts or SEARCHED_STARTS])
+        return max(searched, key=self.score, default=None)
 
     def best(self, coarse: CountPoints) -> Mixture:
         """Mixtures are searched for on the `coarse` points, and compared on all."""

@@ -41,13 +41,15 @@ STARTS = 24
 SEARCH_TOLERANCE = 1e-7  # in log-likelihood a point; enough to rank candidates
 REVIVAL = 1e-3  # the weight given back to entries that are 0, which EM could never move
 LIKE_RATES = 1.3  # phases whose rates are within this ratio form one Erlang run
+SAME_RUN = 0.15  # the same, as a logarithm, where a phase is taken from a run
 MOST_RUNS = 8  # that are tried for one more phase
 HYPER_ERLANG_STARTS = 32  # for the model that seeds the chains
 # The rounds of each race: (steps of EM, survivors).
 ROUNDS_FOR_SHORTER = (40, 3), (60, 2)
 ROUNDS_FOR_LONGER = (30, 6), (80, 3), (300, 2)
 ROUNDS_AN_ORDER = (24, 4), (80, 2), (300, 1)
-MOST_MOVES, LEAST_GAIN = 4, 1e-4  # of a phase to another place; the gain is a point's
+# A phase is moved elsewhere at most so often, while that gains this much log-likelihood a point.
+MOST_MOVES, LEAST_GAIN = 4, 1e-4
 CLOSE = 5e-4  # in log-likelihood a point; a longer run may reverse a smaller lead
 PATIENCE = 3  # orders without a better BIC, after which the search ends
 
@@ -94,6 +96,7 @@ def starts_for(order: int, search: Search) -> int:
 
 
 def revived(model: Array, share: float = REVIVAL) -> Array:
+    """The chain with every initial probability positive, so that EM can move it."""
     return chain_model(model[0] + share / model.shape[1], rates_of(model))
 
 
@@ -133,7 +136,7 @@ def shorter_chains(model: Array) -> Iterator[Array]:
     """Starts with one phase less; its neighbour takes over its time and its entries."""
     alpha, rates = model[0], rates_of(model)
     for i in range(len(rates) - 1):
-        run = np.abs(np.log(rates / rates[i])) < 0.15
+        run = np.abs(np.log(rates / rates[i])) < SAME_RUN
         slower = np.where(run, max(0.5, 1 - 1 / run.sum()), 1) * rates
         if i == 0 or not run[i - 1]:
             entries = np.delete(alpha, i)

@@ -56,14 +56,9 @@ def long_branches(theta: Array) -> Mask:
     return shapes_of(theta) >= LONG
 
 
-def branch_terms(points: Points, means: Array, shapes: Array) -> Array:
-    """The log-density of each branch (rows) at each point, or the log-probability if inexact."""
-    return erlang_terms(points, means, shapes)
-
-
 def log_terms(points: Points, theta: Array) -> Array:
     """The mixture's log-density at each point, or its log-probability of an inexact one."""
-    terms = branch_terms(points, np.exp(theta[1]), np.exp(theta[2])) + theta[0][:, None]
+    terms = erlang_terms(points, np.exp(theta[1]), np.exp(theta[2])) + theta[0][:, None]
     largest = terms.max(axis=0)
     return largest + np.log(np.exp(np.maximum(terms - largest, -100)).sum(axis=0))
 

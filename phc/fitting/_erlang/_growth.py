@@ -10,13 +10,13 @@ from functools import partial
 
 import numpy as np
 
+from phc._native.em import erlang_terms
 from phc.core import Array
 from phc.data import Points, Rounding
 from phc.fitting._erlang._em import (
     LONG,
     ErlangEM,
     Mask,
-    branch_terms,
     log_terms,
     long_branches,
     moment_branches,
@@ -63,7 +63,7 @@ class Catalogue:
             lengths.append(np.full(len(places), float(shape)))
         self.means, self.shapes = np.concatenate(means), np.concatenate(lengths)
         # Each branch matters only near its mean, so most pairs of branch and point are dropped.
-        terms = branch_terms(points, self.means, self.shapes)
+        terms = erlang_terms(points, self.means, self.shapes)
         widths = 1 - points.inexact.lower / points.inexact.upper
         near = terms + np.append(points.exact.log_x, -np.log(widths)) > LEAST_LOG_DENSITY
         self.rows, self.columns = np.nonzero(near)
@@ -174,8 +174,9 @@ def grown(
     catalogue, best = catalogue_for(em), first_branch(em)
 
     def respread(em: ErlangEM, run: Run) -> tuple[ErlangEM, Run]:
-        for _ in range(2 if rounding else 0):
-            assert rounding is not None
+        if rounding is None:
+            return em, run
+        for _ in range(2):
             spread = rounding.spread(partial(log_terms, theta=run.theta))
             em = replace(em, points=search_bins(spread, em.max_order))
             run = em.relaxed(run.theta, STEPS_AFTER_SPREADING) if run.theta.shape[1] == 1 else run

@@ -155,11 +155,11 @@ def by_bic(
     """As many branches as BIC pays for; and the points, spread by them if they are rounded."""
     em = penalised_em(rounding.spread() if rounding else points, search, max_order)
     theta = grown(em, points.price, rounding=rounding).theta
-    for _ in range(SPREADINGS if rounding else 0):
-        assert rounding is not None
-        points = rounding.spread(partial(log_terms, theta=theta))
-        em = penalised_em(points, search, max_order)
-        theta = em.run(theta, STEPS_A_SPREADING).theta
+    if rounding:
+        for _ in range(SPREADINGS):
+            points = rounding.spread(partial(log_terms, theta=theta))
+            em = penalised_em(points, search, max_order)
+            theta = em.run(theta, STEPS_A_SPREADING).theta
     return polished(points, em, [theta]), points
 
 

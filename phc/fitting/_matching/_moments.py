@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from phc._native.model import MAX_ORDER
-from phc.core import Array, as_count, as_flag, as_vector, require_each, require_order
+from phc.core import Array, as_count, as_flag, as_vector, require_each
 from phc.errors import InputError, StructureError
 from phc.fitting._matching._closed_forms import (
     TOLERANCE,
@@ -20,7 +20,7 @@ from phc.fitting._matching._closed_forms import (
     two_moments,
 )
 from phc.fitting._result import FitResult, structure_of
-from phc.fitting._search import Fitted
+from phc.fitting._search import Fitted, checked_order
 from phc.fitting._task import Task
 from phc.models import PhaseType, families
 
@@ -247,9 +247,7 @@ def fit_moments(
     require_count(len(given))
     rule = "a raw moment of a duration must be positive and finite"
     require_each(given, (given > 0) & (given < np.inf), "moments", rule, InputError)
-    if order is not None:
-        order = as_count(order, "order")
-        require_order(order)
+    order = checked_order(order)
     mean, relative = float(given[0]), given.copy()
     with np.errstate(over="ignore", under="ignore"):
         for k in range(len(given)):

@@ -38,7 +38,7 @@ OUTER_SLACK = 5  # on the tolerances at the loads beyond those promised
 # than a tiny step. A rise of more than KINK_RISE in its logarithm, within KINK_WIDTH of a load,
 # widens that load's tolerances by a share of the excess.
 KINK_WIDTH, KINK_RISE = 0.02, 1.0
-# The rounds of calibration: what divides the mean's tolerance, and that share.
+# The rounds of calibration: (what divides the mean's tolerance, the share of a kink's excess).
 ROUNDS = (1, 0.25), (1, 0.03), (3, 0.01), (10, 0.003)
 CALIBRATION_STEPS = 20
 CLOSE = 1.12  # the factor between mean waits that ends the search
@@ -46,7 +46,7 @@ DISTORTION_COST = 2e-4  # so 1% closer waits are worth 0.08 of log-likelihood a 
 PROMISING = 1.25  # under this factor a chain is tightened before one with fewer branches is tried
 # Within this factor, and this distortion, it is kept: fewer branches would spoil the gap's law.
 TOLERABLE, SLIGHT = 1.2, 30
-PLAIN_COST = 15  # a chain without regimes will do if its calibration costs no more
+PLAIN_COST = 15  # squared tolerances; a chain without regimes will do if it calibrates for less
 
 
 class QueueTarget:
@@ -91,7 +91,7 @@ class Checked(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Search:
+class ChainSearch:
     """The gaps have mean 1, and `order` bounds the phases."""
 
     gaps: Array

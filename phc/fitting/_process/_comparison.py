@@ -19,8 +19,11 @@ SPANS = 20  # a lag or a window is compared only if the trace holds so many of t
 LONGEST_LAG = 10_000
 
 # Smaller differences earn no warning.
-WAIT_FACTOR, DISPERSION_FACTOR, CDF_DISTANCE, ACF_DISTANCE, DRIFT_FACTOR = 1.3, 2.0, 0.05, 0.1, 1.25
-TAIL_FACTOR, TAIL_FROM, LEAST_IN_TAIL = 1.3, 0.99, 400  # the last: gaps beyond a judged quantile
+WAIT_FACTOR, TAIL_FACTOR, DISPERSION_FACTOR, DRIFT_FACTOR = 1.3, 1.3, 2.0, 1.25
+CDF_DISTANCE, ACF_DISTANCE = 0.05, 0.1
+# A quantile from this level up is judged if so many gaps lie beyond it. Chance then moves it by
+# about 5% even in a tail that falls as 1 / x.
+TAIL_FROM, LEAST_IN_TAIL = 0.99, 400
 STANDARD_ERRORS = 4  # that chance is allowed
 LEAST_BUSY_PERIODS = 10  # their number's inverse root is about the error of a mean wait
 QUARTERS, BATCHES = 4, 8  # drift is sought between the former, and chance measured within them
@@ -116,11 +119,12 @@ def busy_periods(gaps: Array, services: Array) -> float:
 def too_short(gaps: Array, rng: np.random.Generator) -> Iterator[str]:
     """The gaps have mean 1."""
     work = rng.standard_exponential(len(gaps))
+    lowest = None
     for load in np.linspace(HIGHEST, LOWEST, 7):
         if busy_periods(gaps, load * work) >= LEAST_BUSY_PERIODS:
             break
         lowest = load
-    if load < HIGHEST:
+    if lowest is not None:
         yield (
             f"From load {lowest:.1f} up, the trace's mean wait comes from a few busy periods. It "
             "is too short to tell what another recording would give there."

@@ -9,32 +9,32 @@ from numpy.typing import ArrayLike
 
 from phc.core import (
     Array,
-    as_count,
     as_time_vector,
     progress_bar,
     require_choice,
     require_each,
     require_memory,
-    require_order,
 )
 from phc.data import dependence
 from phc.errors import InputError
-from phc.fitting._diagnostics import DIFFERENCES
 from phc.fitting._process import _comparison, _likelihood
-from phc.fitting._process._auto import MOST_PHASES, Checked, Search
+from phc.fitting._process._auto import MOST_PHASES, ChainSearch, Checked
 from phc.fitting._process._chain import HiddenChain
 from phc.fitting._process._independence import looks_independent
 from phc.fitting._process._moments import by_moments
 from phc.fitting._process._replay import Replay
 from phc.fitting._process._result import ProcessFit
 from phc.fitting._process._series import SHORTEST, Series, grid_step
+from phc.fitting._result import DIFFERENCES
+from phc.fitting._search import checked_order, random_for
 from phc.models import ArrivalProcess
-from phc.sampling import Seed, stream_key
+from phc.sampling import Seed
 
 PROCESS_METHODS = "auto", "likelihood", "moments"
 MOMENT_PHASES = 60  # the default bound for "moments", whose users want a small model
 BYTES_A_GAP = 200
 EXTREME_MEAN = 1e100  # beyond this or its inverse, the third moment leaves the range of a double
+ZERO_REACH = 10  # in its means, within which the phase that stands for a gap of 0 has ended
 COARSE_STEP = 0.5  # in mean gaps; stamps that are rounded so far change the waits at low loads
 
 
@@ -62,7 +62,7 @@ def checked_gaps(gaps: Any) -> Array:
 
 
 def fitted(
-    search: Search, method: str, order: int | None, independent: bool, rng: np.random.Generator
+    search: ChainSearch, method: str, order: int | None, independent: bool, rng: np.random.Generator
 ) -> Checked:
     estimator = _likelihood.Estimator(search.series, search.order, independent)
     if method == "likelihood" and order is not None:
@@ -107,16 +107,16 @@ def doubts_on(series: Series, gaps: Array, rng: np.random.Generator) -> Iterator
     """What the trace alone shows."""
     if len(gaps) >= dependence.SHORTEST_SERIES and np.ptp(gaps) and dependence.is_sorted(gaps):
         yield f"The gaps are sorted; if they are points in time, {DIFFERENCES}."
-    step = series.step
+    step, scaled = series.step, gaps / gaps.mean()
     if series.zero and not step:
         # Where many arrivals share each stamp, no gap may be longer than one step.
-        step = grid_step(gaps[gaps > SHORTEST * gaps.mean()], recurring=1) / gaps.mean()
+        step = grid_step(scaled[scaled >= SHORTEST], recurring=1)
     if step > COARSE_STEP:
         yield (
             f"The stamps' step is {step:.3g} mean gaps. The model follows the batches that "
             "this makes, so its short waits are longer than the system's."
         )
-    yield from _comparison.too_short(gaps / gaps.mean(), rng)
+    yield from _comparison.too_short(scaled, rng)
     yield from _comparison.drift(gaps)
 
 
@@ -185,9 +185,7 @@ def fit_process(
     0.3
     """
     require_choice(method, "method", PROCESS_METHODS)
-    if order is not None:
-        require_order(order := as_count(order, "order"))
-    random = np.random.default_rng(stream_key(0 if rng is None else rng))
+    order, random = checked_order(order), random_for(rng)
     x = checked_gaps(gaps)
     unit = float(x.mean())
     scaled = x / unit
@@ -199,7 +197,7 @@ def fit_process(
         independent = looks_independent(series)
         advance(stage="replaying")
         replay = Replay.of(scaled, random, precise=method == "auto" and not independent)
-        search = Search(scaled, series, replay, most, advance)
+        search = ChainSearch(scaled, series, replay, most, advance)
         chain, waits, *_ = fitted(search, method, order, independent, random)
 
         advance(stage="comparing")
@@ -211,7 +209,7 @@ def fit_process(
             cure = '; the method "auto" aims at the wait'
         else:
             cure = "; a higher order may help" * (most < MOST_PHASES)
-        blur = max(series.step, 10 * series.zero) * unit
+        blur = max(series.step, ZERO_REACH * series.zero) * unit
         warnings = (
             *_comparison.misfits(comparison, len(x), cure),
             *_comparison.cdf_misfit(process, x, blur),

@@ -21,7 +21,7 @@ SHORTFALL = 1.2  # the trace's wait over the plain chain's, from which a load ne
 CUTTING_SHARE = 0.6  # of the regimes, that come from cuts; the others are stages
 LEAST_PART = 0.5  # of the most that any regime holds of the stretches, for a regime to be cut
 LEAST_REST = 0.1  # of a regime, that must lie outside the stretches
-LEVEL_STEP = 2
+LEVEL_STEP = 2  # the largest factor between a branch's first mean in a regime and its plain one
 LEAK = 1e-4  # the chance that a stage leads to any given other one
 # A trace that ends with a backlog of this share of its duration gets a regime to work it off,
 # which takes the second share of the gaps.

@@ -12,16 +12,15 @@ from phc.core import Array
 # Pairs of replays are repeated with new service times until each side has served so many jobs,
 # which leaves about 1% of noise in a mean wait.
 JOBS, MOST_PAIRS = 8_000_000, 200
-ROUGH_SHARE = 0.1  # of those pairs, for a replay that is only compared with
-BLOCK, SPARE_BLOCKS = 32, 16  # the spare ones give a short trace's blocks their opposites
+ROUGH_SHARE = 0.1  # of those pairs, for a replay that only judges a fit and does not steer it
+# Service times are paired in blocks. With the spare ones, a short trace's few find opposites too.
+BLOCK, SPARE_BLOCKS = 32, 16
 CHUNK = 2**16  # jobs between two chances for Ctrl-C
 LOWEST, HIGHEST = 0.3, 0.9  # the loads for which a model answers
 LOADS = np.array([100, 150, 200, 250, *range(300, 951, 25)]) / 1000
 # Where the wait grows by more than this logarithm from one load to the next, loads are put between.
 STEEP, REFINEMENTS, MOST_PARTS = 0.5, 2, 4
-SHORTEST_WAIT = (
-    1e-4  # in services; a shorter mean wait is too rare an event to measure or to matter
-)
+SHORTEST_WAIT = 1e-4  # in services; a shorter mean wait is too rare to measure or to matter
 
 
 def antithetic_work(count: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -78,7 +77,7 @@ class Replay:
         return (self.loads >= LOWEST) & (self.loads <= HIGHEST)
 
     def misses(self, waits: Array) -> Array:
-        """Of the logarithms: 0 beyond the promised loads, and infinite for NaN."""
+        """|log(waits / mean)|: 0 outside `LOWEST` to `HIGHEST`, and infinite for NaN."""
         return np.where(
             self.promised, np.nan_to_num(np.abs(np.log(waits / self.mean)), nan=np.inf), 0
         )

@@ -1,0 +1,117 @@
+"""Whether a model's CDF and quantiles are further from the data's than ties and chance explain.
+
+The CDF is measured by the Kolmogorov-Smirnov (KS) distance, and each quantile against an interval
+between two order statistics.
+"""
+
+import math
+
+import numpy as np
+
+from phc.core import Array, Indices
+from phc.data import NEAR_TIE, Empirical, Observations
+from phc.fitting._erlang._hyper_erlang import DEFAULT_MAX_ORDER
+from phc.fitting._result import LOOK, LOOK_AT_COUNTS, SHIFT, SUBTRACT
+from phc.fitting._search import Fitted
+from phc.models import DiscretePhaseType
+
+NARROW_COUNTS = (
+    "Large counts that vary little need very many phases; raise the order, or subtract the least "
+    "count and add it to each variate."
+)
+
+QUANTILES = np.array([0.01, 0.5, 0.99, 0.999])
+MOST_COMPARED = 12  # given quantiles, or buckets
+CONFIDENCE = 0.95
+NEGLIGIBLE_ERROR = 0.02  # of a quantile, relative; a million values would show any less
+# A true model's KS distance exceeds these, over the root of the count, once in 20 and in 1,000.
+KS_USUAL, KS_LIMIT = 1.358, 1.95
+# A smaller distance earns no warning. The second holds where a fixed delay would cure it cheaply.
+KS_NEGLIGIBLE, KS_NEGLIGIBLE_IF_CURABLE = 0.03, 0.01
+LATE_START = 0.5  # of the median; data that start after it have a hard minimum
+
+
+def is_discrete(fitted: Fitted) -> bool:
+    return isinstance(fitted.dist, DiscretePhaseType)
+
+
+def largest_tie(seen: Observations, fitted: Fitted) -> float:
+    """The share of the commonest value. The data's CDF jumps by this, and no density's can."""
+    if is_discrete(fitted):
+        return 0.0
+    if fitted.resolution and not fitted.delays and len(seen.exact):
+        return float(seen.points.exact.merged(NEAR_TIE).weights.max()) / seen.size
+    return float(seen.exact.weights[bool(fitted.atom) :].max(initial=0)) / seen.total
+
+
+def ks_by_chance(data: Empirical, tie: float) -> float | None:
+    """Stephens' approximation of the 95% point, which holds for exact values without heavy ties."""
+    root = math.sqrt(data.size)
+    usual = KS_USUAL / (root + 0.12 + 0.11 / root)
+    return None if data.censored or data.grouped or tie > usual / 2 else usual
+
+
+def evenly(count: int) -> Indices:
+    """At most `MOST_COMPARED` of so many indices, evenly spaced."""
+    return np.unique(np.linspace(0, count - 1, MOST_COMPARED).round().astype(np.intp))
+
+
+def levels_for(data: Empirical) -> Array:
+    """Given quantiles are compared at their own probabilities."""
+    given = data.steps[data.steps < 1 - 1e-12]
+    if data.observations.summary != "quantiles" or not len(given):
+        return QUANTILES
+    return given[evenly(len(given))].round(12)
+
+
+def strayed_quantiles(data: Empirical, fitted: Fitted) -> str:
+    """A sentence on the quantiles outside Bonferroni's simultaneous intervals, if any are."""
+    levels = levels_for(data)
+    low, high = data.quantile_bounds(levels, 1 - (1 - CONFIDENCE) / len(levels))
+    ours = fitted.dist.ppf(levels)
+    slack = NEGLIGIBLE_ERROR * ours + fitted.resolution / 2
+    below, above = ours + slack < low, ours - slack > high
+    found = [
+        f"{100 * q:.10g}% quantile, {x:.4g}, lies {'below' if under else 'above'}"
+        for q, x, under in zip(
+            levels[below | above], ours[below | above], below[below | above], strict=True
+        )
+    ]
+    if not found:
+        return ""
+    bound = "the data's 95% interval" if data.observations.size_known else "the data's"
+    return f"The model's {' and its '.join(found[-len(QUANTILES) :])} {bound}."
+
+
+def starts_late(data: Empirical) -> bool:
+    return bool(data.lower[0] > LATE_START * data.positive_ppf(0.5))
+
+
+def cure_for(data: Empirical, fitted: Fitted) -> str:
+    if is_discrete(fitted):
+        # A least count within the order is no obstacle: so many phases can count it out.
+        large = not data.mass_at_zero and data.lower[0] > fitted.dist.order
+        return NARROW_COUNTS if large and starts_late(data) else LOOK_AT_COUNTS
+    if fitted.delays or fitted.sought:
+        return LOOK
+    least, order = data.lower[0], fitted.dist.order
+    if not starts_late(data):
+        blurred = f"Even {order:,} phases blur sharp peaks and edges; try {SHIFT}."
+        return blurred if order > DEFAULT_MAX_ORDER / 2 else LOOK
+    return (
+        f"The data start at {least:g}, and order {order:,} blurs such an edge by about "
+        f"{least / math.sqrt(order):.2g}; {SHIFT} keeps that delay in the model. "
+        f"{SUBTRACT} only if you will add it to each variate yourself."
+    )
+
+
+def misfit(data: Empirical, fitted: Fitted, gaps: Array, tie: float) -> list[str]:
+    """One warning, if the CDF or a quantile is further off than ties and chance explain."""
+    curable = starts_late(data) and not (fitted.delays or fitted.sought)
+    negligible = KS_NEGLIGIBLE_IF_CURABLE if curable else KS_NEGLIGIBLE
+    limits = np.maximum(KS_LIMIT / np.sqrt(data.effective_sizes), negligible)
+    found = [strayed_quantiles(data, fitted)]
+    if (gaps > limits + (tie if fitted.resolution else tie / 2)).any():
+        gap = f"The model's CDF misses the data's by {gaps.max():.2g}"
+        found.insert(0, f"{gap}, which is more than chance explains.")
+    return [" ".join([*filter(None, found), cure_for(data, fitted)])] if any(found) else []
