@@ -2,58 +2,28 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phc.core import (
-    Array,
-    as_array,
-    as_count,
-    as_vector,
-    cached_property,
-    metered,
-    pointwise,
-    product,
-)
+from phc.core import Array, as_array, as_count, as_vector, cached_property, pointwise
 from phc.errors import InputError, LimitError
+from phc.queues._matrix_geometric import FARTHEST, MatrixGeometric, Tail
 
 HIGHEST_MOMENT = 100
-# Every geometric tail that a double can describe has underflowed by this level.
-FARTHEST = 2**63 - 1024
+# Levels of the tail are evaluated in chunks, since each holds a vector of R's order.
 ENTRIES_A_CHUNK = 1 << 18
 # Beyond this order, squaring R costs more than hundreds of products with a vector.
 LARGE_ORDER = 200
-# A vector that R changes by one factor, to within this, is its Perron vector.
-ROUNDING = 1e-13
-
-
-class Tail(NamedTuple):
-    """Matrix-geometric: its level j has the probability start R^j closing.
-
-    `powers_sum` is (I - R)^-1. Pickles of release 1.0.0 name this class.
-    """
-
-    start: Array
-    R: Array
-    powers_sum: Array
-    closing: Array
-
-
-def checked_tail(tail: Any) -> Tail:
-    parts = [as_array(part, "tail") for part in tail] if isinstance(tail, tuple) else []
-    n = parts[0].size if parts else 0
-    if [part.shape for part in parts] != [(n,), (n, n), (n, n), (n,)]:
-        raise InputError("tail must be a tuple of a vector, two square matrices and a vector")
-    return Tail(*parts)
 
 
 class LevelDistribution:
     """A distribution on 0, 1, 2, ..., made by `solve`, `jobs_at` and `QBD`.
 
     Functions of k or q take a number or an array of any shape, and treat values out of range and
-    NaN as scipy.stats does, except that ppf(0) is 0.
+    NaN as scipy.stats does, except that ppf(0) is 0. `jobs_at` leaves out the levels that are too
+    unlikely to matter, so there ppf(1) is only the highest level that was computed.
 
     Parameters
     ----------
@@ -72,14 +42,9 @@ class LevelDistribution:
 
     def __init__(self, head: Array, tail: tuple[Array, ...] | None = None) -> None:
         head = as_vector(head, "head", InputError)
-        tail = None if tail is None else checked_tail(tail)
-        self._head, self._tail = head, tail
-        tail_mass = 0.0
-        if tail is not None:
-            self._from_here_on = tail.powers_sum @ tail.closing
-            # R^(2^j), and what the first 2^j levels hold; longer as far levels are asked for.
-            self._powers = [(tail.R, tail.closing)]
-            tail_mass = float(tail.start @ self._from_here_on)
+        self._head = head
+        self._tail = None if tail is None else MatrixGeometric(Tail.checked(tail))
+        tail_mass = self._tail.mass if self._tail else 0.0
         self._up_to = np.cumsum(head)
         self._beyond = np.cumsum(np.append(head[1:], tail_mass)[::-1])[::-1]
 
@@ -88,53 +53,18 @@ class LevelDistribution:
         LevelDistribution.__init__(self, state["_head"], state["_tail"])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return LevelDistribution, (self._head, None if self._tail is None else tuple(self._tail))
+        return LevelDistribution, (self._head, tuple(self._tail.parts) if self._tail else None)
 
     @cached_property
     def _unrolled(self) -> "LevelDistribution":
         """The same, with the tail's first levels in the head. The rest is then often scalar."""
-        if self._tail is None or len(self._tail.R) <= LARGE_ORDER:
+        if self._tail is None or self._tail.order <= LARGE_ORDER:
             return self
-        (vector, R, powers_sum, closing), head = self._tail, list(self._head)
-        with np.errstate(under="ignore"):
-            for _ in range(len(R) // 4):
-                before, vector = vector, vector @ R
-                head.append(before @ closing)
-                ratio = vector @ closing / (head[-1] or 1.0)
-                if (abs(vector - ratio * before) <= ROUNDING * vector).all():
-                    vector, R = np.array([vector @ closing]), np.array([[ratio]])
-                    powers_sum, closing = 1 / (1 - R), np.ones(1)
-                    break
-        return LevelDistribution(np.array(head), (vector, R, powers_sum, closing))
+        first, rest = self._tail.unrolled()
+        return LevelDistribution(np.append(self._head, first), rest)
 
     def _values(self, k: Array) -> Array:
         return self._unrolled._own_values(k)
-
-    def _power(self, j: int) -> tuple[Array, Array]:
-        powers = self._powers
-        while len(powers) <= j:
-            power, held = powers[-1]
-            with metered("squaring R", 2.0 * len(power) ** 3):
-                self._powers = powers = [*powers, (product(power, power), held + power @ held)]
-        return powers[j]
-
-    def _tail_values(self, levels: Array) -> Array:
-        """The rows pmf, cdf and sf, at whole levels of the tail, counted from its first."""
-        assert self._tail is not None
-        start, R, _, closing = self._tail
-        steps = np.minimum(levels, FARTHEST).astype(np.int64)
-        vectors, passed = np.tile(start, (len(steps), 1)), np.full(len(steps), self._up_to[-1])
-        for j in range(int(steps.max()).bit_length()):
-            power, held = self._power(j)
-            if not power.any():
-                far = steps >> j > 0
-                passed[far], vectors[far] = 1, 0
-                break
-            odd = steps >> j & 1 == 1
-            passed[odd] += vectors[odd] @ held
-            vectors[odd] = product(vectors[odd], power)
-        pmf = vectors @ closing
-        return np.array([pmf, passed + pmf, vectors @ (R @ self._from_here_on)])
 
     def _own_values(self, k: Array) -> Array:
         """The rows pmf, cdf and sf."""
@@ -147,11 +77,11 @@ class LevelDistribution:
         values[:, near] = self._head[index], self._up_to[index], self._beyond[index]
         if self._tail is not None:
             far = np.flatnonzero((levels >= known) & (levels < np.inf))
-            size = ENTRIES_A_CHUNK // len(self._tail.R) + 1
+            size = ENTRIES_A_CHUNK // self._tail.order + 1
             with np.errstate(under="ignore"):
                 for first in range(0, len(far), size):
                     chunk = far[first : first + size]
-                    values[:, chunk] = self._tail_values(levels[chunk] - known)
+                    values[:, chunk] = self._tail.values(levels[chunk] - known, self._up_to[-1])
         values[0, levels < k] = 0
         # The smaller of the two sums is the accurate one.
         cdf, sf = values[1:].copy()
@@ -288,13 +218,7 @@ class LevelDistribution:
             possible = self._head[first:] > 0
             total = offsets[:-1][possible] ** order @ self._head[first:][possible]
             if self._tail is not None:
-                start, R, powers_sum, closing = self._tail
-                # sums[r] is the sum over j of (offset + j)^r R^j closing; shift j by one.
-                sums: list[Array] = []
-                for r in range(order + 1):
-                    lower = sum((float(math.comb(r, i)) * sums[i] for i in range(r)), 0 * closing)
-                    sums.append(powers_sum @ (offsets[-1] ** r * closing + R @ lower))
-                total += start @ sums[-1]
+                total += self._tail.moment(offsets[-1], order)
         return math.inf if math.isnan(total) else float(total)
 
     def moment(self, k: int) -> float:

@@ -26,7 +26,8 @@ from phc.core import (
     visits,
 )
 from phc.errors import AccuracyError, ModelError
-from phc.queues._levels import LevelDistribution, Tail
+from phc.queues._levels import LevelDistribution
+from phc.queues._matrix_geometric import Tail
 from phc.queues._queue import HIGHEST_LOAD, UnstableError
 from phc.queues._stationary._doubling import (
     ExitProbabilities,
@@ -259,10 +260,12 @@ class QBD:
         if k == 0:
             return self._boundary.copy()
         vector, steps = self._first.copy(), min(k - 1, 2**63)
+        tail = self._levels._tail
+        assert tail is not None
         with np.errstate(under="ignore"):
             for j in range(steps.bit_length()):
                 if steps >> j & 1:
-                    vector = vector @ self._levels._power(j)[0]
+                    vector = vector @ tail.power(j)[0]
         return vector
 
     def __repr__(self) -> str:

@@ -13,7 +13,8 @@ import numpy as np
 from phc.core import Array, as_count, metered, product, stationary_vectors, visits
 from phc.errors import AccuracyError, LimitError, StructureError
 from phc.models import ArrivalProcess, Composite, PhaseType
-from phc.queues._levels import LevelDistribution, Tail
+from phc.queues._levels import LevelDistribution
+from phc.queues._matrix_geometric import Tail
 from phc.queues._queue import (
     MOST_WORK,
     Markovian,
@@ -28,6 +29,7 @@ from phc.queues._renewal import MarkovRenewal
 from phc.queues._stationary._doubling import cyclic_reduction
 from phc.queues._stationary._embedded import EmbeddedChain
 from phc.queues._stationary._level_reduction import Unnormalised, backward_sweep, forward_sweep
+from phc.queues._stationary._ramaswami import number_of_jobs
 from phc.queues._stationary._solution import Solution
 from phc.queues._stationary._waiting import MOST_PHASES
 from phc.queues._times._pollaczek_khinchine import WaitingLaw
@@ -57,7 +59,9 @@ def is_poisson(arrival: Any) -> bool:
 
 def general_service(rate: float, service: Composite) -> SteadyState:
     wait = WaitingLaw(rate, service._evaluator)
-    return SteadyState(wait.jobs(), wait.mass_at_zero, wait.load, 0.0, (), rate * wait.mean)
+    return SteadyState(
+        number_of_jobs(wait), wait.mass_at_zero, wait.load, 0.0, (), rate * wait.mean
+    )
 
 
 def poisson_single_server(queue: Queue) -> SteadyState:

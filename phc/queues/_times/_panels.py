@@ -11,6 +11,7 @@ from phc.core import Array
 DEGREE = 16
 # The Chebyshev-Lobatto points, on [0, 1].
 NODES = (chebyshev.chebpts2(DEGREE + 1) + 1) / 2
+GAUSS_NODES, GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(DEGREE)
 
 
 def basis(places: Array) -> Array:
@@ -21,6 +22,17 @@ def basis(places: Array) -> Array:
 def truncation_error(series: Array) -> Array:
     """Of the series along the last axis. Three terms, since symmetry can make any one vanish."""
     return np.asarray(abs(series[..., -3:]).max(axis=-1))
+
+
+def gauss_rule(cuts: Array) -> tuple[Any, Array, Array]:
+    """Gauss-Legendre quadrature between the cuts of each row, which may be unsorted and repeat.
+
+    For each piece: its row, and a row each of nodes and weights.
+    """
+    cuts = np.sort(cuts, axis=1)
+    row, k = np.nonzero(np.diff(cuts) > 0)
+    half = (cuts[row, k + 1] - cuts[row, k])[:, None] / 2
+    return row, cuts[row, k, None] + half * (GAUSS_NODES + 1), half * GAUSS_WEIGHTS
 
 
 class Panels(NamedTuple):
