@@ -13,15 +13,11 @@ from phc.plot._figure import (
 )
 from phc.plot._pages import (
     data_for as data_for,
-    density,
-    diagram,
     draw_page as draw_page,
     fit,
     model,
     page as page,
     page_size as page_size,
-    qq,
-    tail,
 )
 from phc.plot._process import (
     PROCESS_PAGE_SIZE as PROCESS_PAGE_SIZE,
@@ -29,6 +25,7 @@ from phc.plot._process import (
     process_page as process_page,
 )
 from phc.plot._queue import queue
+from phc.plot._single_panels import density, diagram, qq, tail
 from phc.plot._window import (
     interactive,
     pick_peaks as pick_peaks,

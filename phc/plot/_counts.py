@@ -7,7 +7,16 @@ import numpy as np
 from phc.core import Array
 from phc.data import Empirical
 from phc.models import DiscretePhaseType
-from phc.plot._panels import BARS, MODEL, PLAIN_POWERS, data_label, finish, is_wide, logarithmic
+from phc.plot._panels import (
+    BARS,
+    MODEL,
+    PLAIN_POWERS,
+    data_label,
+    finish,
+    is_wide,
+    logarithmic,
+    masses_at_zero,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -66,9 +75,7 @@ def draw_masses(
         logarithmic(ax, "x", edges[0], edges[-1])
         least = heights[heights > 0].min(initial=top)
         logarithmic(ax, "y", max(least / 3, 1e-4 * (1 - d.mass_at_zero) / high), 3 * top)
-        if d.mass_at_zero or (data and data.mass_at_zero):
-            ours = f", data {100 * data.mass_at_zero:.4g}%" if data else ""
-            zeros = f"at 0: model {100 * d.mass_at_zero:.4g}%{ours}"
+        zeros = masses_at_zero(d, data)
     else:
         ax.set(xlim=(edges[0] - 0.25, edges[-1] + 0.25), ylim=(0, 1.18 * top))
         ax.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))

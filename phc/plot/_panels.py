@@ -20,7 +20,7 @@ CURVE_POINTS = 600
 MOST_MARKERS = 400
 # The least share of a linear axis for the middle half of the mass. An exponential's takes 0.18.
 LEAST_SHARE = 0.1
-MOST_SPREADS = 15  # of the quartiles, that the density's axis shows beyond them
+MOST_SPREADS = 15  # interquartile ranges that the density's axis shows beyond the quartiles
 MOST_BINS = 160
 TALLEST_STEM = 0.8  # of the density's height
 MOST_LABELS = 6  # of atoms
@@ -56,7 +56,7 @@ def is_wide(d: Drawable, data: Empirical | None) -> bool:
 
 
 def logarithmic(ax: "Axes", which: Literal["x", "y"], low: float, high: float) -> None:
-    """Over a short range, powers of ten are too few to read an axis by."""
+    """Makes an axis logarithmic. Over a short range it gets ticks between the powers of ten."""
     from matplotlib import ticker
 
     ax.set(**{f"{which}scale": "log", f"{which}lim": (low, high)})
@@ -88,6 +88,14 @@ def data_label(data: Empirical) -> str:
     return "data (Kaplan-Meier)" if data.censored else "data"
 
 
+def masses_at_zero(d: Drawable, data: Empirical | None) -> str | None:
+    """The legend's title, for the probability that the axes cannot show."""
+    if not (d.mass_at_zero or (data and data.mass_at_zero)):
+        return None
+    seen = f", data {100 * data.mass_at_zero:.4g}%" if data else ""
+    return f"at 0: model {100 * d.mass_at_zero:.4g}%{seen}"
+
+
 def grid_for(d: Drawable, low: float, high: float, log: bool) -> Array:
     """Even steps, and more points where the mass is, so that no narrow peak falls between two."""
     even = (np.geomspace if log else np.linspace)(low, high, CURVE_POINTS)
@@ -99,7 +107,7 @@ def grid_for(d: Drawable, low: float, high: float, log: bool) -> Array:
 
 
 def span(d: Continuous, data: Empirical | None, log: bool) -> tuple[float, float]:
-    """All of a small sample; of a large one, all but the ends, which the tail's panel shows."""
+    """The limits of the density's axis. A large sample's ends are left to the tail's panel."""
     x = quantiles(d, data, [0.001, 0.02, 0.25, 0.75, 0.97, 0.9995 if log else 0.998])
     low, low_end, lower, upper, high_end, high = (np.log(x) if log else x).tolist()
     if reach := MOST_SPREADS * (upper - lower):
@@ -107,7 +115,7 @@ def span(d: Continuous, data: Empirical | None, log: bool) -> tuple[float, float
     times, masses = positive_atoms(d)
     for time in (np.log(times) if log else times)[masses > SEEN_ATOM].tolist():
         low, high = min(low, time), max(high, time)
-    margin = (0.04 if log else 0.08) * (high - low) or x[0] ** (not log) / 2
+    margin = (0.04 if log else 0.08) * (high - low) or (0.5 if log else x[0] / 2)
     if log:
         return math.exp(low - margin), math.exp(high + margin)
     return (low - margin if low > 0.25 * high else 0.0), high + margin
@@ -211,12 +219,9 @@ def draw_density(
     else:
         ax.locator_params(axis="x", nbins=6)
     ax.ticklabel_format(axis="y" if log else "both", scilimits=PLAIN_POWERS)
-    zeros = ""
-    if d.mass_at_zero or (data and data.mass_at_zero):
-        ours = f", data {100 * data.mass_at_zero:.4g}%" if data else ""
-        zeros = f"at 0: model {100 * d.mass_at_zero:.4g}%{ours}"
+    zeros = masses_at_zero(d, data)
     if data or zeros or times.size:
-        ax.legend(frameon=False, fontsize="small", title=zeros or None, title_fontsize="small")
+        ax.legend(frameon=False, fontsize="small", title=zeros, title_fontsize="small")
     unit = "probability per decade" if log else "density"
     finish(ax, "Density", label, "probability" if only_atoms else unit)
 
