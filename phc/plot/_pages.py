@@ -15,6 +15,7 @@ from phc.plot._figure import new_figure, plain
 from phc.plot._panels import Drawable, draw_density, draw_qq, draw_tail
 from phc.plot._process import process_page
 from phc.plot._tree import description
+from phc.queues import Simulation, Solution, TimeDistribution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,6 +37,11 @@ def distribution_of(d: Model) -> Drawable:
         raise InputError(
             "d is an ArrivalProcess; pass p.gap for one panel of its gaps, or draw it whole with "
             "phc.plot.model or phc.plot.fit"
+        )
+    if isinstance(d, Simulation | Solution | TimeDistribution):
+        raise InputError(
+            f"d is a {type(d).__name__}; phc.plot.queue draws a queue's result, with the tails of "
+            "its waiting and response times"
         )
     dist = unwrapped(d)
     if not isinstance(dist, Drawable):

@@ -72,6 +72,13 @@ def test_a_process_has_its_own_page():
         plot.tail(BURSTY)
 
 
+def test_a_queue_and_its_times_are_sent_to_their_own_picture():
+    q = phc.queues.solve(E(0.4), E(1) + 1)
+    for result in q, q.waiting_time, phc.queues.simulate(E(1), E(2), jobs=10, rng=1):
+        with pytest.raises(phc.InputError, match=r"phc\.plot\.queue"):
+            plot.tail(result)
+
+
 @pytest.mark.parametrize(("model", "words"), [(ROUTES, "fixed time 40"), (BURSTY, "Dispersion")])
 def test_the_command(model, words, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

@@ -192,6 +192,15 @@ def test_a_quantile_needs_many_excursions_beyond_it():
         simulate(ONE, ONE / 2, jobs=10).response_quantile(0.5)
 
 
+def test_without_a_waiting_place_every_quantile_of_the_wait_is_zero():
+    run = simulate(ONE, ONE, 2, 2, jobs=1000, rng=1, record=True)
+    assert dataclasses.astuple(run.waiting_quantile(0.99)) == (0, 0, 0, True)
+    assert run.response_quantile(0.5).value > 0
+    # With a waiting place, a run in which nobody waited proves nothing.
+    calm = simulate(ONE, ONE, 30, 31, jobs=1000, rng=1, record=True)
+    assert dataclasses.astuple(calm.waiting_quantile(0.99)) == (0, 0, np.inf, False)
+
+
 def test_a_tandem_of_markovian_stations_has_the_product_form():
     services, servers = [ONE / 2, 2 * ONE, ONE / 1.5], [1, 3, 1]
     run = simulate(ONE, services, servers, rng=4, confidence=0.9999)

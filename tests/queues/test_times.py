@@ -128,6 +128,9 @@ def test_a_time_distribution_as_users_meet_it():
     assert_allclose(d.ppf([0, 1, 2]), [1, np.inf, np.nan])
     with pytest.raises(phc.AccuracyError, match="down to"):
         d.isf(1e-30)
+    assert d.rvs(rng=1) == d.rvs(random_state=1)
+    with pytest.raises(phc.InputError, match="both rng and random_state"):
+        d.rvs(rng=1, random_state=2)
     with pytest.raises(phc.StructureError, match="rvs"):
         d.sampler()
     with pytest.raises(phc.StructureError, match="variates"):

@@ -89,6 +89,8 @@ class Simulation(Measures):
             raise InputError("the simulation kept no times; run it with record=True")
         if not 0 < q < 1:
             raise InputError(f"q is {q:g}; it must lie between 0 and 1, as 0.99 does")
+        if name == "waiting_times" and self.waiting_probability == exactly(0.0):
+            return exactly(0.0)  # there is no waiting place
         if name not in self._ordered:
             self._ordered[name] = np.sort(times)[: np.count_nonzero(times >= 0)]
         found = quantile(times, self._ordered[name], q, self.confidence)

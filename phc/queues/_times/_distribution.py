@@ -96,6 +96,10 @@ class TimeDistribution(ContinuousTime):
         >>> q.waiting_time.rvs(3, rng=1).shape
         (3,)
         """
+        if rng is not None and random_state is not None:
+            raise InputError(
+                "both rng and random_state are given; they are two names for one thing"
+            )
         shape = () if size is None else as_shape(size)
         result = empty_array(shape, "the variates", "ask for fewer")
         flat, law = result.reshape(-1), self._evaluator
