@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from phc.core import Array, as_count, as_time, memory_limit, unwrapped
+from phc.core import Array, as_count, as_time, require_memory, unwrapped
 from phc.errors import InputError, LimitError, StructureError
 from phc.models import ArrivalProcess, Distribution, PhaseType, RandomTime
 from phc.queues._renewal import MarkovRenewal
@@ -43,7 +43,7 @@ def require_positive_mean(mean: float, name: str) -> None:
 
 
 def refuse_number(value: Any, name: str) -> None:
-    """It could be a rate, a mean or a constant."""
+    """A number in place of a model is ambiguous: it could be a rate, a mean or a fixed time."""
     if isinstance(value, numbers.Number):
         plain = as_time(value, name) if isinstance(value, np.timedelta64) else value
         raise InputError(
@@ -95,6 +95,7 @@ def as_capacity(capacity: Any, servers: int, name: str = "capacity") -> int | No
 
 
 def spoken(count: int) -> str:
+    """A count for a message. It may be beyond the range of a float."""
     return f"{count:,}" if count < 10**15 else f"{Decimal(count):.3g}"
 
 
@@ -102,11 +103,7 @@ def require_feasible(
     what: str, size: float, work: float = 0, advice: str = SIMULATE, most_work: float = MOST_WORK
 ) -> None:
     """Refuse `size` bytes that cannot fit, or `work` operations that would take too long."""
-    if size > memory_limit():
-        gigabytes = Decimal(size) / 10**9
-        raise LimitError(
-            f"{what}, which would need {gigabytes:.3g} GB, more than there is memory; {advice}"
-        )
+    require_memory(size, f"{what}, which", advice)
     if work > most_work:
         raise LimitError(
             f"{what}, which would take some {work:.1e} operations; the limit is {most_work:.0e}. "
@@ -140,5 +137,5 @@ class Queue:
         return self.service.mean / self.arrival.mean / self.servers.count
 
     def states_up_to(self, jobs: int) -> int:
-        """In all the levels from 0 to `jobs`."""
+        """The number of states in all the levels from 0 to `jobs`."""
         return self.arrival.order * self.servers.states_up_to(jobs)

@@ -29,7 +29,7 @@ class MarkovRenewal(NamedTuple):
 
     @staticmethod
     def of(model: PhaseType | ArrivalProcess) -> "MarkovRenewal":
-        """Without the phases that are never visited in the long run."""
+        """Leaves out the phases that are never visited in the long run."""
         if isinstance(model, PhaseType):
             alpha, A, exits, zero = reachable_part(model._model)
             moves = off_diagonal(A)
@@ -69,7 +69,11 @@ class MarkovRenewal(NamedTuple):
 
 
 def factorised(D1: Array) -> tuple[Array, Array]:
-    """A mark for each distinct direction of a row or, if those are fewer, for each column."""
+    """`exits` and `restart`, whose product is D1.
+
+    Rows of D1 that are proportional share a mark. If that leaves as many marks as D1 has non-zero
+    columns, those columns are the marks instead.
+    """
     totals, columns = D1.sum(axis=1), np.flatnonzero(D1.any(axis=0))
     rows = np.flatnonzero(totals)
     directions = D1[rows] / totals[rows, None]

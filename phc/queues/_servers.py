@@ -20,11 +20,11 @@ from phc.queues._renewal import MarkovRenewal
 
 
 class ServerRates(NamedTuple):
-    """Of a given number of busy servers."""
+    """The transitions of a given number of busy servers."""
 
     moves: Array  # rates between their states
     finish: Array  # rates to the states with one job less
-    start: Array  # probabilities from those; they leave out a service time of 0
+    start: Array  # probabilities back from those, when a job starts whose service time is not 0
 
 
 class Servers:
@@ -44,7 +44,7 @@ class Servers:
 
     @property
     def phases(self) -> int:
-        """Of one job."""
+        """The states of one job in service. With several servers: its phase and its last mark."""
         return self.service.order if self.count == 1 else int(np.count_nonzero(self._endings))
 
     def _marks(self, busy: int) -> int:
@@ -55,24 +55,26 @@ class Servers:
         return self._marks(busy) * math.comb(self.phases + busy - 1, busy)
 
     def states_up_to(self, jobs: int) -> int:
-        """For all the numbers from 0 to `jobs`."""
+        """The sum of `states` over 0 to `jobs` jobs."""
         busy = min(jobs, self.count)
         fewer = self.service.marks * math.comb(self.phases + busy - 1, busy - 1) if busy else 0
         return fewer + (jobs - busy + 1) * self.states(busy)
 
     def _numbering(self, busy: int) -> tuple[Indices, Indices]:
-        """For each way to spread `busy` servers over the phases, and each phase p: how many of
-        them are in the phases before p, and the way after one more has started in p.
+        """Numbers the ways to spread `busy` servers over the phases.
 
-        The ways are in the colexicographic order of those counts, which does not depend on `busy`.
-        So one table serves every smaller number too.
+        For the way w and the phase p, `before[w, p]` is how many servers are in the phases before
+        p, and `joined[w, p]` is the number of the way that results when one more starts in p.
+        The ways are in the colexicographic order of `before` (the combinatorial number system),
+        which does not depend on `busy`. So one table serves every smaller number too.
         """
         n, size = self.phases, math.comb(self.phases + busy - 1, busy)
         before, joined = self._known_numbering
         if len(before) < size:
             rows = itertools.combinations_with_replacement(range(busy, -1, -1), n - 1)
             before = np.array([(0, *row[::-1]) for row in rows][::-1], dtype=np.intp)
-            # The number of a way is the sum over p of C(before[p] + p - 1, p).
+            # The number of a way is the sum over p of C(before[p] + p - 1, p). One more server
+            # in a phase before p raises that term by rises[p, before[p]].
             rises = np.ones((n, busy + 1), dtype=np.intp)
             for p in range(2, n):
                 rises[p] = np.cumsum(rises[p - 1])
@@ -93,6 +95,7 @@ class Servers:
         S = service.moves[np.ix_(phase, phase)] * (ending[:, None] == ending)
         p, q = np.nonzero(S)
         before, joined = self._numbering(busy - 1)
+        # The servers in each phase, with the one that has joined it.
         peers = np.diff(before, axis=1, append=busy - 1) + 1
         size, fewer = self.states(busy) // r, len(joined)
         others = np.arange(fewer)[:, None]
@@ -108,7 +111,7 @@ class Servers:
         )
 
     def just_started(self, jobs: int) -> Array:
-        """Their state when so many jobs begin together."""
+        """The distribution of the servers' state when so many jobs begin together."""
         state = self.service.stationary
         for busy in range(1, min(jobs, self.count) + 1):
             state = state @ self.rates(busy).start / self.service.positive_mass

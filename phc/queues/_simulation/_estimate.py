@@ -17,12 +17,13 @@ from phc.core import Array
 BATCHES, PARTS = 20, 16
 # With this correlation between neighbouring parts, that between batches is about 0.03.
 MOST_CORRELATION = 0.5
-# The variance must not come from one part alone. Asking for many more would keep only the runs
-# without a long excursion, which are those whose intervals miss.
+# The effective number of parts behind the variance, (sum e^2)^2 / sum e^4, which is 1 if it all
+# comes from one. Asking for many more would keep only the runs without a long excursion, which are
+# those whose intervals miss.
 LEAST_PARTS = 1.5
 # A quantile needs so many independent excursions beyond it.
 LEAST_EXCURSIONS = 25
-# The skewness needs more batches than the variance does.
+# The skewness needs more batches than the variance does, so its batches have only so many parts.
 PARTS_FOR_SKEWNESS = 4
 # A spread this small beside the value is rounding.
 CONSTANT = 1e-12
@@ -80,7 +81,7 @@ def residuals(top: Array, bottom: Array) -> Array:
 
 
 def correlation(top: Array, bottom: Array) -> float:
-    """Between the errors of neighbouring parts."""
+    """The lag-1 autocorrelation of the parts' residuals."""
     errors = residuals(top, bottom)
     return float(errors[1:] @ errors[:-1] / (errors @ errors or 1.0))
 
@@ -125,13 +126,14 @@ def probability(count: Array, among: Array, confidence: float) -> Estimate:
     found = ratio(count, among, confidence, 1.0)
     if np.count_nonzero(among - count) >= BATCHES and count.any():
         return found
-    unseen = min(-math.log((1 - confidence) / 2) / len(count), 1.0)  # in any of so many parts
+    # The upper confidence limit for an event that none of so many independent trials has shown.
+    unseen = min(-math.log((1 - confidence) / 2) / len(count), 1.0)
     low, high = min(found.low, 1 - unseen), max(found.high, unseen)
     return Estimate(found.value, low, high, False)
 
 
 def quantile(times: Array, ordered: Array, q: float, confidence: float) -> Estimate:
-    """Of a run's `times`, which are NaN for lost jobs; `ordered` holds the others, sorted.
+    """The q-quantile of `times`, which are NaN for lost jobs; `ordered` holds the others, sorted.
 
     The interval for the share of jobs beyond the estimate is carried over to the time axis
     (R. S. Woodruff, J. Amer. Statist. Assoc. 47, 1952).
@@ -149,8 +151,9 @@ def quantile(times: Array, ordered: Array, q: float, confidence: float) -> Estim
     share = ratio(beyond, served, confidence, 1.0)
     if not share.value:
         return Estimate(value, at(1 - q**2), math.inf, False)
-    # The jobs beyond the estimate cannot tell how few they are: a calm run has as many, and better
-    # spread. All the times together give the number of jobs that count as one independent one.
+    # How many independent excursions lie beyond the estimate cannot be told from the jobs there: a
+    # run that missed the long ones has as many such jobs, and more evenly spread. So `memory`, the
+    # number of jobs that count as one independent one, comes from all the times together.
     sums, scale = np.array([np.nansum(part) for part in parts]), float(ordered.mean())
     memory = ((sums / scale - served) ** 2).sum() / (len(ordered) * (ordered / scale).var())
     shortage = LEAST_EXCURSIONS * max(memory, 1) / (min(q, 1 - q) * len(ordered))

@@ -177,7 +177,7 @@ def simulate(
         if isinstance(gaps, Model) and isinstance(work, Model):
             load = mean_of(work) / mean_of(gaps) / min(c, MOST_JOBS)
             require_stable(load, f"station {k}" if len(services) > 1 else "the queue")
-            relaxed = relaxed and _sources.has_relaxed(gaps, work, min(c, MOST_JOBS), jobs)
+            relaxed = relaxed and _sources.has_relaxed(gaps, work, load, jobs)
     recorded = empty_record(jobs + warmup) if as_flag(record, "record") else None
     ends = [warmup + end for end in part_ends(jobs)]
     elapsed, tallies = run(sources, counts, bounds, ends, rng, recorded)
@@ -187,10 +187,17 @@ def simulate(
     for_queues = for_means and relaxed and all(has_met_tail(work, jobs, 2) for work in services)
 
     def measures(first: int, stop: int, passed: int) -> dict[str, Any]:
-        servers, capacities = counts[first:stop], bounds[first:stop]
-        sizes = min(sum(servers), MOST_JOBS), any(capacities), servers != capacities
-        sums = tallies[:, first:stop], tallies[:, passed], elapsed
-        return Tallies(*sums, *sizes, for_means, for_queues).measures(confidence)
+        """Of the stations from `first` to before `stop`, whose joint tally is number `passed`."""
+        return Tallies(
+            stations=tallies[:, first:stop],
+            passed=tallies[:, passed],
+            elapsed=elapsed,
+            servers=min(sum(counts[first:stop]), MOST_JOBS),
+            loses=any(bounds[first:stop]),
+            queues=counts[first:stop] != bounds[first:stop],
+            long_for_means=for_means,
+            long_for_queues=for_queues,
+        ).measures(confidence)
 
     stations = [measures(k, k + 1, k) for k in range(len(services))]
     return Simulation(

@@ -8,7 +8,7 @@ import numpy as np
 from phc.core import Array, as_time_vector, require_each, unwrapped
 from phc.errors import DataWarning, InputError, LimitError
 from phc.models import ArrivalProcess, Distribution, RandomTime
-from phc.queues._queue import mean_of, refuse_number
+from phc.queues._queue import refuse_number
 from phc.queues._simulation._estimate import BATCHES, PARTS
 from phc.queues._simulation._ties import PILOT
 
@@ -23,7 +23,7 @@ RISES_OF_A_CLOCK = 10
 RISES_FOR_EACH_FALL = 20
 # Beyond this skewness of a run's mean, the run has too often met none of what makes the tail.
 MOST_SKEWNESS = 0.5
-# A process has shown this share of its variability within one part of a run that is long enough.
+# Over one part of the run, a process's index of dispersion must reach this share of its limit.
 LEAST_DISPERSION = 0.5
 # In a run of fewer relaxation times, only those that miss the long excursions seem uncorrelated.
 LEAST_RELAXATIONS = 600
@@ -110,15 +110,12 @@ def has_met_regimes(source: Source, jobs: int) -> bool:
     return bool(in_a_part >= LEAST_DISPERSION * in_the_limit)
 
 
-def has_relaxed(gaps: Source, work: Source, servers: int, jobs: int) -> bool:
+def has_relaxed(gaps: Model, work: Model, load: float, jobs: int) -> bool:
     """Whether so many jobs far outlast the memory of a stable queue without a capacity.
 
     That is the relaxation time of its heavy-traffic limit (W. Whitt, "Planning queueing
     simulations", Management Science 35, 1989).
     """
-    if isinstance(gaps, np.ndarray) or isinstance(work, np.ndarray):
-        return True
-    load = mean_of(work) / mean_of(gaps) / servers
     with np.errstate(all="ignore"):
         dispersion = sum(
             each.dispersion(np.inf) if isinstance(each, ArrivalProcess) else each.scv()

@@ -20,7 +20,7 @@ OF_SHORTEST, OF_LONGEST = 2.0**-30, 2.0**-40
 PILOT, CANDIDATES = 1024, 64
 # Finer fractions of a unit would fit any number by chance.
 MOST_PARTS = 10_000
-# Of a tick: how near a duration must be to a multiple of the unit.
+# How near a duration must be to a multiple of the unit, in ticks.
 SLACK = 1 / 64
 
 
@@ -35,7 +35,7 @@ def common_unit(values: Array, finest: float) -> float:
 
 
 def tick_for(pilots: Sequence[Array], means: Sequence[float]) -> float:
-    """From the first durations of the sources that can tie. It is 0 where none do."""
+    """The tick, from each source's `pilot_of` and mean; 0 if the durations lie on no lattice."""
     finest = max(min(filter(None, means)) * OF_SHORTEST, max(means) * OF_LONGEST)
     values, counts = np.unique(np.concatenate([[], *pilots]), return_counts=True)
     usable = (values >= finest) & (values <= finest / np.finfo(float).eps)

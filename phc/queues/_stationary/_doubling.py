@@ -43,7 +43,7 @@ class ExitProbabilities(NamedTuple):
 
 
 def stochastic(up: Array, down: Array) -> tuple[Array, Array]:
-    """Rounding in a row's total would double with each doubling of a band."""
+    """Rescales each row of the pair to sum to 1. An error there would double at each step."""
     total = up.sum(axis=1, keepdims=True) + down.sum(axis=1, keepdims=True)
     return up / total, down / total
 

@@ -18,7 +18,7 @@ from phc.queues._servers import ServerRates
 from phc.queues._stationary._doubling import ExitProbabilities
 from phc.queues._stationary._level_reduction import Level
 
-# Of cyclic reduction at a high load, for independent times and for correlated ones.
+# The steps of cyclic reduction at a high load, for independent times and for correlated ones.
 TYPICAL_DOUBLINGS, TYPICAL_CORRELATED_DOUBLINGS = 15, 20
 # Under a capacity, G_k has mostly converged after so many levels.
 TYPICAL_LEVELS = 1000
@@ -48,6 +48,7 @@ class EmbeddedChain:
         entries = m * size * (up + down) + 4 * (group * size) ** 2 + 8 * (up + down) ** 2
         require_feasible(what, 8 * entries)
         busy = np.arange(1.0, c + 1)
+        # The size of the level with each number of busy servers, as a share of the largest.
         shares = np.cumprod((servers.phases - 1 + busy) / busy)
         shares /= shares[-1]
         level = 2.0 * m * group * size**2 * (group * size + up + down) + 2.0 * up * (up + down) ** 2
@@ -56,7 +57,8 @@ class EmbeddedChain:
         higher = doublings * 2 * (4.0 * up + down) * (up**2 + down**2)
         if capacity is not None:
             sweep = min(capacity - c, TYPICAL_LEVELS) * 6.0 * up * down * (up + down)
-            # The sweep may converge at once, so its length alone refuses only a caller in a hurry.
+            # The sweep may converge at once. So its full length counts only against a lowered
+            # limit, which the command sets because it can simulate instead.
             higher = sweep if most_work < MOST_WORK else min(sweep, higher)
         work = float(level * (shares**3).sum() + higher)
         memory = 8 * (entries + size**2 * float(shares @ shares))
@@ -64,8 +66,12 @@ class EmbeddedChain:
         return work
 
     def next_event(self, servers: ServerRates) -> Array:
-        """For each arrival phase and state of the servers, a row: the probability of the next
-        arrival in each up state, that of a departure in each down state, and the mean time."""
+        """What happens next in a level, from each arrival phase and state of the servers.
+
+        The last axis holds the probability that the next event is an arrival, for each up state;
+        that it is a departure, for each down state; and the mean time until it. The groups of
+        arrival phases are solved by back substitution: each comes after those that it leads to.
+        """
         arrival = self.queue.arrival
         m, arrives, (size, fewer) = arrival.order, arrival.exit_rates, servers.finish.shape
         up = arrival.marks * size
@@ -93,7 +99,7 @@ class EmbeddedChain:
         return rows
 
     def level(self, jobs: int) -> Level:
-        """A level below the capacity. From that with a job for each server on, they are alike."""
+        """The level of so many jobs, below the capacity. Those with no free server are alike."""
         arrival, service, servers = self.queue.arrival, self.queue.service, self.queue.servers
         rates = servers.rates(jobs)
         rows, no_service = self.next_event(rates), service.mass_at_zero

@@ -35,7 +35,8 @@ from phc.queues._stationary._waiting import MOST_PHASES
 from phc.queues._times._pollaczek_khinchine import WaitingLaw
 
 MOST_CAPACITY = 1_000_000
-# The entries that are kept for the wait, before they are summed over the arrivals' marks.
+# Under a capacity the wait needs the x_k of the levels with no free server. So many of their
+# entries are kept (128 MB), before they are summed over the arrivals' marks.
 MOST_ENTRIES_KEPT = 1 << 24
 # How far the share of idle servers may be from 1 - load, which it must equal.
 TOLERANCE = 1e-6
@@ -99,7 +100,7 @@ def with_boundary(
         lower.append(R)
     empty = chain.level(0)
     du = empty.exits.du
-    # The chain of the down states in which they end has the same law, and may be the smaller.
+    # x_1 also follows from the chain of the down states in which they end, if that is smaller.
     ends = len(du) < len(G)
     x, *others = stationary_vectors(product(du, G) if ends else product(G, du))
     if others:
@@ -113,7 +114,10 @@ def with_boundary(
 
 
 def prompt_arrivals(queue: Queue, found: Unnormalised) -> float:
-    """A job with no service time passes a free server without entering a level."""
+    """The rate of the arrivals that find a free server.
+
+    Those with a service time of 0 enter no level, so `found` counts only the others.
+    """
     return float(found.arrivals[: queue.servers.count].sum() / queue.service.positive_mass)
 
 
@@ -140,6 +144,7 @@ def unbounded(chain: EmbeddedChain) -> SteadyState:
 
 
 def bounded(chain: EmbeddedChain, capacity: int) -> SteadyState:
+    """Linear level reduction, from the full queue down to the empty one."""
     queue, c = chain.queue, chain.queue.servers.count
     level, size = chain.level(c), queue.servers.states(c)
     last, G = level.reduce_full()

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 # Of the jobs that wait, a share this small is lost in rounding.
 NEGLIGIBLE = 1e-17
-# Each takes some 0.1 ms when the time is tabulated.
+# Of a wait under a capacity. Each phase takes some 0.1 ms when the time is tabulated.
 MOST_PHASES = 200_000
 
 
@@ -100,7 +100,7 @@ def unbounded_waiting(queue: Queue, tail: tuple[Array, ...], prompt: float) -> W
 
 
 def thinned(found: Array, lost: float, kept: float) -> Array:
-    """Row j counts j jobs. Leaves out each of them with the probability `lost`."""
+    """Binomial thinning: row j stands for j jobs, each left out with the probability `lost`."""
     result = np.zeros(found.shape)
     for count, row in enumerate(found[::-1], 1):  # Horner's rule, in lost + kept z
         result[1:count] = lost * result[1:count] + kept * result[: count - 1]

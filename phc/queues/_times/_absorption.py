@@ -25,8 +25,8 @@ from phc.models import PhaseType
 from phc.queues._times._distribution import TabulatedLaw
 from phc.queues._times._panels import Panels, basis, truncation_error
 
-# The steps across one panel, in 64ths. They end near the Chebyshev points, and are powers of two
-# so that panels of different widths share their factorisations.
+# The steps across one panel, as shares of it. They end near the Chebyshev points, and are powers
+# of two so that panels of different widths share their factorisations.
 STEPS = np.array([1, 1, 2, 4, 4, 4, 8, 8, 8, 8, 4, 4, 4, 2, 1, 1]) / 64
 TO_SERIES = np.linalg.inv(basis(np.cumsum(np.append(0, STEPS)))).T
 # Four longer steps cross the panel again. At order 11 their error is some thousand times larger.
@@ -37,15 +37,19 @@ CHECK_TOLERANCE, SERIES_TOLERANCE = 1e-8, 1e-10
 DRIFT_TOLERANCE, STRICT_DRIFT_TOLERANCE = 1e-3, 1e-6
 # A panel whose errors are this far inside the tolerances is followed by one of twice its width.
 ROOM_TO_DOUBLE = 2.0**-8
+# The table ends at this tail probability, or after so many tries of a panel.
 DEEPEST_TAIL = 1e-16
 MOST_PANELS = 5000
-# A border fills in more, so it must leave this many times fewer rates.
+# The factors `finish` and `restart` can border the matrix, instead of being multiplied out. Its LU
+# factors then fill in more, so that is done only if it leaves this many times fewer entries.
 BORDER_SAVING = 4
-# Each jump of the chain meets one rounding of the diagonal, where rare exits are lost.
+# The diagonal is a rounded sum, so each jump of the chain errs by about 1e-16 in its chance of
+# absorption. This is the highest mean number of jumps for which the table is trusted.
 MOST_JUMPS = 1e8
 # Up to this order a PhaseType's own evaluator is quick, and beyond so many rates it is no slower.
 SMALL_ORDER, DENSE_RATES = 300, 150_000
-# Smaller values of the lower tail, or of the density on the scale of the mean, are left to it.
+# The table gives the cdf and the hazard only in absolute terms. Where the cdf, or the hazard times
+# the mean, is under this, the PhaseType's own evaluator answers.
 LEAST_SHARE = 1e-4
 
 
@@ -101,13 +105,15 @@ def pade_factors() -> list[tuple[complex, float, complex]]:
 
 
 class Table(NamedTuple):
-    """Given a positive time."""
+    """Both are conditional on a time above 0."""
 
     log_sf: Panels
     hazard: Panels
 
 
 class AbsorptionLaw(TabulatedLaw):
+    """Moments and transforms come from sparse solves, and the functions from `table`."""
+
     lower = 0.0
 
     def __init__(self, chain: AbsorbingChain, drift_tolerance: float = DRIFT_TOLERANCE) -> None:
@@ -166,7 +172,11 @@ class AbsorptionLaw(TabulatedLaw):
 
     @cached_property
     def table(self) -> Table:
-        """It ends at `DEEPEST_TAIL`, or earlier if the errors of the steps have caught up."""
+        """Integrates the forward equations panel by panel, to `DEEPEST_TAIL`.
+
+        `coarse` is a second solution, in long steps from time 0. The table ends early if the two
+        drift apart, since the errors of all the steps then matter beside the tail.
+        """
         v = coarse = self.chain.start / self.positive_mass
 
         @functools.lru_cache(8)

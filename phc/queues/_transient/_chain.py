@@ -44,7 +44,16 @@ def kron(A: Any, B: Any) -> Any:
 class Blocks:
     """The moves of a level with so many busy servers.
 
-    Its states pair an arrival phase, and those just after an arrival a mark, with the servers'.
+    A timed state pairs an arrival phase with a state of the servers. Two kinds of state take no
+    time: just after an arrival, where a mark replaces the phase, and just after a departure.
+
+        local      timed -> timed
+        arrival    timed -> just arrived, before the job is let in
+        joins      just arrived -> the same in the level above; from the `top`, absorption
+        next_gap   just arrived -> timed
+        finish     timed -> just departed, which is a timed state below if no job waits
+        start      just departed -> timed, as the next job starts
+        skip       just departed -> the same in the level below, if that job's service time is 0
     """
 
     def __init__(self, queue: Queue, busy: int, top: bool) -> None:
@@ -65,6 +74,7 @@ class Blocks:
 
 
 def require_room(queue: Queue, top: int, negligible: float) -> None:
+    """Refuses a chain that cannot fit, by an estimate of the rates out of each state."""
     states, size = queue.states_up_to(top), queue.servers.states(top)
     in_service = min(queue.servers.phases, queue.servers.count)
     rates = 0.0
@@ -88,6 +98,7 @@ def build_chain(queue: Queue, top: int, initial: int, negligible: float) -> Chai
     sizes = np.array([queue.servers.states(k) for k in range(min(top, c) + 1)])
     sizes = sizes[np.minimum(np.arange(top + 1), c)]
     firsts = np.append(0, np.cumsum(m * sizes))
+    # The timed states come first. `arrived` and `departed` are each level's first of those kinds.
     timed = int(firsts[-1]) + 1
     arrived = timed + np.append(0, np.cumsum(queue.arrival.marks * sizes))
     waiting = max(top - c, 0)
@@ -101,6 +112,7 @@ def build_chain(queue: Queue, top: int, initial: int, negligible: float) -> Chai
         above = timed - 1 if k == top else arrived[k + 1]
         below = departed[k - 1 - c] if k > c else firsts[max(k - 1, 0)]
         admits = float(k != queue.capacity)
+        # The probability that an arrival leaves the level as it is: it is lost, or served at once.
         stays = (no_service if k < c else 0.0) if admits else 1.0
         entries.add(b.local, firsts[k], firsts[k])
         entries.add(b.arrives_and_joins, firsts[k], above, admits)
@@ -116,6 +128,7 @@ def build_chain(queue: Queue, top: int, initial: int, negligible: float) -> Chai
     entries.add(start, total, arrived[initial])
     moves = entries.matrix((total + 1, total))
 
+    # Eliminate the states that take no time, by following each rate into them to a timed state.
     rows = moves[np.append(np.arange(timed), total)]
     pending, instant = rows[:, timed:], moves[timed:total]
     least = negligible * np.asarray(pending.sum(axis=1)).ravel()

@@ -1,4 +1,4 @@
-"""A queue before its steady state."""
+"""The time until a queue holds so many jobs, and the number of its jobs at a given time."""
 
 import math
 from collections.abc import Sequence
@@ -18,12 +18,16 @@ if TYPE_CHECKING:
 
 # The most probability that may pass the highest level of the chain.
 OVERFLOW = 1e-14
+# Runs of gaps or service times of 0 that are less likely than this are left out.
 NEGLIGIBLE = 1e-18
+# The levels above the initial one with which the chain begins.
 FIRST_LEVELS = 32
-# Each stage ends this many times later than the last. One that changes so little is the last.
-STAGE, SETTLED = 3, 1e-13
+# Time advances in stages, each of which ends this many times later than the one before.
+STAGE = 3
+# If a whole stage changes the probabilities by no more than this, the steady state is reached.
+SETTLED = 1e-13
 MOST_LEVELS = 100_000
-# In operations of a dense matrix product: a sparse one's for each entry, and a call from Python.
+# What an entry of a sparse product costs, and a call from Python, in operations of a dense product.
 SPARSE_COST, CALL_COST = 50, 5e5
 
 
@@ -80,7 +84,7 @@ def time_to_reach(
 
 
 def poisson_weights(mean: float) -> tuple[int, Array]:
-    """The first count that matters, and the probabilities from there on."""
+    """The first count that matters, and the probabilities from there on, to nine deviations."""
     mode, reach = int(mean), int(9 * math.sqrt(mean)) + 20
     first = max(mode - reach, 0)
     lower = np.cumprod(np.arange(mode, first, -1) / mean)[::-1]
