@@ -11,9 +11,7 @@ from phc.forms._conversions import (
     cdf_gap as cdf_gap,
     cost_of as cost_of,
     minimal as minimal,
-    optimize as optimize,
     played_by as played_by,
-    price as price,
     require_quick_set_up as require_quick_set_up,
     similarity_of as similarity_of,
     to_cf1 as to_cf1,
@@ -23,26 +21,27 @@ from phc.forms._conversions import (
     transform as transform,
 )
 from phc.forms._cost import Cost
+from phc.forms._optimisers._exhaustive import exhaustive_search
+from phc.forms._optimisers._heuristics import (
+    HEURISTICS,
+    bubble_sort_optimize,
+    find_markovian,
+    gbubble_sort_optimize,
+    gfind_markovian,
+    should_swap,
+)
 from phc.forms._optimisers._mixture import (
     DEFAULT_MAX_ORDER as DEFAULT_MAX_ORDER,
     OBJECTIVES as OBJECTIVES,
     mixture_of_paths,
 )
-from phc.forms._optimisers._orderings import (
-    HEURISTICS,
-    bubble_sort_optimize,
-    exhaustive_search,
-    find_markovian,
-    gbubble_sort_optimize,
-    gfind_markovian,
-    gswap,
-    reverse,
-    should_swap,
-    swap,
-    swap_matrix,
+from phc.forms._optimisers._optimize import (
+    SEARCHES as SEARCHES,
+    optimize as optimize,
+    price as price,
 )
 from phc.forms._optimisers._paths import Path, PathMixture
-from phc.forms._optimisers._search import SEARCHES as SEARCHES
+from phc.forms._optimisers._swaps import gswap, reverse, swap, swap_matrix
 
 __all__ = [
     "HEURISTICS",

@@ -2,23 +2,24 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from phc.core import Array, Form, Representation, as_count, reachable_part, require_choice
+from phc.core import Array, Form, Representation, reachable_part
 from phc.errors import AccuracyError, LimitError, ModelError, PhcError, StructureError
 from phc.forms import _cost, _graph, _similarity
 from phc.forms._canonical import _acyclic, _monocyclic
-from phc.forms._chain import Chain
-from phc.forms._optimisers import _mixture, _search
-from phc.forms._optimisers._paths import PathMixture
 
-TOLERANCE = 1e-9
+TOLERANCE = 1e-9  # of the CDF, in absolute terms
+# The CDFs are compared at the quantiles of these levels in each tail, and on a geometric grid.
 LEVELS = np.array([1e-9, 1e-6, 1e-3, 0.01, 0.04, 0.1, 0.2, 0.3, 0.4, 0.5])
+GRID_POINTS = 60
 # Past this, the search for Erlang branches and the set-up of 'rejection' take seconds.
 LARGE_ORDER = 250
+# Where entries of both signs cancel, an Erlang branch with less probability is their rounding.
+SIGNED_NOISE = 1e-13
 
 
 def positive_part(d: Form) -> Representation:
@@ -39,7 +40,8 @@ def cdf_gap(d: Form, e: Form) -> float:
         d.evaluator.quantiles(levels, upper=True),
     )
     quantiles = quantiles[(quantiles > 0) & np.isfinite(quantiles)]
-    x = np.concatenate([[0], quantiles, np.geomspace(quantiles.min(), quantiles.max(), 60)])
+    grid = np.geomspace(quantiles.min(), quantiles.max(), GRID_POINTS)
+    x = np.concatenate([[0], quantiles, grid])
     return float(abs(d.evaluator.values("cdf", x) - e.evaluator.values("cdf", x)).max())
 
 
@@ -109,8 +111,7 @@ def erlang_branches(d: Form, form: str) -> _acyclic.Branches:
     part = positive_part(d)
     if not d.signed and _cost.suits(d.model, "simple_count"):
         return _acyclic.plain_branches(part)
-    # Entries of both signs cancel, and leave weights of the size of their rounding.
-    noise = 0.0 if _graph.is_markovian(part) else 1e-13
+    noise = 0.0 if _graph.is_markovian(part) else SIGNED_NOISE
     branches = _acyclic.hyper_erlang(_monocyclic.real_chain(part, form), noise)
     if branches is None:
         raise StructureError(
@@ -145,6 +146,7 @@ def to_phase_type(d: Form) -> Form:
     return to_monocyclic(d)
 
 
+# The sampling methods that need a special form, and the conversion to it.
 FORMS = {"fe_diagonal": to_monocyclic, "simple_play": to_cf1, "simple_count": to_hyper_erlang}
 
 
@@ -170,66 +172,10 @@ def cost_of(played: Form, method: str, count_uniforms: Callable[[], float]) -> _
 
 
 def require_quick_set_up(d: Form, method: str) -> None:
-    """For a survey of all the methods, which must not wait for a long set-up."""
+    """For `phc info`, which lists the cost of every method and must not wait for a long set-up."""
     slow = method in ("simple_count", "rejection") and d.order > LARGE_ORDER
     if method in FORMS:
         slow = slow or not _monocyclic.is_quick(positive_part(d))
         slow = slow and not (_graph.is_markovian(d.arrays) and _cost.suits(d.model, method))
     if slow:
         raise LimitError(f"the set-up would take long; cost({method!r}) waits for it")
-
-
-def price(d: Form, objective: str) -> float:
-    """n*, or the logarithms of 'fe_diagonal', or of 'play' where that would need a conversion."""
-    direct = objective == "logs" and _cost.suits(d.model, "fe_diagonal")
-    return float(getattr(_cost.cost(d.model, "fe_diagonal" if direct else "play"), objective))
-
-
-def candidates(d: Form, objective: str, search: str, cap: int) -> Iterator[Form]:
-    """Unchecked. For "auto", a form that cannot be had only means fewer candidates."""
-    part, zero = positive_part(d), d.mass_at_zero
-    if search != "auto":
-        for found in _search.candidates(_monocyclic.monocyclic(part), objective, search, cap):
-            yield form_of(found, zero)
-        return
-    failures = StructureError, LimitError, AccuracyError
-    part = _graph.lumped(part)
-    yield Form.checked(part.alpha * (1 - zero), part.A, zero, part.exit_rates)
-    with contextlib.suppress(*failures):
-        if d.order <= (40 if _graph.from_the_exit(part.A) is None else LARGE_ORDER):
-            yield to_hyper_erlang(d)
-    with contextlib.suppress(*failures):
-        for chain in _monocyclic.starting_chains(part) if _monocyclic.is_quick(part) else ():
-            for found in _search.candidates(chain, objective, search, cap):
-                yield form_of(found, zero)
-
-
-def form_of(found: Chain | PathMixture, mass_at_zero: float) -> Form:
-    if isinstance(found, PathMixture):
-        return Form.checked(found.alpha * (1 - mass_at_zero), found.A, mass_at_zero)
-    parameters = {"alpha": np.maximum(found.alpha, 0), "blocks": found.blocks}
-    return Form.of_family("fe_diagonal", parameters, mass_at_zero)
-
-
-def optimize(d: Form, objective: str, search: str, max_order: int | None) -> Form:
-    require_choice(objective, "objective", _mixture.OBJECTIVES)
-    require_choice(search, "search", _search.SEARCHES)
-    cap = None if max_order is None else as_count(max_order, "max_order")
-    given = to_phase_type(d)
-    cap = cap or max(given.order, _mixture.DEFAULT_MAX_ORDER)
-    ceiling = price(given, objective)
-    ranked = []
-    for rank, found in enumerate([given, *candidates(given, objective, search, cap)]):
-        value = price(found, objective)
-        # A saving that is only rounding does not justify another model, or a larger one.
-        if value < ceiling * (1 - 1e-9) or (
-            value <= ceiling * (1 + 1e-12) and (not rank or given.order > cap)
-        ):
-            ranked.append((float(f"{value:.9e}"), found.order, rank, found))
-    for _, order, _, found in sorted(ranked):
-        if order <= cap and (found is d or cdf_gap(d, found) <= TOLERANCE):
-            return found
-    raise LimitError(
-        f"max_order is {cap}, but no representation that small was found that costs no more than "
-        f"the given one; raise it to {min(order for _, order, _, _ in ranked if order > cap)}"
-    )

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import phc
 from phc import forms
 from phc.forms import Block, Chain
-from phc.forms._optimisers._orderings import mean_from_all
+from phc.forms._optimisers._heuristics import mean_from_all
 from tests.support import example_model
 from tests.support.forms import assert_same, random_bidiagonal, random_model
 

@@ -15,7 +15,6 @@ from numpy.typing import ArrayLike
 from phc.core import Array, as_array, as_count, as_rates, require_choice
 from phc.errors import LimitError
 from phc.forms._chain import Block, Chain, split
-from phc.forms._optimisers._orderings import markovian
 from phc.forms._optimisers._paths import (
     Basis,
     Codes,
@@ -26,6 +25,7 @@ from phc.forms._optimisers._paths import (
     packed,
     paths_of,
 )
+from phc.forms._optimisers._swaps import markovian
 
 OBJECTIVES = ("steps", "logs")
 MOST_PHASES = 100
