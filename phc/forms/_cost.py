@@ -11,7 +11,7 @@ from phc._native.model import Model
 from phc._native.plan import Plan
 from phc.core import Representation, off_diagonal, reachable_part
 from phc.errors import LimitError, StructureError
-from phc.forms._graph import from_the_exit
+from phc.forms._graph import reverse_topological_order
 
 WALKS = ("play", "count")
 
@@ -67,7 +67,7 @@ def suits(model: Model, method: str) -> bool:
 
 
 def longest_path(part: Representation) -> float:
-    order = from_the_exit(part.A)
+    order = reverse_topological_order(part.A)
     if order is None:
         return math.inf
     lengths = np.zeros(len(order))
@@ -77,7 +77,11 @@ def longest_path(part: Representation) -> float:
 
 
 def blocks_ahead(part: Representation) -> tuple[np.ndarray, np.ndarray]:
-    """From each phase of a mixture of chains: the blocks to come, and those with feedback."""
+    """From each phase of a mixture of chains: the blocks to come, and those with feedback.
+
+    A phase joins the block of the next one if both lie in one feedback loop, or if neither lies in
+    a loop and their rates are equal. Entry n stands for the exit.
+    """
     n, moves = len(part.alpha), off_diagonal(part.A)
     blocks, loops = np.zeros(n + 1), np.zeros(n + 1)
     looping, loop_start = np.zeros(n + 1, bool), n

@@ -3,7 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from phc.core import Array, Representation, off_diagonal
+from phc.core import Array, Representation, off_diagonal, with_diagonal
+
+SAME_RATE = 1e-13  # the relative difference that summing rates in another order can make
 
 
 def is_markovian(model: Representation) -> bool:
@@ -11,7 +13,7 @@ def is_markovian(model: Representation) -> bool:
     return all((part >= 0).all() for part in parts)
 
 
-def from_the_exit(A: Array) -> list[int] | None:
+def reverse_topological_order(A: Array) -> list[int] | None:
     """The phases, each after all those that it leads to; None if there is a cycle.
 
     The order is depth first, so that few phases wait for a predecessor at any time.
@@ -39,14 +41,15 @@ def refine(labels: NDArray[np.intp], values: Array) -> NDArray[np.intp]:
     """Split each class where its values differ by more than rounding."""
     order = np.lexsort((values, labels))
     ranked = values[order]
-    apart = (np.diff(labels[order]) != 0) | (np.diff(ranked) > 1e-13 * abs(ranked[1:]))
+    apart = (np.diff(labels[order]) != 0) | (np.diff(ranked) > SAME_RATE * abs(ranked[1:]))
     result = np.empty_like(labels)
     result[order] = np.append(0, np.cumsum(apart))
     return result
 
 
 def lumped(model: Representation) -> Representation:
-    """Merge the phases that have the same future. A Markovian model stays Markovian."""
+    """The coarsest ordinary lumping, by partition refinement: phases merge if they have the same
+    rate into every other class and to the exit. A Markovian model stays Markovian."""
     n = len(model.alpha)
     rows, columns = np.nonzero(off_diagonal(model.A))
     rates = model.A[rows, columns]
@@ -62,6 +65,6 @@ def lumped(model: Representation) -> Representation:
         return model
     firsts = np.sort(np.unique(labels, return_index=True)[1])
     member = (labels[:, None] == labels[firsts]).astype(float)
-    A, exit_rates = off_diagonal(off_diagonal(model.A)[firsts] @ member), model.exit_rates[firsts]
-    np.fill_diagonal(A, -A.sum(axis=1) - exit_rates)
+    exit_rates = model.exit_rates[firsts]
+    A = with_diagonal(off_diagonal(model.A)[firsts] @ member, exit_rates)
     return Representation(model.alpha @ member, A, exit_rates, model.mass_at_zero)

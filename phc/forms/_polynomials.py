@@ -27,6 +27,7 @@ Polynomial: TypeAlias = list[Decimal]
 ZERO, ONE = Decimal(0), Decimal(1)
 # One machine word, so that products with it are cheap, and three digits more than a float has.
 SHORT = decimal.Context(prec=19, Emin=-999, Emax=999, traps=[])
+SPARE_DIGITS = 60  # left after the worst cancellation, so that tiny weights keep their digits too
 
 
 def short(x: float) -> Decimal:
@@ -39,7 +40,7 @@ def short_array(values: Array) -> NDArray[Any]:
 
 def digits_for(speeds: Array, fastest: float) -> int:
     """Enough for roots of these moduli: each can cancel the digits of 8 fastest / speed."""
-    return 60 + math.ceil(np.log10(8 * fastest / speeds).sum())
+    return SPARE_DIGITS + math.ceil(np.log10(8 * fastest / speeds).sum())
 
 
 def mean_modulus(block: Block) -> float:
@@ -100,10 +101,12 @@ def divide(p: Polynomial, q: Polynomial) -> tuple[Polynomial, Polynomial]:
 
 
 def phase_factor(block: Block) -> Polynomial:
+    """u = 1 + s / rate."""
     return [ONE, 1 / short(block.rate)]
 
 
 def denominator(block: Block) -> Polynomial:
+    """p = (u^length - z) / (1 - z), for the feedback z."""
     result, term, rate = [ONE], 1 / (1 - Decimal(block.feedback)), short(block.rate)
     for k in range(block.length):  # the binomial theorem
         term = term * (block.length - k) / (k + 1) / rate

@@ -12,8 +12,8 @@ from phc.forms import _graph
 from phc.forms._canonical._acyclic import cf1_rows
 
 EPS = math.ulp(1.0)
-TOLERANCE = 1e-9
-MOST_PHASES = 500
+TOLERANCE = 1e-9  # of each equation that B must meet
+MOST_PHASES = 500  # the work of `by_schur` grows as the fourth power
 # The unknowns of a dense least-squares problem that takes about a second.
 MOST_UNKNOWNS = 1300
 
@@ -61,14 +61,18 @@ def transformed(model: Representation, B: Any) -> Representation:
 
 def by_cf1(d: Representation, e: Representation) -> Array | None:
     """If e is the CF-1 form of d, the conversion itself gives B, without cancellation."""
-    order = _graph.from_the_exit(d.A)
+    order = _graph.reverse_topological_order(d.A)
     if order is None or not np.array_equal(np.sort(-d.A.diagonal()), -e.A.diagonal()):
         return None
     return cf1_rows(np.eye(len(order)), d.A, d.exit_rates, order)[0]
 
 
 def by_schur(d: Representation, e: Representation) -> Array:
-    """With A = Q T Q*, the rows of Q* B follow one by one from T (Q* B) = (Q* B) G."""
+    """Solves A B = B G, where G is e's matrix, as Bartels and Stewart do a Sylvester equation.
+
+    With the Schur form A = Q T Q*, the rows of Q* B follow one by one from T (Q* B) = (Q* B) G.
+    Each row's system is singular, and B 1 = 1 supplies the equation that it lacks.
+    """
     from scipy import linalg
 
     T, Q = linalg.schur(d.A, output="complex")
@@ -107,14 +111,14 @@ def attempts(d: Representation, e: Representation) -> Iterator[Array | None]:
     if n * m <= MOST_UNKNOWNS:
         yield by_least_squares(d, e)
     yield by_schur(d, e)
-    # The transposed problem fixes each column by alpha, as the other fixes each row by its sum.
+    # The way from e to d may be the better conditioned, and its matrix is the inverse of B.
     if n == m:
         back = by_schur(e, d)
         yield np.linalg.lstsq(back, np.eye(n), rcond=None)[0].astype(float)
 
 
 def similarity(d: Representation, e: Representation) -> Array | None:
-    """B with alpha B = gamma, A B = B G and B 1 = 1, if one is found."""
+    """For d = (alpha, A) and e = (gamma, G): B with alpha B = gamma, A B = B G and B 1 = 1."""
     scale = np.add.outer(abs(d.A).max(axis=1), abs(e.A).max(axis=0))
     with np.errstate(all="ignore"):
         for B in attempts(d, e):

@@ -16,6 +16,11 @@ Branches: TypeAlias = tuple[list[float], list[int], list[float]]  # probs, shape
 
 # Non-negative least squares, which Ctrl-C cannot stop, takes under a second at this order.
 MOST_PHASES_TO_RECOGNISE = 600
+SAME_RATE = 1e-11  # rates that differ by a smaller share are one rate, and its rounding
+# Errors in the CF-1 weights count relative to the weight, or to this floor if that is greater. The
+# first trusts the digits of even the least weight; the others allow that small ones are noise.
+WEIGHT_FLOORS = 1e-280, 1e-12, 1.0
+MOST_RESIDUAL = 1e-10  # in the weights; a branch that adds less to each only fits rounding
 
 
 def sorted_in(rows: Array, rates: Array, rate: float) -> tuple[Array, Array]:
@@ -33,8 +38,10 @@ def sorted_in(rows: Array, rates: Array, rate: float) -> tuple[Array, Array]:
 def cf1_rows(starts: Array, A: Array, exit_rates: Array, order: list[int]) -> tuple[Array, Array]:
     """The CF-1 form of each initial vector in `starts`, and the rates.
 
-    The chain grows from the exit. Each phase joins at the front, and `rows` holds, in the chain so
-    far, the starts and the phases that an earlier phase has yet to lead to.
+    The phases are taken in `order`, from the exit backwards, and each adds its rate to the chain.
+    A row of `rows` is an initial vector in the chain so far. The first rows belong to the starts.
+    The others give the time to absorption from each `live` phase: one that has been taken, and
+    that still has a predecessor to come.
     """
     moves, count = off_diagonal(A), len(starts)
     waiting = np.count_nonzero(moves, axis=0)
@@ -55,7 +62,8 @@ def cf1_rows(starts: Array, A: Array, exit_rates: Array, order: list[int]) -> tu
 
 
 def before_suffixes(after: Array, rates: Array, rate: float) -> Array:
-    """In the chain with `rate` sorted in: that phase, then suffix k with probability after[k].
+    """The initial vector of this time: Exp(rate), and then, with probability after[k], the chain
+    `rates` from its phase k on. It is a vector in the chain that has `rate` sorted in.
 
     The suffixes that hold every faster phase need only Swap. A shorter one is first lengthened, by
     Exp(rate) = p Exp(faster) + (1 - p) (Exp(faster) + Exp(rate)) with p = rate / faster.
@@ -94,14 +102,17 @@ def erlang_columns(rates: Array) -> tuple[Array, list[tuple[int, float]]]:
 
 
 def without(rows: Array, rates: Array, rate: float) -> Array:
-    """The paths `rows`, less one phase of this rate. No faster phase may have been left out."""
+    """The initial vectors `rows`, with one Exp(rate) taken out of each time: rows (I + A / rate).
+
+    No faster phase may have been taken out before, or the result would need a subtraction.
+    """
     result = rows * np.maximum((rate - rates) / rate, 0)
     result[:, 1:] += rows[:, :-1] * (rates[:-1] / rate)
     return result
 
 
 def plain_branches(model: Representation) -> Branches:
-    """Of a model whose every path has one rate and only moves forward."""
+    """The Erlang branches of a model whose every path has one rate and only moves forward."""
     shapes = np.zeros(len(model.A), int)
     for i in reversed(range(len(shapes))):
         shapes[i] = 1 + shapes[model.A[i] > 0].sum()
@@ -125,11 +136,9 @@ def hyper_erlang(chain: Chain, noise: float) -> Branches | None:
             f"the model has {chain.order:,} phases; a hidden hyper-Erlang form is sought up to "
             f"{MOST_PHASES_TO_RECOGNISE:,}"
         )
-    # Rates that only rounding has parted belong to one branch.
-    firsts = np.append(True, np.diff(chain.rates) > 1e-11 * chain.rates[1:])
+    firsts = np.append(True, np.diff(chain.rates) > SAME_RATE * chain.rates[1:])
     columns, names = erlang_columns(chain.rates[firsts][np.cumsum(firsts) - 1])
-    # First trust the digits of even the least weight; then allow that small ones are noise.
-    for floor in 1e-280, 1e-12, 1.0:
+    for floor in WEIGHT_FLOORS:
         scale = np.maximum(chain.alpha, floor)
         scaled = columns / scale[:, None]
         sizes = scaled.max(axis=0)
@@ -143,12 +152,12 @@ def hyper_erlang(chain: Chain, noise: float) -> Branches | None:
                 break
             shares = np.zeros(len(names))
             shares[used] = fit[0]
-            used = shares > np.maximum(1e-10, noise * sizes)
+            used = shares > np.maximum(MOST_RESIDUAL, noise * sizes)
             if not used.any():
                 break
         else:
             probs = shares[used] / sizes[used]
-            if abs(columns[:, used] @ probs - chain.alpha).sum() <= 1e-10:
+            if abs(columns[:, used] @ probs - chain.alpha).sum() <= MOST_RESIDUAL:
                 shapes, rates = zip(*(names[k] for k in np.flatnonzero(used)), strict=True)
                 return (probs / probs.sum()).tolist(), list(shapes), list(rates)
     return None

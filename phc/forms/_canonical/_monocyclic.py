@@ -3,24 +3,24 @@
 `cf1` gives the form of A. Cumani, "On the canonical representation of homogeneous Markov processes
 modelling failure-time distributions", Microelectronics and Reliability 22, 1982. `monocyclic` gives
 that of S. Mocanu and C. Commault, "Sparse representations of phase-type distributions", Stochastic
-Models 15, 1999: `feedback_block` places each pair of complex poles, and `erlang_tail` adds the
-phases that make alpha non-negative.
+Models 15, 1999: `feedback_block` places each pair of complex poles, and `_erlang_tail.py` adds
+the phases that make alpha non-negative.
 
 Each takes a model whose phases are all reachable and whose alpha sums to 1.
 """
 
 import math
 from collections.abc import Iterator
-from itertools import accumulate, pairwise
 from typing import TypeAlias
 
 import numpy as np
 
-from phc.core import Array, Representation, feedback_chain
+from phc.core import Representation, feedback_chain
 from phc.errors import LimitError, StructureError
 from phc.forms import _graph
 from phc.forms._canonical._acyclic import cf1_rows
-from phc.forms._canonical._rational import Expansion, Rational, digits_to_part
+from phc.forms._canonical._erlang_tail import extended
+from phc.forms._canonical._rational import Expansion, Rational, digits_to_separate
 from phc.forms._chain import (
     NEGLIGIBLE,
     Block,
@@ -35,15 +35,17 @@ from phc.forms._chain import (
 
 Layout: TypeAlias = list[tuple[Block, complex]]  # each block with the pole that it stands for
 
-MOST_PHASES = 2000
-MOST_PHASES_AT_ONCE = 100
-# A block's own decay must exceed the dominant one by these shares of the room there is. The least
-# block comes first; a longer one fades sooner, and may need far fewer added phases.
+MOST_PHASES = 2000  # of a form with added phases
+MOST_PHASES_QUICKLY = 100  # of a cyclic model that converts within seconds
+TIE = 1e-10  # a pair whose decay is within this share of a real pole's decays as slowly
+# The feedback block for a pair of poles brings a real pole of its own, which must decay faster than
+# the dominant one: by these shares of the gap between that and the pair. The first gives the
+# shortest block. A longer one decays faster, and may need far fewer added phases.
 MARGINS = (1e-9, 0.25, 0.6, 0.9)
 
 
 def acyclic_cf1(model: Representation) -> Chain | None:
-    order = _graph.from_the_exit(model.A) if _graph.is_markovian(model) else None
+    order = _graph.reverse_topological_order(model.A) if _graph.is_markovian(model) else None
     if order is None:
         return None
     rows, rates = cf1_rows(model.alpha[None], model.A, model.exit_rates, order)
@@ -51,7 +53,10 @@ def acyclic_cf1(model: Representation) -> Chain | None:
 
 
 def real_chain(model: Representation, form: str) -> Chain:
-    """Ascending real rates. The weights may be negative."""
+    """The bidiagonal chain with ascending rates, whose weights may be negative.
+
+    Poles are cancelled against zeros only if the chain with all of them will not do.
+    """
     if (chain := acyclic_cf1(model)) is not None:
         return chain
     expansion = Expansion(_graph.lumped(model))
@@ -102,7 +107,7 @@ def from_spectrum(model: Representation) -> Chain:
         if chain.is_markovian:
             return Chain(clipped(chain.alpha), joined(chain.blocks))
     transform = expansion.cancelled()
-    slowest = min(transform.poles, key=lambda pole: (room(pole, 0.0), -pole.imag))
+    slowest = min(transform.poles, key=lambda pole: (decay_gap(pole, 0.0), -pole.imag))
     if slowest.imag and not _graph.is_markovian(model):
         raise StructureError(
             f"the eigenvalues {pair(slowest)} decay as slowly as any real one, so the density "
@@ -134,14 +139,14 @@ def starting_chains(model: Representation) -> Iterator[Chain]:
 
 def is_quick(model: Representation) -> bool:
     """Whether `monocyclic` takes seconds at most."""
-    if _graph.from_the_exit(model.A) is not None:
+    if _graph.reverse_topological_order(model.A) is not None:
         return True
-    if len(model.A) > MOST_PHASES_AT_ONCE:
+    if len(model.A) > MOST_PHASES_QUICKLY:
         return False
-    # A pair that turns fast and fades slowly needs a long block: see `feedback_block`.
+    # A pair that oscillates fast and decays slowly needs pi / angle phases: see `feedback_block`.
     poles = -np.linalg.eigvals(model.A)
     angles = np.arctan2(poles.real - poles.real.min(), poles.imag)[poles.imag > 0]
-    return bool((np.pi / angles[angles > 1e-9]).sum() <= 2 * MOST_PHASES_AT_ONCE)
+    return bool((np.pi / angles[angles > 1e-9]).sum() <= 2 * MOST_PHASES_QUICKLY)
 
 
 def too_long(model: Representation, form: str) -> Exception:
@@ -154,9 +159,9 @@ def too_long(model: Representation, form: str) -> Exception:
     )
 
 
-def room(pole: complex, dominant: float) -> float:
-    """How much faster than `dominant` this pole decays. Rounding must not part a tie."""
-    return pole.real * (1 - 1e-10 * bool(pole.imag)) - dominant
+def decay_gap(pole: complex, dominant: float) -> float:
+    """How much faster than `dominant` this pole decays. Rounding must not break a tie."""
+    return pole.real * (1 - TIE * bool(pole.imag)) - dominant
 
 
 def feedback_block(pole: complex, gap: float) -> Block:
@@ -175,11 +180,11 @@ def layouts(transform: Rational) -> Iterator[Layout]:
     """The blocks of monocyclic chains, ever longer, each sorted by decay."""
     reals = [(Block(1, pole.real), pole) for pole in transform.poles if not pole.imag]
     pairs = [pole for pole in transform.poles if pole.imag]
-    if not reals or any(room(pole, reals[0][0].rate) <= 0 for pole in pairs):
+    if not reals or any(decay_gap(pole, reals[0][0].rate) <= 0 for pole in pairs):
         return
-    previous = None
+    dominant, previous = reals[0][0].rate, None
     for margin in MARGINS:
-        loops = [(feedback_block(z, room(z, reals[0][0].rate) * (1 - margin)), z) for z in pairs]
+        loops = [(feedback_block(z, decay_gap(z, dominant) * (1 - margin)), z) for z in pairs]
         if order_of(block for block, _ in reals + loops) > MOST_PHASES:
             return
         if loops != previous:
@@ -188,69 +193,18 @@ def layouts(transform: Rational) -> Iterator[Layout]:
 
 
 def signed_chain(transform: Rational, layout: Layout) -> Chain:
-    """The weights may be negative."""
+    """The distribution in the chain of this layout's blocks. The weights may be negative."""
     blocks = [block for block, _ in layout]
     return Chain(transform.weights(blocks, [entry for entry in layout if entry[1].imag]), blocks)
 
 
-def extended(chain: Chain, most: int) -> Chain | None:
-    """The chain with the Erlang blocks that make its weights non-negative, in `most` phases."""
-    if chain.is_markovian:
-        return Chain(clipped(chain.alpha), chain.blocks)
-    # One fast tail needs as many phases to mend a slow weight as their rates are apart, so a
-    # stiff chain is also tried with a tail before each leap in its rates.
-    tops = list(accumulate((block.rate for block in chain.blocks), max))
-    leaps = [k for k, (slow, fast) in enumerate(pairwise(tops), 1) if fast > 4 * slow]
-    best = None
-    for cuts in [leaps, []] if leaps else [[]]:
-        alpha, blocks = chain.alpha, list(chain.blocks)
-        for rest in [len(chain.blocks) - cut for cut in cuts] + [0]:
-            head, spare = blocks[: len(blocks) - rest], most - len(alpha)
-            start = alpha[: order_of(head)]
-            if negative_part(start) <= NEGLIGIBLE:
-                continue
-            if found := erlang_tail(start, head, min(spare, 200) if rest else spare):
-                alpha = np.concatenate([found[0], alpha[len(start) :]])
-                blocks.insert(len(head), found[1])
-        if negative_part(alpha) <= 2 * NEGLIGIBLE:
-            best, most = Chain(clipped(alpha), blocks), len(alpha)
-    return best
-
-
-def erlang_tail(alpha: Array, blocks: list[Block], most: int) -> tuple[Array, Block] | None:
-    """The shortest Erlang block that makes the weights non-negative when it follows the chain.
-
-    With k phases of rate r, the old phases get alpha (I + A / r)^k, and the new ones what left the
-    chain in each of those k steps. Many rates are tried side by side.
-    """
-    moves = Moves(blocks)
-    slowest, fastest = min(block.decay for block in blocks), moves.rates.max()
-    rates = np.concatenate(
-        [np.geomspace(slowest, fastest, 17)[1:-1], fastest * 2.0 ** (np.arange(-8, 73) / 8)]
-    )
-    rows, tails = np.tile(alpha, (len(rates), 1)), np.zeros((len(rates), max(most, 0)))
-    alive, bound = np.arange(len(rates)), 100 * abs(alpha).sum()
-    for k in range(most):
-        tails[alive, k] = leaving = rows[:, -1] * (moves.onward[-1] / rates[alive])
-        rows = moves.step(rows, rates[alive, None])
-        sizes = abs(rows).sum(axis=1)
-        sound = (leaving >= -1e-13 * sizes) & (sizes <= bound) & (sizes > 1e-250)
-        alive, rows, sizes = alive[sound], rows[sound], sizes[sound]
-        if len(done := np.flatnonzero(negative_part(rows) <= 1e-12 * sizes)):
-            i = alive[done[0]]
-            return np.append(rows[done[0]], tails[i, k::-1]), Block(k + 1, float(rates[i]))
-        if not len(alive):
-            break
-    return None
-
-
 def minimal(model: Representation) -> Representation:
-    """The model itself, if it has the least order."""
+    """A representation of the least order: the lumped model, if no pole of it cancels."""
     if _graph.fewest_steps(model) == len(model.alpha):
         return model
     model = _graph.lumped(model)
-    rates = -model.A.diagonal()
-    more_digits = 0 if _graph.from_the_exit(model.A) is None else digits_to_part(rates)
+    is_cyclic = _graph.reverse_topological_order(model.A) is None
+    more_digits = 0 if is_cyclic else digits_to_separate(-model.A.diagonal())
     transform = Expansion(model, more_digits).cancelled()
     blocks = transform.sections
     if order_of(blocks) == len(model.alpha):

@@ -21,7 +21,15 @@ MOST_PHASES = 600
 MOST_WORK = 1.5e10
 # What rounding may have done to the entries, with room for an ill-conditioned change of basis.
 ENTRY_NOISE = 1e-12
-MOST_DIGITS_TO_PART = 600
+MOST_DIGITS_TO_SEPARATE = 600
+SAME_ROOT = 1e-11  # roots that differ by a smaller share are one root, and its rounding
+REAL_ROOT = 1e-10  # a root whose imaginary part is a smaller share of it is real
+# The change in the transform that merging close roots may make: roots of one strong component,
+# which rounding has spread, and roots of several, which merge only if they are all but equal.
+MERGING_WITHIN, MERGING_ACROSS = 1e-10, 1e-24
+FLOAT_DIGITS, WORD_DIGITS = 17, 19
+MOST_DIGITS_FOR_MULTIPLE_ROOTS = 150
+NOISY_DIGITS = 15  # the last digits of a Decimal result, which count as its rounding
 
 
 def section(pole: complex) -> Block:
@@ -31,12 +39,13 @@ def section(pole: complex) -> Block:
     return Block(1, pole.real)
 
 
-def digits_to_part(roots: NDArray[Any]) -> int:
-    """Near a root, each close one shrinks a polynomial, which must still be told from zero."""
+def digits_to_separate(roots: NDArray[Any]) -> int:
+    """The digits that clustered roots cost. Near one root, each close one makes the polynomial
+    smaller by their relative distance, and its value must still be told from zero."""
     roots = roots[roots != 0]
     gaps = abs(1 - roots / np.unique(roots)[:, None])
-    lost = -np.log10(np.where(gaps > 1e-11, np.minimum(gaps, 1), 1)).sum(axis=1)
-    return min(math.ceil(lost.max(initial=0)), MOST_DIGITS_TO_PART)
+    lost = -np.log10(np.where(gaps > SAME_ROOT, np.minimum(gaps, 1), 1)).sum(axis=1)
+    return min(math.ceil(lost.max(initial=0)), MOST_DIGITS_TO_SEPARATE)
 
 
 @dataclass(frozen=True)
@@ -59,7 +68,11 @@ class Rational:
     def weights(
         self, blocks: Sequence[Block], extra: Sequence[tuple[Block, complex]] = ()
     ) -> Array:
-        """alpha in a chain that has every pole. `extra` names the blocks that have more roots."""
+        """alpha in a chain that has every pole.
+
+        `extra` lists the feedback blocks, each with the pair of poles that it stands for. Such a
+        block has further roots, which the numerator must gain as zeros.
+        """
         more = poly.digits_for_blocks([block for block, _ in extra]) if extra else 0
         with poly.precision(self.digits + more):
             top = self.numerator
@@ -87,10 +100,11 @@ class Expansion:
         fastest = float(abs(model.A).sum(axis=1).max()) / 2
         speeds = np.clip(abs(np.concatenate(self.guesses)), 1e-16 * fastest, fastest)
         largest = max(map(len, self.groups))
-        digits = poly.digits_for(speeds, fastest) + max(map(digits_to_part, self.guesses))
+        digits = poly.digits_for(speeds, fastest) + max(map(digits_to_separate, self.guesses))
         # A root of multiplicity m keeps one digit in m.
-        self.digits = max(digits, min(17 * largest, 150)) + more_digits
-        words = self.digits / 19
+        digits = max(digits, min(FLOAT_DIGITS * largest, MOST_DIGITS_FOR_MULTIPLE_ROOTS))
+        self.digits = digits + more_digits
+        words = self.digits / WORD_DIGITS
         cubes = sum(len(g) ** 3 for g in self.groups if np.tril(model.A[np.ix_(g, g)], -2).any())
         if (cubes + 3 * n * n) * (words**2 + 50) > MOST_WORK:
             raise LimitError(
@@ -102,13 +116,16 @@ class Expansion:
             self.transform = Rational(top, self._poles(self.factors), self.digits)
 
     def _polynomials(self, noise: float) -> tuple[Polynomial, list[Polynomial]]:
-        """The numerator, which is 1 at 0, and the factors of the denominator."""
+        """The numerator, which is 1 at 0, and the denominator's factor for each strong component.
+
+        The model's entries are first perturbed at random, by the share `noise`.
+        """
         # Equal entries, as in an Erlang branch, are rounded alike, so they get the same noise.
         sizes = np.unique(abs(np.concatenate([part.ravel() for part in self.model[:3]])))
-        shakes = 1 + noise * np.random.default_rng(0).standard_normal(len(sizes))
+        perturbations = 1 + noise * np.random.default_rng(0).standard_normal(len(sizes))
 
         def entries(values: Array) -> NDArray[Any]:
-            return poly.short_array(values * shakes[np.searchsorted(sizes, abs(values))])
+            return poly.short_array(values * perturbations[np.searchsorted(sizes, abs(values))])
 
         alpha, A, exits = map(entries, self.model[:3])
         # The exit rates are the data; the diagonal is only their rounded sum with the others.
@@ -126,11 +143,11 @@ class Expansion:
 
     def _poles(self, factors: list[Polynomial]) -> tuple[complex, ...]:
         found = [
-            _spectrum.merged(_spectrum.refined(p, guesses), 1e-10) if len(guesses) > 1 else guesses
-            for p, guesses in zip(factors, self.guesses, strict=True)
+            _spectrum.merged(_spectrum.refined(p, z), MERGING_WITHIN) if len(z) > 1 else z
+            for p, z in zip(factors, self.guesses, strict=True)
         ]
-        poles = -_spectrum.merged(np.concatenate(found), 1e-24)
-        real = abs(poles.imag) <= 1e-10 * abs(poles)
+        poles = -_spectrum.merged(np.concatenate(found), MERGING_ACROSS)
+        real = abs(poles.imag) <= REAL_ROOT * abs(poles)
         pairs = poles[~real & (poles.imag > 0)]
         if real.sum() + 2 * len(pairs) != len(poles) or not (poles.real > 0).all():
             raise AccuracyError("the eigenvalues of A cannot be found accurately enough")
@@ -144,7 +161,7 @@ class Expansion:
         A pole goes if the numerator is smaller there than what noise in the entries does to it.
         No fixed threshold would do: a weight of 1e-30 can be exact, and decide the tail.
         """
-        with poly.precision(self.digits - 15):  # so that our own rounding counts as noise too
+        with poly.precision(self.digits - NOISY_DIGITS):  # so that our own rounding is noise too
             noisy, noisy_factors = self._polynomials(ENTRY_NOISE)
         with poly.precision(self.digits):
             top, poles = self.transform.numerator, list(self.transform.poles)
@@ -172,18 +189,19 @@ class Expansion:
         """
         count, top = self.transform.poles.count(pole), self.transform.numerator
         for own, other in zip(self.factors, noisy_factors, strict=True):
-            if len(own) == 2 and abs(float(own[0]) - pole) <= 1e-11 * abs(pole):
+            if len(own) == 2 and abs(float(own[0]) - pole) <= SAME_ROOT * abs(pole):
                 for zeros in range(count):
-                    rounding = size(top, pole).scaleb(15 - self.digits)
+                    rounding = size(top, pole).scaleb(NOISY_DIGITS - self.digits)
                     top, (value,) = poly.divide(top, own)
-                    noisy, (shaken,) = poly.divide(noisy, other)
-                    if abs(value) > max(abs(value - shaken), rounding):
+                    noisy, (perturbed,) = poly.divide(noisy, other)
+                    if abs(value) > max(abs(value - perturbed), rounding):
                         return zeros
                 break
         return count
 
 
 def size(remainder: Polynomial, pole: complex) -> Decimal:
+    """A bound on the polynomial's modulus at the pole."""
     return sum((abs(c) * Decimal(abs(pole)) ** k for k, c in enumerate(remainder)), ZERO)
 
 

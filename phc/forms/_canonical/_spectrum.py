@@ -17,10 +17,13 @@ Roots: TypeAlias = NDArray[np.complex128]
 
 # Simple roots need some five rounds, and a root of multiplicity m about 15 m.
 MOST_ROUNDS = 300
+NUDGE = 1e-9  # of each guess, relative to its size
+GOLDEN_ANGLE = 2.4  # between successive nudges, so that no two point the same way
+LEAST_STEP = 1e-15  # relative; a root that moves less has converged
 
 
 def components(A: Array) -> list[NDArray[np.intp]]:
-    """The groups of phases that lead to one another. The eigenvalues are those of the groups."""
+    """The strong components of the phases. The eigenvalues of A are those of their blocks."""
     from scipy.sparse.csgraph import connected_components
 
     count, labels = connected_components(A != 0, connection="strong")
@@ -73,8 +76,8 @@ def newton_steps(p: Polynomial, z: Roots) -> Roots:
 def refined(p: Polynomial, guesses: Roots) -> Roots:
     """All the roots, by the iteration of Aberth and Ehrlich."""
     # The guesses must differ and must not be conjugate, or a pair could never become real.
-    turns = np.exp(1j * (1 + 2.4 * np.arange(len(guesses))))
-    z = guesses + 1e-9 * np.maximum(abs(guesses), 1e-16 * abs(guesses).max()) * turns
+    turns = np.exp(1j * (1 + GOLDEN_ANGLE * np.arange(len(guesses))))
+    z = guesses + NUDGE * np.maximum(abs(guesses), 1e-16 * abs(guesses).max()) * turns
     moving = np.arange(len(z))
     for _ in range(MOST_ROUNDS):
         newton, gaps = newton_steps(p, z[moving]), z[moving, None] - z
@@ -83,7 +86,7 @@ def refined(p: Polynomial, guesses: Roots) -> Roots:
             steps = newton / (1 - newton * repulsion)
         steps[~np.isfinite(steps)] = 0
         z[moving] -= steps
-        moving = moving[abs(steps) > 1e-15 * abs(z[moving])]
+        moving = moving[abs(steps) > LEAST_STEP * abs(z[moving])]
         if not len(moving):
             break
     return z

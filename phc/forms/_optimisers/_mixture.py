@@ -28,17 +28,24 @@ from phc.forms._optimisers._paths import (
 from phc.forms._optimisers._swaps import markovian
 
 OBJECTIVES = ("steps", "logs")
-MOST_PHASES = 100
+MOST_PHASES = 100  # of the basis: each is a constraint
 DEFAULT_MAX_ORDER = 250
 # Up to this many paths are all priced, so that the optimum is certain.
 MOST_LISTED = 20_000
 # The residual of the constraints bounds the error in the CDF.
 MOST_RESIDUAL = 2e-12
-MOST_GENERATIONS = 6
+MOST_GENERATIONS = 6  # of added rates
 ADDED_A_GENERATION = 6
-MOST_REGROWTHS = 12
+FASTEST_ADDED = 4  # times the chain's fastest rate
+GOLDEN_RATIO = 0.618  # shifts the grid of added rates, so that no generation repeats another
+MOST_REFILLS = 12  # of the pool with the endings of the mixture, while that is shrunk
 # A larger mixture must save this share of the price.
 LEAST_GAIN = 1e-3
+# A local search for paths has stalled if so many rounds together save less than this share.
+STALL_ROUNDS, STALL_GAIN = 5, 3e-4
+KEPT_A_PHASE = 4  # the columns that each round keeps, and those that it adds, for each phase
+LEAST_REDUCED_COST = 1e-9  # a column that gains less only fits HiGHS's rounding
+EFFORT_A_CALL = 1e5  # the overhead of linprog, in operations
 
 
 class Programme:
@@ -85,7 +92,11 @@ class Programme:
         return None
 
     def adopt(self, codes: Codes, value: float | None = None) -> bool:
-        """Find the weights again, to rounding, if need be with a slight pull towards a value."""
+        """Make these paths the solution, if some weights of them meet the constraints to rounding.
+
+        HiGHS meets them only to its tolerance, so non-negative least squares finds the weights
+        again. Where many would do, `value` picks, by one faint equation, those of that price.
+        """
         from scipy.optimize import nnls
 
         columns, prices, units = self.scaled(codes)
@@ -103,7 +114,11 @@ class Programme:
         return True
 
     def generate(self, effort: float) -> float:
-        """Bring in the paths that the duals favour, until none is left. Returns the effort used."""
+        """Column generation: add paths of negative reduced cost, until none is left.
+
+        Every path is priced if there are few, and otherwise the neighbours of the best ones.
+        Returns the effort used.
+        """
         basis, n = self.basis, self.basis.order
         listed = basis.all_paths() if basis.count_paths() <= MOST_LISTED else None
         offer = None if listed is None else (listed, *self.scaled(listed)[:2])
@@ -112,44 +127,46 @@ class Programme:
         while used < effort and (solved := self.solve(pool)) is not None:
             support, duals = solved
             values.append(float(duals @ self.target))
-            if listed is None and len(values) > 5 and values[-6] - values[-1] < 3e-4 * values[-1]:
+            saved = values[-1 - STALL_ROUNDS] - values[-1] if values[STALL_ROUNDS:] else np.inf
+            if listed is None and saved < STALL_GAIN * values[-1]:
                 break
             columns, prices, _ = self.scaled(pool)
-            kept = pool[np.argsort(prices - columns @ duals, kind="stable")[: 4 * n]]
+            kept = pool[np.argsort(prices - columns @ duals, kind="stable")[: KEPT_A_PHASE * n]]
             if offer is None:
                 near = basis.neighbours(distinct(np.concatenate([support, kept[: n + n // 2]])))
                 columns, prices, _ = self.scaled(near)
             else:
                 near, columns, prices = offer
             gains = (columns @ duals - prices) / np.linalg.norm(columns, axis=1)
-            best = np.argsort(-gains, kind="stable")[: 4 * n]
+            best = np.argsort(-gains, kind="stable")[: KEPT_A_PHASE * n]
             known = distinct(np.concatenate([support, self.codes, kept]))
-            used += 1e5 + n * (len(near) + 2 * n * len(pool))
-            pool = distinct(np.concatenate([known, near[best[gains[best] > 1e-9]]]))
+            used += EFFORT_A_CALL + n * (len(near) + 2 * n * len(pool))
+            pool = distinct(np.concatenate([known, near[best[gains[best] > LEAST_REDUCED_COST]]]))
             if len(pool) == len(known):
                 break
         return used
 
     def endings(self) -> Codes:
-        """The paths whose columns are the unit vectors."""
+        """The path from each phase of the basis to its end. Their columns are the unit vectors."""
         kinds = zip(self.basis.kinds, self.basis.stock, strict=True)
         whole = Chain(np.ones(self.basis.order), [kind for kind, n in kinds for _ in range(n)])
         return self.basis.valid(self.basis.encode(paths_of(whole).paths))
 
     def shrink(self, plain: PathMixture, max_order: int, ceiling: float) -> PathMixture:
-        """Give up paths until the order fits. If the price reaches `ceiling`, return `plain`.
+        """Give up paths until the order fits. If the price reaches `ceiling`, return `plain`,
+        the mixture that the given chain is.
 
         The phases form a tree that grows from the exit. Only the loss of a leaf saves phases, and
         a path that starts inside the tree is free.
         """
-        encode, regrowths = self.basis.encode, MOST_REGROWTHS
+        encode, refills = self.basis.encode, MOST_REFILLS
         fallback = encode(plain.paths)
         spared, banned = set(map(bytes, fallback)), set[bytes]()
         pool = distinct(np.concatenate([fallback, self.codes]))
         while (mixture := self.mixture()).order > max_order:
-            if regrowths:
+            if refills:
                 pool = self.basis.valid(np.concatenate([pool, encode(endings_of(mixture))]))
-                regrowths -= 1
+                refills -= 1
             leaves = [key for key in map(bytes, encode(leaves_of(mixture))) if key not in spared]
             leaves = leaves or [key for key in map(bytes, self.codes) if key not in spared]
             if not leaves or self.value() >= ceiling:
@@ -183,8 +200,8 @@ def new_rates(mixture: PathMixture, chain: Chain, generation: int, objective: st
     repeated = sorted(busy, key=lambda rate: -busy[rate])[: 4 if objective == "logs" else 1]
     count = ADDED_A_GENERATION - len(repeated)
     low = min(block.decay for block in chain.blocks)
-    high = 4 * max(block.rate for block in chain.blocks)
-    places = (np.arange(count) + (0.5 + 0.618 * generation) % 1) / count
+    high = FASTEST_ADDED * max(block.rate for block in chain.blocks)
+    places = (np.arange(count) + (0.5 + GOLDEN_RATIO * generation) % 1) / count
     return [*repeated, *(low * (high / low) ** places).tolist()]
 
 
@@ -218,6 +235,8 @@ def mixture_of_paths(
     ------
     StructureError
         If the model is not such a chain, or has a negative weight.
+    LimitError
+        If the chain and the added rates have over 100 phases, or no mixture fits `max_order`.
 
     Examples
     --------
@@ -237,7 +256,8 @@ def mixture_of_paths(
             f"the chain and the added rates have {chain.order + len(given):,} phases, and the "
             f"mixture of paths takes {MOST_PHASES}; use gbubble_sort_optimize"
         )
-    found = [m for m in search(chain, given, added_rates is None, objective, cap) if m.order <= cap]
+    mixtures = generations(chain, given, added_rates is None, objective, cap)
+    found = [m for m in mixtures if m.order <= cap]
     if not found:
         raise LimitError(
             f"max_order is {cap}, but the chain itself has {chain.order} phases; raise it"
@@ -248,17 +268,18 @@ def mixture_of_paths(
     return min(close, key=lambda m: (m.order, getattr(m, objective)))
 
 
-def search(
-    chain: Chain, rates: list[float], go_on: bool, objective: str, cap: int
+def generations(
+    chain: Chain, rates: list[float], adds_rates: bool, objective: str, cap: int
 ) -> Iterable[PathMixture]:
     """Each generation keeps the added rates that were used, and tries new ones."""
     yield (best := paths_of(chain))
+    # The budget of operations comes to a few seconds at most.
     plain, effort = best, min(1.5e5 * chain.order**2 + 6e6, 8e7)
     ceiling = getattr(plain, objective)
-    for generation in range(MOST_GENERATIONS if go_on else 1):
+    for generation in range(MOST_GENERATIONS if adds_rates else 1):
         with np.errstate(all="ignore"):
             programme = Programme(Basis(chain, rates), objective, best)
-            effort -= programme.generate(effort / 2 if go_on and not generation else effort)
+            effort -= programme.generate(effort / 2 if adds_rates and not generation else effort)
             before, best = getattr(best, objective), programme.mixture()
             fitting = programme.shrink(plain, cap, ceiling)
         yield fitting
@@ -266,6 +287,6 @@ def search(
             return  # more rates would only make the mixture larger still
         ceiling = min(ceiling, getattr(fitting, objective))
         rates = rates_in_use(best, chain) + new_rates(best, chain, generation, objective)
-        stalled = generation > 2 and getattr(best, objective) > 0.999 * before
+        stalled = generation > 2 and getattr(best, objective) > (1 - LEAST_GAIN) * before
         if effort <= 0 or stalled or chain.order + len(rates) > MOST_PHASES:
             return

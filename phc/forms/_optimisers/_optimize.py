@@ -88,7 +88,7 @@ def candidates(d: Form, objective: str, search: str, cap: int) -> Iterator[Form]
     part = _graph.lumped(part)
     yield Form.checked(part.alpha * (1 - zero), part.A, zero, part.exit_rates)
     with contextlib.suppress(*failures):
-        is_cyclic = _graph.from_the_exit(part.A) is None
+        is_cyclic = _graph.reverse_topological_order(part.A) is None
         if d.order <= (MOST_CYCLIC_PHASES_FOR_BRANCHES if is_cyclic else LARGE_ORDER):
             yield to_hyper_erlang(d)
     with contextlib.suppress(*failures):

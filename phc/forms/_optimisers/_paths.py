@@ -158,7 +158,9 @@ def packed(weights: Array, paths: Sequence[Path]) -> PathMixture:
 class Basis:
     """A chain with added phases, sorted by decay, and the distribution's weights in it.
 
-    In that order a path's column is built without cancellation, if no block has feedback.
+    `kinds` are its distinct blocks, `stock` how many of each it has, and `target` the weights. A
+    path's column is the initial vector that gives the path's time in this chain. In this order of
+    the blocks it is built without cancellation, if no block has feedback.
     """
 
     def __init__(self, chain: Chain, added: Iterable[float]) -> None:
@@ -225,6 +227,7 @@ class Basis:
         return self.valid(self._entered(np.pad(counts, ((0, 0), (0, 2)))))
 
     def _entered(self, codes: Codes) -> Codes:
+        """Each code with every entry: at the start of a block, and at each later phase of one."""
         result = np.tile(codes, (1 + len(self.entries), 1, 1))
         result[:, :, -2:] = np.array([(0, 0), *self.entries])[:, None]
         return result.reshape(-1, codes.shape[1])
