@@ -83,7 +83,7 @@ def bounds_of_sum(values: Mapping[int, Array], planner: Planner) -> Bounds:
     columns = planner.system.columns
     live = {a: table[list(columns[a][1])] for a, table in values.items()}
     if len(live) == 1 or isinstance(form := planner.product_form, str):
-        ends = np.sum([(each.min(), each.max()) for each in live.values()], axis=0)
+        ends = np.reshape([(each.min(), each.max()) for each in live.values()], (-1, 2)).sum(axis=0)
         return float(ends[0]), float(ends[1])
     return -form.greatest({a: -each for a, each in live.items()}), form.greatest(live)
 

@@ -83,6 +83,11 @@ def test_a_bad_network(fields, words):
         Network(**{"automata": AUTOMATA, "events": [GOOD], **fields})
 
 
+def test_a_network_without_rewards_says_so():
+    with pytest.raises(phc.ModelError, match=r"no reward 'cost'; the network has none$"):
+        Network(AUTOMATA, [GOOD]).reward("cost", [0, 0])
+
+
 def test_limits_come_before_the_work():
     wide = dict.fromkeys("abcd", 100)
     with pytest.raises(phc.LimitError, match="combinations"):

@@ -89,6 +89,12 @@ def test_the_unit_of_a_reward_does_not_matter(unit):
     assert tuple(scaled) == ends(found["plain"])
 
 
+@pytest.mark.parametrize("k", [3, 30], ids=["listed", "unlisted"])
+def test_a_reward_that_sums_no_values_is_zero(k):
+    rewards = {"r": Reward({}, when={"P0": "eating"})}
+    assert philosophers(k).estimate(5, 1, rewards=rewards).rewards["r"] == phc.san.Interval(0, 0, 0)
+
+
 def test_a_function_need_not_work_in_states_that_are_left_for_good():
     net = phc.san.Network({"x": 3}, [phc.san.Event("e", 1, {"x": {0: 1, 1: 2, 2: 1}})])
     rewards = {"r": lambda s: 1 / s[:, 0], "s": lambda s: [1 / x for x in s[:, 0].tolist()]}

@@ -125,6 +125,12 @@ def test_streams(method):
         net.coupling_times(1, 1, method)
 
 
+@pytest.mark.parametrize("method", ["product", "numerical"])
+def test_coupling_times_are_refused_before_any_set_up(method):
+    with pytest.raises(phc.InputError, match="no coupling times"):
+        philosophers(100).coupling_times(1, 1, method)
+
+
 def test_coupling_times_come_from_a_coupling():
     assert shared_link().coupling_times(3, 1).min() > 100
 

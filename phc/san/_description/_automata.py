@@ -36,7 +36,7 @@ def unknown(kind: str, name: object, known: Iterable[object]) -> ModelError:
         hint = f"did you mean {close[0]!r}?"
     else:
         shown = names if len(names) <= 9 else [*names[:4], "...", names[-1]]
-        hint = f"the choices are {', '.join(shown)}"
+        hint = f"the choices are {', '.join(shown)}" if names else "the network has none"
     return ModelError(f"there is no {kind} {show(name)}; {hint}")
 
 

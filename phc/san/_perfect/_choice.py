@@ -17,9 +17,9 @@ from numpy.typing import NDArray
 
 from phc._native.san import OverBudget
 from phc.core import memory_limit
-from phc.errors import AccuracyError, LimitError, StructureError
+from phc.errors import AccuracyError, InputError, LimitError, StructureError
 from phc.san._description._rules import System
-from phc.san._perfect._coupling import CouplingError, CouplingScheme, Planner, Scheme
+from phc.san._perfect._coupling import UNCOUPLED, CouplingError, CouplingScheme, Planner, Scheme
 
 TRIAL_KEY = (0x7068632E73616E00, 0x747269616C730000)
 LEAST_TRIAL_EVENTS = 1_000_000  # so that a tight budget does not change the method
@@ -224,7 +224,11 @@ class Race:
 
 
 def chosen(planner: Planner, method: str, max_events: int, must_couple: bool = False) -> Scheme:
-    if method in ("extremal", "numerical", "product"):
+    if must_couple and method in UNCOUPLED:
+        raise InputError(
+            f"the method {method} couples no trajectories, so it has no coupling times"
+        )
+    if method in ("extremal", *UNCOUPLED):
         scheme: Scheme = getattr(planner, method)
         return scheme
     key = method, max(max_events, LEAST_TRIAL_EVENTS), must_couple and method == "auto"

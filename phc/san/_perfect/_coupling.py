@@ -33,7 +33,8 @@ from phc.san._numerical._space import Space, most_states, surely_has_more, surve
 from phc.san._perfect._monotonicity import first_disorder
 from phc.san._perfect._rewrite import Grouping
 
-METHODS = ("auto", "all", "monotone", "bounding", "extremal", "numerical", "product")
+UNCOUPLED = ("numerical", "product")
+METHODS = ("auto", "all", "monotone", "bounding", "extremal", *UNCOUPLED)
 
 Stream: TypeAlias = Key | Source
 

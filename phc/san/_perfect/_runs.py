@@ -98,10 +98,7 @@ class Run:
 
     def times(self, count: int, progress: bool | None) -> Iterator[NDArray[np.int64]]:
         scheme = self.scheme
-        if not isinstance(scheme, CouplingScheme):
-            raise InputError(
-                f"the method {scheme.method} couples no trajectories, so it has no coupling times"
-            )
+        assert isinstance(scheme, CouplingScheme)
 
         def draw(first: int, rows: int) -> tuple[NDArray[np.int64], float]:
             return scheme.coupling.times(self.stream, first, rows, self.max_events, self.most_work)
