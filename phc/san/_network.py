@@ -87,7 +87,7 @@ class Network(MarkovChain):
     @property
     def is_monotone(self) -> bool:
         """Whether every event is proven to keep the order of states, automaton by automaton."""
-        return self._planner.disorder is None
+        return self._planner.order_violation is None
 
     def sample(
         self,
@@ -127,7 +127,7 @@ class Network(MarkovChain):
         Raises
         ------
         CouplingError
-            If the trajectories do not meet within the budget. The message gives the way on.
+            If the trajectories do not meet within the budget. The message says what to do.
         StructureError
             If the network does not suit the method "monotone" or "product".
 
@@ -274,8 +274,8 @@ class Network(MarkovChain):
         self, method: str, max_events: int, progress: bool | None = None, must_couple: bool = False
     ) -> Scheme:
         require_choice(method, "method", METHODS)
-        if method == "monotone" and (disorder := self._planner.disorder) is not None:
-            rule, column = disorder
+        if method == "monotone" and (order_violation := self._planner.order_violation) is not None:
+            rule, column = order_violation
             raise StructureError(
                 f"event {self._planner.system.rules[rule].event!r} is not proven to keep the order "
                 f"of the states of automaton {self.automata[column]!r}, so monotone coupling could "

@@ -23,6 +23,8 @@ UNKNOWN: Bounds = math.inf, -math.inf  # any value widens these
 
 
 class TabledReward:
+    """A `Reward` that has been checked and turned into tables, as a function of samples."""
+
     def __init__(self, reward: Reward, automata: Automata) -> None:
         self.condition = Factors(automata, reward.when)
         self.is_probability = reward.values is None
@@ -90,7 +92,7 @@ def bounds_of_sum(values: Mapping[int, Array], planner: Planner) -> Bounds:
 
 def bounds_of(name: str, measure: Measure, planner: Planner) -> Bounds:
     """The least and the greatest value. For a function on many states, the least and the greatest
-    that a survey finds."""
+    among the states of `survey`."""
     if isinstance(measure, TabledReward) and measure.is_probability:
         return 0.0, 1.0
     states, is_whole = planner.survey

@@ -14,7 +14,7 @@ from phc.san._description._parts import Event, Reward
 from phc.san._network import Network
 
 MOST_CASCADES = 20_000  # outcomes of one event, a tenth of the rules that a network may have
-WAYS_ON = {
+ADVICE = {
     "ArrivalProcess": "its gap is one, without the correlation, which phc.queues.solve keeps",
     "DiscretePhaseType": "step.sum_of(model) is one, where step is the time of a step",
 }
@@ -39,8 +39,8 @@ def phases_of(time: Any, name: str) -> Phases:
         return Phases(time.alpha / time.alpha.sum(), time.A, time.exit_rates, time.mass_at_zero)
     if hasattr(time, "rvs"):
         kind = type(time).__name__
-        way_on = WAYS_ON.get(kind, "phc.fit(model.rvs(100_000), order=10) gives one close to it")
-        raise ModelError(f"{name} is of type {kind}; it must be a rate or a PhaseType: {way_on}")
+        advice = ADVICE.get(kind, "phc.fit(model.rvs(100_000), order=10) gives one close to it")
+        raise ModelError(f"{name} is of type {kind}; it must be a rate or a PhaseType: {advice}")
     rate = as_positive(time, name, ModelError)
     return Phases(np.ones(1), np.array([[-rate]]), np.array([rate]), 0.0)
 
@@ -62,9 +62,8 @@ class Stations:
         """The case that queue k holds n jobs, and the case that it does not, where possible."""
         now = self.length(lengths, k)
         yes, no = np.where(now == n, now, -1), np.where(now != n, now, -1)
-        return [lengths | {k: yes}] * bool(yes.max() >= 0), [lengths | {k: no}] * bool(
-            no.max() >= 0
-        )
+        holds, differs = ([lengths | {k: each}] if each.max() >= 0 else [] for each in (yes, no))
+        return holds, differs
 
     def working(self, lengths: Lengths, k: int) -> tuple[list[Lengths], list[Lengths]]:
         """The cases in which server k can serve, and those in which it cannot."""
@@ -77,6 +76,8 @@ class Stations:
     def pass_on(self, lengths: Lengths, k: int) -> Iterator[tuple[Lengths, set[int]]]:
         """A job leaves station k. Also gives the servers that may now start a service of time 0."""
         cases = [(lengths, {k} if self.times[k].zero else set())]
+        # (server, queue, n): the server may start if that queue held n jobs. The next one was idle,
+        # or the one before was blocked.
         starters = [(k + 1, k + 1, 0)] if k < self.last else []
         if self.may_block(k - 1):
             starters.append((k - 1, k, self.capacity[k]))

@@ -92,7 +92,7 @@ def test_couplings_on_the_same_events_give_the_same_samples():
     for seed in range(120):
         planner = Network(*random_parts(seed))._planner
         for name in compared:
-            if name == "monotone" and planner.disorder is not None:
+            if name == "monotone" and planner.order_violation is not None:
                 continue
             if name.endswith("groups") and len(planner.grouping.merged().rules) != len(
                 planner.system.rules

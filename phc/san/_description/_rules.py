@@ -37,6 +37,7 @@ class Rule(NamedTuple):
 
 
 def moves(local_map: Map) -> bool:
+    """Whether the map changes any state. If not, it is a mere condition."""
     return any(0 <= to != state for state, to in enumerate(local_map))
 
 
@@ -51,8 +52,12 @@ def require_room(rules: int, entries: int) -> None:
 
 @dataclass(frozen=True)
 class System:
-    """Its automata need not be the network's: `columns[a]` gives the one that holds automaton a,
-    and a's state for each of its states."""
+    """The rules, with the sizes and the initial state of the automata that they move.
+
+    After a rewrite these automata are not the network's: states may have been dropped, and several
+    automata merged. For the network's automaton a, `columns[a]` gives the system's automaton that
+    holds it, and a table from that one's states to those of a.
+    """
 
     sizes: tuple[int, ...]
     initial: tuple[int, ...]
@@ -78,6 +83,7 @@ class System:
 
     @cached_property
     def net(self) -> Net:
+        """The rules as the flat arrays of net.h. Equal maps and guards are stored once."""
         pool: list[int] = []
         rules: list[int] = []
         clauses: list[int] = []

@@ -96,7 +96,7 @@ def weights_and_links(system: System) -> tuple[list[Array], list[Link]]:
     return [np.append(0, np.cumsum(up[:-1] - down[1:])) for up, down in pairs], sorted(users)
 
 
-def close_order(count: int, links: Sequence[Link]) -> list[int]:
+def linked_order(count: int, links: Sequence[Link]) -> list[int]:
     """The automata, with those that share a link close together."""
     from scipy.sparse import csgraph, csr_matrix
 
@@ -118,7 +118,7 @@ class ProductForm:
     def __init__(self, system: System) -> None:
         self.log_weights, self.links = weights_and_links(system)
         count = len(system.sizes)
-        for order in close_order(count, self.links), range(count):
+        for order in linked_order(count, self.links), range(count):
             if stages := self.stages_in(order):
                 self.stages = stages
                 return

@@ -15,7 +15,7 @@ MOST_CELLS = 200_000_000  # states times automata
 CELLS_A_CHUNK = 1 << 20
 # States, states times automata, and states times rules, that are listed in a tenth of a second.
 SURVEY_STATES, SURVEY_CELLS, SURVEY_MOVES = 1 << 16, 1 << 20, 1 << 24
-# With this many equal pairs to be expected, fewer than a fifth come with a probability of 1e-12.
+# If this many pairs of walks should end alike, under a fifth do so with a probability of 1e-12.
 EXPECTED_PAIRS = 50
 STEPS_AN_EVENT = 32  # of a random walk, so that it gets far from its start
 MOST_STEPS = 30_000_000  # of all walks together: under a second
@@ -38,6 +38,8 @@ def packing(sizes: tuple[int, ...]) -> States:
 
 
 def search(system: System, most: int) -> tuple[NDArray[np.uint64], NDArray[np.bool_], bool]:
+    """The codes of up to `most` states, the initial one first; for each, whether some rule leads
+    to a greater state; and whether these are all the states."""
     return system.net.explore(packing(system.sizes), np.array(system.initial, np.int32), most)
 
 
@@ -55,7 +57,7 @@ def survey(system: System) -> tuple[States, bool]:
 
 
 def surely_has_more(system: System, most: int) -> bool:
-    """Whether random walks show more than `most` states, far sooner than a listing would.
+    """Whether there are more than `most` states, by a birthday test, far sooner than by a listing.
 
     Two independent walks among n states end in the same one with a probability of at least 1 / n.
     They take all events equally often, so that rare ones count too, and repeat them where
@@ -93,6 +95,8 @@ class Classes(NamedTuple):
 
 
 class Space:
+    """The sorted codes of the states. `initial` and `extremal` are places among them."""
+
     def __init__(self, system: System, codes: NDArray[np.uint64], rises: NDArray[np.bool_]) -> None:
         self.system, self.fields, self.count = system, packing(system.sizes), len(codes)
         order = np.argsort(codes[:, 0]) if codes.shape[1] == 1 else np.lexsort(codes.T[::-1])

@@ -1,10 +1,12 @@
 """The long-run distribution, by SciPy's sparse solvers.
 
 The unknowns are the flows out of the states, y = pi * (rate of leaving). They solve y = y P for the
-jump chain P, which has no time unit and no stiffness. Where groups of states are linked so weakly
-that those solvers lose the link, elimination without subtraction takes over: `eliminated` is the
-algorithm of W. K. Grassmann, M. I. Taksar and D. P. Heyman, "Regenerative analysis and steady state
-distributions for Markov chains", Operations Research 33 (1985), 1107-1116.
+jump chain P, which has no time unit and no stiffness. The matrix `arrivals` is P transposed.
+
+Where groups of states are linked so weakly that those solvers lose the link, elimination without
+subtraction takes over: the algorithm of W. K. Grassmann, M. I. Taksar and D. P. Heyman,
+"Regenerative analysis and steady state distributions for Markov chains", Operations Research 33
+(1985), 1107-1116.
 """
 
 import contextlib
@@ -46,8 +48,8 @@ def too_weak() -> AccuracyError:
     )
 
 
-def narrow_order(matrix: Any) -> tuple[Any, int]:
-    """A new place for each state, and the bandwidth that the matrix then has."""
+def banded_order(matrix: Any) -> tuple[Any, int]:
+    """Each state's place in the reverse Cuthill-McKee order, and the bandwidth in that order."""
     links = sparse.csr_matrix(matrix + matrix.T)
     place = np.argsort(csgraph.reverse_cuthill_mckee(links, symmetric_mode=True))
     entries = links.tocoo()
@@ -87,7 +89,7 @@ def directly(matrix: Any, use: Callable[[Solver], Any]) -> Any:
 
 def with_solver(arrivals: Any, use: Callable[[Solver], Any]) -> Any:
     """Gives `use` a rough solver of (I - arrivals) x = b, whose results it must refine."""
-    count, width = arrivals.shape[0], narrow_order(arrivals)[1]
+    count, width = arrivals.shape[0], banded_order(arrivals)[1]
     matrix = sparse.identity(count, format="csr") * (1 + SHIFT) - arrivals.astype(float)
     if width > MOST_BANDWIDTH and count * width > MOST_BAND_ENTRIES / 10:
         return use(iterative(matrix))
@@ -120,10 +122,11 @@ def refined(arrivals: Any, start: Array, inflow: Array | None, weights: Any, sol
     raise too_weak()
 
 
-def eliminated(arrivals: Any, place: Any, width: int) -> Any:
+def gth_elimination(arrivals: Any, place: Any, width: int) -> Any:
     """The logarithms of the flows, by the method of Grassmann, Taksar and Heyman, on a band."""
     count, entries = len(place), arrivals.tocoo()
     band = np.zeros(count * (2 * width + 1), np.longdouble)
+    # A square view in which entry (i, j) is band[2 width i + j + width]: valid within the band.
     strides = 2 * width * band.itemsize, band.itemsize
     jumps = np.lib.stride_tricks.as_strided(band[width:], (count, count), strides)
     jumps[place[entries.col], place[entries.row]] = entries.data
@@ -165,13 +168,13 @@ def steady(arrivals: Any, leaving: Any) -> Array:
         first, second = with_solver(arrivals, functools.partial(from_two_starts, arrivals, leaving))
         if np.abs(first - second).sum() < AGREEMENT:
             return first
-    place, width = narrow_order(arrivals)
+    place, width = banded_order(arrivals)
     if count * width > MOST_BAND_ENTRIES / 2 or count * width**2 > MOST_ELIMINATION_WORK:
         raise AccuracyError(
             f"the solver does not converge on these {count:,} states, perhaps because some groups "
             "of them are linked very weakly; sample the network by coupling"
         )
-    logs = eliminated(arrivals, place, width) - np.log(leaving)
+    logs = gth_elimination(arrivals, place, width) - np.log(leaving)
     times = np.exp(logs - logs.max())
     return (times / times.sum()).astype(float)
 

@@ -3,6 +3,11 @@
 The choice rests on trial runs with a fixed key of their own. So it depends on the model alone,
 and on none of the events that make a sample, which would bias it. Work is counted in the kernels'
 operations, of which a few hundred million take a second.
+
+The trials go in rounds, each with a larger allowance of work. A round runs every scheme that is
+still in play, and the cheapest one that couples is chosen. A scheme that cannot be expected to
+couple within the last allowance is dropped. Once coupling has proved slow, the product form and the
+numerical solution are tried.
 """
 
 import contextlib
@@ -29,39 +34,39 @@ MOST_SUCCESSORS = 1 << 27  # states times rules: 512 MB
 FIRST_WORK_A_RULE = 2000  # the first allowance, in which most networks couple
 GROWTH = 4  # of the allowance, from round to round
 WORK_AN_EVENT = 100  # the last allowance, for each event of the budget
-PATIENCE = 4  # likewise, the allowance from which a coupling must be on course to meet in time
+PATIENCE = 4  # the allowance, for each event of the budget, below which none is dropped as slow
 WORK_OF_TUNING = 5e5  # a millisecond or two
 LONG_TRIAL = 1e7  # beyond this allowance, two runs must do
 WORK_A_STATE = 100  # about what listing a state takes, and coupling it if the chain mixes fast
 SLOW_SAMPLE = 3e5  # a millisecond: from here on, the schemes without coupling are preferred
-OCCURRENCES = 20  # of every event, after which it is not for want of one that a run goes on
+OCCURRENCES = 20  # a failed run too short for an event to occur so often is blamed on that event
 BYTES_AN_EVENT = 8
 
 
-class Miss(NamedTuple):
+class FailedTrial(NamedTuple):
     """A trial run that did not couple."""
 
     out_of_events: bool
     events: int
-    spread: int
+    spread: int  # the fewest states beyond one that it still held; 0 once the trajectories meet
 
 
-def work_to_meet(misses: list[Miss]) -> float:
-    """As a multiple of the last run's, if the spread went on falling as fast as it last did."""
-    last = misses[-1]
-    earlier = [miss for miss in misses if 2 * miss.events <= last.events]
+def work_to_meet(failures: list[FailedTrial]) -> float:
+    """The work until the spread is 0, by linear extrapolation, as a multiple of the last run's."""
+    last = failures[-1]
+    earlier = [failure for failure in failures if 2 * failure.events <= last.events]
     if not earlier or not last.events:
         return 1.0
     fall, share = earlier[-1].spread - last.spread, 1 - earlier[-1].events / last.events
     return 1 + share * last.spread / fall if fall > 0 else math.inf
 
 
-def is_closing(misses: list[Miss]) -> bool:
-    """A spread that settles above 0 falls ever less. One that ends falls more in each longer
-    round, or by a quarter."""
-    if len(misses) < 3:
+def is_closing(failures: list[FailedTrial]) -> bool:
+    """Whether the spread is heading for 0, and not settling above it: in the last round it fell
+    at least as much as in the one before, or by a quarter."""
+    if len(failures) < 3:
         return False
-    first, second, last = (miss.spread for miss in misses[-3:])
+    first, second, last = (failure.spread for failure in failures[-3:])
     return second - last >= first - second > 0 or 4 * last <= 3 * second
 
 
@@ -105,7 +110,7 @@ def over_budget(method: str, max_events: int, advice: str) -> CouplingError:
     )
 
 
-class Race:
+class Selection:
     """Tries a method's schemes under a growing allowance of work, until one samples."""
 
     def __init__(self, planner: Planner, method: str, max_events: int, must_couple: bool) -> None:
@@ -114,16 +119,17 @@ class Race:
         self.most_work = float(WORK_AN_EVENT * self.events)
         self.may_solve = method == "auto" and not must_couple
         self.unsolved = ""  # why the numerical solution failed
-        self.misses: dict[CouplingScheme, list[Miss]] = defaultdict(list)
+        self.failures: dict[CouplingScheme, list[FailedTrial]] = defaultdict(list)
         self.given_up: set[CouplingScheme] = set()
 
     def states_for(self, work: float) -> float:
+        """How many states can be listed with this work."""
         return work / max(WORK_A_STATE, len(self.planner.system.rules))
 
     def candidates(self, work: float) -> Iterator[CouplingScheme]:
         """Those whose set-up is in proportion to `work`, the natural one first."""
         planner, method = self.planner, self.method
-        if method == "monotone" or (method == "auto" and planner.disorder is None):
+        if method == "monotone" or (method == "auto" and planner.order_violation is None):
             yield planner.monotone
         elif method != "all":
             yield planner.bounding
@@ -138,10 +144,12 @@ class Race:
                 yield planner.all_by_jumps
 
     def beats_any_list(self, scheme: CouplingScheme) -> bool:
+        """Whether a sample costs less than following every combination of local states would."""
         sizes = self.planner.system.sizes
         return math.log1p(scheme.work / WORK_A_STATE) < sum(map(math.log, sizes))
 
     def fastest(self, work: float, is_first_round: bool) -> CouplingScheme | None:
+        """One round: the cheapest candidate that couples within the allowance `work`, if any."""
         best = None
         for rank, candidate in enumerate(self.candidates(work)):
             if candidate in self.given_up:
@@ -150,23 +158,23 @@ class Race:
                 allowance = work if best is None else min(work, 3 * best.work)
                 scheme = tried(candidate, self.events, allowance)
             except OverBudget as over:
-                self.misses[candidate].append(Miss(*over.args))
+                self.failures[candidate].append(FailedTrial(*over.args))
                 if self.is_hopeless(candidate, work):
                     self.given_up.add(candidate)
                 continue
-            is_clear = is_first_round and self.beats_any_list(scheme)
-            if rank == 0 and (scheme.method == "monotone" or is_clear):
+            is_clear_winner = is_first_round and self.beats_any_list(scheme)
+            if rank == 0 and (scheme.method == "monotone" or is_clear_winner):
                 return scheme
             if best is None or scheme.work < best.work:
                 best = scheme
         return best
 
     def is_hopeless(self, scheme: CouplingScheme, work: float) -> bool:
-        misses = self.misses[scheme]
+        failures = self.failures[scheme]
         # The least and the greatest trajectory have no spread to judge them by.
         is_judged = scheme.method != "monotone" and work >= PATIENCE * self.events
-        is_behind = is_judged and work * work_to_meet(misses) > self.most_work
-        return misses[-1].out_of_events or is_behind
+        is_behind = is_judged and work * work_to_meet(failures) > self.most_work
+        return failures[-1].out_of_events or is_behind
 
     def without_coupling(self, work: float) -> Scheme | None:
         """A scheme whose set-up is in proportion to `work`, the cost of a sample by coupling."""
@@ -191,7 +199,7 @@ class Race:
             work = first = work + 5 * WORK_A_STATE * self.planner.space.count
         while (best := self.fastest(work, work == first)) is None and work < most_work:
             # A round just short of the last would be repeated almost in full.
-            is_open = self.given_up != self.misses.keys() and 10 * work < most_work
+            is_open = self.given_up != self.failures.keys() and 10 * work < most_work
             work = GROWTH * work if is_open else most_work
             if scheme := self.without_coupling(work):
                 return scheme
@@ -204,16 +212,16 @@ class Race:
             return "use the method auto, which has other means, or raise max_events"
         most = f"{self.planner.most_states:,}"
         cause = self.unsolved or f"the network has over {most} states, too many to list"
-        if any(is_closing(misses) for misses in self.misses.values()):
+        if any(is_closing(failures) for failures in self.failures.values()):
             return f"{cause}. They were still drawing together, so raise max_events"
         name, period = rarest_event(self.planner.system)
-        if OCCURRENCES * period > max(misses[-1].events for misses in self.misses.values()):
+        if OCCURRENCES * period > max(failures[-1].events for failures in self.failures.values()):
             needed = 3 * OCCURRENCES * period  # a sample's horizon doubles
             cure = f"raise max_events to {max(needed, 10.0 * self.events):.0e}"
             if BYTES_AN_EVENT * OCCURRENCES * period > memory_limit():
                 cure = "hold what it moves in each of its states in turn, and weigh the results"
             return f"{cause}. Event {name!r} is only one in {period:.1e} events, so {cure}"
-        if self.planner.disorder is None:
+        if self.planner.order_violation is None:
             return f"{cause}. Its events keep the order of states, so raise max_events"
         return (
             f"{cause}. They had stopped drawing together, so change the model. In a loss network, "
@@ -233,5 +241,5 @@ def chosen(planner: Planner, method: str, max_events: int, must_couple: bool = F
         return scheme
     key = method, max(max_events, LEAST_TRIAL_EVENTS), must_couple and method == "auto"
     if key not in planner.chosen:
-        planner.chosen[key] = Race(planner, method, max_events, must_couple).winner()
+        planner.chosen[key] = Selection(planner, method, max_events, must_couple).winner()
     return planner.chosen[key]

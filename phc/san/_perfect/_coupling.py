@@ -30,7 +30,7 @@ from phc.sampling import Key
 from phc.san._description._rules import States, System
 from phc.san._numerical._product_form import NoProductFormError, ProductForm
 from phc.san._numerical._space import Space, most_states, surely_has_more, survey
-from phc.san._perfect._monotonicity import first_disorder
+from phc.san._perfect._monotonicity import find_order_violation
 from phc.san._perfect._rewrite import Grouping
 
 UNCOUPLED = ("numerical", "product")
@@ -39,8 +39,8 @@ METHODS = ("auto", "all", "monotone", "bounding", "extremal", *UNCOUPLED)
 Stream: TypeAlias = Key | Source
 
 MAX_EVENTS = 50_000_000  # the default budget of one sample: 200 MB of events
-QUICK_LISTING = 300_000  # states, which are found in the time that a test of their number takes
-LAZINESS = 0.25  # the least chance that a state which moves on its own stays put
+QUICK_LISTING = 300_000  # states; listing more takes longer than `surely_has_more` does
+LAZINESS = 0.25  # the least chance of staying put, which makes independent steps aperiodic
 
 
 class CouplingError(LimitError):
@@ -51,8 +51,8 @@ class CouplingError(LimitError):
 class CouplingScheme:
     method: str
     coupling: Coupling
-    decode: Callable[[States], States]
-    rejects: bool = False
+    decode: Callable[[States], States]  # from the kernel's rows to the network's states
+    rejects: bool = False  # whether some of the coupled states are drawn again
     horizon: int = 2  # how far back the first attempt starts
     work: float = math.inf  # of one sample, roughly
 
@@ -76,9 +76,10 @@ class Planner:
         self.most_states = most_states(system)
         self.chosen: dict[tuple[str, int, bool], Scheme] = {}
         self._space: Space | None = None
-        self._more_than = 0
+        self._more_than = 0  # the states are known to be more than this
 
     def space_within(self, most: float) -> Space | None:
+        """The listed states, or None if there are more than `most`."""
         most = int(min(most, self.most_states))
         for limit in min(most, QUICK_LISTING), most:
             if self._space is None and limit > self._more_than:
@@ -109,8 +110,8 @@ class Planner:
         return survey(self.system)
 
     @cached_property
-    def disorder(self) -> tuple[int, int] | None:
-        return first_disorder(self.system)
+    def order_violation(self) -> tuple[int, int] | None:
+        return find_order_violation(self.system)
 
     @cached_property
     def monotone(self) -> CouplingScheme:
@@ -130,7 +131,7 @@ class Planner:
         space = self.space
         if len(space.extremal) == space.count:
             return True
-        if self.disorder is not None or space.classes.number > 1:
+        if self.order_violation is not None or space.classes.number > 1:
             return False
         states = space.states()
         corners = states.min(axis=0), states.max(axis=0)
@@ -157,6 +158,7 @@ class Planner:
 
     @cached_property
     def all_by_rules(self) -> CouplingScheme:
+        """Every state, driven by the same events."""
         space, net = self.space, self.system.net
         table = space.successors()
         return self.listed(Coupling.of_listed(net, space.initial, *space.classes, successors=table))

@@ -15,6 +15,8 @@ from phc.san._description._rules import Guard, Map, System
 
 
 class Shape(NamedTuple):
+    """What the proof needs to know of a rule's map on one automaton."""
+
     keeps_order: bool
     opens: bool  # a step up can allow the rule
     closes: bool  # a step up can forbid it
@@ -51,7 +53,7 @@ def switches(guard: Guard, level: int) -> list[tuple[int, bool, bool]]:
     return found
 
 
-def first_disorder(system: System) -> tuple[int, int] | None:
+def find_order_violation(system: System) -> tuple[int, int] | None:
     """A rule and an automaton for which the proof fails, or None if the system is monotone."""
     shape, switch = functools.cache(shape_of), functools.cache(switches)
     for r, rule in enumerate(system.rules):

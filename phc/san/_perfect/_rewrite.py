@@ -15,8 +15,9 @@ from phc.san._description._rules import MOST_RULES, Guard, Map, Rule, System, mo
 MOST_SPLITS = 16  # of one rule: each piece has the whole rate, so splitting adds idle events
 # Automata that depend on one another are bounded as one if they have this many joint states ...
 MOST_IN_A_COMPONENT = 1 << 16
-# ... and else in groups of this many, which need not close, and so must stay cheap.
+# ... and else in groups of this many, whose bounds may never meet, and so must stay cheap.
 MOST_IN_A_GROUP = 1 << 12
+MOST_SPLIT_RULES = 4 * MOST_RULES  # beyond this, the cycles are left as they are
 
 
 def live_states(system: System) -> list[list[int]]:
@@ -81,8 +82,11 @@ def pruned(system: System) -> System:
 
 
 def acyclic_pieces(local_map: Map) -> list[Map]:
-    """A map that turns a cycle only permutes the trajectories on it. In pieces that take turns
-    along the cycle, each state can run into the next, which waits."""
+    """Split a map that has cycles in two, which move alternate states of each cycle.
+
+    On a cycle the map is a permutation, so it never joins two trajectories. Under either piece a
+    trajectory can step onto its neighbour, which stays put.
+    """
     colours = [0] * len(local_map)
     visitor = [-1] * len(local_map)
     for first in range(len(local_map)):
@@ -111,9 +115,9 @@ def without_cycles(system: System) -> System:
             count *= len(pieces)
             choices.append([(column, piece) for piece in pieces])
         rules += [Rule(rule.event, rule.rate, c, rule.guards) for c in itertools.product(*choices)]
-    return (
-        dataclasses.replace(system, rules=tuple(rules)) if len(rules) < 4 * MOST_RULES else system
-    )
+    if len(rules) >= MOST_SPLIT_RULES:
+        return system
+    return dataclasses.replace(system, rules=tuple(rules))
 
 
 def groups_of(system: System) -> list[list[int]]:
