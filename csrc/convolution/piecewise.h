@@ -2,7 +2,7 @@
 #ifndef PHC_PIECEWISE_H
 #define PHC_PIECEWISE_H
 
-#include "model/job.h"
+#include "base/job.h"
 
 /* A density has degree 15 and a tail 16, so 16 Gauss nodes integrate their product exactly. */
 enum { PHC_PIECE_TERMS = 17, PHC_PIECE_NODES = 16 };

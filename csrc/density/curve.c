@@ -1,8 +1,8 @@
 #include "density/curve.h"
 
 #include <stdlib.h>
-#include <string.h>
 
+#include "base/bits.h"
 #include "density/panel.h"
 
 /* Panels serve 2^-1000 <= x < 2^1000, where their nodes and widths are exact. */
@@ -82,8 +82,7 @@ typedef struct place {
 } place;
 
 static inline place locate(double x) {
-    uint64_t bits;
-    memcpy(&bits, &x, sizeof bits);
+    uint64_t bits = phc_bits_of(x);
     return (place){(bits >> 52) - (1023 + LEAST_OCTAVE),
                    (bits >> (52 - SHORTCUT_BITS)) & ((1 << SHORTCUT_BITS) - 1)};
 }

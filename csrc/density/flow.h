@@ -1,5 +1,6 @@
-/* The density, distribution and survival functions of a phase-type model at given times, as
- * logarithms, each right to rounding in both tails. All are conditional on a positive variate.
+/* The transient solution alpha exp(A t) of a phase-type model, read as the density, distribution
+ * and survival functions at given times. They come as logarithms, each right to rounding in both
+ * tails, and are conditional on a positive variate.
  *
  * Unconnected parts, such as the branches of a hyper-Erlang, are solved apart, each at its own
  * time scale. A flow grows its caches as it is used, so only one thread may use it at a time.

@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+#include "base/vectors.h"
+
 /* A product whose terms have only the exponents 0 to 1 - LEVELS is summed in plain doubles, one
  * array for each exponent. Those sums vectorise, and sums of wide numbers do not. */
 enum { LEVELS = 6 };
@@ -132,12 +134,6 @@ static double common_exponent(const phc_vector *v) {
     return v->e[v->first];
 }
 
-static void add_plain(double *restrict sum, const double *restrict values, size_t count,
-                      double weight) {
-    for (size_t j = 0; j < count; j++)
-        sum[j] += weight * values[j];
-}
-
 static void add_wide(phc_vector *sum, phc_run run, const double *values, wide weight) {
     for (size_t j = 0; j < run.length; j++) {
         wide term = wide_times(weight, (wide){values[j], run.e});
@@ -171,10 +167,10 @@ double phc_multiply(const phc_vector *v, const phc_matrix *matrix, wide factor, 
             phc_run run = matrix->runs[r];
             double e = v->e[i] + run.e;
             if (plain)
-                add_plain(out->m + run.column, values, run.length, v->m[i]);
+                phc_add_multiple(run.length, out->m + run.column, v->m[i], values);
             else if (levelled && e <= 0 && e >= least_e - 1)
-                add_plain(out->levels + (size_t)-e * matrix->size + run.column, values, run.length,
-                          v->m[i]);
+                phc_add_multiple(run.length, out->levels + (size_t)-e * matrix->size + run.column,
+                                 v->m[i], values);
             else if (e >= least_e - 1)
                 add_wide(out, run, values, phc_vector_get(v, i));
             widen(out, run.column, run.column + run.length);

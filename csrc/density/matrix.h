@@ -3,8 +3,8 @@
 #ifndef PHC_MATRIX_H
 #define PHC_MATRIX_H
 
+#include "base/job.h"
 #include "density/wide.h"
-#include "model/job.h"
 
 /* Entries are tidy, and zero outside first <= i < end. */
 typedef struct phc_vector {

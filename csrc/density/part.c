@@ -90,7 +90,7 @@ void phc_part_free(phc_part *part) {
     phc_vector_free(&part->power);
     free(part->phases);
     free(part->exit);
-    free(part->moments);
+    free(part->readings);
 }
 
 wide phc_part_read(const phc_part *part, const phc_vector *state, phc_function function) {

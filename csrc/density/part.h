@@ -1,8 +1,9 @@
 /* One connected part of a chain, uniformised: with q its greatest rate, P = I + A / q is a
  * stochastic matrix once the absorbing state is added as the last index.
  *
- * Two engines give its state at time t. The series (series.c) costs in proportion to q t, and
- * the ladder (ladder.c) to log(q t) times the cube of the order. Neither subtracts.
+ * Two methods give its state at time t, and neither subtracts. The uniformisation series costs in
+ * proportion to q t (uniformisation.c). Scaling and squaring costs log(q t) times the cube of the
+ * order (squaring.c); the squares that it keeps are the rungs of a `ladder`.
  */
 #ifndef PHC_PART_H
 #define PHC_PART_H
@@ -33,7 +34,7 @@ typedef struct phc_part {
     wide *exit;       /* exit rates over q */
     phc_vector state, term, spare;
 
-    wide (*moments)[PHC_FUNCTIONS]; /* the three functions of alpha P^k, for k < known */
+    wide (*readings)[PHC_FUNCTIONS]; /* the three functions of alpha P^k, for k < known */
     size_t known, capacity;
     phc_vector power; /* alpha P^known */
 

@@ -1,4 +1,4 @@
-/* Interpolation, for the tables of quantiles, inversion and rejection. */
+/* Polynomials, for the tables of quantiles, inversion and rejection. */
 #ifndef PHC_POLYNOMIAL_H
 #define PHC_POLYNOMIAL_H
 
@@ -18,6 +18,14 @@ static inline void phc_interpolate(const double *nodes, int degree, double *c) {
     for (int k = degree - 1; k >= 0; k--)
         for (int i = k; i < degree; i++)
             c[i] -= nodes[k] * c[i + 1];
+}
+
+/* Degree 7 by Estrin's scheme, whose chain of dependent operations is half as long as Horner's. */
+static inline double phc_estrin7(const double c[8], double s) {
+    double s2 = s * s;
+    double low = (c[1] + s * c[2]) + s2 * (c[3] + s * c[4]);
+    double high = (c[5] + s * c[6]) + s2 * c[7];
+    return c[0] + s * (low + (s2 * s2) * high);
 }
 
 #endif

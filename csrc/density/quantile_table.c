@@ -5,8 +5,8 @@
 
 #include <float.h>
 #include <stdlib.h>
-#include <string.h>
 
+#include "base/bits.h"
 #include "density/polynomial.h"
 
 /* The quantile is singular at v = 0, which is 65 half-widths from a cell or more. Each degree then
@@ -50,18 +50,9 @@ void phc_quantile_table_free(phc_quantile_table *table) {
     free(table);
 }
 
-static inline double cell_value(const double *c, double s) {
-    double s2 = s * s;
-    double low = (c[1] + s * c[2]) + s2 * (c[3] + s * c[4]), high = (c[5] + s * c[6]) + s2 * c[7];
-    return c[0] + s * (low + (s2 * s2) * high);
-}
-
 /* The middle of the cell of v, for cells that share all but the last `shift` bits. */
 static inline double cell_middle(uint64_t bits, int shift) {
-    double middle;
-    bits = (bits >> (shift - 1) | 1) << (shift - 1);
-    memcpy(&middle, &bits, sizeof middle);
-    return middle;
+    return phc_double_of((bits >> (shift - 1) | 1) << (shift - 1));
 }
 
 /* The tail at x, less `middle`. */
@@ -94,7 +85,7 @@ static phc_status fit_cell(const request *r, double middle, double half, double 
     /* The rounding of the tail's logarithm, and what the rounding of x does to the tail. */
     double allowed = 2 * DBL_EPSILON * (middle * (1 - log(middle)) + c[0] / fabs(c[1]));
     for (int i = 0; i < CELL_DEGREE; i++) {
-        double between = (s[i] + s[i + 1]) / 2, x = cell_value(c, between);
+        double between = (s[i] + s[i + 1]) / 2, x = phc_estrin7(c, between);
         if (!((x - from) / (to - from) > 0 && (x - from) / (to - from) < 1))
             return PHC_OK;
         PHC_TRY(offset_at(r, x, middle, &found));
@@ -107,8 +98,7 @@ static phc_status fit_cell(const request *r, double middle, double half, double 
 
 /* Fits and halves cells as far as this tail needs. */
 static phc_status look_up(phc_quantile_table *table, const request *r, double v, double *x) {
-    uint64_t bits;
-    memcpy(&bits, &v, sizeof bits);
+    uint64_t bits = phc_bits_of(v);
     uint64_t octave = (bits >> 52) - FIRST_EXPONENT;
     cell **cells = octave < CELL_OCTAVES ? &table->octaves[octave][r->upper] : NULL;
     size_t count = 1 << CELL_BITS;
@@ -125,7 +115,7 @@ static phc_status look_up(phc_quantile_table *table, const request *r, double v,
                                                                : CELL_SEARCHED;
         }
         if (here->state == CELL_FITS) {
-            *x = cell_value(here->c, v - middle);
+            *x = phc_estrin7(here->c, v - middle);
             return PHC_OK;
         }
         cells = here->state == CELL_HALVED ? &here->halves : NULL;
@@ -134,14 +124,14 @@ static phc_status look_up(phc_quantile_table *table, const request *r, double v,
 }
 
 /* The same if v's cell was fitted whole, with no branch that is hard to foresee. */
-static inline bool glance(const phc_quantile_table *table, double v, bool upper, double *x) {
-    uint64_t bits;
-    memcpy(&bits, &v, sizeof bits);
+static inline bool look_up_fitted(const phc_quantile_table *table, double v, bool upper,
+                                  double *x) {
+    uint64_t bits = phc_bits_of(v);
     uint64_t octave = (bits >> 52) - FIRST_EXPONENT;
     const cell *here = octave < CELL_OCTAVES ? table->octaves[octave][upper] : NULL;
     if (!here || (here += bits >> CELL_SHIFT & ((1 << CELL_BITS) - 1))->state != CELL_FITS)
         return false;
-    *x = cell_value(here->c, v - cell_middle(bits, CELL_SHIFT));
+    *x = phc_estrin7(here->c, v - cell_middle(bits, CELL_SHIFT));
     return true;
 }
 
@@ -156,7 +146,7 @@ phc_status phc_quantile_table_values(phc_quantile_table *table, phc_curve *curve
         double v = tails.above < tails.below ? tails.above : tails.below;
         if (i % POINTS_A_TICK == 0)
             PHC_TRY(phc_job_tick(job, 20 * POINTS_A_TICK));
-        if (glance(table, v, above, &out[i]))
+        if (look_up_fitted(table, v, above, &out[i]))
             continue;
         request r = {curve, mean / positive, above, job};
         /* The median is searched for, so that it is the inversion table's to the bit. */

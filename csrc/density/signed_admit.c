@@ -1,7 +1,7 @@
 /* Recognises a phase-type model among the matrix-exponential ones, and has the rest checked. */
 #include <stdlib.h>
 
-#include "density/pair.h"
+#include "density/double_double.h"
 #include "density/signed.h"
 
 static bool signs_are_markovian(const phc_model *model, const double *alpha) {

@@ -11,7 +11,7 @@
 #include "density/signed_powers.h"
 
 /* Stable rungs come before this if the rates span no more than 1e20. */
-enum { LAST_STABLE_RUNG = 72, SHAKES = 3, MOST_STEPS = 2000000 };
+enum { LAST_STABLE_RUNG = 72, PERTURBATIONS = 3, MOST_STEPS = 2000000 };
 /* The scan must reach the first norm of the state, and goes on to the second while cheap. */
 #define LOG_NEEDED (-45.0)
 #define LOG_WANTED (-750.0)
@@ -28,7 +28,7 @@ typedef struct point {
 typedef struct scan {
     const phc_model *model;
     phc_job *job;
-    phc_powers *powers, *shaken[SHAKES];
+    phc_powers *powers, *perturbed[PERTURBATIONS];
     point points[3];
 } scan;
 
@@ -36,7 +36,7 @@ static phc_status check_stability(phc_powers *p, phc_job *job) {
     size_t j = 0;
     for (;; j++) {
         PHC_TRY(phc_powers_rung(p, j, job));
-        if (p->rungs[j].log_norm < -PHC_LN2)
+        if (p->rungs[j].log_norm < -PHC_LOG_2)
             return PHC_OK;
         if (p->rungs[j].log_norm > 300 || j == LAST_STABLE_RUNG)
             break;
@@ -79,10 +79,10 @@ static double slight_dip(const point *at) {
 static phc_status is_negative(scan *s, const point *at, bool *negative) {
     double dip = -at->f.values[0], time = at->ticks * s->powers->tick;
     *negative = dip > slight_dip(at);
-    for (size_t k = 0; k < SHAKES && *negative && dip <= deepest_dip(at); k++) {
-        if (!s->shaken[k])
-            PHC_TRY(phc_powers_shaken(s->model, k + 1, &s->shaken[k], s->job->error));
-        phc_powers *p = s->shaken[k];
+    for (size_t k = 0; k < PERTURBATIONS && *negative && dip <= deepest_dip(at); k++) {
+        if (!s->perturbed[k])
+            PHC_TRY(phc_powers_perturbed(s->model, k + 1, &s->perturbed[k], s->job->error));
+        phc_powers *p = s->perturbed[k];
         phc_slopes f;
         PHC_TRY(phc_state_slopes(p, &p->state, time / p->tick, s->job, &f));
         double other = in_units(f.values[0], &f, at->f.exponent) * (s->powers->tick / p->tick);
@@ -211,8 +211,8 @@ phc_status phc_signed_check(const phc_model *model, phc_job *job) {
         status = follow(&s);
     if (status == PHC_OK)
         status = probe_beyond(&s);
-    for (size_t k = 0; k < SHAKES; k++)
-        phc_powers_free(s.shaken[k]);
+    for (size_t k = 0; k < PERTURBATIONS; k++)
+        phc_powers_free(s.perturbed[k]);
     phc_powers_free(s.powers);
     free(entries);
     return status;

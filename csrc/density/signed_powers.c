@@ -81,7 +81,7 @@ static pair row_times(const phc_square *m, size_t n, size_t i, const pair *colum
 /* Reading the model --------------------------------------------------------------------- */
 
 /* An entry that came out of a computation is as uncertain as its neighbours are large. */
-static void shake_model(phc_powers *p, uint64_t seed) {
+static void perturb_model(phc_powers *p, uint64_t seed) {
     size_t n = p->order;
     phc_rng rng = phc_rng_seed(seed);
     pair *A = p->step.entries, *most = p->spare; /* in each row, and in each column */
@@ -108,7 +108,7 @@ static pair total(const pair *x, size_t count) {
     return sum;
 }
 
-static void read_model(phc_powers *p, const phc_model *model, size_t *local, uint64_t shake) {
+static void read_model(phc_powers *p, const phc_model *model, size_t *local, uint64_t seed) {
     size_t n = p->order;
     for (size_t i = 0, next = 0; i < model->order; i++)
         if (model->reachable[i])
@@ -121,8 +121,8 @@ static void read_model(phc_powers *p, const phc_model *model, size_t *local, uin
         row[i] = pair_negated(model->exit[phase] ? pair_of(model->rate[phase]) : total(row, n));
         p->alpha[i] = pair_of(model->alpha[phase]);
     }
-    if (shake)
-        shake_model(p, shake);
+    if (seed)
+        perturb_model(p, seed);
     pair mass = total(p->alpha, n);
     double norm = 1e-100;
     for (size_t i = 0; i < n; i++) {
@@ -132,7 +132,7 @@ static void read_model(phc_powers *p, const phc_model *model, size_t *local, uin
             size += fabs(row[j].hi);
         norm = fmax(norm, size);
         p->alpha[i] = pair_over(p->alpha[i], mass);
-        if (shake || model->exit[p->phases[i]])
+        if (seed || model->exit[p->phases[i]])
             p->exit[i] = pair_negated(total(row, n));
     }
     p->tick = ldexp(1, -2 - ilogb(norm));
@@ -141,8 +141,8 @@ static void read_model(phc_powers *p, const phc_model *model, size_t *local, uin
     find_extents(&p->step, n);
 }
 
-phc_status phc_powers_shaken(const phc_model *model, uint64_t shake, phc_powers **result,
-                             phc_error *error) {
+phc_status phc_powers_perturbed(const phc_model *model, uint64_t seed, phc_powers **result,
+                                phc_error *error) {
     size_t n = 0;
     *result = NULL;
     for (size_t i = 0; i < model->order; i++)
@@ -168,14 +168,14 @@ phc_status phc_powers_shaken(const phc_model *model, uint64_t shake, phc_powers 
     p->state.entries = p->spare + n;
     p->terms = p->state.entries + n;
     p->columns = p->terms + p->column_count;
-    read_model(p, model, p->phases + n, shake);
+    read_model(p, model, p->phases + n, seed);
     phc_state_start(p, &p->state);
     *result = p;
     return PHC_OK;
 }
 
 phc_status phc_powers_new(const phc_model *model, phc_powers **powers, phc_error *error) {
-    return phc_powers_shaken(model, 0, powers, error);
+    return phc_powers_perturbed(model, 0, powers, error);
 }
 
 void phc_powers_free(phc_powers *p) {
@@ -259,7 +259,7 @@ static void finish_rung(phc_rung *rung, size_t n) {
             rung->row = i;
         }
     }
-    rung->log_norm = log(ldexp(norm, -TOP)) + (m->exponent + TOP) * PHC_LN2;
+    rung->log_norm = log(ldexp(norm, -TOP)) + (m->exponent + TOP) * PHC_LOG_2;
 }
 
 phc_status phc_powers_rung(phc_powers *p, size_t j, phc_job *job) {

@@ -1,15 +1,15 @@
 /* The state alpha exp(A t) of a signed model, given a positive variate.
  *
- * Time is cut into ticks so short that a Taylor series crosses one. Rung j carries a state
- * across 2^j ticks. Vectors and matrices share out one exponent, so no tail underflows.
+ * The method is scaling and squaring. Time is cut into ticks so short that a Taylor series crosses
+ * one, and rung j, the j-th square, carries a state across 2^j ticks. Each vector and matrix has
+ * one exponent of its own, so no tail underflows.
  */
 #ifndef PHC_SIGNED_POWERS_H
 #define PHC_SIGNED_POWERS_H
 
-#include "density/pair.h"
+#include "base/bits.h"
+#include "density/double_double.h"
 #include "density/signed.h"
-
-#define PHC_LN2 0.693147180559945309417
 
 /* Each squaring doubles the error, so 106 bits last for about this many. */
 enum { PHC_RUNGS = 96 };
@@ -58,9 +58,9 @@ struct phc_powers {
     pair *spare, *terms;
 };
 
-/* A `shake` other than 0 seeds a change in the last 8 bits of the model's numbers. */
-phc_status phc_powers_shaken(const phc_model *model, uint64_t shake, phc_powers **powers,
-                             phc_error *error);
+/* A `seed` other than 0 makes a random change in the last 8 bits of the model's numbers. */
+phc_status phc_powers_perturbed(const phc_model *model, uint64_t seed, phc_powers **powers,
+                                phc_error *error);
 
 /* Makes the rungs up to and including j. */
 phc_status phc_powers_rung(phc_powers *powers, size_t j, phc_job *job);

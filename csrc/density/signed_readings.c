@@ -60,7 +60,7 @@ phc_status phc_state_slopes(phc_powers *p, phc_state *state, double ticks, phc_j
     slopes->exponent = state->exponent + p->column_exponent;
     for (size_t i = 0; i < p->order; i++)
         norm += fabs(state->entries[i].hi);
-    slopes->log_norm = log(norm) + state->exponent * PHC_LN2;
+    slopes->log_norm = log(norm) + state->exponent * PHC_LOG_2;
     return phc_job_tick(job, 16.0 * (double)(count * (p->order + 8)));
 }
 
@@ -68,7 +68,7 @@ phc_status phc_state_slopes(phc_powers *p, phc_state *state, double ticks, phc_j
 static double log_of(double x, double exponent) {
     int bits;
     double fraction = frexp(x, &bits);
-    return x > 0 ? log(fraction) + (exponent + bits) * PHC_LN2 : -INFINITY;
+    return x > 0 ? log(fraction) + (exponent + bits) * PHC_LOG_2 : -INFINITY;
 }
 
 /* A function on one tick: (start + s^power series(s) 2^shift) 2^exponent, for s in [0, 1]. */

@@ -17,7 +17,8 @@
 #include <immintrin.h>
 #endif
 
-#include "random/source.h"
+#include "base/bits.h"
+#include "base/compiler.h"
 
 enum { MOST_DIGITS = 17, LINES_A_BATCH = 64, LEADING_ZEROS = 7 };
 

@@ -11,10 +11,6 @@ enum { MOST_HEAD = 1 << 20 };
 #define MOST_HEAD_WORK 2e9
 /* Up to here a count is whole as a double, but for a chance under 1e-38. */
 #define GREATEST_MEAN 1e14
-/* A played variate with more stays on average would outlast the user's patience. */
-#define MOST_STAYS 1e7
-/* It has so many times its worst mean with a probability under 1e-300. */
-#define STAYS_MARGIN 2000
 /* Lighter phases are emptied, since subnormal numbers are slow. */
 #define LEAST_SHARE 1e-280
 
@@ -51,8 +47,7 @@ static double play_count(const void *data, phc_source *source) {
 
 static double draw_count(const void *data, phc_source *source) {
     const counts *c = (const counts *)data;
-    const phc_alias *column = &c->columns[(int32_t)ldexp(phc_uniform(source), c->bits)];
-    uint32_t value = column->outcome[!phc_coin(source, column->keep)];
+    uint32_t value = phc_alias_draw(c->columns, (size_t)1 << c->bits, source);
     return value < c->length ? value : c->length - 1 + play_count(c, source);
 }
 
@@ -183,8 +178,8 @@ static phc_status choose_way(phc_plan *plan, counts *c, double *work, phc_job *j
                         "the mean count from the model's worst phase is %.3g, and the limit for "
                         "drawing is %g; a PhaseType with the matrix T - I is as good at this scale",
                         worst_mean, GREATEST_MEAN);
-    bool playable = plan->means.worst_steps <= MOST_STAYS;
-    c->most_stays = STAYS_MARGIN * plan->means.worst_steps;
+    bool playable = plan->means.worst_steps <= PHC_MOST_MEAN_STEPS;
+    c->most_stays = PHC_STEPS_MARGIN * plan->means.worst_steps;
     if (plan->method == PHC_TABLE && playable && plan->means.time < MOST_HEAD)
         PHC_TRY(prepare_head(c, work, job));
     if (c->columns) {
@@ -202,7 +197,7 @@ static phc_status choose_way(phc_plan *plan, counts *c, double *work, phc_job *j
         return phc_fail(job->error, PHC_TOO_LARGE,
                         "playing this chain would take %.3g moves a variate from its worst phase, "
                         "and the limit is %.0e; %s",
-                        plan->means.worst_steps, MOST_STAYS,
+                        plan->means.worst_steps, PHC_MOST_MEAN_STEPS,
                         plan->method == PHC_PLAY ? "use the method 'table'"
                                                  : "tables need fewer phases");
     plan->method = PHC_PLAY;

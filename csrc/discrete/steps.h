@@ -2,7 +2,7 @@
  *
  * With absorption as a last state, T is stochastic. Its first powers come step by step, and are
  * kept. Far ones come from the binary digits of k, by repeated squaring with each row scaled back
- * to a sum of 1, as in density/ladder.c. Nothing subtracts, and no exponent is bounded.
+ * to a sum of 1, as in density/squaring.c. Nothing subtracts, and no exponent is bounded.
  * The object grows as it is used: only one thread may use it at a time.
  */
 #ifndef PHC_STEPS_H

@@ -1,4 +1,4 @@
-/* EM with quasi-Newton acceleration.
+/* EM with quasi-Newton acceleration (limited-memory BFGS).
  *
  * EM's move is the gradient over the curvature of the complete data, which is about the expected
  * count behind each parameter. So the move times the counts serves as the gradient of L-BFGS, and
@@ -10,6 +10,8 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
+
+#include "base/vectors.h"
 
 /* One stalled step is often only a short leap, and the next a long one. */
 enum { MEMORY = 20, STALLS_TO_CONVERGE = 8 };
@@ -44,13 +46,6 @@ static double gradient(const iterate *p, size_t i) {
     return p->counts[i] * (p->next[i] - p->theta[i]);
 }
 
-static double inner(size_t size, const double *a, const double *b) {
-    double sum = 0;
-    for (size_t i = 0; i < size; i++)
-        sum += a[i] * b[i];
-    return sum;
-}
-
 static phc_status evaluate(ascent *c, iterate *p) {
     c->run->steps++;
     return c->step(c->model, p->theta, p->next, p->counts, &p->objective, c->job);
@@ -63,7 +58,7 @@ static void choose_direction(ascent *c) {
         d[i] = gradient(&c->here, i);
     for (size_t k = 0; k < c->remembered; k++) {
         const secant *s = &c->secants[k];
-        shares[k] = inner(c->size, s->move, d) / s->product;
+        shares[k] = phc_dot(c->size, s->move, d) / s->product;
         for (size_t i = 0; i < c->size; i++)
             d[i] -= shares[k] * s->fall[i];
     }
@@ -77,7 +72,7 @@ static void choose_direction(ascent *c) {
         d[i] *= scale;
     for (size_t k = c->remembered; k-- > 0;) {
         const secant *s = &c->secants[k];
-        double share = shares[k] - inner(c->size, s->fall, d) / s->product;
+        double share = shares[k] - phc_dot(c->size, s->fall, d) / s->product;
         for (size_t i = 0; i < c->size; i++)
             d[i] += share * s->move[i];
     }
@@ -92,7 +87,7 @@ static void accept(ascent *c) {
         s.fall[i] = gradient(&c->here, i) - gradient(&c->trial, i);
         length += c->here.counts[i] * s.move[i] * s.move[i];
     }
-    s.product = inner(c->size, s.move, s.fall);
+    s.product = phc_dot(c->size, s.move, s.fall);
     if (s.product > 1e-10 * length) {
         memmove(c->secants + 1, c->secants, MEMORY * sizeof s);
         c->secants[0] = s;

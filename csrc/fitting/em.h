@@ -4,7 +4,7 @@
 
 #include <stdbool.h>
 
-#include "model/job.h"
+#include "base/job.h"
 
 /* One E-step and M-step. The parameters are logarithms, so any extrapolation is a model.
  *

@@ -8,6 +8,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/vectors.h"
+
 /* With under 2^-4 jumps expected in the short step, 8 or more have a chance below 1e-14. */
 enum { JUMP_BITS = 4, TERMS = 7, MOST_LEVELS = 400 };
 #define TINY 1e-140 /* smaller entries become 0, so that no product is subnormal and slow */
@@ -56,27 +58,6 @@ void phc_fb_free(phc_fb *s) {
 
 const double *phc_fb_state(const phc_fb *s, size_t step) { return s->states + (step + 1) * s->n; }
 
-static inline void add_multiple(size_t n, double *restrict out, double factor,
-                                const double *restrict row) {
-    if (factor != 0)
-        for (size_t j = 0; j < n; j++)
-            out[j] += factor * row[j];
-}
-
-static inline double dot(size_t n, const double *a, const double *b) {
-    double sum = 0;
-    for (size_t j = 0; j < n; j++)
-        sum += a[j] * b[j];
-    return sum;
-}
-
-static inline double sum_of(size_t n, const double *a) {
-    double sum = 0;
-    for (size_t j = 0; j < n; j++)
-        sum += a[j];
-    return sum;
-}
-
 static inline void scale_and_flush(size_t count, double *values, double factor) {
     for (size_t i = 0; i < count; i++) {
         double value = values[i] * factor;
@@ -88,7 +69,7 @@ static inline void scale_and_flush(size_t count, double *values, double factor) 
 static void add_product(size_t n, double *out, double factor, const double *a, const double *b) {
     for (size_t i = 0; i < n; i++)
         for (size_t k = 0; k < n; k++)
-            add_multiple(n, out + i * n, factor * a[i * n + k], b + k * n);
+            phc_add_multiple(n, out + i * n, factor * a[i * n + k], b + k * n);
 }
 
 static void transpose(size_t n, double *out, const double *a) {
@@ -107,7 +88,7 @@ static double *power_at(const phc_fb *s, int level) {
 static void restore_diagonal(size_t n, double *P, const double *absorbed) {
     for (size_t i = 0; i < n; i++) {
         double *row = P + i * n;
-        double leaving = absorbed[i] + sum_of(i, row) + sum_of(n - i - 1, row + i + 1);
+        double leaving = absorbed[i] + phc_sum(i, row) + phc_sum(n - i - 1, row + i + 1);
         if (leaving < 0.5)
             row[i] = 1 - leaving;
     }
@@ -122,7 +103,7 @@ static void uniformise(phc_fb *s, const double *model, double *absorbed) {
     for (size_t i = 0; i < n; i++) {
         for (size_t j = 0; j < n; j++)
             J[i * n + j] = i == j ? 0 : A[i * n + j] * h;
-        J[i * n + i] = fmax(0, qh - exits[i] * h - sum_of(n, J + i * n));
+        J[i * n + i] = fmax(0, qh - exits[i] * h - phc_sum(n, J + i * n));
         absorbed[i] = 0;
     }
     double ended = 1; /* Horner's sum for the absorbing state */
@@ -134,7 +115,7 @@ static void uniformise(phc_fb *s, const double *model, double *absorbed) {
             continue;
         add_product(n, partial, 1 / (double)k, J, partial + cells);
         for (size_t i = 0; i < n; i++)
-            spare[i] = (dot(n, J + i * n, absorbed) + exits[i] * h * ended) / (double)k;
+            spare[i] = (phc_dot(n, J + i * n, absorbed) + exits[i] * h * ended) / (double)k;
         memcpy(absorbed, spare, n * sizeof *spare);
         ended = 1 + qh * ended / (double)k;
     }
@@ -162,10 +143,10 @@ static phc_status square_upwards(phc_fb *s, const double *model, phc_job *job) {
         if (l + 1 == levels)
             break;
         for (size_t i = 0; i < n; i++)
-            spare[i] = absorbed[i] + dot(n, P + i * n, absorbed);
+            spare[i] = absorbed[i] + phc_dot(n, P + i * n, absorbed);
         memcpy(absorbed, spare, n * sizeof *spare);
         add_product(n, square, 1, P, P);
-        double total = sum_of(cells, square);
+        double total = phc_sum(cells, square);
         s->rescale[l + 1] = total > TINY && total < 1e-10 ? 1 / total : 1;
         s->log_scale[l + 1] = 2 * s->log_scale[l] - log(s->rescale[l + 1]);
         scale_and_flush(cells, square, s->rescale[l + 1]);
@@ -183,7 +164,7 @@ phc_status phc_fb_forward(phc_fb *s, const double *model, double *loglik, double
     s->jump_rate = 0;
     for (size_t i = 0; i < n; i++) {
         const double *row = A + i * n;
-        double rate = exits[i] + sum_of(i, row) + sum_of(n - i - 1, row + i + 1);
+        double rate = exits[i] + phc_sum(i, row) + phc_sum(n - i - 1, row + i + 1);
         if (!isfinite(rate))
             return PHC_OK;
         s->jump_rate = fmax(s->jump_rate, rate);
@@ -202,15 +183,15 @@ phc_status phc_fb_forward(phc_fb *s, const double *model, double *loglik, double
         double *state = s->states + (t + 1) * n;
         memset(state, 0, n * sizeof *state);
         for (size_t i = 0; i < n; i++)
-            add_multiple(n, state, before[i], P + i * n);
-        s->shrink[t] = sum_of(n, state);
+            phc_add_multiple(n, state, before[i], P + i * n);
+        s->shrink[t] = phc_sum(n, state);
         if (!(s->shrink[t] > TINY))
             return PHC_OK;
         scale_and_flush(n, state, 1 / s->shrink[t]);
         log_survival += log(s->shrink[t]) + s->log_scale[grid->levels[t] - s->base];
         sum += grid->censored[t] * log_survival;
         if (grid->observed[t] != 0 || log_terms) {
-            double log_density = log_survival + log(dot(n, state, exits));
+            double log_density = log_survival + log(phc_dot(n, state, exits));
             sum += grid->observed[t] != 0 ? grid->observed[t] * log_density : 0;
             if (log_terms)
                 log_terms[2 * t] = log_density, log_terms[2 * t + 1] = log_survival;
@@ -259,15 +240,15 @@ phc_status phc_fb_backward(phc_fb *s, const double *model, const double *observe
     for (size_t t = s->grid->steps; t-- > 0;) {
         const double *before = s->states + t * n, *state = before + n;
         double *PT = power_at(s, s->grid->levels[t]) + cells, *G = PT + cells;
-        double share = observed[t] != 0 ? observed[t] / dot(n, state, exits) : 0;
-        add_multiple(n, by_exits, share, state);
+        double share = observed[t] != 0 ? observed[t] / phc_dot(n, state, exits) : 0;
+        phc_add_multiple(n, by_exits, share, state);
         for (size_t i = 0; i < n; i++)
             pulled[i] = by_state[i] + share * exits[i] + censored[t];
         scale_and_flush(n, pulled, 1 / s->shrink[t]);
         memset(by_state, 0, n * sizeof *by_state);
         for (size_t j = 0; j < n; j++) {
-            add_multiple(n, G + j * n, pulled[j], before);
-            add_multiple(n, by_state, pulled[j], PT + j * n);
+            phc_add_multiple(n, G + j * n, pulled[j], before);
+            phc_add_multiple(n, by_state, pulled[j], PT + j * n);
         }
     }
     return differentiate_powers(s, gradient + 2 * n, job);

@@ -5,7 +5,7 @@
 
 #include <stdbool.h>
 
-#include "model/job.h"
+#include "base/job.h"
 
 /* A grid on the time axis, whose step i has the length 2^levels[i]. At the end of each step
  * stand the weights of an observed and of a censored value; either may be 0. */

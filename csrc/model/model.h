@@ -8,7 +8,7 @@
 
 #include <stdbool.h>
 
-#include "model/job.h"
+#include "base/job.h"
 
 /* A relative gap up to this is put down to typed decimals; a larger one to a typo. The slack
  * lets 0.33333 * 3 through, which lies on the boundary. */

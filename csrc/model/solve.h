@@ -24,6 +24,11 @@ typedef struct phc_means {
     double worst_steps; /* the same from the worst starting phase */
 } phc_means;
 
+/* A chain is played only up to this `worst_steps`: a tenth of a second, so Ctrl-C is prompt. */
+#define PHC_MOST_MEAN_STEPS 1e7
+/* A walk outlasts so many times `worst_steps` with a probability under 1e-300. */
+#define PHC_STEPS_MARGIN 2000
+
 phc_status phc_model_means(const phc_model *model, phc_job *job, phc_means *means);
 
 #endif

@@ -5,7 +5,7 @@
 
 #include <stdbool.h>
 
-#include "model/job.h"
+#include "base/job.h"
 
 typedef enum phc_token_type {
     PHC_TOKEN_NUMBER,

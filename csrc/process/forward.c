@@ -3,6 +3,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "base/vectors.h"
 #include "process/kernel.h"
 
 /* Under this, the terms of a step may have underflowed beside the largest density. */
@@ -24,13 +25,6 @@ static double step_in_logs(const phc_kernel *kernel, const uint32_t *column, con
                 next[pair % m] += exp(term - top);
         }
     return top;
-}
-
-static double total_of(const double *x, size_t count) {
-    double total = 0;
-    for (size_t k = 0; k < count; k++)
-        total += x[k];
-    return total;
 }
 
 double phc_kernel_forward(const phc_kernel *kernel, const uint32_t *column, const double *logs,
@@ -55,11 +49,11 @@ double phc_kernel_forward(const phc_kernel *kernel, const uint32_t *column, cons
             for (size_t j = 0; !by_row && j < m; j++)
                 next[j] += weight * row[j] * density[column[i * m + j]];
         }
-        if (!(total_of(next, m) > LEAST_SAFE_TOTAL))
+        if (!(phc_sum(m, next) > LEAST_SAFE_TOTAL))
             top = step_in_logs(kernel, column, logs, belief, next);
         if (top == -INFINITY)
             return top;
-        double total = total_of(next, m);
+        double total = phc_sum(m, next);
         for (size_t j = 0; j < m; j++)
             belief[j] = next[j] / total;
         loglik += top + log(total);

@@ -16,7 +16,7 @@
 /* One word gives a cell, a slot, and 44 bits for the place in that slot. More cells would leave
  * less over, but each state waits for the last, so their rows must stay in the first-level cache.
  */
-enum { PHC_CELL_BITS = 8, PHC_CELLS = 1 << PHC_CELL_BITS, PHC_LEFT_OVER = 0xFFFF };
+enum { PHC_ROW_BITS = 8, PHC_ROW_CELLS = 1 << PHC_ROW_BITS, PHC_LEFT_OVER = 0xFFFF };
 
 #define PHC_NO_PHASE UINT32_MAX
 

@@ -2,10 +2,6 @@
 
 #include "process/process.h"
 
-/* A played gap that is longer on average would outlast the user's patience. */
-#define MOST_PLAYED_STEPS 1e7
-/* A gap passes so many times its worst mean with a probability under 1e-300. */
-#define STEPS_MARGIN 2000
 /* The weights of GTH are scaled down whenever one passes this. */
 #define GREATEST_WEIGHT 1e100
 
@@ -72,13 +68,13 @@ static phc_status prepare_play(phc_process *process, phc_job *job) {
     size_t n = p->order;
     phc_means means;
     PHC_TRY(phc_model_means(p, job, &means));
-    if (!(means.worst_steps <= MOST_PLAYED_STEPS))
+    if (!(means.worst_steps <= PHC_MOST_MEAN_STEPS))
         return phc_fail(job->error, PHC_TOO_LARGE,
                         "the process has too many unlike gaps for tables, and playing it would "
                         "take %.3g steps a gap from its worst phase; the limit is %.0e",
-                        means.worst_steps, MOST_PLAYED_STEPS);
+                        means.worst_steps, PHC_MOST_MEAN_STEPS);
     process->cost = 3 * means.steps;
-    process->most_steps = STEPS_MARGIN * means.worst_steps;
+    process->most_steps = PHC_STEPS_MARGIN * means.worst_steps;
     PHC_TRY(phc_choices_init(&process->next, n, p->start[n] + p->arrivals.start[n], job->error));
     for (size_t i = 0; i < n; i++) {
         for (size_t k = p->start[i]; k < p->start[i + 1]; k++)
@@ -96,19 +92,19 @@ static phc_status cut_cells(phc_process *process, size_t i, phc_error *error) {
     const phc_kernel *kernel = process->kernel;
     size_t m = kernel->states, used = 0, outcomes = 0;
     const double *row = kernel->probability + i * m;
-    uint16_t *cells = process->cells + i * PHC_CELLS;
+    uint16_t *cells = process->cells + i * PHC_ROW_CELLS;
     for (size_t j = 0; j < m; j++)
         outcomes += row[j] > 0;
     for (size_t j = 0; j < m; j++) {
-        double share = outcomes == 1 && row[j] > 0 ? PHC_CELLS : row[j] * PHC_CELLS;
-        for (; share >= 1 && used + (outcomes > 1) < PHC_CELLS; share--)
+        double share = outcomes == 1 && row[j] > 0 ? PHC_ROW_CELLS : row[j] * PHC_ROW_CELLS;
+        for (; share >= 1 && used + (outcomes > 1) < PHC_ROW_CELLS; share--)
             cells[used++] = (uint16_t)j;
         phc_choices_add(&process->next, j, share);
         process->pairs[i * m + j].table =
             (const phc_table *)process->plans[kernel->law[i * m + j]]->data;
         process->pairs[i * m + j].scale = kernel->scale[i * m + j];
     }
-    while (used < PHC_CELLS)
+    while (used < PHC_ROW_CELLS)
         cells[used++] = PHC_LEFT_OVER;
     return phc_choices_close(&process->next, error);
 }
@@ -118,7 +114,7 @@ static phc_status prepare_tables(phc_process *process, phc_job *job) {
     size_t m = kernel->states, n = process->gap->order;
     process->cost = 2;
     process->state = (uint32_t *)malloc(n * sizeof *process->state);
-    process->cells = (uint16_t *)malloc(m * PHC_CELLS * sizeof *process->cells);
+    process->cells = (uint16_t *)malloc(m * PHC_ROW_CELLS * sizeof *process->cells);
     process->pairs = (phc_scaled_table *)malloc(m * m * sizeof *process->pairs);
     if (!process->state || !process->cells || !process->pairs)
         return phc_out_of_memory(job->error);

@@ -1,13 +1,5 @@
 #include "process/process.h"
 
-#if defined(__GNUC__)
-#define PHC_OUT_OF_LINE __attribute__((noinline))
-#define PHC_PREFETCH(address) __builtin_prefetch(address)
-#else
-#define PHC_OUT_OF_LINE
-#define PHC_PREFETCH(address) ((void)0)
-#endif
-
 static double play_gap(const phc_process *process, uint32_t *phase, phc_source *source) {
     uint32_t n = (uint32_t)process->gap->order, at = *phase;
     double clock = 0;
@@ -43,7 +35,8 @@ double phc_process_next(const phc_process *process, uint32_t *phase, phc_uniform
     if (kernel) {
         size_t i = process->state[after], j = 0;
         if (kernel->states > 1)
-            j = process->cells[i * PHC_CELLS + (size_t)(int32_t)(phc_uniform(&source) * PHC_CELLS)];
+            j = process->cells[i * PHC_ROW_CELLS +
+                               (size_t)(int32_t)(phc_uniform(&source) * PHC_ROW_CELLS)];
         if (j == PHC_LEFT_OVER)
             j = phc_choose(&process->next, i, &source);
         size_t pair = i * kernel->states + j;
@@ -92,7 +85,7 @@ PHC_OUT_OF_LINE static double slow_gap(const phc_scaled_table *pair, phc_rng *rn
 
 PHC_INLINE size_t next_state(const phc_process *process, phc_process_stream *stream,
                              const uint16_t *cells, size_t i, uint64_t word) {
-    size_t j = cells[(word >> 12) % PHC_CELLS + i * PHC_CELLS];
+    size_t j = cells[(word >> 12) % PHC_ROW_CELLS + i * PHC_ROW_CELLS];
     return PHC_RARELY(j == PHC_LEFT_OVER)
                ? left_over_state(process, i, &stream->rng[FOR_NEXT_STATES])
                : j;
@@ -103,7 +96,7 @@ PHC_INLINE double gap_between(const phc_scaled_table *pair, phc_process_stream *
     const double *edge = &pair->table->edges[word % PHC_SLOTS];
     if (PHC_RARELY(signbit(edge[0])))
         return slow_gap(pair, &stream->rng[FOR_SLOW_SLOTS]);
-    double place = ((double)(int64_t)(word >> (12 + PHC_CELL_BITS)) + 0.5) * 0x1p-44;
+    double place = ((double)(int64_t)(word >> (12 + PHC_ROW_BITS)) + 0.5) * 0x1p-44;
     return pair->scale * (edge[0] + place * (fabs(edge[1]) - edge[0]));
 }
 

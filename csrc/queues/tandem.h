@@ -9,7 +9,7 @@
 #ifndef PHC_TANDEM_H
 #define PHC_TANDEM_H
 
-#include "model/job.h"
+#include "base/job.h"
 
 /* Durations, from whichever of the three is not NULL. */
 typedef struct phc_durations {

@@ -2,10 +2,7 @@
 
 #include <math.h>
 
-static void add_multiple(size_t n, double share, const double *restrict from, double *restrict to) {
-    for (size_t j = 0; j < n; j++)
-        to[j] += share * from[j];
-}
+#include "base/vectors.h"
 
 /* Gauss-Jordan elimination. After step k, columns up to k belong to the inverse, and the later
  * ones to the chain that is watched only in the later states. */
@@ -27,7 +24,7 @@ bool phc_visits(size_t n, double *P, double *exits) {
             if (i == k || share == 0)
                 continue;
             P[i * n + k] = 0;
-            add_multiple(n, share, row, P + i * n);
+            phc_add_multiple(n, P + i * n, share, row);
             if (exits && i > k)
                 exits[i] += share * exits[k];
         }

@@ -2,7 +2,8 @@
 #ifndef PHC_ALIAS_H
 #define PHC_ALIAS_H
 
-#include "model/job.h"
+#include "base/job.h"
+#include "random/source.h"
 
 /* A column is picked uniformly. It yields outcome[0] with probability `keep`, else outcome[1]. */
 typedef struct phc_alias {
@@ -19,6 +20,12 @@ static inline uint32_t phc_alias_pick(const phc_alias *columns, uint32_t count, 
     double scaled = u * count;
     int32_t index = (int32_t)scaled;
     return columns[index].outcome[scaled - index >= columns[index].keep];
+}
+
+/* The same by two uniforms, so that a rare outcome keeps its probability on a host with 32 bits. */
+PHC_INLINE uint32_t phc_alias_draw(const phc_alias *columns, size_t count, phc_source *source) {
+    const phc_alias *column = &columns[(int32_t)(phc_uniform(source) * (double)count)];
+    return column->outcome[!phc_coin(source, column->keep)];
 }
 
 #endif

@@ -3,7 +3,6 @@
 #define PHC_CHOICES_H
 
 #include "random/alias.h"
-#include "random/source.h"
 
 /* Choice k has the columns start[k] <= c < start[k + 1]. The one being built is number `count`. */
 typedef struct phc_choices {
@@ -20,14 +19,11 @@ void phc_choices_free(phc_choices *choices);
 void phc_choices_add(phc_choices *choices, size_t outcome, double weight);
 phc_status phc_choices_close(phc_choices *choices, phc_error *error);
 
-/* Two uniforms, so that a rare outcome keeps its probability on a host with 32 bits. */
+/* Makes choice k. One with a single outcome takes no uniform. */
 static inline uint32_t phc_choose(const phc_choices *choices, size_t k, phc_source *source) {
     const phc_alias *columns = choices->columns + choices->start[k];
     size_t count = choices->start[k + 1] - choices->start[k];
-    if (count == 1)
-        return columns->outcome[0];
-    const phc_alias *column = &columns[(int32_t)(phc_uniform(source) * (double)count)];
-    return column->outcome[!phc_coin(source, column->keep)];
+    return count == 1 ? columns->outcome[0] : phc_alias_draw(columns, count, source);
 }
 
 #endif

@@ -4,20 +4,8 @@
 #ifndef PHC_GENERATOR_H
 #define PHC_GENERATOR_H
 
-#include <string.h>
-
+#include "base/bits.h"
 #include "phc.h"
-
-/* The upper 64 bits of a * b. */
-static inline uint64_t phc_high_product(uint64_t a, uint64_t b) {
-#ifdef __SIZEOF_INT128__
-    return (uint64_t)(__extension__((unsigned __int128)a * b) >> 64);
-#else
-    uint64_t a0 = (uint32_t)a, a1 = a >> 32, b0 = (uint32_t)b, b1 = b >> 32;
-    uint64_t middle = a1 * b0 + (a0 * b0 >> 32);
-    return a1 * b1 + (middle >> 32) + ((a0 * b1 + (uint32_t)middle) >> 32);
-#endif
-}
 
 void phc_philox(const uint64_t key[2], const uint64_t counter[4], uint64_t out[4]);
 
@@ -30,20 +18,6 @@ static inline uint64_t phc_rng_word(phc_rng *rng) {
     rng->b = rng->c + (rng->c << 3);
     rng->c = ((rng->c << 24) | (rng->c >> 40)) + word;
     return word;
-}
-
-#define PHC_BITS_OF_ONE UINT64_C(0x3FF0000000000000)
-
-static inline uint64_t phc_bits_of(double x) {
-    uint64_t bits;
-    memcpy(&bits, &x, sizeof bits);
-    return bits;
-}
-
-static inline double phc_double_of(uint64_t bits) {
-    double x;
-    memcpy(&x, &bits, sizeof x);
-    return x;
 }
 
 /* The top 52 bits as a double in [1, 2). */

@@ -5,15 +5,8 @@
 #include <math.h>
 #include <stdbool.h>
 
+#include "base/compiler.h"
 #include "random/generator.h"
-
-#if defined(__GNUC__)
-#define PHC_INLINE static inline __attribute__((always_inline))
-#define PHC_RARELY(condition) __builtin_expect(!!(condition), 0)
-#else
-#define PHC_INLINE static inline
-#define PHC_RARELY(condition) (condition)
-#endif
 
 /* A product of uniforms would underflow after some 700 factors. Whenever it falls below this,
  * this is divided out of it. */

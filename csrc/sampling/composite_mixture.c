@@ -35,10 +35,8 @@ typedef struct mixture {
 static double draw_mixture_rest(const phc_table *table, phc_source *source) {
     const mixture *m = (const mixture *)table;
     const branch *b = m->branches;
-    if (m->count > 1) {
-        const phc_alias *column = &m->rests[(int32_t)(phc_uniform(source) * (double)m->count)];
-        b += column->outcome[!phc_coin(source, column->keep)];
-    }
+    if (m->count > 1)
+        b += phc_alias_draw(m->rests, m->count, source);
     if (!b->has_rectangles)
         return b->delay + (b->plan ? b->plan->draw(b->plan->data, source) : 0);
     double x = 0;

@@ -8,10 +8,6 @@ void phc_plan_fill_start(const phc_plan *plan, const uint64_t key[2], uint64_t b
         out[i] = plan->draw(plan->data, &source);
 }
 
-void phc_plan_fill_block(const phc_plan *plan, const uint64_t key[2], uint64_t block, double *out) {
-    plan->fill_start(plan, key, block, plan->block_size, out);
-}
-
 void phc_store(const double *x, size_t count, phc_storage storage, void *out) {
     if (storage == PHC_DOUBLES)
         memcpy(out, x, count * sizeof *x);
@@ -30,18 +26,15 @@ static void fill_in_block(const phc_plan *plan, const uint64_t key[2], uint64_t 
         double doubles[PHC_MAX_BLOCK];
         float floats[PHC_MAX_BLOCK];
     } scratch;
-    bool entire = count == plan->block_size, by_start = plan->fills_by_start;
-    if (storage == PHC_FLOATS && by_start && plan->fill_floats) {
+    bool entire = count == plan->block_size;
+    if (storage == PHC_FLOATS && plan->fill_floats) {
         plan->fill_floats(plan, key, block, skip + count, entire ? (float *)out : scratch.floats);
         if (!entire)
             memcpy(out, scratch.floats + skip, count * sizeof(float));
         return;
     }
     double *made = entire && storage == PHC_DOUBLES ? (double *)out : scratch.doubles;
-    if (by_start)
-        plan->fill_start(plan, key, block, skip + count, made);
-    else
-        plan->fill_block(plan, key, block, made);
+    plan->fill_start(plan, key, block, skip + count, made);
     if (made != out)
         phc_store(made + skip, count, storage, out);
 }

@@ -16,6 +16,7 @@
 #ifndef PHC_INVERSION_H
 #define PHC_INVERSION_H
 
+#include "density/polynomial.h"
 #include "sampling/plan.h"
 
 enum {
@@ -51,24 +52,12 @@ typedef struct phc_inversion {
 
 /* The least v of a cell; the first cell reaches on down to 0. */
 static inline double phc_cell_start(size_t cell) {
-    uint64_t bits = (uint64_t)(PHC_FIRST_CELL + cell) << PHC_CELL_SHIFT;
-    double v;
-    memcpy(&v, &bits, sizeof v);
-    return v;
-}
-
-/* Estrin's scheme: its chain of dependent operations is half as long as Horner's. */
-static inline double phc_cell_value(const phc_cell *cell, double s) {
-    const double *c = cell->c;
-    double s2 = s * s;
-    double low = (c[1] + s * c[2]) + s2 * (c[3] + s * c[4]);
-    double high = (c[5] + s * c[6]) + s2 * c[7];
-    return c[0] + s * (low + (s2 * s2) * high);
+    return phc_double_of((uint64_t)(PHC_FIRST_CELL + cell) << PHC_CELL_SHIFT);
 }
 
 static inline double phc_piece_value(const phc_piece *piece, double offset) {
     double moved = offset * piece->scale + 64; /* rounds to a multiple of 2^-46 */
-    return phc_cell_value(&piece->cell, moved - 64);
+    return phc_estrin7(piece->cell.c, moved - 64);
 }
 
 /* Any u, by way of the pieces if need be; NaN outside [0, 1]. */

@@ -1,4 +1,4 @@
-/* Inversion's bulk kernel for AVX2. It rounds just where phc_cell_value does, so the two give
+/* Inversion's bulk kernel for AVX2. It rounds just where phc_estrin7 does, so the two give
  * the same bits. */
 #include "sampling/inversion.h"
 

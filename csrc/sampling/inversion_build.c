@@ -6,7 +6,6 @@
 #include <stdlib.h>
 
 #include "density/curve.h"
-#include "density/polynomial.h"
 #include "sampling/inversion.h"
 
 enum { DEGREE = 7, MOST_PIECES = 1000000 };
@@ -48,7 +47,7 @@ static double tolerance(const builder *b, double v) {
 /* Shrinks the polynomial until it ends at or before `x`; only rounding takes it further. */
 static void stop_at(phc_cell *cell, double s, double x) {
     double direction = x - cell->c[0];
-    for (double cut = 0x1p-52; (phc_cell_value(cell, s) - x) * copysign(1, direction) > 0; cut *= 2)
+    for (double cut = 0x1p-52; (phc_estrin7(cell->c, s) - x) * copysign(1, direction) > 0; cut *= 2)
         for (int k = 1; k <= DEGREE; k++)
             cell->c[k] *= fmax(1 - cut, 0);
 }
@@ -87,7 +86,7 @@ static phc_status fit(builder *b, knot from, knot to, phc_cell *cell, bool *fits
     }
     for (int i = 0; i < DEGREE; i++) {
         s[i] = (s[i] + s[i + 1]) / 2;
-        x[i] = phc_cell_value(cell, s[i]);
+        x[i] = phc_estrin7(cell->c, s[i]);
     }
     PHC_TRY(tails_at(b, x, DEGREE, found));
     *fits = true;

@@ -9,20 +9,16 @@ static double search(const phc_inversion *table, const phc_cell *cell, double v)
 }
 
 static inline double value(const phc_inversion *table, double u) {
-    double other = 1 - u, v = u < other ? u : other, start;
+    double other = 1 - u, v = u < other ? u : other;
     bool upper = u > 0.5;
-    uint64_t bits;
-    memcpy(&bits, &v, sizeof bits);
-    bits >>= PHC_CELL_SHIFT;
+    uint64_t bits = phc_bits_of(v) >> PHC_CELL_SHIFT;
     uint64_t index = bits - PHC_FIRST_CELL;
     if (index >= PHC_CELLS) /* tiny, negative or NaN */
         return v >= 0 ? search(table, &table->cells[0][upper], v) : NAN;
     const phc_cell *cell = &table->cells[index][upper];
     if (isnan(cell->c[0]))
         return search(table, cell, v);
-    bits <<= PHC_CELL_SHIFT;
-    memcpy(&start, &bits, sizeof start);
-    return phc_cell_value(cell, v - start);
+    return phc_estrin7(cell->c, v - phc_double_of(bits << PHC_CELL_SHIFT));
 }
 
 double phc_inversion_value(const phc_inversion *table, double u) { return value(table, u); }

@@ -85,7 +85,6 @@ static phc_status prepare(phc_plan *plan, const phc_model *model, bool admitted,
                            : kind == PHC_DISCRETE ? phc_build_counts
                                                   : METHODS[plan->method].build;
     PHC_TRY(builder(plan, job));
-    plan->fills_by_start = plan->fill_block == phc_plan_fill_block;
     if (plan->block_size == 0)
         plan->block_size = block_size_for(plan->cost);
     return PHC_OK;
@@ -108,7 +107,6 @@ static phc_status build(const phc_model *model, bool admitted, phc_method method
         method = model->kind == PHC_MATRIX_EXPONENTIAL ? PHC_INVERSION : PHC_TABLE;
     *plan = (phc_plan){.method = method,
                        .draw_host = phc_plan_draw_host,
-                       .fill_block = phc_plan_fill_block,
                        .fill_start = phc_plan_fill_start,
                        .kernel = "portable"};
     phc_status status = prepare(plan, model, admitted, job);

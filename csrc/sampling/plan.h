@@ -23,11 +23,9 @@ struct phc_plan {
 
     bool whole; /* every variate is a whole number */
 
-    /* The builder may replace these. The defaults call `draw`. A block is made by `fill_block`
-     * or, better, by `fill_start`, which makes a short request cheap: it writes the first `count`
-     * variates of the block, and may spoil the rest of `out`, which has room for all. */
+    /* The builder may replace these. The defaults call `draw`. `fill_start` writes the first
+     * `count` variates of a block, and may spoil the rest of `out`, which has room for all. */
     double (*draw_host)(const phc_plan *plan, phc_uniform_fn uniform, void *state);
-    void (*fill_block)(const phc_plan *plan, const uint64_t key[2], uint64_t block, double *out);
     void (*fill_start)(const phc_plan *plan, const uint64_t key[2], uint64_t block, size_t count,
                        double *out);
     /* Like `fill_start`, for a stream of its own. Without it, floats are the doubles rounded. */
@@ -35,9 +33,6 @@ struct phc_plan {
                         float *out);
     size_t block_size;
     const char *kernel;
-
-    /* Set after the builder has run: it left `fill_block` alone. */
-    bool fills_by_start;
 };
 
 typedef phc_status phc_builder(phc_plan *plan, phc_job *job);
@@ -68,8 +63,7 @@ void phc_fill_as(const phc_plan *plan, phc_stream *stream, phc_storage storage, 
 /* Converts variates. One that is too large becomes an infinite float, or INT64_MAX. */
 void phc_store(const double *x, size_t count, phc_storage storage, void *out);
 
-/* The default `fill_block` and `fill_start`. */
-void phc_plan_fill_block(const phc_plan *plan, const uint64_t key[2], uint64_t block, double *out);
+/* The default `fill_start`. */
 void phc_plan_fill_start(const phc_plan *plan, const uint64_t key[2], uint64_t block, size_t count,
                          double *out);
 

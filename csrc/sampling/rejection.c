@@ -1,8 +1,10 @@
 /* The method `rejection`: propose from an envelope g >= f, and accept x with probability f / g.
  *
- * If A is Markovian, g is the tutorial's: the density of the positive entries of alpha, drawn by
- * Play. That takes as many tries as those entries sum to. Any other matrix has no such part, and
- * gets a staircase for g; so does a model on which the tutorial's way would take too long.
+ * If A is Markovian, g is the density of the positive entries of alpha, drawn by Play. That is the
+ * way of P. Reinecke, M. Telek and K. Wolter, "Micro and Macro Views of Discrete-State Markov
+ * Models and their Application to Efficient Simulation with Phase-type Distributions", 2012. It
+ * takes as many tries as those entries sum to. Any other matrix has no such part, and gets a
+ * staircase for g; so does a model on which playing would take too long.
  *
  * Either way the ratio is kept as polynomials on strips, so a draw needs no matrix exponential.
  */
@@ -52,8 +54,7 @@ static bool try_played(const rejection *r, phc_source *source, double *x) {
 }
 
 static bool try_stairs(const rejection *r, phc_source *source, double *x) {
-    const phc_alias *column = &r->stairs[(int32_t)(phc_uniform(source) * (double)r->count)];
-    const strip *s = &r->strips[column->outcome[!phc_coin(source, column->keep)]];
+    const strip *s = &r->strips[phc_alias_draw(r->stairs, r->count, source)];
     double place = phc_uniform(source);
     *x = s->left + place * s->width;
     return phc_uniform(source) * s->height < strip_value(s, place);
@@ -160,7 +161,7 @@ static phc_status add_stairs(builder *b) {
     return phc_alias_build(r->stairs, r->count, b->job->error);
 }
 
-/* Makes the walk and the curve of the positive part, if the tutorial's way suits the model. */
+/* Makes the walk and the curve of the positive part, if playing it suits the model. */
 static phc_status add_positive_part(builder *b, const phc_model *model) {
     double *alpha = malloc(model->order * sizeof *alpha), sum = 0;
     if (!alpha)

@@ -8,10 +8,9 @@
 #include "sampling/table.h"
 
 #define SLOT_MASS (1.0 / PHC_SLOTS)
-#define LOG_2 0.693147180559945309417
-#define LOG_HEAD_MASS (-70 * LOG_2)
+#define LOG_HEAD_MASS (-70 * PHC_LOG_2)
 /* An octave with less mass than this, such as a deep valley between peaks, counts as empty. */
-#define LOG_EMPTY (-90 * LOG_2)
+#define LOG_EMPTY (-90 * PHC_LOG_2)
 /* A rectangle is not worth its slot where the log-density varies by more than this over it. */
 #define MOST_VARIATION 1.25
 /* Covers the rounding of the polynomial and of exp, in logarithm. */

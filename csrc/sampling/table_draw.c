@@ -21,10 +21,10 @@ PHC_INLINE double call_out(double (*draw)(const phc_table *, phc_source *), cons
 PHC_INLINE double draw_slowly(const phc_table *table, phc_source *source) {
     if (table->draw_rest)
         return call_out(table->draw_rest, table, source);
-    double columns = (double)(PHC_FIRST_WEDGE + table->wedge_count), x = 0;
+    size_t pieces = PHC_FIRST_WEDGE + table->wedge_count;
+    double x = 0;
     for (int tries = 0; tries < MOST_TRIES && !source->broken; tries++) {
-        const phc_alias *column = &table->choice[(int32_t)(phc_uniform(source) * columns)];
-        uint32_t piece = column->outcome[!phc_coin(source, column->keep)];
+        uint32_t piece = phc_alias_draw(table->choice, pieces, source);
         if (piece == PHC_HEAD)
             return table->start * phc_uniform(source);
         if (piece == PHC_ZERO)
@@ -126,17 +126,6 @@ static void fill_table_floats(const phc_plan *plan, const uint64_t key[2], uint6
     phc_table_finish_floats(table, key, block, count, marks, out);
 }
 
-static inline int lowest_bit(uint64_t bits) {
-#if defined(__GNUC__)
-    return __builtin_ctzll(bits);
-#else
-    int index = 0;
-    for (; !(bits & 1); bits >>= 1)
-        index++;
-    return index;
-#endif
-}
-
 /* Lists the set bits among the first `count`. No branch depends on where they are. */
 static size_t list_marks(uint64_t *marks, size_t count, uint16_t *places) {
     uint8_t words[PHC_MAX_BLOCK / 64 + 1];
@@ -149,7 +138,7 @@ static size_t list_marks(uint64_t *marks, size_t count, uint16_t *places) {
     }
     for (size_t k = 0; k < left; listed++) {
         uint64_t *bits = &marks[words[k]];
-        places[listed] = (uint16_t)(64 * words[k] + lowest_bit(*bits));
+        places[listed] = (uint16_t)(64 * words[k] + phc_lowest_bit(*bits));
         *bits &= *bits - 1;
         k += *bits == 0;
     }

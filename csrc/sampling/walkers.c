@@ -2,8 +2,6 @@
 
 #include <stdlib.h>
 
-/* About a tenth of a second a variate, so that Ctrl-C is still prompt. */
-#define MOST_MEAN_STEPS 1e7
 /* A third of a millisecond. */
 #define MOST_UNIFORMS_A_BLOCK 0x1p18
 
@@ -23,12 +21,12 @@ phc_status phc_entry_init(phc_entry *entry, const double *alpha, size_t order, d
 }
 
 phc_status phc_check_steps(const phc_plan *plan, phc_error *error) {
-    if (plan->means.worst_steps <= MOST_MEAN_STEPS)
+    if (plan->means.worst_steps <= PHC_MOST_MEAN_STEPS)
         return PHC_OK;
     return phc_fail(error, PHC_TOO_LARGE,
                     "'%s' would take %.3g steps a variate from this model's worst phase, and the "
                     "limit is %.0e; use the method 'table', which takes constant time",
-                    phc_method_name(plan->method), plan->means.worst_steps, MOST_MEAN_STEPS);
+                    phc_method_name(plan->method), plan->means.worst_steps, PHC_MOST_MEAN_STEPS);
 }
 
 static void step_from(phc_pool *pool, size_t first, const phc_machine *machine, const double *stays,

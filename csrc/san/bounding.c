@@ -31,17 +31,6 @@ typedef struct bounds {
 
 typedef enum verdict { NEVER = 1, ALWAYS = 2, SOMETIMES = NEVER | ALWAYS } verdict;
 
-static inline int32_t lowest_bit(uint64_t word) {
-#if defined(__GNUC__)
-    return __builtin_ctzll(word);
-#else
-    int32_t bit = 0;
-    while (!(word >> bit & 1))
-        bit++;
-    return bit;
-#endif
-}
-
 static inline size_t words_of(const bounds *b, int32_t automaton) {
     return b->offsets[automaton + 1] - b->offsets[automaton];
 }
@@ -53,7 +42,7 @@ static inline int32_t only_member(const uint64_t *set, size_t words) {
             continue;
         if (member >= 0 || (set[w] & (set[w] - 1)))
             return -1;
-        member = 64 * (int32_t)w + lowest_bit(set[w]);
+        member = 64 * (int32_t)w + phc_lowest_bit(set[w]);
     }
     return member;
 }
@@ -84,7 +73,7 @@ static verdict judge_guard(const bounds *b, const phc_guard *guard, size_t *work
         for (size_t w = 0; w < words_of(b, automaton); w++, ++*work) {
             const int32_t *weights = net->pool + net->terms[t].weights + 64 * w;
             for (uint64_t rest = set[w]; rest; rest &= rest - 1, ++*work) {
-                int32_t weight = weights[lowest_bit(rest)];
+                int32_t weight = weights[phc_lowest_bit(rest)];
                 least = weight < least ? weight : least;
                 most = weight > most ? weight : most;
             }

@@ -8,7 +8,7 @@
 
 #include <stdbool.h>
 
-#include "model/job.h"
+#include "base/job.h"
 
 typedef struct phc_rule {
     int32_t clause, clause_end, guard, guard_end;

@@ -1,5 +1,6 @@
-/* The trajectories from a few given states, side by side: the paper's monotone backward coupling.
- * It is exact if every other trajectory is trapped between them. */
+/* The trajectories from a few given states, side by side: the monotone backward coupling of
+ * Fernandes, Vincent and Webber, "Perfect simulation of stochastic automata networks". It is exact
+ * if every other trajectory is trapped between them. */
 #include <stdlib.h>
 #include <string.h>
 

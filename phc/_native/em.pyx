@@ -32,7 +32,7 @@ cdef extern from "fitting/erlangs.h" nogil:
                               phc_em_run *, phc_job *)
     void phc_erlang_terms(const phc_points *, double, double, double *)
 
-cdef extern from "fitting/phases.h" nogil:
+cdef extern from "fitting/empht.h" nogil:
     ctypedef struct phc_time_grid:
         size_t steps
         const int *levels
@@ -53,7 +53,7 @@ cdef extern from "fitting/phases.h" nogil:
     phc_status phc_fb_forward(phc_fb *, const double *, double *, double *, phc_job *)
     phc_status phc_fb_backward(phc_fb *, const double *, const double *, const double *,
                                double *, phc_job *)
-    phc_status phc_phases_em(const phc_time_grid *, const phc_grid_intervals *, size_t, double *,
+    phc_status phc_empht(const phc_time_grid *, const phc_grid_intervals *, size_t, double *,
                              phc_em_run *, phc_job *)
 
 cdef extern from "fitting/counts_em.h" nogil:
@@ -134,7 +134,7 @@ cdef class TimeGrid:
         cdef phc_em_run run = phc_em_run(max_steps, tolerance, 0, 0, False)
         cdef Job job = Job()
         with nogil:
-            status = phc_phases_em(&self.c, &self.intervals, model.shape[1], &model[0, 0], &run,
+            status = phc_empht(&self.c, &self.intervals, model.shape[1], &model[0, 0], &run,
                                    &job.c)
         job.check(status)
         return run.objective, run.converged

@@ -38,7 +38,7 @@ cdef extern from "phc.h" nogil:
 
     const char *phc_status_message(phc_status status)
 
-cdef extern from "model/job.h" nogil:
+cdef extern from "base/job.h" nogil:
     ctypedef struct phc_job:
         phc_error *error
         int (*poll)(void *state) noexcept nogil

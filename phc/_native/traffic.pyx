@@ -1,4 +1,4 @@
-"""The inner loops of fitting a process. The layouts are those of csrc/fitting/hidden.h and
+"""The inner loops of fitting a process. The layouts are those of csrc/fitting/baum_welch.h and
 replay.h."""
 
 from libc.stdint cimport int32_t, uint8_t
@@ -8,7 +8,7 @@ from phc._native.kernels cimport *
 
 import numpy as np
 
-cdef extern from "fitting/hidden.h" nogil:
+cdef extern from "fitting/baum_welch.h" nogil:
     enum: PHC_MOST_HIDDEN_STATES
 
     ctypedef struct phc_em_run:

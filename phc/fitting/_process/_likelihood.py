@@ -1,6 +1,6 @@
 """Maximum likelihood: the search for the count of branches, their shapes and a good start.
 
-csrc/fitting/hidden.c has the EM step and its source. The published method runs EM for every
+csrc/fitting/baum_welch.c has the EM step and its source. The published method runs EM for every
 partition of the order into shapes. Here EM first moves the shapes too, as real numbers with a
 bounded sum; they are then rounded, and single phases are moved while that gains.
 """

@@ -1,7 +1,7 @@
-/* Numbers of 106 bits, each the sum of two doubles (Dekker 1971). Where signs are free, terms
- * cancel, and the second double keeps the digits that would be lost. */
-#ifndef PHC_PAIR_H
-#define PHC_PAIR_H
+/* Double-double arithmetic (Dekker 1971): a pair of doubles holds 106 bits. Where signs are free,
+ * terms cancel, and the second double keeps the digits that would be lost. */
+#ifndef PHC_DOUBLE_DOUBLE_H
+#define PHC_DOUBLE_DOUBLE_H
 
 #include <math.h>
 

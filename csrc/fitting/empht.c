@@ -1,4 +1,4 @@
-#include "fitting/phases.h"
+#include "fitting/empht.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -148,8 +148,8 @@ static phc_status step(void *state, double *theta, double *next, double *counts,
     return PHC_OK;
 }
 
-phc_status phc_phases_em(const phc_time_grid *grid, const phc_grid_intervals *intervals,
-                         size_t order, double *model, phc_em_run *run, phc_job *job) {
+phc_status phc_empht(const phc_time_grid *grid, const phc_grid_intervals *intervals, size_t order,
+                     double *model, phc_em_run *run, phc_job *job) {
     size_t most = phc_fb_model_size(order);
     pattern p = {.grid = grid, .intervals = intervals, .order = order, .model = model};
     p.passes = phc_fb_new(grid, order);

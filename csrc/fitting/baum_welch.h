@@ -1,6 +1,6 @@
 /* EM for a hidden Markov chain whose states emit Erlang gaps. */
-#ifndef PHC_HIDDEN_H
-#define PHC_HIDDEN_H
+#ifndef PHC_BAUM_WELCH_H
+#define PHC_BAUM_WELCH_H
 
 #include <stdint.h>
 

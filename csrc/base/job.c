@@ -1,4 +1,4 @@
-#include "model/job.h"
+#include "base/job.h"
 
 #include <stdarg.h>
 #include <stdio.h>

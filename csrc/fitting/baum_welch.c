@@ -7,12 +7,14 @@
  * a step costs no exponential for each gap. The objective is then a lower bound on the
  * log-likelihood, which is tight to the square of the bins' width.
  */
-#include "fitting/hidden.h"
+#include "fitting/baum_welch.h"
 
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/compiler.h"
+#include "base/vectors.h"
 #include "fitting/gamma.h"
 
 /* With these floors no product of the two passes is subnormal, which would be slow. */
@@ -21,12 +23,6 @@
 #define RESCALE_BELOW 1e-50
 #define PRIOR_COUNT 1e-4 /* of each transition: it keeps the chain irreducible */
 enum { MOST = PHC_MOST_HIDDEN_STATES, BISECTIONS = 50 };
-
-#if defined(__GNUC__)
-#define SPECIALISED static inline __attribute__((always_inline))
-#else
-#define SPECIALISED static inline
-#endif
 
 typedef struct hidden {
     const phc_series *series;
@@ -38,22 +34,15 @@ typedef struct hidden {
     double first[MOST], last[MOST]; /* the posterior at the two ends */
 } hidden;
 
-static double sum_of(size_t n, const double *v) {
-    double sum = 0;
-    for (size_t j = 0; j < n; j++)
-        sum += v[j];
-    return sum;
-}
-
 /* Scales v to a sum of 1, and returns the sum that it had. */
 static double normalise(size_t n, double *v) {
-    double sum = sum_of(n, v);
+    double sum = phc_sum(n, v);
     for (size_t j = 0; j < n; j++)
         v[j] /= sum;
     return sum;
 }
 
-SPECIALISED double forward(hidden *h, size_t n) {
+PHC_INLINE double forward(hidden *h, size_t n) {
     const phc_series *s = h->series;
     double a[MOST], loglik = 0;
     for (size_t j = 0; j < n; j++)
@@ -82,7 +71,7 @@ SPECIALISED double forward(hidden *h, size_t n) {
 }
 
 /* `moves` lacks the factor `transitions`, which is the same for every gap. */
-SPECIALISED void backward(hidden *h, size_t n) {
+PHC_INLINE void backward(hidden *h, size_t n) {
     const phc_series *s = h->series;
     double beta[MOST];
     for (size_t j = 0; j < n; j++) {
@@ -119,7 +108,7 @@ SPECIALISED void backward(hidden *h, size_t n) {
     normalise(n, h->first);
 }
 
-SPECIALISED double both_passes(hidden *h, size_t n) {
+PHC_INLINE double both_passes(hidden *h, size_t n) {
     double loglik = forward(h, n);
     backward(h, n);
     return loglik;
@@ -175,13 +164,13 @@ static double admit(hidden *h, double *theta, double *shapes) {
         shapes[j] = fmax(1, exp(log_shapes[j]));
         spare += j < r->first_free ? 0 : shapes[j] - 1;
     }
-    double excess = sum_of(n, shapes) - r->most_phases;
+    double excess = phc_sum(n, shapes) - r->most_phases;
     for (size_t j = r->first_free; j < n; j++) {
         if (excess > 0 && spare > 0)
             shapes[j] = 1 + (shapes[j] - 1) * fmax(0, 1 - excess / spare);
         log_shapes[j] = log(shapes[j]);
     }
-    return prior - r->phase_cost * sum_of(n, shapes);
+    return prior - r->phase_cost * phc_sum(n, shapes);
 }
 
 /* Fills `emission` to a largest entry of 1 in each row, and returns what that takes out of the
@@ -220,13 +209,13 @@ static double shapes_at(const phc_hidden_rules *r, double cost, const double *ga
                         const double *spreads, double *shapes) {
     for (size_t j = r->first_free; j < r->states; j++)
         shapes[j] = shape_for((fmax(spreads[j], 0) + cost) / gaps[j]);
-    return sum_of(r->states, shapes);
+    return phc_sum(r->states, shapes);
 }
 
 /* Raises the cost of a phase, a Lagrange multiplier, until the shapes keep to their sum. */
 static void choose_shapes(const phc_hidden_rules *r, const double *gaps, const double *spreads,
                           double *shapes) {
-    double low = fmax(r->phase_cost, 1e-9), high = sum_of(r->states, gaps);
+    double low = fmax(r->phase_cost, 1e-9), high = phc_sum(r->states, gaps);
     if (shapes_at(r, low, gaps, spreads, shapes) <= r->most_phases || r->first_free == r->states)
         return;
     for (int i = 0; i < BISECTIONS && high > low * (1 + 1e-7); i++) {
@@ -241,7 +230,7 @@ static void maximise(hidden *h, const double *theta, double *shapes, double *nex
     for (size_t i = 0; i < means; i++)
         counts[i] = h->moves[i] = h->moves[i] * h->transitions[i] + PRIOR_COUNT;
     for (size_t i = 0; i < rows; i++) {
-        double total = sum_of(n, counts + i * n);
+        double total = phc_sum(n, counts + i * n);
         for (size_t j = i * n; j < i * n + n; j++)
             next[j] = log(counts[j] / total);
     }

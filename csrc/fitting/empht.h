@@ -5,8 +5,8 @@
  * "Estimation of phase-type distributions from censored data", in the same volume. Their expected
  * starts B, jumps N and stays Z are a parameter times the log-likelihood's derivative by it, and
  * the derivative by the diagonal of A. */
-#ifndef PHC_PHASES_H
-#define PHC_PHASES_H
+#ifndef PHC_EMPHT_H
+#define PHC_EMPHT_H
 
 #include "fitting/em.h"
 #include "fitting/forward_backward.h"
@@ -23,7 +23,7 @@ typedef struct phc_grid_intervals {
 
 /* Improves `model`, laid out as in forward_backward.h. Its zeros stay, so they define the
  * structure. */
-phc_status phc_phases_em(const phc_time_grid *grid, const phc_grid_intervals *intervals,
-                         size_t order, double *model, phc_em_run *run, phc_job *job);
+phc_status phc_empht(const phc_time_grid *grid, const phc_grid_intervals *intervals, size_t order,
+                     double *model, phc_em_run *run, phc_job *job);
 
 #endif

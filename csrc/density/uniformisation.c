@@ -3,13 +3,13 @@
 
 /* Records the functions of the next power of P. They serve every later point. */
 static phc_status extend(phc_part *part, phc_job *job) {
-    void *moments =
-        phc_reserve(part->moments, &part->capacity, part->known + 1, sizeof *part->moments);
-    if (!moments)
+    void *readings =
+        phc_reserve(part->readings, &part->capacity, part->known + 1, sizeof *part->readings);
+    if (!readings)
         return phc_out_of_memory(job->error);
-    part->moments = (wide(*)[PHC_FUNCTIONS])moments;
+    part->readings = (wide(*)[PHC_FUNCTIONS])readings;
     for (int function = 0; function < PHC_FUNCTIONS; function++)
-        part->moments[part->known][function] =
+        part->readings[part->known][function] =
             phc_part_read(part, &part->power, (phc_function)function);
     part->known++;
     double work = phc_multiply(&part->power, &part->P, WIDE_ONE, -INFINITY, &part->spare);
@@ -36,11 +36,11 @@ phc_status phc_series_log(phc_part *part, phc_function function, double t, phc_j
     for (;; k++) {
         if (k == part->known)
             PHC_TRY(extend(part, job));
-        wide moment = part->moments[k][function];
-        if (moment.m != 0)
-            sum = wide_plus(sum, wide_times(weight, moment));
-        /* No later moment exceeds this ceiling, and past lambda the weights fall fast. */
-        wide ceiling = function == PHC_CDF ? WIDE_ONE : part->moments[k][PHC_SF];
+        wide reading = part->readings[k][function];
+        if (reading.m != 0)
+            sum = wide_plus(sum, wide_times(weight, reading));
+        /* No later reading exceeds this ceiling, and past lambda the weights fall fast. */
+        wide ceiling = function == PHC_CDF ? WIDE_ONE : part->readings[k][PHC_SF];
         if (ceiling.m == 0 || (sum.m == 0 && k > part->order))
             break;
         if ((double)k > lambda && k % 4 == 3 && wide_negligible(wide_times(weight, ceiling), sum))
