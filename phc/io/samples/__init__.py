@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from phc.core import Array, as_count, as_flag, publish
+from phc.core import Array, as_count, as_flag, publish, type_phrase
 from phc.errors import FormatError, InputError, LimitError
 from phc.io.atomic import PathLike, as_path
 from phc.io.samples.formats import read_any
@@ -252,9 +252,7 @@ def _column(value: Any, name: str) -> Column:
     if isinstance(value, str):
         return value
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        raise InputError(
-            f"{name} is a {type(value).__name__}; it must be a column's name or number"
-        )
+        raise InputError(f"{name} is {type_phrase(value)}; it must be a column's name or number")
     return int(value)
 
 

@@ -283,3 +283,29 @@ def test_unix_times_need_more_than_a_chance_trend(saved):
     assert "like a clock" in message(saved(table(x=np.sort(x))))
     shuffled = 1.8e9 + np.random.default_rng(8).integers(86400, size=50)
     assert "like a clock" in message(saved(table(x=shuffled)))
+
+
+@pytest.mark.parametrize(
+    ("buckets", "edges", "counts"),
+    [
+        ("100-110|110-120|200-210", [100, 110, 120, 200, 210], [5, 40, 0, 3]),
+        ("(100, 110]|(150, 160]|>200", [100, 110, 150, 160, 200, np.inf], [5, 0, 40, 0, 3]),
+        ("0-9|10-19|40-49", [0, 9, 19, 39, 49], [5, 40, 0, 3]),
+        ("0-0.09|0.1-0.19|0.2-0.29", [0, 0.09, 0.19, 0.29], [5, 40, 3]),
+        ("2 to 4ms|4ms to 8ms|0.5-1s", [2, 4, 8, 500, 1000], [5, 40, 0, 3]),
+        ("500us-1ms|1ms-2ms|5+", [0.5, 1, 2, 5, np.inf], [5, 40, 0, 3]),
+        ("0-10|0-20|<30", [0, 10, 20, 30], [5, 40, 3]),
+    ],
+)
+def test_ranges_may_leave_out_empty_buckets(saved, buckets, edges, counts):
+    rows = zip(buckets.split("|"), (5, 40, 3), strict=True)
+    path = saved("range;count\n" + "".join(f"{b};{n}\n" for b, n in rows))
+    trace = read(path, "-c range --histogram count")
+    assert (trace.edges.tolist(), trace.weights.tolist()) == (edges, counts)
+
+
+def test_so_may_a_column_of_lower_edges(saved):
+    path = saved(table(lower=[200, 100, 110], upper=[210, 110, 120], count=[3, 5, 40]))
+    trace = read(path, "-c upper --histogram count")
+    assert (trace.edges.tolist(), trace.warnings) == ([100, 110, 120, 200, 210], ())
+    assert trace.weights.tolist() == [5, 40, 0, 3]

@@ -45,6 +45,7 @@ class Numbers:
         self.signed = request.signed
         self.noun = "duration"
         self.open_ended = False  # whether inf may pass, as a histogram's last edge
+        self.starts: dict[float, float] = {}  # the lower edges that buckets state, by the upper
         self.if_infinite = ""  # a better cure for inf than to leave it out
         self.mark = request.decimal
         self.reason = "the decimal mark was given as such"
@@ -239,8 +240,25 @@ class Numbers:
             except ValueError:
                 pass
         text = syntax.tidy(cell)
-        if self.open_ended:  # first, since 62.5-125 is also Fortran's 62.5e-125
-            text = syntax.upper_edge(text)
+        if not self.open_ended:
+            return self.value_of(text, cell, line)
+        # Before anything else, since 62.5-125 is also Fortran's 62.5e-125.
+        upper = self.value_of(syntax.upper_edge(text), cell, line)
+        self.note_start(upper, syntax.lower_edge(text), syntax.upper_edge(text))
+        return upper
+
+    def note_start(self, upper: float, lower: str, beside: str = "") -> None:
+        """Keep a bucket's lower edge, if it is readable. It has the unit of `beside`, if none."""
+        found, other = (syntax.number(text, self.mark or ".") for text in (lower, beside))
+        if found:
+            ours = (self.unit or "").lower()
+            theirs = (found.unit or (other.unit if other else "")).lower() or ours
+            if ours == theirs:
+                self.starts[upper] = float(found.text)
+            elif ours in durations.AMONG_TIMES and theirs in durations.AMONG_TIMES:
+                self.starts[upper] = converted(found.text, theirs, ours)
+
+    def value_of(self, text: str, cell: str, line: int) -> float:
         if syntax.is_missing(text, self.request.missing):
             return math.nan
         if syntax.INFINITE.fullmatch(text):
@@ -273,9 +291,7 @@ class Numbers:
                 line, cell, f"cannot be compared with {self.at(self.unit_line)}, which {first}"
             )
         self.converted.add(line)
-        return float(
-            Decimal(found.text) * durations.AMONG_TIMES[theirs] / durations.AMONG_TIMES[ours]
-        )
+        return converted(found.text, theirs, ours)
 
     def complaint(self, text: str, line: int) -> FormatError:
         if self.mark and syntax.kind_of(text) == "number":
@@ -311,6 +327,10 @@ class Numbers:
             self.log.notes.append(f"converted {self.log.told(self.converted, 'value')} to {unit}")
             self.unit = unit
         return np.frombuffer(self.values, np.float64) if self.uncopied is None else self.uncopied
+
+
+def converted(number: str, unit: str, to: str) -> float:
+    return float(Decimal(number) * durations.AMONG_TIMES[unit] / durations.AMONG_TIMES[to])
 
 
 def one_line(cell: str) -> str:

@@ -67,6 +67,7 @@ BUCKET = re.compile(
     r"|[(\[][-\d.]+[,;] ?([\w.+]+)[)\]]"
     r"|<=? ?(\d[\w. ]*)|>=? ?\d[\w. ]*|\d[\w.]*\+"
 )
+LOWER_END = re.compile(r"[(\[]([\d.]+)|(?:>=? ?)?([\d.]+(?: ?(?!to)[a-z]+?(?= ?(?:-|to|\+|$)))?)")
 NAMED_LEVELS = {"min": 0.0, "minimum": 0.0, "med": 0.5, "median": 0.5, "max": 1.0, "maximum": 1.0}
 TIME_OF_DAY = re.compile(
     r"(\d\d?):([0-5]\d)(?::([0-5]\d|60)(?:[.,](\d+))?)? ?([ap]m)?"
@@ -117,6 +118,12 @@ def upper_edge(text: str) -> str:
     """Of a bucket such as 10-20, (10, 20], <=20 or 50+. Any other text stays."""
     found = BUCKET.fullmatch(text)
     return text if not found else found[1] or found[2] or found[3] or "inf"
+
+
+def lower_edge(text: str) -> str:
+    """Of a bucket such as 10-20, (10, 20] or 50+, or else "". 10-20ms gives 10, without a unit."""
+    found = BUCKET.fullmatch(text) and LOWER_END.match(text)
+    return (found[1] or found[2]) if found else ""
 
 
 def number(text: str, mark: str) -> Number | None:

@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 
 from phc.errors import FormatError, InputError
 from phc.io.encoding import legible
+from phc.io.samples.cells import syntax
 from phc.io.samples.cells.conditions import Censoring
 from phc.io.samples.cells.gaps import Gaps
 from phc.io.samples.cells.numbers import Numbers
 from phc.io.samples.request import OPERATOR, Log, Occurrences, Request, advice, counted, subject
-from phc.io.samples.table import summaries, wide
+from phc.io.samples.table import meanings, summaries, wide
 from phc.io.samples.table.choice import bucket_advice, default_column
 from phc.io.samples.table.doubts import doubts
 from phc.io.samples.table.selection import Selection, condition_of, condition_on
@@ -88,6 +89,13 @@ def reader_of(
     return reader
 
 
+def start_column(table: Table, taken: list[int]) -> list[int]:
+    """The column of the buckets' lower edges, if just one other has such a name."""
+    free = [i for i in range(table.width) if i not in taken and not table.known]
+    found = [i for i in free if meanings.says(meanings.LOWER_EDGE, table.name(i))]
+    return found if len(found) == 1 else []
+
+
 def extract(table: Table, request: Request, log: Log, *keys: str) -> Trace:
     """`keys` are the spellings of a label in the table's `key` column, to keep its rows."""
     if long := wide.lengthened(table, request):
@@ -98,7 +106,8 @@ def extract(table: Table, request: Request, log: Log, *keys: str) -> Trace:
     roles = roles_of(table, request, [*censoring], log)
     readers = {role: reader_of(role, i, table, request, log) for role, i in roles.items()}
     needed = [*roles.values(), *censoring]
-    watch = Watch(table, needed)
+    starts = start_column(table, needed) if "histogram" in roles else []
+    watch = Watch(table, needed, starts)
     every = [*readers.values(), *censoring.values()]
     split = len(needed) + len(selection.columns)
     for columns, lines in table.batches(needed + selection.columns, [*watch.cells]):
@@ -123,12 +132,15 @@ def extract(table: Table, request: Request, log: Log, *keys: str) -> Trace:
             log.warnings += filter(None, doubts(watch, roles, arrays, request))
     values = readers["values"]
     assert isinstance(values, Numbers)
+    for column in starts:
+        for row, cell in zip(watch.rows, watch.cells[column], strict=True):
+            values.note_start(float(arrays["values"][row]), syntax.tidy(cell))
     if isinstance(values, Gaps) and values.order is not None:
         arrays = {role: column[values.order] for role, column in arrays.items()}
     name = table.name(roles["values"])
     arrays, missing = complete_rows(arrays, [each.missing for each in every], name, request, log)
     try:
-        fields = fields_of(arrays, request, log)
+        fields = fields_of(arrays, values.starts, request, log)
     except summaries.RepeatedRowsError as error:
         raise InputError(f"{error}{watch.distinguishing()}") from None
     fields |= {"name": name, "unit": values.unit or table.units.get(roles["values"], "")}
@@ -169,7 +181,9 @@ def complete_rows(
     return arrays, lost.count
 
 
-def fields_of(arrays: Arrays, request: Request, log: Log) -> dict[str, Any]:
+def fields_of(
+    arrays: Arrays, starts: dict[float, float], request: Request, log: Log
+) -> dict[str, Any]:
     fields: dict[str, Any] = {
         "values": arrays["values"],
         "weights": arrays.get("weights"),
@@ -179,6 +193,7 @@ def fields_of(arrays: Arrays, request: Request, log: Log) -> dict[str, Any]:
         edges, counts = summaries.histogram_of(
             arrays["values"], arrays["histogram"], arrays.get("lower"), request.cumulative, log
         )
+        edges, counts = summaries.with_empty_buckets(edges, counts, starts)
         fields |= {"values": edges[1:], "weights": counts, "edges": edges}
     if "quantiles" in arrays:
         levels, values = summaries.quantiles_of(arrays["quantiles"], arrays["values"])

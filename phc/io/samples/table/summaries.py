@@ -1,6 +1,7 @@
 """Makes a histogram, or a list of quantiles, out of the rows of a table."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from phc.errors import InputError
 from phc.io.samples.cells import syntax
 from phc.io.samples.cells.conditions import as_text, quantity
 from phc.io.samples.request import Cells, Lines, Log, Occurrences, shown
+
+SAME = 1e-9  # edges that differ by less, relatively, differ by rounding
 
 
 class RepeatedRowsError(InputError):
@@ -46,6 +49,25 @@ def histogram_of(
     if not counts.any() or not edges[-1] > 0:
         raise InputError("the histogram is empty")
     return edges, counts
+
+
+def with_empty_buckets(
+    edges: Array, counts: Array, starts: Mapping[float, float]
+) -> tuple[Array, Array]:
+    """Puts back the empty buckets that a file leaves out, from the lower edges that it states.
+
+    In 0-9, 10-19 the ranges hold rounded values, and nothing lies between them. So if the least
+    gap between two buckets is 1, 0.1, 0.01 and so on, each starts that much before its own edge.
+    """
+    uppers, before = edges[1:], edges[:-1]
+    lowers = np.array([starts.get(upper, np.nan) for upper in uppers.tolist()])
+    least = min((gap for gap in (lowers - before)[1:] if gap >= 0), default=0.0)
+    is_step = 0 < least < 2 and math.isclose(least, 10.0 ** round(math.log10(least)), rel_tol=SAME)
+    lowers -= least * is_step
+    apart = np.flatnonzero((lowers - before > SAME * lowers) & (lowers < uppers))
+    edges, counts = np.insert(edges, apart + 1, lowers[apart]), np.insert(counts, apart, 0)
+    first = int(0 in apart)  # nothing lies before the first bucket
+    return edges[first:], counts[first:]
 
 
 def levels_of(cells: Sequence[str]) -> Array:

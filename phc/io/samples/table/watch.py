@@ -28,12 +28,12 @@ TELLING_NAMES = (
 class Watch:
     """`cells` are by column. They stand in `rows`, which count from 0 among the rows read."""
 
-    def __init__(self, table: Table, taken: list[int]) -> None:
+    def __init__(self, table: Table, taken: list[int], wanted: list[int]) -> None:
         self.table = table
         free = [] if table.known else [i for i in range(table.width) if i not in taken]
         named = [i for i in free if any(says(words, table.name(i)) for words in TELLING_NAMES)]
         others = [i for i in free[: 10 * MOST_WATCHED] if self.is_telling(i)]
-        watched = [*dict.fromkeys(named + others)][:MOST_WATCHED]
+        watched = [*dict.fromkeys(wanted + named + others)][:MOST_WATCHED]
         self.cells: dict[int, list[str]] = {i: [] for i in watched}
         self.rows: list[int] = []
         self.total = 0
