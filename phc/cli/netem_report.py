@@ -22,14 +22,15 @@ def require_output(output: str) -> None:
 
 def unit_of(arguments: argparse.Namespace, noted: str | None) -> tuple[str, list[str]]:
     """That of --unit, or else that which `phc fit` noted from the data; and any doubt of it."""
-    if noted not in netem.MICROSECONDS:
+    if noted is None or noted not in netem.MICROSECONDS:
         if arguments.unit is None:
             units = ", ".join(netem.MICROSECONDS)
             raise InputError(f"{arguments.model} names no unit of time; give --unit: {units}")
-    elif arguments.unit not in (None, noted):
+        return arguments.unit, []
+    if arguments.unit not in (None, noted):
         doubt = f"the model was fitted to data in {noted}, but --unit is {arguments.unit}"
         return arguments.unit, [doubt]
-    return arguments.unit or noted, []
+    return noted, []
 
 
 def deliver(arguments: argparse.Namespace, model: Any, notes: dict[str, Any]) -> None:

@@ -14,6 +14,7 @@ from phc.core import (
     as_time_vector,
     require_choice,
     require_order,
+    type_phrase,
     unwrapped,
 )
 from phc.data import Bins, Points
@@ -134,7 +135,7 @@ def discretised(target: Any, support: ArrayLike | None) -> tuple[Array, Array, A
     function = getattr(target, "pdf", target)
     if not callable(function):
         raise InputError(
-            f"target is a {type(target).__name__}; it must be a density function or a continuous "
+            f"target is {type_phrase(target)}; it must be a density function or a continuous "
             "distribution, such as scipy.stats.weibull_min(1.5). For data, use fit"
         )
     density = vectorised(function)

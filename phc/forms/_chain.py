@@ -18,6 +18,7 @@ from phc.core import (
     frozen,
     require_each,
     require_order,
+    type_phrase,
     unwrapped,
 )
 from phc.errors import InputError, ModelError, StructureError
@@ -162,7 +163,7 @@ class Chain:
         if isinstance(d := unwrapped(d), Chain):
             return d
         if not hasattr(d, "exit_rates"):
-            raise InputError(f"the model is a {type(d).__name__}; it must be a Chain or PhaseType")
+            raise InputError(f"the model is {type_phrase(d)}; it must be a Chain or PhaseType")
         if getattr(d, "family", None) == "fe_diagonal":
             return Chain(d.parameters["alpha"], d.parameters["blocks"])
         blocks = read_blocks(d.A, d.exit_rates)

@@ -8,6 +8,7 @@ import stat
 from collections.abc import Iterator
 from typing import BinaryIO, TypeAlias
 
+from phc.core import type_phrase
 from phc.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -15,7 +16,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 def as_path(path: PathLike) -> str:
     if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path is a {type(path).__name__}; it must be a file name")
+        raise InputError(f"path is {type_phrase(path)}; it must be a file name")
     return os.fsdecode(path)
 
 

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from phc.core import type_phrase
 from phc.errors import InputError, PhcError
 from phc.io import PathLike, as_path, atomic_write, require_writable
 
@@ -99,7 +100,7 @@ def save(figure: "Figure", path: PathLike) -> None:
     """
     if not hasattr(figure, "savefig"):
         raise InputError(
-            f"figure is a {type(figure).__name__}; it must be a Figure, such as a panel's ax.figure"
+            f"figure is {type_phrase(figure)}; it must be a Figure, such as a panel's ax.figure"
         )
     form = format_of(path)
     extra = {"metadata": UNDATED[form]} if form in UNDATED else {}

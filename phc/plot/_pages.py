@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
-from phc.core import unwrapped
+from phc.core import type_phrase, unwrapped
 from phc.data import Empirical
 from phc.errors import InputError
 from phc.fitting import FitResult, checked_counts
@@ -40,13 +40,13 @@ def distribution_of(d: Model) -> Drawable:
         )
     if isinstance(d, Simulation | Solution | TimeDistribution):
         raise InputError(
-            f"d is a {type(d).__name__}; phc.plot.queue draws a queue's result, with the tails of "
+            f"d is {type_phrase(d)}; phc.plot.queue draws a queue's result, with the tails of "
             "its waiting and response times"
         )
     dist = unwrapped(d)
     if not isinstance(dist, Drawable):
         raise InputError(
-            f"d is a {type(dist).__name__}; the first argument is a model or a fit's result, "
+            f"d is {type_phrase(dist)}; the first argument is a model or a fit's result, "
             "and the data come second"
         )
     return dist

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from phc.core import as_flag
+from phc.core import as_flag, type_phrase
 from phc.data import Empirical
 from phc.errors import InputError
 from phc.plot._diagram import diagram_height, draw_diagram
@@ -24,7 +24,7 @@ def empirical(d: Model, data: Any, weights: Any, censored: Any) -> Empirical | N
 
 def axes_or_new(ax: "Axes | None", width: float = 5.5, height: float = HEIGHT) -> "Axes":
     if ax is not None and not hasattr(ax, "stairs"):
-        raise InputError(f"ax is a {type(ax).__name__}; it must be Matplotlib's Axes")
+        raise InputError(f"ax is {type_phrase(ax)}; it must be Matplotlib's Axes")
     return new_figure(width, height).add_subplot() if ax is None else ax
 
 

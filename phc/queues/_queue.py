@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from phc.core import Array, as_count, as_time, require_memory, unwrapped
+from phc.core import Array, as_count, as_time, require_memory, type_phrase, unwrapped
 from phc.errors import InputError, LimitError, StructureError
 from phc.models import ArrivalProcess, Distribution, PhaseType, RandomTime
 from phc.queues._renewal import MarkovRenewal
@@ -74,7 +74,7 @@ def as_markovian(value: Any, name: str) -> Markovian:
         return model
     convert = "convert it with to_monocyclic(), or " if isinstance(model, Distribution) else ""
     raise StructureError(
-        f"{name} is a {type(model).__name__}, with which this queue has no exact solution; that "
+        f"{name} is {type_phrase(model)}, with which this queue has no exact solution; that "
         "needs a PhaseType or an ArrivalProcess. A Composite will do only as the service of one "
         f"server with Poisson arrivals and no capacity, in the steady state. Instead, {convert}fit "
         "a PhaseType of a few phases (phc fit --order, without --shift), or estimate the steady "

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from phc._native.model import require_tree_fits
-from phc.core import FAMILIES, as_count, as_number, as_vector
+from phc.core import FAMILIES, as_count, as_number, as_vector, type_phrase
 from phc.errors import FormatError
 from phc.io.models.entries import DIMENSIONS, full_array
 from phc.models import KINDS, PhaseType
@@ -64,7 +64,7 @@ class Builder:
         self.nodes += 1
         require_tree_fits(depth, self.nodes, self.entries)
         if not isinstance(fields, dict):
-            raise FormatError(f"a part is a {type(fields).__name__}; it must be a JSON object")
+            raise FormatError(f"a part is {type_phrase(fields)}; it must be a JSON object")
         for name, value in fields.items():
             refuse_booleans(value, name)
         kind = fields.pop("kind", "composite" if "operation" in fields else "phase_type")

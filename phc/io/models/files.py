@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from phc.core import unwrapped
+from phc.core import type_phrase, unwrapped
 from phc.errors import FormatError, InputError, LimitError
 from phc.io.atomic import PathLike, as_path, atomic_write
 from phc.io.encoding import decode
@@ -138,7 +138,7 @@ def save(d: Any, path: PathLike, notes: Mapping[str, Any] | None = None) -> None
     """
     model = unwrapped(d)
     if not isinstance(model, tuple(kind.type for kind in KINDS.values())):
-        raise InputError(f"d is a {type(d).__name__}; call save(model, path)")
+        raise InputError(f"d is {type_phrase(d)}; call save(model, path)")
     if notes is None:
         notes = d.as_dict() if model is not d and hasattr(d, "as_dict") else {}
     writer = json_format if as_path(path).lower().endswith(".json") else text_format

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from phc.core import type_phrase
 from phc.errors import FormatError, InputError
 from phc.io.models.entries import compact, entries_of, is_sparse
 from phc.models import KINDS, fields_of
@@ -22,10 +23,10 @@ def notes_as_json(notes: Mapping[str, Any]) -> str:
             return value.tolist()
         if isinstance(value, Mapping):
             return dict(value)
-        raise TypeError(f"they hold a {type(value).__name__}")
+        raise TypeError(f"they hold {type_phrase(value)}")
 
     if not isinstance(notes, Mapping):
-        raise InputError(f"notes is a {type(notes).__name__}; it must be a dict")
+        raise InputError(f"notes is {type_phrase(notes)}; it must be a dict")
     try:
         loose = json.dumps(dict(notes), default=plain)
     except (TypeError, ValueError, RecursionError) as error:

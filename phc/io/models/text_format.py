@@ -66,5 +66,5 @@ def fields(text: str) -> dict[str, Any]:
 
 
 def notes(text: str) -> dict[str, Any]:
-    found = re.search(r"^# phc notes: (\{.*\})\s*$", text, re.MULTILINE)
+    found = re.search(r"(?<![^\r\n])# phc notes: (\{[^\r\n]*\})[ \t]*(?![^\r\n])", text)
     return json_format.parse(found[1]) if found else {}

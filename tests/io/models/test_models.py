@@ -170,6 +170,13 @@ def test_notes_of_numpy_types(tmp_path):
     assert phc.load(tmp_path / "m.json") == MODEL
 
 
+@pytest.mark.parametrize("end", [b"\r\n", b"\r"])
+def test_notes_outlast_other_line_ends(tmp_path, end):
+    phc.save(MODEL, path := tmp_path / "m.txt", {"unit": "ms"})
+    path.write_bytes(path.read_bytes().replace(b"\n", end))
+    assert (phc.load(path), phc.load_notes(path)) == (MODEL, {"unit": "ms"})
+
+
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
     def write_half():
         with atomic_write(tmp_path / "old") as file:

@@ -132,7 +132,7 @@ def nested(depth):
     ("model", "words"),
     [
         (nested(200), "32 deep"),
-        ('{"operation": "sum", "parts": [3]}', "a part is a int"),
+        ('{"operation": "sum", "parts": [3]}', "a part is an int"),
         ('{"operation": "fixed", "time": -1}', "negative"),
         ('{"kind": "arrival_process", "D0_entries": [], "D1": 1}', "needs the key 'order'"),
         ('{"alpha": [1], "A_entries": [[0, 0, -1, 1e18]]}', "whole numbers below 1"),
