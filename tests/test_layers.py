@@ -26,6 +26,7 @@ PUBLIC = {"fitting", "forms", "interop", "plot", "queues", "san"}
 MOST_MODULES = 14  # in a folder, beside its __init__
 KERNEL_LAYERS = [
     {"include"},
+    {"base"},
     {"model"},
     {"random"},
     {"density", "convolution"},

@@ -3,6 +3,8 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "base/vectors.h"
+
 /* Row i holds multipliers left of the diagonal, the pivot on it and rates right of it, all
  * non-negative. Only its span first <= j < end is stored, so a banded model stays small. */
 typedef struct row {
@@ -131,12 +133,9 @@ phc_status phc_model_means(const phc_model *model, phc_job *job, phc_means *mean
     }
     phc_solve(factors, time);
     phc_solve(factors, steps);
-    *means = (phc_means){0};
-    for (size_t i = 0; i < n; i++) {
-        means->time += model->alpha[i] * time[i];
-        means->steps += model->alpha[i] * steps[i];
+    *means = (phc_means){phc_dot(n, model->alpha, time), phc_dot(n, model->alpha, steps), 0};
+    for (size_t i = 0; i < n; i++)
         means->worst_steps = fmax(means->worst_steps, steps[i]);
-    }
     free(time);
     phc_factors_free(factors);
     if (!(means->time < 1e200 && means->worst_steps < 1e200))

@@ -2,7 +2,6 @@
 
 import json
 import os
-import resource
 import shlex
 from pkgutil import iter_modules
 
@@ -11,7 +10,14 @@ import pytest
 import phc
 from phc.cli import commands
 from phc.cli.main import build_parser, main
-from tests.support import MODELS, ROOT, assert_one_line_error, environment, run_phc
+from tests.support import (
+    MODELS,
+    ROOT,
+    assert_one_line_error,
+    environment,
+    run_phc,
+    run_phc_on_a_full_disk,
+)
 
 MODEL = str(MODELS / "hypererlang5.json")
 READERS = ["sample", "info", "convert", "optimize", "plot", "fit", "san"]
@@ -71,13 +77,10 @@ def test_a_bad_file_gives_one_line_with_its_name(folder, capsys, command, conten
 
 @pytest.mark.parametrize(("arguments", "name"), WRITERS.values(), ids=WRITERS)
 def test_a_full_disk_leaves_the_old_file(folder, arguments, name):
-    def limit_files():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (20, 20))
-
     assert main([*arguments, name]) == 0  # this also fills Matplotlib's cache of fonts
     (folder / name).write_text("old")
     before = contents(folder)
-    result = run_phc(*arguments, name, preexec_fn=limit_files)
+    result = run_phc_on_a_full_disk(20, *arguments, name)
     assert_one_line_error(result, f"{name}: File too large")
     assert contents(folder) == before
 

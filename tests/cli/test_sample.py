@@ -1,7 +1,6 @@
 import json
 import os
 import pty
-import resource
 import signal
 import subprocess
 import sys
@@ -14,7 +13,15 @@ from numpy.testing import assert_array_equal
 
 import phc
 from phc.cli.main import main
-from tests.support import MODELS, PHC, assert_one_line_error, environment, example_model, run_phc
+from tests.support import (
+    MODELS,
+    PHC,
+    assert_one_line_error,
+    environment,
+    example_model,
+    run_phc,
+    run_phc_on_a_full_disk,
+)
 
 MODEL = MODELS / "ethernet10.json"
 D = example_model("ethernet10")
@@ -80,11 +87,8 @@ def test_a_closed_pipe_ends_it_quietly():
 
 
 def test_a_full_disk_leaves_the_old_file(tmp_path):
-    def limit_files():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
-
     (tmp_path / "x.npy").write_text("old")
-    result = run_phc("sample", MODEL, "-n", "1e6", "-o", tmp_path / "x.npy", preexec_fn=limit_files)
+    result = run_phc_on_a_full_disk(100_000, "sample", MODEL, "-n", "1e6", "-o", tmp_path / "x.npy")
     assert_one_line_error(result, "x.npy: File too large")
     assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [("x.npy", "old")]
 

@@ -31,6 +31,16 @@ def run_phc(*arguments, text=True, **options):
     return subprocess.run(command, capture_output=True, text=text, timeout=300, **options)
 
 
+def run_phc_on_a_full_disk(room, *arguments):
+    """No file may pass `room` bytes. Python would cut its cache of bytecode short too."""
+    import resource
+
+    def limit_files():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
+
+    return run_phc(*arguments, preexec_fn=limit_files, env=environment(PYTHONDONTWRITEBYTECODE="1"))
+
+
 def assert_one_line_error(result, *words):
     assert result.returncode in (1, 2), result
     assert len(result.stderr.splitlines()) == 1, result.stderr
