@@ -47,7 +47,7 @@ static double play_count(const void *data, phc_source *source) {
 
 static double draw_count(const void *data, phc_source *source) {
     const counts *c = (const counts *)data;
-    uint32_t value = phc_alias_draw(c->columns, (size_t)1 << c->bits, source);
+    uint32_t value = phc_alias_draw(c->columns, (uint32_t)1 << c->bits, source);
     return value < c->length ? value : c->length - 1 + play_count(c, source);
 }
 

@@ -23,8 +23,8 @@ static inline uint32_t phc_alias_pick(const phc_alias *columns, uint32_t count, 
 }
 
 /* The same by two uniforms, so that a rare outcome keeps its probability on a host with 32 bits. */
-PHC_INLINE uint32_t phc_alias_draw(const phc_alias *columns, size_t count, phc_source *source) {
-    const phc_alias *column = &columns[(int32_t)(phc_uniform(source) * (double)count)];
+PHC_INLINE uint32_t phc_alias_draw(const phc_alias *columns, uint32_t count, phc_source *source) {
+    const phc_alias *column = &columns[(int32_t)(phc_uniform(source) * count)];
     return column->outcome[!phc_coin(source, column->keep)];
 }
 

@@ -22,7 +22,7 @@ phc_status phc_choices_close(phc_choices *choices, phc_error *error);
 /* Makes choice k. One with a single outcome takes no uniform. */
 static inline uint32_t phc_choose(const phc_choices *choices, size_t k, phc_source *source) {
     const phc_alias *columns = choices->columns + choices->start[k];
-    size_t count = choices->start[k + 1] - choices->start[k];
+    uint32_t count = (uint32_t)(choices->start[k + 1] - choices->start[k]);
     return count == 1 ? columns->outcome[0] : phc_alias_draw(columns, count, source);
 }
 

@@ -36,7 +36,7 @@ static double draw_mixture_rest(const phc_table *table, phc_source *source) {
     const mixture *m = (const mixture *)table;
     const branch *b = m->branches;
     if (m->count > 1)
-        b += phc_alias_draw(m->rests, m->count, source);
+        b += phc_alias_draw(m->rests, (uint32_t)m->count, source);
     if (!b->has_rectangles)
         return b->delay + (b->plan ? b->plan->draw(b->plan->data, source) : 0);
     double x = 0;

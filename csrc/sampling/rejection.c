@@ -54,7 +54,7 @@ static bool try_played(const rejection *r, phc_source *source, double *x) {
 }
 
 static bool try_stairs(const rejection *r, phc_source *source, double *x) {
-    const strip *s = &r->strips[phc_alias_draw(r->stairs, r->count, source)];
+    const strip *s = &r->strips[phc_alias_draw(r->stairs, (uint32_t)r->count, source)];
     double place = phc_uniform(source);
     *x = s->left + place * s->width;
     return phc_uniform(source) * s->height < strip_value(s, place);

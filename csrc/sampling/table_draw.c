@@ -21,7 +21,7 @@ PHC_INLINE double call_out(double (*draw)(const phc_table *, phc_source *), cons
 PHC_INLINE double draw_slowly(const phc_table *table, phc_source *source) {
     if (table->draw_rest)
         return call_out(table->draw_rest, table, source);
-    size_t pieces = PHC_FIRST_WEDGE + table->wedge_count;
+    uint32_t pieces = PHC_FIRST_WEDGE + (uint32_t)table->wedge_count;
     double x = 0;
     for (int tries = 0; tries < MOST_TRIES && !source->broken; tries++) {
         uint32_t piece = phc_alias_draw(table->choice, pieces, source);
