@@ -7,6 +7,7 @@ from phc.sampling.sojourns import draw_sojourns as draw_sojourns
 from phc.sampling.streams import (
     Key as Key,
     Seed as Seed,
+    either_seed as either_seed,
     host_source as host_source,
     stream_key as stream_key,
 )

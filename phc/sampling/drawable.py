@@ -7,9 +7,8 @@ from numpy.typing import DTypeLike, NDArray
 from phc._native.cursor import try_rvs
 from phc._native.plan import METHODS, Plan, use_avx2
 from phc.core import Size, require_choice
-from phc.errors import InputError
 from phc.sampling.sampler import Sampler
-from phc.sampling.streams import Seed
+from phc.sampling.streams import Seed, either_seed
 
 
 class Drawable:
@@ -133,11 +132,7 @@ class Drawable:
         dtype('float32')
         """
         if random_state is not None:
-            if rng is not None:
-                raise InputError(
-                    "both rng and random_state are given; they are two names for one thing"
-                )
-            rng = random_state
+            rng = either_seed(rng, random_state)
         values = try_rvs(self._plans, size, rng, method, dtype)
         if values is not None:
             return values

@@ -88,6 +88,13 @@ def host_source(source: Any) -> Source:
     )
 
 
+def either_seed(rng: Seed, random_state: Seed) -> Seed:
+    """`rvs` takes its seed under NumPy's name or under that of scipy.stats."""
+    if rng is not None and random_state is not None:
+        raise InputError("both rng and random_state are given; they are two names for one thing")
+    return random_state if rng is None else rng
+
+
 def key_and_host(rng: Seed, source: Any) -> tuple[Key, Source | None]:
     """What a new sampler draws on. With a host's source the key is not used."""
     if source is None:

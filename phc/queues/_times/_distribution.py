@@ -7,7 +7,7 @@ import numpy as np
 from phc.core import Array, Size, as_shape, cached_property, empty_array
 from phc.errors import AccuracyError, InputError, StructureError
 from phc.models import Atoms, ContinuousTime, NodeLaw, exponential
-from phc.sampling import Seed
+from phc.sampling import Seed, either_seed
 
 # Variates are inverted in parts, which bounds the memory and lets Ctrl-C in.
 VARIATES_A_CHUNK = 1 << 14
@@ -96,14 +96,11 @@ class TimeDistribution(ContinuousTime):
         >>> q.waiting_time.rvs(3, rng=1).shape
         (3,)
         """
-        if rng is not None and random_state is not None:
-            raise InputError(
-                "both rng and random_state are given; they are two names for one thing"
-            )
+        rng = either_seed(rng, random_state)
         shape = () if size is None else as_shape(size)
         result = empty_array(shape, "the variates", "ask for fewer")
         flat, law = result.reshape(-1), self._evaluator
-        exponential(1).sampler(rng=random_state if rng is None else rng).fill(flat)
+        exponential(1).sampler(rng=rng).fill(flat)
         for first in range(0, len(flat), VARIATES_A_CHUNK):
             part = flat[first : first + VARIATES_A_CHUNK]
             part[:] = law.quantiles(np.exp(-part).clip(law.least_trusted), upper=True)

@@ -243,8 +243,9 @@ class Numbers:
         if not self.open_ended:
             return self.value_of(text, cell, line)
         # Before anything else, since 62.5-125 is also Fortran's 62.5e-125.
-        upper = self.value_of(syntax.upper_edge(text), cell, line)
-        self.note_start(upper, syntax.lower_edge(text), syntax.upper_edge(text))
+        edge = syntax.upper_edge(text)
+        upper = self.value_of(edge, cell, line)
+        self.note_start(upper, syntax.lower_edge(text), edge)
         return upper
 
     def note_start(self, upper: float, lower: str, beside: str = "") -> None:
