@@ -129,7 +129,7 @@ def main() -> int:
         ],
         rows,
     )
-    return int(any(row[-1] < 1e-4 for row in rows))
+    return int(min(row[-1] for row in rows) < 1e-4)
 
 
 if __name__ == "__main__":
