@@ -146,8 +146,9 @@ def read_trace(
     timestamps, time_format, delimiter, decimal, header, skip, missing, where, pattern, sort : any
         As in `read_samples`.
     histogram : str or int, optional
-        The column of the buckets' counts. `column` then holds their upper edges, and the first
-        bucket starts at 0.
+        The column of the buckets' counts. `column` then holds their upper edges, or ranges such as
+        10-20. A bucket starts where the one before ends, and the first at 0, unless its range or a
+        column of lower edges says later.
     cumulative : bool, default False
         Each of those counts includes the buckets below it.
     quantiles : str or int, optional
