@@ -81,7 +81,7 @@ def require_variety(seen: Observations) -> Observations:
     if most - least <= SAME_VALUE * most and not len(intervals):
         raise InputError(
             f"all {'positive ' * bool(seen.zeros)}values are equal, to {most:g}; a fit needs "
-            "two that differ. A constant c is the model phc.mixture([1], [c]), and the nearest "
+            "two that differ. A constant c is the model phc.constant(c), and the nearest "
             "one of order n is erlang(n, n / c)"
         )
     if most > EXTREME * least:

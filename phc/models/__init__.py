@@ -2,7 +2,7 @@
 
 from phc.models import families as families
 from phc.models.base import ContinuousTime as ContinuousTime, RandomTime as RandomTime
-from phc.models.composite import Composite as Composite, fixed as fixed
+from phc.models.composite import Composite as Composite, constant as constant, fixed as fixed
 from phc.models.continuous.distribution import (
     Distribution as Distribution,
     similarity as similarity,

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from phc.core import Array, as_array, as_count, as_times, pointwise
-from phc.errors import LimitError
+from phc.errors import InputError, LimitError
 from phc.models.operators import Immutable, Scalable, declined
 from phc.sampling import Drawable
 
@@ -49,12 +49,27 @@ class ContinuousLaw(Law, Protocol):
 
 
 class RandomTime(Immutable, Drawable):
-    """An immutable non-negative random variable. A subclass supplies its law and its plans."""
+    """The base of all the distributions: an immutable, non-negative random variable.
+
+    `PhaseType`, `MatrixExponential`, `Composite`, `DiscretePhaseType` and a queue's exact times
+    derive from it. Use it in annotations and with `isinstance`. An `ArrivalProcess` is a sequence
+    of dependent times, so it is not one, but its `gap` is.
+
+    Examples
+    --------
+    >>> models = phc.exponential(1.0), phc.constant(2.0), phc.DiscretePhaseType([1], [[0.5]])
+    >>> all(isinstance(d, phc.RandomTime) for d in models)
+    True
+    """
 
     __slots__ = ("__weakref__", "_evaluator")
 
-    def __init__(self, law: Law) -> None:
-        super().__init__()
+    def __init__(self) -> None:
+        raise InputError("RandomTime is a base class; make a model such as phc.exponential(1.0)")
+
+    def _set_law(self, law: Law) -> None:
+        """A subclass calls this in place of `__init__`, and defines `_new_plan`."""
+        Drawable.__init__(self)
         self._evaluator = law
 
     def _values(self, query: str, x: ArrayLike) -> Any:
@@ -315,6 +330,9 @@ class ContinuousTime(RandomTime, Scalable):
 
     __slots__ = ()
     _evaluator: ContinuousLaw
+
+    def __init__(self, law: ContinuousLaw) -> None:
+        self._set_law(law)
 
     def pdf(self, x: ArrayLike) -> Any:
         """The density. It leaves out the mass at zero and any other atom.

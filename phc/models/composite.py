@@ -179,7 +179,7 @@ class Composite(ContinuousTime):
         return Composite._from_tree, self._tree
 
     def __repr__(self) -> str:
-        text = f"mixture([1.0], [{self._time!r}])" if not self._parts else self._expression()
+        text = f"constant({self._time!r})" if not self._parts else self._expression()
         if len(text) <= LONGEST_REPR:
             return text
         return f"<Composite: a {self._operation} of {len(self._parts)} parts>"
@@ -229,6 +229,33 @@ def fixed(time: Any, name: str = "the delay") -> Composite:
             f"{LONGEST_TIME:g}"
         )
     return Composite._from_tree("fixed", (), (), time + 0.0)
+
+
+def constant(t: Any) -> Composite:
+    """A time that is always `t`, such as a fixed service time or a periodic gap.
+
+    Parameters
+    ----------
+    t : float or timedelta
+        From 0 to 1e100. A timedelta counts as seconds.
+
+    Returns
+    -------
+    Composite
+        A model whose only value is `t`.
+
+    Raises
+    ------
+    ModelError
+        If `t` is negative or not finite.
+
+    Examples
+    --------
+    >>> d = phc.constant(0.25)
+    >>> d.mean(), d.var(), d.cdf([0.2, 0.25])
+    (0.25, 0.0, array([0., 1.]))
+    """
+    return fixed(t, "t")
 
 
 def as_part(value: Any, name: str) -> Any:

@@ -8,7 +8,7 @@ from phc._native.cursor import try_rvs
 from phc._native.plan import METHODS, Plan, use_avx2
 from phc.core import Size, require_choice
 from phc.sampling.sampler import Sampler
-from phc.sampling.streams import Seed, either_seed
+from phc.sampling.streams import Seed, either_seed, seed_may_come_first
 
 
 class Drawable:
@@ -30,8 +30,11 @@ class Drawable:
             self._plans[method] = self._plans[plan.method] = plan
         return plan
 
-    def sampler(self, method: str = "auto", rng: Seed = None, source: Any = None) -> Sampler:
+    @seed_may_come_first
+    def sampler(self, method: str | Seed = "auto", rng: Seed = None, source: Any = None) -> Sampler:
         """Make a stream of variates.
+
+        The seed may come first, as for a process: `d.sampler(1)` is `d.sampler(rng=1)`.
 
         Parameters
         ----------

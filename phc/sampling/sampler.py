@@ -14,7 +14,15 @@ from phc._native.source import Source
 from phc.core import Size, as_array, as_count, empty_array, progress_bar, type_phrase, unwrapped
 from phc.errors import InputError, LimitError, StructureError
 from phc.sampling.outputs import BEYOND_FLOAT32, new_array, variate_type, writable
-from phc.sampling.streams import Key, Seed, as_children, deep_copy, host_source, key_and_host
+from phc.sampling.streams import (
+    Key,
+    Seed,
+    as_children,
+    deep_copy,
+    host_source,
+    key_and_host,
+    seed_may_come_first,
+)
 
 __all__ = ["Sampler"]
 
@@ -65,8 +73,9 @@ class Sampler(Cursor):
 
     __slots__ = ("__weakref__", "_distribution")
 
+    @seed_may_come_first
     def __init__(
-        self, distribution: _Samplable, method: str = "auto", rng: Seed = None, source: Any = None
+        self, distribution: _Samplable, method: Any = "auto", rng: Seed = None, source: Any = None
     ) -> None:
         distribution = unwrapped(distribution)
         if isinstance(distribution, type) or not hasattr(distribution, "_plan_for"):

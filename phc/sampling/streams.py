@@ -2,14 +2,15 @@
 
 import copy
 import ctypes
+import functools
 import numbers
 import os
 import reprlib
 import struct
 import sys
 import threading
-from collections.abc import Sequence
-from typing import Any, TypeAlias
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.random import BitGenerator, Generator, RandomState, SeedSequence
@@ -23,6 +24,8 @@ Key: TypeAlias = tuple[int, int]
 Seed: TypeAlias = (
     int | np.integer | Sequence[int] | SeedSequence | BitGenerator | Generator | RandomState | None
 )
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 SIGNATURE = "double (void *)"
 MOST_CHILDREN = 10**6
@@ -93,6 +96,28 @@ def either_seed(rng: Seed, random_state: Seed) -> Seed:
     if rng is not None and random_state is not None:
         raise InputError("both rng and random_state are given; they are two names for one thing")
     return random_state if rng is None else rng
+
+
+def seed_may_come_first(function: _Function) -> _Function:
+    """Let a function of (..., method, rng, source) also be called with (..., rng, source).
+
+    A process's sampler takes the seed first, and a distribution's was released with the method
+    first. A method is always a string and a seed never is, so both orders can be served.
+    """
+    place = function.__code__.co_varnames.index("method")
+
+    @functools.wraps(function)
+    def either_order(*arguments: Any, **options: Any) -> Any:
+        if len(arguments) > place and not isinstance(arguments[place], str):
+            if "rng" in options or len(arguments) > place + 2:
+                raise InputError(
+                    f"method is {reprlib.repr(arguments[place])}; it must be a name such as "
+                    "'auto', since the seed is given after it"
+                )
+            arguments = (*arguments[:place], options.pop("method", "auto"), *arguments[place:])
+        return function(*arguments, **options)
+
+    return cast(_Function, either_order)
 
 
 def key_and_host(rng: Seed, source: Any) -> tuple[Key, Source | None]:

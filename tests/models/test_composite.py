@@ -294,3 +294,14 @@ def test_a_sum_that_would_take_minutes_is_refused_with_the_way_on(monkeypatch):
     with pytest.raises(phc.AccuracyError, match=r"too many peaks.*rvs"):
         total.ppf(0.99)
     assert total.rvs(10**4, rng=1).mean() == pytest.approx(10 * (delays.mean() + 1), rel=0.01)
+
+
+def test_a_constant_is_a_model():
+    d = phc.constant(0.25)
+    assert d.rvs(3, rng=1).tolist() == [0.25] * 3
+    assert eval(repr(d), vars(phc)) == d == phc.mixture([1], [0.25])
+    for wrong in (-1, np.inf, "1", phc.exponential(1)):
+        with pytest.raises(phc.ModelError, match="t "):
+            phc.constant(wrong)
+    with pytest.raises(phc.InputError, match="base class"):
+        phc.RandomTime()

@@ -100,7 +100,7 @@ class DiscretePhaseType(RandomTime):
         fields = self._model.fields()
         arrays = frozen(fields["alpha"]), frozen(fields["T"]), frozen(fields["exit_probs"])
         self._arrays = Representation(*arrays, self._model.mass_at_zero)
-        super().__init__(DiscreteLaw(self._model, self._arrays))
+        self._set_law(DiscreteLaw(self._model, self._arrays))
 
     @staticmethod
     def _from_arrays(arrays: Representation) -> "DiscretePhaseType":

@@ -27,7 +27,7 @@ from phc.models.continuous.phase_type import PhaseType
 from phc.models.operators import Immutable, Scalable
 from phc.models.processes.likelihood import log_likelihood
 from phc.models.processes.statistics import Statistics
-from phc.sampling import ProcessSampler, Seed
+from phc.sampling import ProcessSampler, Seed, either_seed
 
 # Lags and times are taken so many at once, each with a vector of the process's order.
 POINTS_A_CHUNK = 4096
@@ -251,6 +251,7 @@ class ArrivalProcess(Immutable, Scalable):
         *,
         method: str = "auto",
         dtype: DTypeLike | None = None,
+        random_state: Seed = None,
     ) -> Any:
         """Successive gaps. Each call starts afresh in the steady state; a `sampler` goes on.
 
@@ -264,6 +265,8 @@ class ArrivalProcess(Immutable, Scalable):
             As for `sampler`.
         dtype : {float64, float32}, optional
             float32 rounds the same gaps.
+        random_state : int, SeedSequence or Generator, optional
+            SciPy's name for `rng`.
 
         Returns
         -------
@@ -276,7 +279,7 @@ class ArrivalProcess(Immutable, Scalable):
         >>> print(np.corrcoef(gaps[1:], gaps[:-1])[0, 1].round(1))
         0.3
         """
-        sampler = self.sampler(rng, method=method)
+        sampler = self.sampler(either_seed(rng, random_state), method=method)
         if size is None:
             return sampler() if dtype is None else sampler.sample((), dtype=dtype).item()
         return sampler.sample(size, dtype=dtype)
