@@ -130,12 +130,11 @@ def subtracted(trace: "Trace", delay: float) -> "Trace":
 
 
 def holds_gaps(trace: "Trace", arguments: argparse.Namespace) -> bool:
-    """A packet capture gives gaps without being asked."""
-    return bool(arguments.timestamps or arguments.time_format) or trace.name == "gap"
+    return trace.gaps or trace.name == "gap"
 
 
 def label_of(trace: "Trace", arguments: argparse.Namespace) -> str:
     """The name of the variable on an axis."""
     name = "gap" if holds_gaps(trace, arguments) else trace.name or "x"
     name += f" - {arguments.subtract:.15g}" if arguments.subtract else ""
-    return f"{name} ({trace.unit})" if trace.unit else name
+    return f"{name} ({trace.unit})" if trace.unit and not name.endswith((")", "]")) else name

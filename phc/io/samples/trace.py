@@ -37,6 +37,14 @@ class Trace:
         The rising levels, from 0 to 1, of the quantiles in `values`.
     count : int or None
         How many measurements the quantiles came from, if the file says.
+    file, format : str
+        The file's name without its folder, and what it was read as, such as "a packet capture".
+    gaps : bool
+        Whether the values are the differences of timestamps.
+    stated : dict or None
+        What a file with a histogram or quantiles says about its own measurements, in their unit:
+        any of "count", "mean", "std", "min" and "max". "censored" is its number of timeouts or
+        overflows, which the values already include.
 
     Examples
     --------
@@ -58,6 +66,10 @@ class Trace:
     edges: Array | None = None
     probabilities: Array | None = None
     count: int | None = None
+    file: str = ""
+    format: str = ""
+    gaps: bool = False
+    stated: dict[str, float] | None = None
 
     def __repr__(self) -> str:
         name = f" of {self.name!r}" if self.name else ""

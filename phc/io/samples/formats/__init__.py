@@ -4,6 +4,8 @@ A module has `recognises(source, request)`, which only looks at the start of the
 `read(source, request, log)`, which presents the file as a `Table` to `extract`.
 """
 
+import dataclasses
+import os
 from typing import NamedTuple, Protocol
 
 from phc.errors import InputError
@@ -25,6 +27,7 @@ from phc.io.samples.formats import (
 )
 from phc.io.samples.request import Log, Request
 from phc.io.samples.source import Source
+from phc.io.samples.table.extract import printable
 from phc.io.samples.trace import Trace
 
 
@@ -69,5 +72,7 @@ def read_any(source: Source, request: Request) -> Trace:
                 raise InputError(f"this is {name}, and a pattern reads only text")
             if binary and request.skip and reader is not workbook:
                 log.warnings.append(f"nothing was skipped, as this is {name}, which has no lines")
-            return reader.read(source, request, log)
+            trace = reader.read(source, request, log)
+            file = "standard input" if source.name == "-" else os.path.basename(source.name)
+            return dataclasses.replace(trace, file=printable(file), format=trace.format or name)
     raise AssertionError("any text is taken for a table")
