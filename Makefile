@@ -12,14 +12,15 @@ WARNINGS = -Wall -Wextra -Wpedantic -Wshadow -Wstrict-prototypes -Werror
 
 .PHONY: build demo test test-install test-oldest test-aarch64 lint format docs bench clean
 
-build: $(VENV)/built
+build: $(VENV)/has-plot $(VENV)/built
 
 demo: build
 	$(BIN)/python examples/demo.py
 
-# A file's tests stay in one process, since they share compiled programs.
+# Each worker takes a run of neighbouring tests, which share their fixtures. One that runs out takes
+# over half of another's remaining tests.
 test: $(VENV)/has-dev build
-	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python -m pytest -n auto --dist loadfile
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python -m pytest -n auto --dist worksteal
 
 # The last commit as a wheel, a source archive and a git URL. ROUTES=wheel tries only the first.
 test-install:
@@ -69,10 +70,13 @@ $(VENV)/has-tools:
 	$(BIN)/pip install --quiet --upgrade 'setuptools>=77' 'Cython>=3.1'
 	touch $@
 
+# Only this rule compiles the package. pip would compile it again for each extra, so the next rule
+# installs the requirements of an extra by their names.
 $(VENV)/built: $(NATIVE) pyproject.toml $(VENV)/has-tools
-	$(BIN)/pip install --quiet --no-build-isolation --editable '.[plot]'
+	$(BIN)/pip install --quiet --no-build-isolation --no-deps --editable .
 	touch $@
 
 $(VENV)/has-%: pyproject.toml $(VENV)/has-tools
-	$(BIN)/pip install --quiet --no-build-isolation --editable '.[$*]'
-	touch $@ $(VENV)/built
+	$(BIN)/python tests/install/requirements.py $* >$@.txt
+	$(BIN)/pip install --quiet --requirement $@.txt
+	touch $@

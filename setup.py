@@ -107,8 +107,12 @@ class BuildWithKernels(build_ext):
             "wraparound": False,
             "freethreading_compatible": True,
         }
+        # With this variable set, builds in different folders share their translations.
+        cache = os.environ.get("CYTHON_CACHE_DIR", False)
         for extension in self.extensions:
-            (in_c,) = cythonize(extension, build_dir="build/cython", compiler_directives=directives)
+            (in_c,) = cythonize(
+                extension, build_dir="build/cython", compiler_directives=directives, cache=cache
+            )
             extension.sources, extension.depends = in_c.sources, in_c.depends
 
     def build_extensions(self) -> None:

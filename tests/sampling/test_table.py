@@ -52,7 +52,7 @@ class Table:
 
 @pytest.fixture(scope="module")
 def program(tmp_path_factory):
-    builder = Builder(tmp_path_factory.mktemp("table"), flags=["-O1"])
+    builder = Builder(tmp_path_factory.mktemp("table"), flags=())
     return builder.program(CSRC / "tests" / "show_table.c")
 
 
