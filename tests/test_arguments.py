@@ -1,13 +1,17 @@
 """A wrong type gives our own error, at every argument of the public interface.
 
 A sound call of each function is taken from its docstring's examples. Then each argument in turn
-is replaced by what does not belong there.
+is replaced by what does not belong there. The call must fail, unless the argument's annotation
+names that type.
 """
 
 import contextlib
 import doctest
 import inspect
 import sys
+import types
+import typing
+from collections.abc import Mapping
 
 import numpy as np
 import pytest
@@ -16,6 +20,7 @@ import phc
 from tests.test_docstrings import OBJECTS
 
 WRONG = [object(), "no", {"a": 1}, [[1], [1, 2]], 2j]
+NAMED_TYPES = (object, str, dict, Mapping)
 
 
 def function_of(value):
@@ -27,6 +32,26 @@ def function_of(value):
     return value if is_ours and set(inspect.signature(value).parameters) - {"self"} else None
 
 
+def admits(annotation, value):
+    """Whether the annotation names the type of the value. `Any` names none."""
+    origin = typing.get_origin(annotation) or annotation
+    if origin in (typing.Union, types.UnionType):
+        return any(admits(member, value) for member in typing.get_args(annotation))
+    if isinstance(annotation, str):  # It has names that are imported only for type checkers.
+        members = {member.strip().partition("[")[0] for member in annotation.split("|")}
+        return any(kind.__name__ in members and isinstance(value, kind) for kind in NAMED_TYPES)
+    return origin in NAMED_TYPES and isinstance(value, origin)
+
+
+def is_right(name, parameter, value):
+    """Whether this argument is meant to take the value."""
+    if value == 2j and name.endswith(".laplace"):
+        return True
+    if name.startswith("phc.plot.") and parameter.name in ("label", "title"):
+        return True  # As in Matplotlib, any object is shown as its text.
+    return admits(parameter.annotation, value)
+
+
 FUNCTIONS = {name: function_of(value) for name, value in OBJECTS.items() if function_of(value)}
 
 
@@ -35,7 +60,7 @@ def example_call(name):
     function, calls = FUNCTIONS[name], []
 
     def watch(frame, event, _):
-        if frame.f_code is function.__code__ and not calls:
+        if frame.f_code is inspect.unwrap(function).__code__ and not calls:
             calls.append(
                 {key: frame.f_locals[key] for key in inspect.signature(function).parameters}
             )
@@ -63,7 +88,6 @@ def test_wrong_types_are_refused_in_our_words(name, tmp_path, monkeypatch):
     for key, parameter in signature.parameters.items():
         if key == "self" or parameter.kind is parameter.VAR_KEYWORD:
             continue
-        is_flag = str(parameter.annotation) in ("<class 'bool'>", "bool", "bool | None")
         for wrong in WRONG:
             given = {
                 **sound,
@@ -74,9 +98,11 @@ def test_wrong_types_are_refused_in_our_words(name, tmp_path, monkeypatch):
             call = inspect.BoundArguments(signature, given)
             try:
                 function(*call.args, **call.kwargs)
-                faults += [f"{key}={wrong!r} is taken as true"] * is_flag
+                if not is_right(name, parameter, wrong):
+                    faults.append(f"{key}={wrong!r} is accepted")
             except (phc.PhcError, FileNotFoundError):
                 pass
             except Exception as error:
                 faults.append(f"{key}={wrong!r}: {error!r}")
-    assert not faults, "\n".join(faults)
+    if faults:
+        pytest.fail("\n".join(faults))

@@ -1,7 +1,7 @@
-"""Runs the examples of the README and the manual.
+"""Runs the examples of the README and the manual, and compares the output that they show.
 
-A page's `python` blocks and the `$` lines of its `console` blocks run in order, in one scratch
-folder that holds `examples`. `sh` blocks install or build things, and have tests of their own.
+tests/support/manual.py has the rules. Each page runs in a scratch folder that holds `examples`.
+`sh` blocks install or build things, and have tests of their own.
 """
 
 import os
@@ -13,43 +13,52 @@ import sys
 
 import pytest
 
-from tests.support import PHC, ROOT, environment
+from tests.support import PHC, ROOT, environment, manual
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(python|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
-def script_of(page):
-    lines = ["import subprocess as _subprocess"]
-    for language, text in BLOCK.findall(page.read_text()):
-        if language == "python":
-            lines.append(text)
-        else:
-            for command in re.findall(r"^\$ (.*)", text.replace("\\\n", ""), re.MULTILINE):
-                shell = ["bash", "-o", "pipefail", "-c", command]
-                lines.append(f"_subprocess.run({shell!r}, check=True)")
-    return "\n".join(lines)
-
-
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name
-)
-def test_examples_run(page, tmp_path):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    (tmp_path / "bin").mkdir()
+def run_page(page, folder):
+    shutil.copytree(ROOT / "examples", folder / "examples")
+    (folder / "bin").mkdir()
     for name, command in ("phc", PHC), ("python", [sys.executable]):
-        (tmp_path / "bin" / name).write_text(f'#!/bin/sh\nexec {shlex.join(command)} "$@"\n')
-        (tmp_path / "bin" / name).chmod(0o755)
-    (tmp_path / "page.py").write_text(script_of(page))
-    result = subprocess.run(
-        [sys.executable, "-W", "error", "page.py"],
-        cwd=tmp_path,
-        env=environment(PATH=f"{tmp_path / 'bin'}:{os.environ['PATH']}", MPLBACKEND="Agg"),
+        (folder / "bin" / name).write_text(f'#!/bin/sh\nexec {shlex.join(command)} "$@"\n')
+        (folder / "bin" / name).chmod(0o755)
+    return subprocess.run(
+        [sys.executable, "-W", "error", "-P", manual.__file__, page],
+        cwd=folder,
+        env=environment(PATH=f"{folder / 'bin'}:{os.environ['PATH']}", MPLBACKEND="Agg"),
         capture_output=True,
         text=True,
         timeout=600,
     )
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if manual.BLOCK.search(page.read_text())],
+    ids=lambda page: page.name,
+)
+def test_examples_run(page, tmp_path):
+    result = run_page(page, tmp_path)
     assert result.returncode == 0, result.stderr
+
+
+@pytest.mark.parametrize(
+    "example",
+    [
+        "```python\nprint(2 / 3, [1])  # {} [1]: two thirds\n```",
+        "```python\nfor x in 1, 2:\n    print(x / 3)  # 0.33 {}\n```",
+        "```python\nprint('a\\nb\\nratio', 2 / 3)\n```\n\n```output\na\n...\nratio {}\n```",
+        "```console\n$ echo 1\n$ echo ratio \\\n  0.6667\nratio   {}\n$ echo 2\n2\n```",
+    ],
+)
+@pytest.mark.parametrize(("shown", "is_right"), [("0.67", True), ("0.66", False), ("", False)])
+def test_wrong_output_fails(example, shown, is_right, tmp_path):
+    (tmp_path / "page.md").write_text(example.format(shown))
+    result = run_page("page.md", tmp_path)
+    assert (result.returncode == 0) == is_right, result.stderr
+    assert ("but the output is" in result.stderr) != is_right
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -68,6 +68,8 @@ def normalized(chunks: Any, shape: tuple[int, ...]) -> tuple[tuple[int, ...], ..
 def least_count(chunks: Any, shape: tuple[int, ...]) -> float:
     """A lower bound on the number of chunks, from their lengths or their size in bytes."""
     if isinstance(chunks, dict):
+        if not all(isinstance(axis, int | np.integer) for axis in chunks):
+            raise TypeError("its keys must be the numbers of axes")
         chunks = [chunks.get(axis) for axis in range(len(shape))]
     lengths = chunks if isinstance(chunks, tuple | list) else [chunks] * len(shape)
     if len(lengths) != len(shape):

@@ -231,6 +231,11 @@ def _request(**given: Any) -> Request:
     censored = tuple(_column(each, "censored") for each in _several(given.get("censored")))
     if (value := given.get("censored_value")) is not None and len(censored) != 1:
         raise InputError("censored_value is given without censored, the one column that holds it")
+    missing = _several(given["missing"])
+    if isinstance(given["missing"], Mapping) or not all(
+        isinstance(each, str | numbers.Real | None) for each in missing
+    ):
+        raise InputError(f"missing is {given['missing']!r}; it must hold words or numbers")
     checked: dict[str, Any] = {
         "where": where,
         "censored": censored,
@@ -238,7 +243,7 @@ def _request(**given: Any) -> Request:
         "pattern": None if given["pattern"] is None else _compiled(given["pattern"]),
         "timestamps": given["timestamps"] or form is not None,
         "skip": as_count(given["skip"], "skip", least=0),
-        "missing": frozenset(str(each).strip().casefold() for each in _several(given["missing"])),
+        "missing": frozenset(str(each).strip().casefold() for each in missing),
     }
     return Request(**given | checked)
 
