@@ -31,3 +31,6 @@ from phc.models.processes.constructors import (
     superpose as superpose,
 )
 from phc.models.processes.process import ArrivalProcess as ArrivalProcess
+from phc.models.workloads.columns import class_name as class_name
+from phc.models.workloads.jobs import Jobs as Jobs
+from phc.models.workloads.profile import Profile as Profile

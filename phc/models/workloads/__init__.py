@@ -1,0 +1,1 @@
+"""Arrivals with their sizes and classes: logs, profiles and workloads."""
