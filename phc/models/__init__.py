@@ -25,6 +25,7 @@ from phc.models.families import (
 )
 from phc.models.kinds import KINDS as KINDS, fields_of as fields_of, kind_of as kind_of
 from phc.models.laws.law import Atoms as Atoms, NodeLaw as NodeLaw
+from phc.models.laws.shortcut import Shortcut as Shortcut
 from phc.models.processes.constructors import (
     mmpp as mmpp,
     renewal as renewal,

@@ -6,9 +6,10 @@ from phc.queues._queue import UnstableError, mean_of as mean_of
 from phc.queues._simulation._estimate import Estimate
 from phc.queues._simulation._results import Measures, Simulation
 from phc.queues._simulation._simulate import simulate
+from phc.queues._stationary._cost import solve_within as solve_within
 from phc.queues._stationary._qbd import QBD
 from phc.queues._stationary._solution import Solution
-from phc.queues._stationary._solve import solve, solve_within as solve_within
+from phc.queues._stationary._solve import solve
 from phc.queues._times._distribution import TimeDistribution
 from phc.queues._transient._measures import jobs_at, time_to_reach
 

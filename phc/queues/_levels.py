@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from phc.core import Array, as_array, as_count, as_vector, cached_property, pointwise
 from phc.errors import InputError, LimitError
-from phc.queues._matrix_geometric import FARTHEST, MatrixGeometric, Tail
+from phc.queues._matrix_geometric import MAX_LEVEL, MatrixGeometric, Tail
 
-HIGHEST_MOMENT = 100
+MAX_MOMENT = 100
 # Levels of the tail are evaluated in chunks, since each holds a vector of R's order.
-ENTRIES_A_CHUNK = 1 << 18
+ENTRIES_PER_CHUNK = 1 << 18
 # Beyond this order, squaring R costs more than hundreds of products with a vector.
 LARGE_ORDER = 200
 
@@ -77,7 +77,7 @@ class LevelDistribution:
         values[:, near] = self._head[index], self._up_to[index], self._beyond[index]
         if self._tail is not None:
             far = np.flatnonzero((levels >= known) & (levels < np.inf))
-            size = ENTRIES_A_CHUNK // self._tail.order + 1
+            size = ENTRIES_PER_CHUNK // self._tail.order + 1
             with np.errstate(under="ignore"):
                 for first in range(0, len(far), size):
                     chunk = far[first : first + size]
@@ -158,7 +158,7 @@ class LevelDistribution:
         inside = (q >= 0) & (q <= 1) & (q != end)
         q = q[inside]
         low, high = np.full(len(q), -1.0), np.zeros(len(q))
-        while (short := ~enough(self._values(high), q) & (high < FARTHEST)).any():
+        while (short := ~enough(self._values(high), q) & (high < MAX_LEVEL)).any():
             low[short], high[short] = high[short], 2 * high[short] + 1
         while True:
             middle = np.floor((low + high) / 2)
@@ -241,8 +241,8 @@ class LevelDistribution:
         3.0
         """
         order = as_count(k, "k", least=0)
-        if order > HIGHEST_MOMENT:
-            raise LimitError(f"k is {order}; the highest moment is {HIGHEST_MOMENT}")
+        if order > MAX_MOMENT:
+            raise LimitError(f"k is {order}; the highest moment is {MAX_MOMENT}")
         return self._moment_about(0, order)
 
     def mean(self) -> float:

@@ -13,8 +13,8 @@ from phc.core import Array, as_array, metered, product
 from phc.errors import InputError
 
 # Every geometric tail that a double can describe has underflowed by this level.
-FARTHEST = 2**63 - 1024
-# A vector that R changes by one factor, to within this, is its Perron vector.
+MAX_LEVEL = 2**63 - 1024
+# A vector that R only scales, to within this relative error, is taken as its Perron vector.
 ROUNDING = 1e-13
 
 
@@ -61,7 +61,7 @@ class MatrixGeometric:
     def values(self, levels: Array, below: float) -> Array:
         """The rows pmf, cdf and sf at whole levels. `below` is the probability before the tail."""
         start, R, _, closing = self.parts
-        steps = np.minimum(levels, FARTHEST).astype(np.int64)
+        steps = np.minimum(levels, MAX_LEVEL).astype(np.int64)
         vectors, passed = np.tile(start, (len(steps), 1)), np.full(len(steps), below)
         for j in range(int(steps.max()).bit_length()):
             power, held = self.power(j)
@@ -92,7 +92,7 @@ class MatrixGeometric:
         """The probabilities of the first levels, and the tail that follows them.
 
         Once x R^j is the Perron vector of R, that tail is a scalar one, and needs no squaring.
-        The search gives up when it has done a quarter of the arithmetic of one squaring.
+        The search stops when it has done a quarter of the arithmetic of one squaring.
         """
         vector, R, powers_sum, closing = self.parts
         first: list[float] = []

@@ -1,4 +1,4 @@
-"""The description of a queue, and the checks on it."""
+"""A queue that is a Markov chain, and the checks on the arguments that describe a queue."""
 
 import math
 import numbers
@@ -16,12 +16,14 @@ from phc.queues._servers import Servers
 
 Markovian: TypeAlias = PhaseType | ArrivalProcess
 
-# Anything higher may be a load of exactly 1, rounded down.
-HIGHEST_LOAD = 1 - 1e-14
-MOST_SERVERS = 100_000
-# Arithmetic operations: some minutes of one core.
-MOST_WORK = 1e13
-SIMULATE = "use fewer phases (phc fit --order), or phc.queues.simulate (phc queue --simulate)"
+# A higher load may be exactly 1 with a rounding error, so it counts as unstable.
+MAX_LOAD = 1 - 1e-14
+MAX_SERVERS = 100_000
+# An exact solution may take this many arithmetic operations, which is some minutes on one core.
+MAX_OPERATIONS = 1e13
+ADVICE_TO_SIMULATE = (
+    "use fewer phases (phc fit --order), or phc.queues.simulate (phc queue --simulate)"
+)
 
 
 class UnstableError(InputError):
@@ -29,7 +31,7 @@ class UnstableError(InputError):
 
 
 def require_stable(load: float, what: str = "the queue") -> None:
-    if not load < HIGHEST_LOAD:
+    if not load < MAX_LOAD:
         raise UnstableError(
             f"{what} is overloaded: its load, mean service / (servers * mean gap between "
             f"arrivals), is {load:.6g}, and a steady state needs less than 1. Add servers, serve "
@@ -95,19 +97,19 @@ def as_capacity(capacity: Any, servers: int, name: str = "capacity") -> int | No
 
 
 def spoken(count: int) -> str:
-    """A count for a message. It may be beyond the range of a float."""
+    """Format a count for a message. It may be beyond the range of a float."""
     return f"{count:,}" if count < 10**15 else f"{Decimal(count):.3g}"
 
 
 def require_feasible(
-    what: str, size: float, work: float = 0, advice: str = SIMULATE, most_work: float = MOST_WORK
+    what: str, size: float, operations: float = 0, advice: str = ADVICE_TO_SIMULATE
 ) -> None:
-    """Refuse `size` bytes that cannot fit, or `work` operations that would take too long."""
+    """Raise `LimitError` if `size` bytes cannot fit, or the operations would take too long."""
     require_memory(size, f"{what}, which", advice)
-    if work > most_work:
+    if operations > MAX_OPERATIONS:
         raise LimitError(
-            f"{what}, which would take some {work:.1e} operations; the limit is {most_work:.0e}. "
-            f"Instead, {advice}"
+            f"{what}, which would take some {operations:.1e} operations; the limit is "
+            f"{MAX_OPERATIONS:.0e}. Instead, {advice}"
         )
 
 
@@ -124,9 +126,9 @@ class Queue:
     def checked(arrival: Any, service: Any, servers: Any, capacity: Any) -> "Queue":
         models = as_markovian(arrival, "arrival"), as_markovian(service, "service")
         count = as_count(servers, "servers")
-        if count > MOST_SERVERS:
+        if count > MAX_SERVERS:
             raise LimitError(
-                f"servers is {spoken(count)}; the limit is {MOST_SERVERS:,}. "
+                f"servers is {spoken(count)}; the limit is {MAX_SERVERS:,}. "
                 "phc.queues.simulate takes more"
             )
         gaps, work = map(MarkovRenewal.of, models)

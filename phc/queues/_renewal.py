@@ -1,9 +1,10 @@
-"""Arrivals or services in the one form that covers phase-type times and Markovian processes.
+"""Arrivals or service times in one form, which covers phase-type times and Markovian processes.
 
-Both are Markov renewal processes. After each event the process is in one of a few *marks*, which
-is all that it remembers; the next gap starts in a phase that depends on the mark alone. In the
-notation (D0, D1) of a Markovian arrival process that is a factorisation, D1 = exits @ restart.
-Independent times have one mark. The matrices of a queue grow with the marks, not with the phases.
+Both are Markov renewal processes. After each event the process is in one of a few *renewal states*,
+and the first phase of the next gap depends on that state alone. In the notation (D0, D1) of a
+Markovian arrival process this is a factorisation, D1 = exits @ restart, whose rank is the number of
+renewal states. Independent times have rank 1. The matrices of a queue grow with the rank, which is
+usually far smaller than the number of phases.
 """
 
 from typing import NamedTuple
@@ -13,23 +14,23 @@ import numpy as np
 from phc.core import Array, off_diagonal, reachable_part, stationary_vectors, visits
 from phc.models import ArrivalProcess, PhaseType
 
-# Rows of D1 that are proportional to within the rounding of their entries lead to one mark.
+# Rows of D1 that are proportional to within this relative error share a renewal state.
 ROUNDING = 16 * np.finfo(float).eps
 
 
 class MarkovRenewal(NamedTuple):
-    """With m phases and r marks. Only a process of one mark may have gaps of 0."""
+    """A process with m phases and r renewal states. Gaps of 0 are possible only if r is 1."""
 
     moves: Array  # (m, m): the rates between phases that bring no event; the diagonal is 0
-    exits: Array  # (m, r): the rates of an event that leaves each mark
+    exits: Array  # (m, r): the rates of an event that leads to each renewal state
     restart: Array  # (r, m): the first phase of the next gap; a row sums to 1 - mass_at_zero
     mass_at_zero: float
-    stationary: Array  # (r,): the share of the events that leave each mark
+    stationary: Array  # (r,): the share of the events that lead to each renewal state
     mean: float  # of a gap
 
     @staticmethod
     def of(model: PhaseType | ArrivalProcess) -> "MarkovRenewal":
-        """Leaves out the phases that are never visited in the long run."""
+        """Convert a model, and leave out the phases that are never visited in the long run."""
         if isinstance(model, PhaseType):
             alpha, A, exits, zero = reachable_part(model._model)
             moves = off_diagonal(A)
@@ -46,7 +47,8 @@ class MarkovRenewal(NamedTuple):
         return len(self.moves)
 
     @property
-    def marks(self) -> int:
+    def rank(self) -> int:
+        """The number of renewal states."""
         return len(self.restart)
 
     @property
@@ -69,10 +71,10 @@ class MarkovRenewal(NamedTuple):
 
 
 def factorised(D1: Array) -> tuple[Array, Array]:
-    """`exits` and `restart`, whose product is D1.
+    """Return `exits` and `restart`, whose product is D1.
 
-    Rows of D1 that are proportional share a mark. If that leaves as many marks as D1 has non-zero
-    columns, those columns are the marks instead.
+    Proportional rows of D1 share a renewal state. If that gives as many states as D1 has non-zero
+    columns, those columns are used as the states instead.
     """
     totals, columns = D1.sum(axis=1), np.flatnonzero(D1.any(axis=0))
     rows = np.flatnonzero(totals)
@@ -83,7 +85,7 @@ def factorised(D1: Array) -> tuple[Array, Array]:
         if len(firsts) + 1 >= len(columns):
             return D1[:, columns], np.eye(len(D1))[columns]
         first = directions[np.argmax(left)]
-        peak = np.argmax(first)  # one column rules most rows out
+        peak = np.argmax(first)  # Comparing one column first rules out most rows cheaply.
         alike = np.flatnonzero(left & (abs(directions[:, peak] - first[peak]) <= ROUNDING))
         alike = alike[(abs(directions[alike] - first) <= ROUNDING * first).all(axis=1)]
         exits[rows[alike], len(firsts)], left[alike] = totals[rows[alike]], False

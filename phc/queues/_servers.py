@@ -1,12 +1,14 @@
 """The states of a queue's servers.
 
-Servers are alike, so their state is how many of them are in each phase: the count-server-for-phase
-method of V. Ramaswami, "Independent Markov processes in parallel", Stochastic Models 1 (1985).
+The servers are identical, so their state is the number of them in each phase. This is the
+count-server-for-phase method of V. Ramaswami, "Independent Markov processes in parallel",
+Stochastic Models 1 (1985).
 
-Where service is a process, the jobs take its successive gaps in the order in which they start. One
-server simply runs the process, which stands still while the server is idle. With several, a job
-may start before the one ahead has ended. So the mark at the end of a job's gap is drawn at its
-start, and is part of the state; the job then runs conditioned on that mark (Doob's h-transform).
+If the service is a process, the jobs take its successive gaps in the order in which they start. One
+server simply runs the process, which is paused while the server is idle. With several servers, a
+job may start before the previous one has ended. The renewal state at the end of a job's gap is
+therefore drawn at its start and kept in the state, and the job runs conditioned on it (Doob's
+h-transform).
 """
 
 import itertools
@@ -28,7 +30,7 @@ class ServerRates(NamedTuple):
 
 
 class Servers:
-    """Wherever a server is free, the states are numbered by the service's mark first."""
+    """The states are ordered first by the renewal state of the service, if that is part of them."""
 
     def __init__(self, service: MarkovRenewal, count: int) -> None:
         self.service, self.count = service, count
@@ -36,32 +38,32 @@ class Servers:
 
     @cached_property
     def _endings(self) -> Array:
-        """h[i, j]: the probability that a gap which is in phase i ends with the mark j."""
+        """h[i, j] is the probability that a gap in phase i ends in renewal state j."""
         service = self.service
-        if service.marks == 1:
+        if service.rank == 1:
             return np.ones((service.order, 1))
         return product(service.sojourns(), service.exits)
 
     @property
     def phases(self) -> int:
-        """The states of one job in service. With several servers: its phase and its last mark."""
+        """The number of states of one job: its phase and, with several servers, how it will end."""
         return self.service.order if self.count == 1 else int(np.count_nonzero(self._endings))
 
-    def _marks(self, busy: int) -> int:
-        return 1 if busy == self.count == 1 else self.service.marks
+    def _renewal_states(self, busy: int) -> int:
+        return 1 if busy == self.count == 1 else self.service.rank
 
     def states(self, jobs: int) -> int:
         busy = min(jobs, self.count)
-        return self._marks(busy) * math.comb(self.phases + busy - 1, busy)
+        return self._renewal_states(busy) * math.comb(self.phases + busy - 1, busy)
 
     def states_up_to(self, jobs: int) -> int:
         """The sum of `states` over 0 to `jobs` jobs."""
         busy = min(jobs, self.count)
-        fewer = self.service.marks * math.comb(self.phases + busy - 1, busy - 1) if busy else 0
+        fewer = self.service.rank * math.comb(self.phases + busy - 1, busy - 1) if busy else 0
         return fewer + (jobs - busy + 1) * self.states(busy)
 
     def _numbering(self, busy: int) -> tuple[Indices, Indices]:
-        """Numbers the ways to spread `busy` servers over the phases.
+        """Number the ways to spread `busy` servers over the phases.
 
         For the way w and the phase p, `before[w, p]` is how many servers are in the phases before
         p, and `joined[w, p]` is the number of the way that results when one more starts in p.
@@ -85,7 +87,7 @@ class Servers:
         return before[:size], joined[:size]
 
     def rates(self, jobs: int) -> ServerRates:
-        service, busy, r = self.service, min(jobs, self.count), self.service.marks
+        service, busy, r = self.service, min(jobs, self.count), self.service.rank
         if busy == 0:
             return ServerRates(np.zeros((r, r)), np.zeros((r, 0)), np.zeros((0, r)))
         if self.count == 1:
@@ -101,22 +103,22 @@ class Servers:
         others = np.arange(fewer)[:, None]
         moves, finish = np.zeros((r, size, r, size)), np.zeros((r, size, r, fewer))
         start = np.zeros((r, fewer, r, size))
-        for mark in range(r):
-            moves[mark, joined[:, p], mark, joined[:, q]] = peers[:, p] * (S[p, q] * h[q] / h[p])
-            finish[mark, joined, mark, others] = peers * (service.exits[phase, ending] / h)
-            start[mark, others, ending, joined] = service.restart[mark, phase] * h
+        for k in range(r):
+            moves[k, joined[:, p], k, joined[:, q]] = peers[:, p] * (S[p, q] * h[q] / h[p])
+            finish[k, joined, k, others] = peers * (service.exits[phase, ending] / h)
+            start[k, others, ending, joined] = service.restart[k, phase] * h
         size, fewer = r * size, r * fewer
         return ServerRates(
             moves.reshape(size, size), finish.reshape(size, fewer), start.reshape(fewer, size)
         )
 
     def just_started(self, jobs: int) -> Array:
-        """The distribution of the servers' state when so many jobs begin together."""
+        """The distribution of the servers' state when this number of jobs start together."""
         state = self.service.stationary
         for busy in range(1, min(jobs, self.count) + 1):
             state = state @ self.rates(busy).start / self.service.positive_mass
         return state
 
-    def by_mark(self, finishes: Array) -> Array:
-        """Sums the columns, which are states with one free server, over all but the mark."""
-        return finishes.reshape(len(finishes), self.service.marks, -1).sum(axis=2)
+    def by_renewal_state(self, finishes: Array) -> Array:
+        """Sum the columns, which are states with one free server, by renewal state."""
+        return finishes.reshape(len(finishes), self.service.rank, -1).sum(axis=2)

@@ -1,5 +1,7 @@
-"""Evaluates a large matrix that an operation gave, through the parts that it was made of."""
+"""Evaluates a large matrix through a faster law of the same distribution."""
 
+import contextlib
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,36 +19,47 @@ MARGIN = 1e5
 class Shortcut:
     """The tails and quantiles come from `law`, wherever it is as accurate as `matrix`.
 
-    The matrix can take minutes: its cost grows with the cube of the order.
+    The matrix can take minutes, since its cost grows with the cube of the order. The two `covers`
+    methods say where a law of sums, mixtures and extremes is accurate. Other laws override them.
     """
 
     def __init__(self, matrix: ContinuousLaw, law: NodeLaw) -> None:
         self.matrix, self.law = matrix, law
-        self.least = MARGIN * law.least_trusted
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.matrix, name)
 
-    def values(self, query: str, x: Array) -> Array:
-        if not self.least:
-            return self.law.values(query, x)
-        if query.endswith("pdf"):  # a table's is not accurate in deep valleys
-            return self.matrix.values(query, x)
-        try:
-            tails = [self.law.values(tail, x) for tail in ("cdf", "sf")]
-        except AccuracyError:
-            return self.matrix.values(query, x)
-        needed = np.minimum(*tails) if query.startswith("log") else tails[query == "sf"]
-        result, trusted = np.empty(x.shape), needed >= self.least
-        result[trusted] = self.law.values(query, x[trusted])
-        result[~trusted] = self.matrix.values(query, x[~trusted])
+    def covers_values(self, query: str, x: Array) -> Any:
+        least = MARGIN * self.law.least_trusted
+        # The density of a tabulated sum is not accurate in deep valleys.
+        if not least or query.endswith("pdf"):
+            return np.full(x.shape, not least)
+        tails = [self.law.values(tail, x) for tail in ("cdf", "sf")]
+        return (np.minimum(*tails) if query.startswith("log") else tails[query == "sf"]) >= least
+
+    def covers_quantiles(self, p: Array, *, upper: bool) -> Any:
+        return np.minimum(p, 1 - p) > MARGIN * self.law.least_trusted
+
+    def _combined(
+        self, points: Array, covers: Callable[[], Any], evaluate: Callable[[Any, Array], Array]
+    ) -> Array:
+        result, left = np.empty(points.shape), np.ones(points.shape, dtype=bool)
+        with contextlib.suppress(AccuracyError):
+            if (covered := covers()).any():
+                result[covered] = evaluate(self.law, points[covered])
+                left = ~covered
+        if left.any():
+            result[left] = evaluate(self.matrix, points[left])
         return result
 
+    def values(self, query: str, x: Array) -> Array:
+        return self._combined(
+            x, lambda: self.covers_values(query, x), lambda law, at: law.values(query, at)
+        )
+
     def quantiles(self, p: Array, *, upper: bool) -> Array:
-        result, trusted = np.empty(p.shape), np.minimum(p, 1 - p) > self.least
-        try:
-            result[trusted] = self.law.quantiles(p[trusted], upper=upper)
-        except AccuracyError:
-            trusted[:] = False
-        result[~trusted] = self.matrix.quantiles(p[~trusted], upper=upper)
-        return result
+        return self._combined(
+            p,
+            lambda: self.covers_quantiles(p, upper=upper),
+            lambda law, at: law.quantiles(at, upper=upper),
+        )

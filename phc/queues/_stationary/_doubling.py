@@ -26,7 +26,7 @@ from phc.errors import AccuracyError
 # The error of G is the probability of the paths that are still unaccounted for.
 NEGLIGIBLE = 1e-24
 # 2^100 levels: no drift that a double can tell from zero needs as many.
-MOST_DOUBLINGS = 100
+MAX_DOUBLINGS = 100
 
 
 class ExitProbabilities(NamedTuple):
@@ -70,7 +70,7 @@ def not_converged() -> AccuracyError:
 def cyclic_reduction(level: ExitProbabilities) -> Array:
     """G, from up states to down states: how an endless band of such levels is left."""
     band = level
-    for _ in range(MOST_DOUBLINGS):
+    for _ in range(MAX_DOUBLINGS):
         band = doubled(band)
         if band.uu.sum(axis=1).max() <= NEGLIGIBLE:
             return band.ud
@@ -84,7 +84,7 @@ def logarithmic_reduction(H: Array, L: Array) -> Array:
     product of the H so far, the probability of the paths that G does not yet count.
     """
     G, T = L, H
-    for _ in range(MOST_DOUBLINGS):
+    for _ in range(MAX_DOUBLINGS):
         HH, LL, U = product(H, H), product(L, L), product(H, L) + product(L, H)
         returns = visits(U, (HH + LL).sum(axis=1))
         H, L = stochastic(product(returns, HH), product(returns, LL))

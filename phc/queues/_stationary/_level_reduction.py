@@ -24,13 +24,13 @@ import numpy as np
 from phc.core import Array, product, spend, visits
 from phc.queues._stationary._doubling import ExitProbabilities
 
-# Matrices R_k beyond so many entries are not kept, but computed again from a G_k that is.
+# At most this many entries of the R_k are kept. The others are recomputed from a stored G_k.
 ENTRIES_KEPT = 1 << 25
 # A G_k that changes by no more than rounding will not change again.
 ROUNDING = 4 * np.finfo(float).eps
 LEVELS_BETWEEN_CHECKS, LEVELS_BETWEEN_REPORTS = 16, 256
-# x_k is rescaled outside this range: many servers, or an overload, span more than a double does.
-LEAST_TOTAL, GREATEST_TOTAL = 1e-20, 1e20
+# x_k is rescaled when its sum leaves this range, since it could otherwise overflow or underflow.
+MIN_TOTAL, MAX_TOTAL = 1e-20, 1e20
 
 
 class Level(NamedTuple):
@@ -67,9 +67,9 @@ def reduce_some(level: Level, G: Array, count: int) -> tuple[list[Array], Array,
         R, G_below = level.reduce(G)
         matrices.append(R)
         if k % LEVELS_BETWEEN_CHECKS == 0:
-            # Rounding must not build up in the totals, which are 1.
+            # The rows must sum to 1, and rounding errors would otherwise accumulate.
             G_below /= G_below.sum(axis=1, keepdims=True)
-            spend(0)  # small products report nothing, and the bar must still show its clock
+            spend(0)  # Small products report no progress, so this refreshes the bar.
         elif k % LEVELS_BETWEEN_CHECKS == 1 and (abs(G_below - G) <= ROUNDING * G_below).all():
             return matrices, G_below, True
         G = G_below
@@ -77,7 +77,7 @@ def reduce_some(level: Level, G: Array, count: int) -> tuple[list[Array], Array,
 
 
 def backward_sweep(level: Level, G: Array, count: int) -> tuple[Iterator[Array], Array]:
-    """Reduces `count` equal levels under one with this G: their R_k, lowest first, and last G_k."""
+    """Reduce `count` equal levels below G. Return their R_k, lowest first, and the last G_k."""
     length = max(ENTRIES_KEPT // level.exits.uu.size, math.isqrt(count), 1)
     checkpoints: list[Array] = []
     while True:
@@ -99,7 +99,7 @@ def backward_sweep(level: Level, G: Array, count: int) -> tuple[Iterator[Array],
 
 
 class Unnormalised(NamedTuple):
-    """The steady state, but for one factor. Index k runs over the levels, from 0."""
+    """The steady state up to a constant factor. Index k runs over the levels, from 0."""
 
     probabilities: Array
     arrivals: Array  # the rate of entries to level k + 1, or of losses if level k is full
@@ -109,7 +109,7 @@ class Unnormalised(NamedTuple):
 def forward_sweep(
     x: Array, empty: float, matrices: Iterable[Array], top: int, keep: range
 ) -> Unnormalised:
-    """From x_1, which sums to 1, and the weight of level 0, through R_1 to R_top."""
+    """Apply R_1 to R_top in turn to x_1, which sums to 1. `empty` is the weight of level 0."""
     probabilities, arrivals = np.empty(top + 1), np.empty(top + 1)
     exponents = np.zeros(top + 1, dtype=np.int64)
     probabilities[0], arrivals[0] = empty, 1
@@ -123,7 +123,7 @@ def forward_sweep(
         arrivals[k] = total = np.add.reduce(x)
         if k in keep:
             kept.append(x)
-        if not LEAST_TOTAL < total < GREATEST_TOTAL:
+        if not MIN_TOTAL < total < MAX_TOTAL:
             shift = math.frexp(total)[1]
             x, exponent = np.ldexp(x, -shift), exponent + shift
     scales = np.maximum(exponents - exponents.max(), np.iinfo(np.int16).min).astype(np.intc)

@@ -28,7 +28,7 @@ from phc.core import (
 from phc.errors import AccuracyError, ModelError
 from phc.queues._levels import LevelDistribution
 from phc.queues._matrix_geometric import Tail
-from phc.queues._queue import HIGHEST_LOAD, UnstableError
+from phc.queues._queue import MAX_LOAD, UnstableError
 from phc.queues._stationary._doubling import (
     ExitProbabilities,
     cyclic_reduction,
@@ -93,7 +93,7 @@ def checked_drift(down: Array, local: Array, up: Array) -> float:
     drifts = []
     for phases in stationary_vectors(down + local + up):
         rising, falling = float(phases @ up.sum(axis=1)), float(phases @ down.sum(axis=1))
-        if not rising < HIGHEST_LOAD * falling:
+        if not rising < MAX_LOAD * falling:
             raise UnstableError(
                 f"the process is unstable: its drift is {rising - falling:+.6g}, as it moves up at "
                 f"the mean rate {rising:.6g} and down at {falling:.6g}. A steady state needs a "

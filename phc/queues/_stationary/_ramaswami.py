@@ -17,17 +17,17 @@ from phc.core import Array, progress_bar
 from phc.errors import LimitError
 from phc.queues._levels import LevelDistribution
 from phc.queues._matrix_geometric import Tail
-from phc.queues._times._collocation import DEEPEST_WAIT, inaccurate
+from phc.queues._times._collocation import MIN_WAIT_TAIL, inaccurate
 from phc.queues._times._panels import gauss_rule
 from phc.queues._times._pollaczek_khinchine import TOTAL_TOLERANCE, WaitingLaw
 
 # The time of the recursion is quadratic in the most arrivals during one service time.
-MOST_ARRIVALS = 100_000
+MAX_ARRIVALS = 100_000
 # After this many times as many steps as there are terms b_j, the p_j are taken to be geometric.
-STEPS_A_TERM = 4
+STEPS_PER_TERM = 4
 
 
-def poisson_reach(mean: float) -> int:
+def poisson_range(mean: float) -> int:
     """How far from its mean Poisson's distribution falls to about 1e-30."""
     return int(12 * math.sqrt(mean)) + 40
 
@@ -37,21 +37,21 @@ def arrivals_beyond(wait: WaitingLaw) -> Array:
     from scipy.special import gammaln
 
     edges = wait.kernel.edges
-    last = edges[1 + np.flatnonzero(wait.kernel(edges[:-1]) > DEEPEST_WAIT * wait.rate)[-1]]
+    last = edges[1 + np.flatnonzero(wait.kernel(edges[:-1]) > MIN_WAIT_TAIL * wait.rate)[-1]]
     most = wait.rate * last
-    if most > MOST_ARRIVALS:
+    if most > MAX_ARRIVALS:
         raise LimitError(
             f"{most:.3g} jobs may arrive during the longest service times; the limit is "
-            f"{MOST_ARRIVALS:,}. Use phc.queues.simulate"
+            f"{MAX_ARRIVALS:,}. Use phc.queues.simulate"
         )
     # Between these cuts a Poisson probability moves by about two standard deviations.
     cuts = np.append(edges, np.arange(math.sqrt(most)) ** 2 / wait.rate).clip(0, last)
     _, u, weights = gauss_rule(cuts[None])
-    result = np.zeros(int(most) + poisson_reach(most) + 1)
+    result = np.zeros(int(most) + poisson_range(most) + 1)
     for means, shares in zip(wait.rate * u, weights * wait.kernel.on_pieces(u), strict=True):
         j = np.arange(
-            max(int(means[0]) - poisson_reach(means[0]), 0),
-            int(means[-1]) + poisson_reach(means[-1]),
+            max(int(means[0]) - poisson_range(means[0]), 0),
+            int(means[-1]) + poisson_range(means[-1]),
         )
         logs = j * np.log(means)[:, None] - means[:, None] - gammaln(j + 1)
         result[j] += shares.clip(0) @ np.exp(logs)
@@ -61,7 +61,7 @@ def arrivals_beyond(wait: WaitingLaw) -> Array:
 def number_of_jobs(wait: WaitingLaw) -> LevelDistribution:
     beyond = arrivals_beyond(wait)
     beyond, n = beyond / (1 - beyond[0]), len(beyond)
-    backwards, pmf = beyond[:0:-1].copy(), np.zeros(STEPS_A_TERM * n)
+    backwards, pmf = beyond[:0:-1].copy(), np.zeros(STEPS_PER_TERM * n)
     pmf[0] = wait.mass_at_zero
     with progress_bar("counting jobs", len(pmf)) as advance:
         for j in range(1, len(pmf)):
@@ -69,7 +69,7 @@ def number_of_jobs(wait: WaitingLaw) -> LevelDistribution:
             pmf[j] = earlier @ backwards[n - 1 - len(earlier) :]
             pmf[j] += pmf[0] * beyond[j - 1] if j <= n else 0
             advance()
-            if pmf[j] < DEEPEST_WAIT * wait.mass_at_zero * wait.load:
+            if pmf[j] < MIN_WAIT_TAIL * wait.mass_at_zero * wait.load:
                 break
     ratio = pmf[j] / pmf[j - 1]
     if not abs(pmf[:j].sum() + pmf[j] / (1 - ratio) - 1) <= TOTAL_TOLERANCE:

@@ -5,7 +5,7 @@ levels, `_doubling` finds G for the endless equal ones, and `_level_reduction` d
 """
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +16,6 @@ from phc.models import ArrivalProcess, Composite, PhaseType
 from phc.queues._levels import LevelDistribution
 from phc.queues._matrix_geometric import Tail
 from phc.queues._queue import (
-    MOST_WORK,
     Markovian,
     Queue,
     as_capacity,
@@ -31,14 +30,14 @@ from phc.queues._stationary._embedded import EmbeddedChain
 from phc.queues._stationary._level_reduction import Unnormalised, backward_sweep, forward_sweep
 from phc.queues._stationary._ramaswami import number_of_jobs
 from phc.queues._stationary._solution import Solution
-from phc.queues._stationary._waiting import MOST_PHASES
+from phc.queues._stationary._waiting import MAX_PHASES
 from phc.queues._times._pollaczek_khinchine import WaitingLaw
 
-MOST_CAPACITY = 1_000_000
-# Under a capacity the wait needs the x_k of the levels with no free server. So many of their
-# entries are kept (128 MB), before they are summed over the arrivals' marks.
-MOST_ENTRIES_KEPT = 1 << 24
-# How far the share of idle servers may be from 1 - load, which it must equal.
+MAX_CAPACITY = 1_000_000
+# Under a capacity the wait needs the x_k of the levels with no free server. At most this many of
+# their entries (128 MB) are kept, before they are summed over the renewal states of the arrivals.
+MAX_ENTRIES_KEPT = 1 << 24
+# The share of idle servers must equal 1 - load to within this relative error.
 TOLERANCE = 1e-6
 
 
@@ -58,7 +57,7 @@ def is_poisson(arrival: Any) -> bool:
     return gaps is not None and gaps.order == 1 and not gaps.mass_at_zero
 
 
-def general_service(rate: float, service: Composite) -> SteadyState:
+def general_service(rate: float, service: Any) -> SteadyState:
     wait = WaitingLaw(rate, service._evaluator)
     return SteadyState(
         number_of_jobs(wait), wait.mass_at_zero, wait.load, 0.0, (), rate * wait.mean
@@ -86,10 +85,32 @@ def poisson_single_server(queue: Queue) -> SteadyState:
     return SteadyState(jobs, 1 - load, load, 0.0, ("poisson_waiting", residual, 1 - load))
 
 
+def birth_and_death(queue: Queue) -> SteadyState:
+    """The closed form for M/M/c and M/M/c/K, which gives Erlang's B and C formulas."""
+    rate, c = float(queue.arrival.exit_rates[0]), queue.servers.count
+    top = c if queue.capacity is None else queue.capacity
+    ratios = queue.load * (c / np.minimum(np.arange(1.0, top + 1), c))  # p_k / p_(k-1)
+    # Products that start at the mode cannot overflow.
+    mode = np.count_nonzero(ratios > 1)
+    p = np.concatenate([np.cumprod(1 / ratios[:mode][::-1])[::-1], [1], np.cumprod(ratios[mode:])])
+    if queue.capacity is not None:
+        p /= p.sum()
+        prompt, delayed = float(p[:c].sum()), p[c:-1]
+        waiting = "bounded_waiting", delayed[:MAX_PHASES, None], delayed, prompt
+        lost = float(p[-1])
+        return SteadyState(LevelDistribution(p), prompt, float(delayed.sum()), lost, waiting)
+    R = np.array([[queue.load]])
+    p /= p[:c].sum() + p[c] / (1 - queue.load)
+    tail = Tail(rate * p[c - 1 : c], R, 1 / (1 - R), R[0] / rate)
+    prompt, delayed = rate * float(p[:c].sum()), rate * float(p[c]) / (1 - queue.load)
+    jobs = LevelDistribution(p[:c], tail)
+    return SteadyState(jobs, prompt, delayed, 0.0, ("unbounded_waiting", tuple(tail), prompt))
+
+
 def with_boundary(
     chain: EmbeddedChain, G: Array, higher: Iterable[Array], top: int, keep: range
 ) -> Unnormalised:
-    """Completes a level reduction, given G_c and the matrices R_c to R_top, for c servers.
+    """Complete a level reduction, given G_c and the matrices R_c to R_top, for c servers.
 
     The levels with a free server are reduced down to G_1. The up states in which successive busy
     periods begin then form a Markov chain, whose stationary vector is x_1.
@@ -149,73 +170,49 @@ def bounded(chain: EmbeddedChain, capacity: int) -> SteadyState:
     level, size = chain.level(c), queue.servers.states(c)
     last, G = level.reduce_full()
     matrices, G = backward_sweep(level, G, capacity - c)
-    keep = range(c, c + max(1, min(MOST_PHASES // size, MOST_ENTRIES_KEPT // len(last))))
+    keep = range(c, c + max(1, min(MAX_PHASES // size, MAX_ENTRIES_KEPT // len(last))))
     found = with_boundary(chain, G, itertools.chain(matrices, [last]), capacity, keep)
     total = float(found.probabilities.sum())
     if not 0 < total < np.inf:
         raise AccuracyError("the load is so high that the probabilities overflow; lower it")
     prompt, delayed = prompt_arrivals(queue, found) / total, found.arrivals[c:-1] / total
-    by_servers = found.arrivals_by_state.reshape(-1, queue.arrival.marks, size).sum(axis=1)
+    by_servers = found.arrivals_by_state.reshape(-1, queue.arrival.rank, size).sum(axis=1)
     waiting = "bounded_waiting", by_servers / total, delayed, prompt
     jobs, lost = LevelDistribution(found.probabilities / total), float(found.arrivals[-1]) / total
     return SteadyState(jobs, prompt, float(delayed.sum()), lost, waiting)
 
 
-def markovian(queue: Queue, most_work: float) -> SteadyState:
-    arrival, capacity = queue.arrival, queue.capacity
+def closed_form(queue: Queue) -> Callable[[Queue], SteadyState] | None:
+    """The function that solves this queue without a level reduction, if there is one."""
+    service = queue.service
+    if queue.arrival.order > 1 or queue.arrival.mass_at_zero:
+        return None
+    if service.rank == queue.servers.count == 1 and queue.capacity is None:
+        return poisson_single_server
+    return birth_and_death if service.order == 1 and not service.mass_at_zero else None
+
+
+def markovian(queue: Queue) -> SteadyState:
+    capacity = queue.capacity
     if capacity is None:
         require_stable(queue.load)
-        simple = arrival.order == queue.service.marks == queue.servers.count == 1
-        if simple and not arrival.mass_at_zero:
-            with metered("solving"):
-                return poisson_single_server(queue)
-    elif capacity > MOST_CAPACITY:
+    elif capacity > MAX_CAPACITY:
         raise LimitError(
-            f"capacity is {spoken(capacity)}; the limit is {MOST_CAPACITY:,}. Leave the queue "
+            f"capacity is {spoken(capacity)}; the limit is {MAX_CAPACITY:,}. Leave the queue "
             "unbounded, or use phc.queues.simulate (phc queue --simulate)"
         )
-    chain = EmbeddedChain(queue, most_work)
-    with metered("solving", chain.work):
+    if formula := closed_form(queue):
+        with metered("solving"):
+            return formula(queue)
+    chain = EmbeddedChain(queue)
+    with metered("solving", chain.total_operations):
         return unbounded(chain) if capacity is None else bounded(chain, capacity)
 
 
-def solve_within(
-    most_work: float, arrival: Any, service: Any, servers: Any, capacity: Any
-) -> Solution:
-    """`solve`, but with `LimitError` at once if that would take over `most_work` operations."""
-    arrival, service = as_model(arrival, "arrival"), as_model(service, "service")
-    servers = as_count(servers, "servers")
-    capacity = as_capacity(capacity, servers)
-    gap, work = mean_of(arrival), mean_of(service)
-    with np.errstate(under="ignore", over="ignore", invalid="ignore"):
-        single = (servers, capacity) == (1, None)
-        if single and isinstance(service, Composite) and is_poisson(arrival):
-            require_stable(work / gap)
-            steady = general_service(1 / gap, service)
-        else:
-            steady = markovian(Queue.checked(arrival, service, servers, capacity), most_work)
-    load, admitted = work / gap / servers, steady.prompt + steady.delayed
-    share = admitted / (admitted + steady.lost)
-    throughput, waiting_jobs = share / gap, steady.waiting_jobs
-    if waiting_jobs is None:
-        waiting_jobs = steady.jobs._moment_about(servers, 1, first=servers)
-    return Solution(
-        servers=servers,
-        capacity=capacity,
-        load=load,
-        utilization=min(load * share, 1.0),
-        throughput=throughput,
-        blocking_probability=steady.lost / (admitted + steady.lost),
-        waiting_probability=steady.delayed / admitted,
-        mean_jobs=waiting_jobs + throughput * work,
-        mean_waiting_jobs=waiting_jobs,
-        mean_waiting_time=waiting_jobs / throughput,
-        mean_response_time=waiting_jobs / throughput + work,
-        jobs=steady.jobs,
-        _arrival=arrival,
-        _service=service,
-        _waiting=steady.waiting,
-    )
+def has_general_service(arrival: Any, service: Any, servers: int, capacity: int | None) -> bool:
+    """Whether this is an M/G/1 queue whose service time is not phase-type."""
+    single = (servers, capacity) == (1, None)
+    return single and isinstance(service, Composite) and is_poisson(arrival)
 
 
 def solve(
@@ -273,4 +270,35 @@ def solve(
     >>> round(phc.queues.solve(bursts, phc.erlang(2, 3)).mean_waiting_time, 2)
     5.71
     """
-    return solve_within(MOST_WORK, arrival, service, servers, capacity)
+    gaps, times = as_model(arrival, "arrival"), as_model(service, "service")
+    servers = as_count(servers, "servers")
+    capacity = as_capacity(capacity, servers)
+    gap, work = mean_of(gaps), mean_of(times)
+    with np.errstate(under="ignore", over="ignore", invalid="ignore"):
+        if has_general_service(gaps, times, servers, capacity):
+            require_stable(work / gap)
+            steady = general_service(1 / gap, times)
+        else:
+            steady = markovian(Queue.checked(gaps, times, servers, capacity))
+    load, admitted = work / gap / servers, steady.prompt + steady.delayed
+    share = admitted / (admitted + steady.lost)
+    throughput, waiting_jobs = share / gap, steady.waiting_jobs
+    if waiting_jobs is None:
+        waiting_jobs = steady.jobs._moment_about(servers, 1, first=servers)
+    return Solution(
+        servers=servers,
+        capacity=capacity,
+        load=load,
+        utilization=min(load * share, 1.0),
+        throughput=throughput,
+        blocking_probability=steady.lost / (admitted + steady.lost),
+        waiting_probability=steady.delayed / admitted,
+        mean_jobs=waiting_jobs + throughput * work,
+        mean_waiting_jobs=waiting_jobs,
+        mean_waiting_time=waiting_jobs / throughput,
+        mean_response_time=waiting_jobs / throughput + work,
+        jobs=steady.jobs,
+        _arrival=gaps,
+        _service=times,
+        _waiting=steady.waiting,
+    )

@@ -1,7 +1,7 @@
 """Waiting times under FIFO, as the time until a Markov chain is absorbed.
 
-A solution keeps the arrays that one of the three `*_waiting` functions needs, and its name. So
-pickles fix those names and arguments.
+A solution stores the name of one of the three `*_waiting` functions, and its arguments. Pickles
+hold both, so neither may change.
 """
 
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -12,19 +12,19 @@ from phc._native.model import MAX_ORDER
 from phc.core import Array, product, visits
 from phc.errors import LimitError
 from phc.queues._queue import Queue
-from phc.queues._stationary._embedded import for_each_mark
+from phc.queues._stationary._embedded import for_each_renewal_state
 
 if TYPE_CHECKING:
     from phc.queues._times._absorption import AbsorbingChain
 
-# Of the jobs that wait, a share this small is lost in rounding.
+# A smaller share of the waiting jobs is lost in rounding, and is left out.
 NEGLIGIBLE = 1e-17
-# Of a wait under a capacity. Each phase takes some 0.1 ms when the time is tabulated.
-MOST_PHASES = 200_000
+# The maximum order of a wait under a capacity. Tabulating it takes about 0.1 ms for each phase.
+MAX_PHASES = 200_000
 
 
 class Wait(NamedTuple):
-    """The parts of an `AbsorbingChain`, with the exits told apart by the mark of the service."""
+    """The parts of an `AbsorbingChain`, with the exits split by the service's renewal state."""
 
     delayed: Array  # the rate of the jobs whose wait begins in each phase
     prompt: float  # the rate of those that find a free server
@@ -37,15 +37,15 @@ class Wait(NamedTuple):
         return AbsorbingChain.of(self.delayed, self.prompt, self.exits.sum(axis=1), *self.matrices)
 
     def with_service(self, queue: Queue) -> "AbsorbingChain":
-        """The response time. The service depends on the wait only through the mark."""
+        """The response time. The service depends on the wait only through its renewal state."""
         from scipy import sparse
 
         from phc.queues._times._absorption import AbsorbingChain, AbsorptionLaw
 
         service, wait = queue.service, self.chain()
         prompt = wait.at_once * service.stationary
-        if service.marks > 1:
-            # Each job takes one gap, so the marks of all jobs together have the stationary law.
+        if service.rank > 1:
+            # Each job takes one gap, so over all jobs the renewal state has its stationary law.
             delayed = AbsorptionLaw(wait).resolvent(0.0)(wait.start) @ self.exits
             if (shares := (service.stationary - delayed).clip(0)).any():
                 prompt = wait.at_once * shares / shares.sum()
@@ -73,10 +73,10 @@ def unbounded_waiting(queue: Queue, tail: tuple[Array, ...], prompt: float) -> W
     J. R. Moller, "Calculation of the steady state waiting time distribution in GI/PH/c and
     MAP/PH/c queues", Queueing Systems 37 (2001).
 
-    While all servers are busy, the age of the youngest job in service, with its mark and the
-    servers' state, has the density x exp(Tt), where x is the rate of entries to the first such
-    level and T = moves + R finish start. A job's wait is that age when it starts. Scaling by h,
-    with -T h = exits, makes T a sub-generator.
+    While all servers are busy, the age of the youngest job in service, with its up state, has
+    the density x exp(Tt), where x is the rate of entries to the first such level and
+    T = moves + R finish start. A job's wait is that age when it starts. Scaling by h, with
+    -T h = exits, makes T a sub-generator.
     """
     from scipy import sparse
 
@@ -86,16 +86,16 @@ def unbounded_waiting(queue: Queue, tail: tuple[Array, ...], prompt: float) -> W
     if not len(keep):
         return None
     servers, no_service = queue.servers.rates(queue.servers.count), queue.service.mass_at_zero
-    starts = for_each_mark(R, servers.finish)
+    starts = for_each_renewal_state(R, servers.finish)
     if no_service:
         starts = product(visits(no_service * R), starts)
-    marks, h = sparse.identity(queue.arrival.marks), h[keep]
+    unchanged, h = sparse.identity(queue.arrival.rank), h[keep]
     starts = starts[keep] / h[:, None]
     moves, restart = (
-        sparse.kron(marks, sparse.csr_matrix(rates), "csr")[:, keep] @ sparse.diags(h)
+        sparse.kron(unchanged, sparse.csr_matrix(rates), "csr")[:, keep] @ sparse.diags(h)
         for rates in (servers.moves, servers.start)
     )
-    exits = starts.reshape(len(keep), queue.arrival.marks, queue.service.marks, -1).sum(axis=(1, 3))
+    exits = starts.reshape(len(keep), queue.arrival.rank, queue.service.rank, -1).sum(axis=(1, 3))
     return Wait(x[keep] * h, prompt, exits, (sparse.diags(1 / h) @ moves[keep], starts, restart))
 
 
@@ -132,8 +132,8 @@ def bounded_waiting(queue: Queue, found: Array, delayed: Array, prompt: float) -
     if service.mass_at_zero:
         # Jobs with no service time hold nobody up. Without them the matrix is a narrow band.
         found = thinned(found, service.mass_at_zero, service.positive_mass)
-    exits = np.zeros((places * size, service.marks))
-    exits[:size] = queue.servers.by_mark(servers.finish)
+    exits = np.zeros((places * size, service.rank))
+    exits[:size] = queue.servers.by_renewal_state(servers.finish)
     blocks = (0, servers.moves), (-1, servers.finish), (0, servers.start / service.positive_mass)
     moves, finish, restart = (
         sparse.kron(sparse.eye(places, k=k), sparse.csr_matrix(rates), "csr") for k, rates in blocks

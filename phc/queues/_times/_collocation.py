@@ -20,18 +20,18 @@ TO_SERIES = np.linalg.inv(AT_NODES).T
 TOLERANCE = 1e-10
 # A panel of w that is narrow beside a service time adds little to any integral, and may err up to
 # this many times more. Otherwise dozens of fixed times would need a panel between any two sums.
-MOST_SLACK = 1000
+MAX_SLACK = 1000
 # A panel whose error is under this share of the tolerance is followed by one of twice its width.
 # A smooth function would need far more room, but near a kink the error is only noise.
-ROOM_TO_DOUBLE = 0.1
+MAX_ERROR_TO_DOUBLE = 0.1
 # The tails of the service time and of the wait are followed down to these probabilities.
-DEEPEST_SERVICE, DEEPEST_WAIT = 1e-28, 1e-24
+MIN_SERVICE_TAIL, MIN_WAIT_TAIL = 1e-28, 1e-24
 # A fixed time d leaves a kink in w at each multiple, and several do so at each of their sums. The
 # first of those are made edges; bisection finds any others that matter.
-MOST_KINKS = 300
+MAX_KINKS = 300
 # Sums of fixed times that differ by this share of their value are one kink.
 ROUNDING = 1e-13
-MOST_PANELS = 4000
+MAX_PANELS = 4000
 
 
 def inaccurate() -> AccuracyError:
@@ -47,7 +47,7 @@ def nodes_of(left: Array, right: Array) -> Array:
     return np.minimum(nodes, np.nextafter(right, 0)[:, None])
 
 
-def misfit(values: Array, left: Array, right: Array, floor: float) -> Array:
+def error_ratio(values: Array, left: Array, right: Array, floor: float) -> Array:
     """Each panel's error as a multiple of the allowed one, from the values at its nodes.
 
     What comes from rounding the nodes themselves is allowed too, since no halving removes it.
@@ -59,7 +59,7 @@ def misfit(values: Array, left: Array, right: Array, floor: float) -> Array:
 
 def tail_of(service: NodeLaw) -> Panels:
     """P(B > u), by bisection. A monotone function can hide nothing between two nodes."""
-    floor = max(DEEPEST_SERVICE, service.least_trusted)
+    floor = max(MIN_SERVICE_TAIL, service.least_trusted)
     reach = service.spread or service.mean
     while service.plain("sf", np.array([service.lower + reach]))[0] > floor:
         reach *= 2
@@ -68,10 +68,10 @@ def tail_of(service: NodeLaw) -> Panels:
     left, right, series = edges[:-1], edges[1:], []
     lefts: list[float] = []
     while left.size:
-        if left.size + len(lefts) > MOST_PANELS:
+        if left.size + len(lefts) > MAX_PANELS:
             raise inaccurate()
         values = service.plain("sf", nodes_of(left, right).ravel()).reshape(len(left), -1)
-        done = (misfit(values, left, right, floor) <= 1) | (values[:, 0] <= floor)
+        done = (error_ratio(values, left, right, floor) <= 1) | (values[:, 0] <= floor)
         lefts.extend(left[done])
         series.append(values[done] @ TO_SERIES)
         middle = ((left + right) / 2)[~done]
@@ -93,11 +93,11 @@ def convolution(w: Panels, f: Callable[[Array], Array], f_edges: Array, x: Array
 def kinks_of(breaks: Array) -> Array:
     """The sums of a few of the service time's breaks, ascending, and then infinity."""
     breaks = kinks = breaks[breaks > 0]
-    for _ in range(DEGREE // 2 if len(breaks) <= MOST_KINKS else 0):
+    for _ in range(DEGREE // 2 if len(breaks) <= MAX_KINKS else 0):
         sums = np.unique(np.append(kinks, np.add.outer(kinks, breaks)))
         # Sums that differ only by rounding are merged, but the breaks must stay exact.
         sums = np.union1d(sums[np.diff(sums, prepend=0) > ROUNDING * sums], breaks)
-        if len(sums) > MOST_KINKS:
+        if len(sums) > MAX_KINKS:
             break
         kinks = sums
     return np.append(kinks, np.inf)
@@ -125,19 +125,19 @@ def density_of_wait(k: Panels, idle: float, service: NodeLaw) -> Panels:
     w, kinks = Panels(np.zeros(1), np.zeros((0, DEGREE + 1))), kinks_of(service.breaks)
     width, longest = k.edges[1], k.edges[-1]
     with progress_bar("tabulating the wait") as advance:
-        for _ in range(MOST_PANELS):
+        for _ in range(MAX_PANELS):
             advance()
             left = w.edges[-1:]
             right = np.minimum(left + width, kinks[np.searchsorted(kinks, left, "right")])
             series = collocated(k, idle, w, right[0])
-            values, floor = AT_NODES @ series, DEEPEST_WAIT * idle / max(right[0], longest)
-            slack = np.clip((service.mean / (right - left)) ** 2, 1, MOST_SLACK)
-            error = (misfit(values[None], left, right, floor) / slack)[0]
+            values, floor = AT_NODES @ series, MIN_WAIT_TAIL * idle / max(right[0], longest)
+            slack = np.clip((service.mean / (right - left)) ** 2, 1, MAX_SLACK)
+            error = (error_ratio(values[None], left, right, floor) / slack)[0]
             if not error <= 1:
                 width = (right - left)[0] / 2
                 continue
             w = Panels(np.append(w.edges, right), np.vstack([w.series, series]))
             if values[-1] <= floor:
                 return w
-            width *= 2 if error < ROOM_TO_DOUBLE else 1
+            width *= 2 if error < MAX_ERROR_TO_DOUBLE else 1
     raise inaccurate()

@@ -10,7 +10,7 @@ from phc.models import Atoms, ContinuousTime, NodeLaw, exponential
 from phc.sampling import Seed, either_seed
 
 # Variates are inverted in parts, which bounds the memory and lets Ctrl-C in.
-VARIATES_A_CHUNK = 1 << 14
+VARIATES_PER_CHUNK = 1 << 14
 
 
 class TabulatedLaw(NodeLaw):
@@ -101,8 +101,8 @@ class TimeDistribution(ContinuousTime):
         result = empty_array(shape, "the variates", "ask for fewer")
         flat, law = result.reshape(-1), self._evaluator
         exponential(1).sampler(rng=rng).fill(flat)
-        for first in range(0, len(flat), VARIATES_A_CHUNK):
-            part = flat[first : first + VARIATES_A_CHUNK]
+        for first in range(0, len(flat), VARIATES_PER_CHUNK):
+            part = flat[first : first + VARIATES_PER_CHUNK]
             part[:] = law.quantiles(np.exp(-part).clip(law.least_trusted), upper=True)
         return float(result) if size is None else result
 

@@ -23,17 +23,17 @@ from phc.queues._times._panels import Panels, gauss_rule
 # How far the totals of k and w may be from the load, which both must equal.
 TOTAL_TOLERANCE = 1e-7
 # Smaller tail probabilities feel the end of the table of w, and are right only in absolute terms.
-LEAST_TRUSTED = 1e-15
+MIN_ACCURATE_TAIL = 1e-15
 # A convolution holds a quadrature rule over all panels for each of its points.
-POINTS_A_CHUNK = 32
+POINTS_PER_CHUNK = 32
 # 1 - sf keeps eight digits down to here.
-LEAST_BY_SUBTRACTION = 0.01
+MIN_CDF_BY_SUBTRACTION = 0.01
 
 
 class WaitingLaw(TabulatedLaw):
     """The wait. Its moments have a formula; its functions are tabulated on first use."""
 
-    lower, least_trusted = 0.0, LEAST_TRUSTED
+    lower, least_trusted = 0.0, MIN_ACCURATE_TAIL
 
     def __init__(self, rate: float, service: NodeLaw) -> None:
         self.rate, self.service, self.load = rate, service, rate * service.mean
@@ -111,7 +111,7 @@ def moment_of_sum(first: Array, second: Array, n: int) -> float:
 class ResponseLaw(TabulatedLaw):
     """The wait plus the job's own service time."""
 
-    least_trusted = LEAST_TRUSTED
+    least_trusted = MIN_ACCURATE_TAIL
 
     def __init__(self, wait: WaitingLaw) -> None:
         self.wait, self.service = wait, wait.service
@@ -132,8 +132,8 @@ class ResponseLaw(TabulatedLaw):
             return self.service.plain(function, u.ravel()).reshape(u.shape)
 
         inside = np.flatnonzero((x > self.lower) & (x < np.inf))
-        for first in range(0, len(inside), POINTS_A_CHUNK):
-            chunk = inside[first : first + POINTS_A_CHUNK]
+        for first in range(0, len(inside), POINTS_PER_CHUNK):
+            chunk = inside[first : first + POINTS_PER_CHUNK]
             result[chunk] += convolution(wait.tables["pdf"], of_service, edges, x[chunk])
         if function == "cdf":  # which is 1 beyond the edges
             return result + (wait.plain("cdf", x - edges[-1]) - wait.mass_at_zero).clip(0)
@@ -148,7 +148,7 @@ class ResponseLaw(TabulatedLaw):
         # The work in the system falls through x at the rate w(x), and rises through it whenever
         # a job's wait is at most x and its response time is more.
         sf = self.wait.plain("sf", x) + self.wait.plain("pdf", x) / self.wait.rate
-        cdf, early = 1 - sf, sf > 1 - LEAST_BY_SUBTRACTION
+        cdf, early = 1 - sf, sf > 1 - MIN_CDF_BY_SUBTRACTION
         cdf[early] = self.convolved("cdf", x[early])
         return cdf if function == "cdf" else np.where(early, 1 - cdf, sf)
 

@@ -9,8 +9,8 @@ from scipy import sparse
 from phc.core import Array, Indices
 from phc.queues._queue import Queue, require_feasible, spoken
 
-# While the chain is built: two indices and a value, in a few copies.
-BYTES_A_RATE = 80
+# While the chain is built, each rate takes two indices and a value, in a few copies.
+BYTES_PER_RATE = 80
 
 
 class Chain(NamedTuple):
@@ -42,10 +42,11 @@ def kron(A: Any, B: Any) -> Any:
 
 
 class Blocks:
-    """The moves of a level with so many busy servers.
+    """The moves of a level with a given number of busy servers.
 
     A timed state pairs an arrival phase with a state of the servers. Two kinds of state take no
-    time: just after an arrival, where a mark replaces the phase, and just after a departure.
+    time: just after an arrival, where a renewal state replaces the phase, and just after a
+    departure.
 
         local      timed -> timed
         arrival    timed -> just arrived, before the job is let in
@@ -58,7 +59,7 @@ class Blocks:
 
     def __init__(self, queue: Queue, busy: int, top: bool) -> None:
         arrival, servers = queue.arrival, queue.servers.rates(busy)
-        phases, marks = sparse.identity(arrival.order), sparse.identity(arrival.marks)
+        phases, renewals = sparse.identity(arrival.order), sparse.identity(arrival.rank)
         same = sparse.identity(len(servers.moves))
         self.local = (kron(arrival.moves, same) + kron(phases, servers.moves)).tocoo()
         self.next_gap, self.arrival = kron(arrival.restart, same), kron(arrival.exits, same)
@@ -69,12 +70,12 @@ class Blocks:
             share = queue.service.positive_mass if free else 1.0
             self.joins = sparse.coo_matrix(np.full((self.next_gap.shape[0], 1), share))
         else:
-            self.joins = kron(marks, queue.servers.rates(busy + 1).start if free else same)
+            self.joins = kron(renewals, queue.servers.rates(busy + 1).start if free else same)
         self.arrives_and_joins = (self.arrival @ self.joins).tocoo()
 
 
-def require_room(queue: Queue, top: int, negligible: float) -> None:
-    """Refuses a chain that cannot fit, by an estimate of the rates out of each state."""
+def require_chain_fits(queue: Queue, top: int, negligible: float) -> None:
+    """Refuse a chain that cannot fit, by an estimate of the rates out of each state."""
     states, size = queue.states_up_to(top), queue.servers.states(top)
     in_service = min(queue.servers.phases, queue.servers.count)
     rates = 0.0
@@ -83,7 +84,7 @@ def require_room(queue: Queue, top: int, negligible: float) -> None:
         restarts = np.count_nonzero(d.exits, axis=0) @ np.count_nonzero(d.restart, axis=1)
         rates += copies * (1 + (np.count_nonzero(d.moves) + restarts * (1 + run)) / d.order)
     what = f"up to {spoken(top)} jobs, the queue has {spoken(states)} states"
-    require_feasible(what, BYTES_A_RATE * states * int(rates + 8) + 24 * size**2)
+    require_feasible(what, BYTES_PER_RATE * states * int(rates + 8) + 24 * size**2)
 
 
 def build_chain(queue: Queue, top: int, initial: int, negligible: float) -> Chain:
@@ -92,7 +93,7 @@ def build_chain(queue: Queue, top: int, initial: int, negligible: float) -> Chai
     The moments just after an arrival and just after a departure are first made states of their
     own, which take no time. Runs of them less likely than `negligible` are left out.
     """
-    require_room(queue, top, negligible)
+    require_chain_fits(queue, top, negligible)
     c, m, no_gap = queue.servers.count, queue.arrival.order, queue.arrival.mass_at_zero
     no_service = queue.service.mass_at_zero
     sizes = np.array([queue.servers.states(k) for k in range(min(top, c) + 1)])
@@ -100,7 +101,7 @@ def build_chain(queue: Queue, top: int, initial: int, negligible: float) -> Chai
     firsts = np.append(0, np.cumsum(m * sizes))
     # The timed states come first. `arrived` and `departed` are each level's first of those kinds.
     timed = int(firsts[-1]) + 1
-    arrived = timed + np.append(0, np.cumsum(queue.arrival.marks * sizes))
+    arrived = timed + np.append(0, np.cumsum(queue.arrival.rank * sizes))
     waiting = max(top - c, 0)
     departed = arrived[-1] + np.arange(waiting + 1) * (m * queue.servers.states(c - 1) * (top > c))
     total = int(departed[-1])

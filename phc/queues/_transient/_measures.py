@@ -2,16 +2,24 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
 
 from phc._native.model import MAX_ORDER
-from phc.core import Array, as_count, as_times, metered, product, require_each, spend
+from phc.core import Array, as_count, as_times, metered, require_each
 from phc.errors import InputError, LimitError
 from phc.models import PhaseType
 from phc.queues._levels import LevelDistribution
-from phc.queues._queue import HIGHEST_LOAD, SIMULATE, Markovian, Queue, require_feasible, spoken
+from phc.queues._queue import (
+    ADVICE_TO_SIMULATE,
+    MAX_LOAD,
+    Markovian,
+    Queue,
+    require_feasible,
+    spoken,
+)
+from phc.queues._uniformisation import squared, uniformised
 
 if TYPE_CHECKING:
     from phc.queues._transient._chain import Chain
@@ -26,7 +34,7 @@ FIRST_LEVELS = 32
 STAGE = 3
 # If a whole stage changes the probabilities by no more than this, the steady state is reached.
 SETTLED = 1e-13
-MOST_LEVELS = 100_000
+MAX_LEVELS = 100_000
 # What an entry of a sparse product costs, and a call from Python, in operations of a dense product.
 SPARSE_COST, CALL_COST = 50, 5e5
 
@@ -75,34 +83,12 @@ def time_to_reach(
     if order > MAX_ORDER:
         raise LimitError(
             f"the time to reach {spoken(jobs)} jobs would have {spoken(order)} phases; the limit "
-            f"is {MAX_ORDER:,}. Ask for fewer jobs, or {SIMULATE}"
+            f"is {MAX_ORDER:,}. Ask for fewer jobs, or {ADVICE_TO_SIMULATE}"
         )
     with np.errstate(under="ignore"):
         chain = build_chain(queue, jobs - 1, initial, 1e-300)
         moves, exits = chain.rates[:-1, :-1], chain.rates[:-1, -1].toarray()[:, 0]
         return AbsorbingChain.of(chain.start[:-1], chain.start[-1], exits, moves).phase_type()
-
-
-def poisson_weights(mean: float) -> tuple[int, Array]:
-    """The first count that matters, and the probabilities from there on, to nine deviations."""
-    mode, reach = int(mean), int(9 * math.sqrt(mean)) + 20
-    first = max(mode - reach, 0)
-    lower = np.cumprod(np.arange(mode, first, -1) / mean)[::-1]
-    higher = np.cumprod(mean / np.arange(mode + 1, mode + reach))
-    weights = np.concatenate([lower, [1.0], higher])
-    return first, weights / weights.sum()
-
-
-def uniformised(backward: Any, columns: Array, steps: float) -> Array:
-    """The columns after a Poisson number of steps, of mean `steps`."""
-    first, weights = poisson_weights(steps)
-    total = np.zeros(columns.shape)
-    for step in range(first + len(weights)):
-        if step >= first:
-            total += weights[step - first] * columns
-        columns = backward @ columns
-        spend(2.0 * backward.nnz * columns[0].size)
-    return total / total.sum(axis=0)
 
 
 def advance(chain: "Chain", state: Array, time: float) -> Array:
@@ -126,9 +112,7 @@ def advance(chain: "Chain", state: Array, time: float) -> Array:
         return uniformised(backward, state, steps)
     leap = uniformised(backward, np.eye(size), math.ldexp(steps, -squarings))
     for _ in range(squarings):
-        leap[leap < 1e-150] = 0  # a product that underflows is very slow
-        leap = product(leap, leap)
-        leap /= leap.sum(axis=0)
+        leap = squared(leap)
     return leap @ state
 
 
@@ -174,10 +158,10 @@ class Evolution:
 
 
 def require_levels(top: float) -> None:
-    if top > MOST_LEVELS:
+    if top > MAX_LEVELS:
         raise LimitError(
             f"the queue may grow to {spoken(int(min(top, 1e300)))} jobs; the limit is "
-            f"{MOST_LEVELS:,}. Ask for an earlier time, or use phc.queues.simulate"
+            f"{MAX_LEVELS:,}. Ask for an earlier time, or use phc.queues.simulate"
         )
 
 
@@ -253,7 +237,7 @@ def jobs_at(
     require_each(times, (times >= 0) & (times < np.inf), "time", rule, InputError)
     distinct, places = np.unique(times, return_inverse=True)
     arrivals = min(float(times.max(initial=0)) / queue.arrival.mean, 1e300)
-    if (load := queue.load) >= HIGHEST_LOAD:
+    if (load := queue.load) >= MAX_LOAD:
         # It grows by its drift, and spreads by at least some deviations even without one.
         spread = math.sqrt(arrivals * min(queue.arrival.scv() + queue.service.scv(), 2))
         require_levels(
