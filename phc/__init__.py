@@ -68,7 +68,7 @@ if TYPE_CHECKING:
         fit_quantiles,
     )
     from phc.io.networks import load_network
-    from phc.io.samples import DataWarning, Trace, read_samples, read_trace
+    from phc.io.samples import DataWarning, Trace, read_jobs, read_samples, read_trace
 
 __all__ = [
     "AccuracyError",
@@ -121,6 +121,7 @@ __all__ = [
     "mmpp",
     "plot",
     "queues",
+    "read_jobs",
     "read_samples",
     "read_trace",
     "renewal",
@@ -146,7 +147,7 @@ _LAZY_NAMES = {
         "fit_quantiles",
     ),
     "phc.io.networks": ("load_network",),
-    "phc.io.samples": ("DataWarning", "Trace", "read_samples", "read_trace"),
+    "phc.io.samples": ("DataWarning", "Trace", "read_jobs", "read_samples", "read_trace"),
 }
 
 

@@ -4,6 +4,7 @@ import argparse
 import dataclasses
 import sys
 import warnings
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from phc.cli.options import whole_number
@@ -25,26 +26,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add(
         "-c",
         "--column",
-        help="a name, or a number from 1; also a field, metric or vector; 'all' reads every number",
+        help="a name, a number from 1, or a sum such as 'end - start'; also a field, metric or "
+        "vector; 'all' reads every number",
     )
-    add(
-        "--where",
-        metavar="CONDITION",
-        action="append",
-        default=[],
-        help="keep these rows, as in 'name=value'; also != < <= > >=; repeats must all hold",
-    )
-    add(
-        "--pattern",
-        metavar="REGEX",
-        help="take the group from each line that matches, as in 'rt=([0-9.]+)'",
-    )
+    add_selection(add)
     add(
         "--timestamps",
         action="store_true",
         help="the column holds times; use the gaps between them",
     )
-    add("--sort", action="store_true", help="sort the timestamps before taking the gaps")
     add("--weights", metavar="COLUMN", help="how many times each value occurred")
     add(
         "--censored",
@@ -77,6 +67,26 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="COLUMN",
         help="this column holds the probabilities or percentiles of the values in --column",
     )
+    add_layout(parser)
+
+
+def add_selection(add: Callable[..., object]) -> None:
+    add(
+        "--where",
+        metavar="CONDITION",
+        action="append",
+        default=[],
+        help="keep these rows, as in 'name=value'; also != < <= > >=; repeats must all hold",
+    )
+    add(
+        "--pattern",
+        metavar="REGEX",
+        help="take the group from each line that matches, as in 'rt=([0-9.]+)'",
+    )
+    add("--sort", action="store_true", help="sort the rows by their timestamps")
+
+
+def add_layout(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("how to read it, where the file is ambiguous").add_argument
     add("--delimiter", help="one character, 'tab' or 'space'")
     add("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ','")

@@ -15,11 +15,14 @@ from phc.core import Array, as_count, as_flag, publish, type_phrase
 from phc.errors import FormatError, InputError, LimitError
 from phc.io.atomic import PathLike, as_path
 from phc.io.samples.formats import read_any
+from phc.io.samples.jobs.days import parse_days
+from phc.io.samples.jobs.rows import JobRows
 from phc.io.samples.request import Column, Request
 from phc.io.samples.source import opened
 from phc.io.samples.trace import DataWarning, Trace
+from phc.models import Jobs
 
-__all__ = ["DataWarning", "Trace", "read_samples", "read_trace"]
+__all__ = ["DataWarning", "Trace", "read_jobs", "read_samples", "read_trace"]
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
@@ -52,7 +55,8 @@ def read_samples(
     column : str or int, optional
         A name in any letter case, or a number from 1. In JSON it is a field's path, and in a file
         of OMNeT++ a vector's name. It may be left out if only one column holds measurements. "all"
-        reads every number, row by row.
+        reads every number, row by row. Like every option that names a column, it may be a sum of
+        multiples of columns, such as "end - start".
     timestamps : bool, default False
         The column holds points in time; return the gaps between them.
     time_format : str, optional
@@ -183,6 +187,108 @@ def read_trace(
     return _read(**locals(), signed=False)
 
 
+def read_jobs(
+    path: PathLike,
+    time: Column | None = None,
+    size: Column | None = None,
+    classes: Column | None = None,
+    where: str | Iterable[str] | Mapping[Column, object] | None = None,
+    *,
+    days: str | None = None,
+    sort: bool = False,
+    time_format: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    header: bool | None = None,
+    skip: int = 0,
+    missing: str | float | Iterable[str | float] = (),
+    pattern: str | re.Pattern[str] | None = None,
+) -> Jobs:
+    """Read a log, in which each row is a job with its arrival time, size and class.
+
+    It reads every format of `read_samples` that has rows. A packet capture needs no option, and
+    neither does a table with the titles "time", "size" and "class", which `phc sample` writes.
+
+    A column is given by its name, by its number from 1, or as a sum of multiples of columns, such
+    as "end - start" or "0.0002*context + 0.03*generated". A column with that very name wins.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file, or "-" for standard input.
+    time : str or int, optional
+        The column of arrival times, as numbers or dates. A row without a time is left out.
+    size : str or int, optional
+        The column of sizes, in any unit of work. A missing size is NaN.
+    classes : str or int, optional
+        The column of the classes' names, which are kept as text.
+    where : str, a sequence of str, or a mapping, optional
+        Conditions that a row must all meet, as in `read_samples`.
+    days : str, optional
+        The days of the week to keep, such as "mon-fri" or "sat,sun". The other days are cut out, so
+        that the days kept follow each other, and time 0 starts the first. Times that are neither
+        dates nor Unix times are taken as seconds from the start of a Monday.
+    sort : bool, default False
+        Sort the rows by their times. Rows with equal times keep their order.
+    time_format, delimiter, decimal, header, skip, missing, pattern : any
+        As in `read_samples`.
+
+    Returns
+    -------
+    Jobs
+        Dates give seconds from the midnight that starts the first job's day, in the time zone of
+        the first row. Numbers keep their unit and their value, unless they are Unix times that a
+        double would round: whole weeks are then subtracted, which keeps their place in the week.
+
+    Raises
+    ------
+    InputError
+        If a time falls or a size is negative, naming the row; or if there is no such column.
+
+    Warns
+    -----
+    DataWarning
+        If rows were left out.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("calls.csv").write_text(
+    ...     "start,end,line\\n"
+    ...     "2024-03-04 08:00:00,2024-03-04 08:03:20,sales\\n"
+    ...     "2024-03-04 08:00:45,,support\\n"
+    ... )
+    >>> jobs = phc.read_jobs("calls.csv", "start", "end - start", "line")
+    >>> jobs.times.tolist(), jobs.sizes.tolist(), jobs.classes.tolist()
+    ([28800.0, 28845.0], [200.0, nan], ['sales', 'support'])
+    """
+    return _jobs_of(_read(**_request_for_jobs(**locals())))
+
+
+def read_jobs_with_notes(path: PathLike, **options: Any) -> tuple[Jobs, tuple[str, ...]]:
+    """The jobs, and how the file was understood. It needs all the options of `read_jobs`."""
+    rows = _read(path, **_request_for_jobs(**options))
+    return _jobs_of(rows), rows.notes
+
+
+def _request_for_jobs(time: Any, days: Any, **options: Any) -> dict[str, Any]:
+    column = None if time is None else _column(time, "time")
+    chosen = () if days is None else parse_days(days)
+    return {**options, "column": column, "days": chosen, "jobs": True, "timestamps": True}
+
+
+def _jobs_of(rows: Trace) -> Jobs:
+    assert isinstance(rows, JobRows)
+    return Jobs(
+        rows.values,
+        rows.sizes,
+        rows.classes,
+        unit=rows.unit or None,
+        size_unit=rows.size_unit or None,
+        warnings=rows.warnings,
+    )
+
+
 def _read(path: PathLike, **arguments: Any) -> Trace:
     name, request = as_path(path), _request(**arguments)
     label = "standard input" if name == "-" else name
@@ -204,7 +310,7 @@ def _read(path: PathLike, **arguments: Any) -> Trace:
 
 
 def _request(**given: Any) -> Request:
-    for name in {"column", "weights", "histogram", "quantiles"} & given.keys():
+    for name in {"column", "weights", "histogram", "quantiles", "size", "classes"} & given.keys():
         given[name] = None if given[name] is None else _column(given[name], name)
     for name in {"timestamps", "sort", "cumulative"} & given.keys():
         given[name] = given[name] is not None and as_flag(given[name], name)

@@ -43,11 +43,16 @@ class Request:
     skip: int = 0
     missing: frozenset[str] = frozenset()
     signed: bool = False  # whether a negative value may pass
+    # For `read_jobs`, which sets `timestamps` and names the times in `column`.
+    jobs: bool = False
+    size: Column | None = None
+    classes: Column | None = None
+    days: tuple[int, ...] = ()  # of the week, with 0 for Monday
 
     @property
     def columns(self) -> list[Column]:
         """Those that were given a role."""
-        roles = self.column, self.weights, self.histogram, self.quantiles
+        roles = self.column, self.weights, self.histogram, self.quantiles, self.size, self.classes
         named = [*(c for c in roles if c is not None), *map(subject, self.censored)]
         return list(dict.fromkeys(named))
 

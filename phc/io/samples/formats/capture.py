@@ -17,6 +17,7 @@ import numpy as np
 from phc.errors import FormatError
 from phc.io.samples.request import Batch, Cells, Log, Request
 from phc.io.samples.source import BLOCK, Source
+from phc.io.samples.sums.lookup import sum_of
 from phc.io.samples.table.extract import extract
 from phc.io.samples.table.table import BATCH_ROWS, Table
 from phc.io.samples.trace import Trace
@@ -162,7 +163,12 @@ def read(source: Source, request: Request, log: Log) -> Trace:
 
     log.place = "packet"
     table = Table(COLUMNS, [[] for _ in COLUMNS], batches, units={1: "bytes"}, known=True)
-    if table.index(request.column or 1) == 0:
+    if request.jobs:
+        table.pooled = [2]
+        request = dataclasses.replace(request, column=request.column or 1, size=request.size or 2)
+    elif (
+        not sum_of(request.column, COLUMNS, len(COLUMNS)) and table.index(request.column or 1) == 0
+    ):
         request = dataclasses.replace(request, column=1, timestamps=True)
         table.pooled, table.describe = [2], lambda _: {"name": "gap"}
         log.notes.append("this is a packet capture; read the gaps between its packets")

@@ -16,7 +16,7 @@ from phc.io.encoding import legible
 from phc.io.samples.formats.logs import pattern_advice
 from phc.io.samples.request import Batch, Log, Request, names_among
 from phc.io.samples.source import Source
-from phc.io.samples.table import names
+from phc.io.samples.sums.lookup import is_found
 from phc.io.samples.table.extract import extract
 from phc.io.samples.table.table import BATCH_ROWS, HEAD_ROWS, Table
 from phc.io.samples.trace import Trace
@@ -157,7 +157,7 @@ def table_from(every: Iterator[Any], request: Request) -> Table:
         first += part
         for record in part:
             survey(record, "", head)
-        if len(first) >= MOST_RECORDS_SEEN or all(names.matches([*head], c) for c in sought):
+        if len(first) >= MOST_RECORDS_SEEN or all(is_found([*head], c) for c in sought):
             break
     if not head:
         raise FormatError("the JSON holds no values")

@@ -12,7 +12,8 @@ from phc.io.samples.cells import syntax
 from phc.io.samples.cells.durations import AMONG_TIMES
 from phc.io.samples.request import Log, Occurrences, Request, advice, counted, shown
 from phc.io.samples.source import Source
-from phc.io.samples.table import meanings, names
+from phc.io.samples.sums.lookup import is_found
+from phc.io.samples.table import meanings
 from phc.io.samples.table.extract import extract
 from phc.io.samples.table.table import Row, table_of
 from phc.io.samples.trace import Trace
@@ -83,7 +84,7 @@ def known_log(source: Source, request: Request) -> KnownLog | None:
     lines = source.text.opening[:LINES_SEEN]
     for known in () if request.delimiter else KNOWN_LOGS:
         fields = [*known.pattern.groupindex]
-        ours = all(isinstance(c, str) and names.matches(fields, c) for c in request.mentioned)
+        ours = all(isinstance(c, str) and is_found(fields, c) for c in request.mentioned)
         ours = ours and all(word in " ".join(lines).lower() for word in known.words)
         if ours and not request.timestamps and any(map(known.pattern.search, lines)):
             return known

@@ -19,6 +19,7 @@ from phc.io.samples.formats.delimited import read_text
 from phc.io.samples.formats.flowmonitor import safe_parser
 from phc.io.samples.request import Log, Request, advice, names_among, shown, some
 from phc.io.samples.source import START, Source, Text, library
+from phc.io.samples.sums.lookup import is_found
 from phc.io.samples.table import names
 from phc.io.samples.table.table import HEAD_ROWS
 from phc.io.samples.trace import Trace
@@ -91,7 +92,7 @@ def chosen_sheet(book: Any, request: Request, log: Log) -> Any:
         ]
         if any(re.match(r"[-+]?\d", cell) for cell in cells):
             filled.append(sheet)
-            fitting += [sheet] * all(names.matches(cells, name) for name in sought)
+            fitting += [sheet] * all(is_found(cells, name) for name in sought)
     sheets = fitting or filled[:1] or book.worksheets[:1]
     if not sheets:
         raise FormatError("the workbook has no sheet")

@@ -12,7 +12,9 @@ from phc.io.samples.cells import syntax
 from phc.io.samples.cells.conditions import Censoring
 from phc.io.samples.cells.gaps import Gaps
 from phc.io.samples.cells.numbers import Numbers
+from phc.io.samples.jobs.rows import extract_jobs
 from phc.io.samples.request import OPERATOR, Log, Occurrences, Request, advice, counted, subject
+from phc.io.samples.sums.columns import with_sums
 from phc.io.samples.table import meanings, summaries, wide
 from phc.io.samples.table.choice import bucket_advice, default_column
 from phc.io.samples.table.doubts import doubts
@@ -98,6 +100,10 @@ def start_column(table: Table, taken: list[int]) -> list[int]:
 
 def extract(table: Table, request: Request, log: Log, *keys: str) -> Trace:
     """`keys` are the spellings of a label in the table's `key` column, to keep its rows."""
+    if summed := with_sums(table, request, log, keys):
+        (table, request), keys = summed, ()
+    if request.jobs and request.histogram is None and request.quantiles is None:
+        return finished(extract_jobs(table, request, log, *keys), log)
     if long := wide.lengthened(table, request):
         return extract(long[0], long[1], log, *long[2])
     require_sense(request)

@@ -11,6 +11,7 @@ from phc.errors import FormatError
 from phc.io.samples.cells import syntax
 from phc.io.samples.cells.conditions import label_of
 from phc.io.samples.request import Log, Request, advice, counted, names_among, shown
+from phc.io.samples.sums.lookup import is_found
 from phc.io.samples.table.names import letters, matches
 from phc.io.samples.text.delimiter import CANDIDATES, fields_seen, find_delimiter
 from phc.io.samples.text.fields import (
@@ -178,7 +179,7 @@ class HeaderFinder:
         for i in order if names else []:
             row = self.rows[i]
             plausible = i <= first or self.verdicts(row) <= {"text", "missing"}
-            if plausible and all(matches(row.fields, name) for name in names):
+            if plausible and all(is_found(row.fields, name) for name in names):
                 return i
         return None
 
@@ -261,7 +262,7 @@ def commented_names(comments: list[str], delimiter: str, width: int, request: Re
         for mark in delimiter, ",", SPACES:
             names = split(text, mark) or []
             fits = len(names) == width and (width > 1 or bool(wanted) or " " not in text)
-            if fits and all(matches(names, name) for name in wanted):
+            if fits and all(is_found(names, name) for name in wanted):
                 return [] if "number" in map(syntax.kind_of, names) else names
     return []
 

@@ -1,0 +1,1 @@
+"""Reads a table as a log of jobs: a time, a size and a class in each row."""
