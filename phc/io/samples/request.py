@@ -98,6 +98,7 @@ class Log:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     place: str = "line"  # what the format numbers: lines, rows, records or packets
+    columns: set[int] = field(default_factory=set)  # the columns of a text that were read
 
     def told(self, occurrences: Occurrences, noun: str) -> str:
         return occurrences.told(noun, self.place)

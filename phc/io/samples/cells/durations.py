@@ -1,15 +1,16 @@
 """Lengths of time that are more than a number and a unit."""
 
 import re
+import unicodedata
 from decimal import Decimal
 
 SECONDS_IN = {
     name: Decimal(seconds)
     for names, seconds in {
         "ps": "1e-12",
-        "ns nsec nsecs nanosecond nanoseconds": "1e-9",
-        "us \N{GREEK SMALL LETTER MU}s usec usecs microsecond microseconds": "1e-6",
-        "ms msec msecs millisecond milliseconds": "1e-3",
+        "ns nsec nsecs nanosecond nanoseconds nanos": "1e-9",
+        "us \N{GREEK SMALL LETTER MU}s usec usecs microsecond microseconds micros": "1e-6",
+        "ms msec msecs millisecond milliseconds millis": "1e-3",
         "s sec secs second seconds": "1",
         "min mins minute minutes": "60",
         "h hr hrs hour hours": "3600",
@@ -19,6 +20,13 @@ SECONDS_IN = {
 }
 # Alone, m may be metres. Beside other units of time it is minutes.
 AMONG_TIMES = {**SECONDS_IN, "m": Decimal(60), "w": Decimal(7 * 86400)}
+
+SYMBOLS = {SECONDS_IN[symbol]: symbol for symbol in ("ps", "ns", "us", "ms", "s", "min", "h", "d")}
+# A unit at the end of a title: in brackets, or as a word of its own. After "per" it makes a rate,
+# and a final "min" or "d" is as often a minimum or a label.
+UNIT_IN_TITLE = re.compile(
+    r"[(\[] ?(?:in )?([^\W\d_]+) ?[)\]]:?$|(?:^|(?<!per)[_ .@])(?!min$|[dh]$)([^\W\d_]+):?$"
+)
 
 AMOUNT = r"\d{1,18}(?:[.,]\d{1,18})?"
 # The days are as Python and pandas, Slurm and ps, or .NET write them.
@@ -30,6 +38,19 @@ ISO = re.compile(
 )
 PART = re.compile(rf"({AMOUNT}) ?([^\W\d_]{{1,12}})")
 PARTS = re.compile(rf"{PART.pattern}(?:,? ?{PART.pattern}){{1,7}}")
+
+
+def unit_in_title(title: str) -> str:
+    """The symbol of the unit of time in a title such as "gap (s)", "rtt_ms" or "waitMs", or ""."""
+    if re.search(r"[*+]| [-/] |/ ?\d", title):  # A sum of columns may change the unit.
+        return ""
+    title = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", title[-200:].strip()))
+    found = UNIT_IN_TITLE.search(title.lower())
+    word = (found[1] or found[2]) if found else ""
+    # A column named "day" or "second" holds a part of a date.
+    if word not in SECONDS_IN or title.lower() in ("s", "day", "hour", "minute", "second"):
+        return ""
+    return SYMBOLS[SECONDS_IN[word]]
 
 
 def total(amounts: tuple[str | None, ...], units: str | list[str]) -> Decimal:

@@ -219,7 +219,7 @@ class Gaps(Numbers):
                 raise self.log.bad_cell(
                     line, cell, f"does not have the form {self.request.time_format!r}"
                 )
-        elif number := syntax.number(text, self.mark or "."):
+        elif number := self.number_in(text):
             if float(number.text) in self.sentinels:
                 self.missing.add(line)
                 return None

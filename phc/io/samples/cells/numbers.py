@@ -15,9 +15,11 @@ from phc.errors import FormatError, InputError
 from phc.io.samples.cells import durations, syntax
 from phc.io.samples.cells.conditions import as_text
 from phc.io.samples.request import Cells, Lines, Log, Occurrences, Request, advice, shown
-from phc.io.samples.text.fields import WHOLE
+from phc.io.samples.text.fields import TYPED, WHOLE
 
 MARK_NAMES = {".": "point", ",": "comma"}
+OTHER_MARK = {".": ",", ",": "."}
+BARE = re.compile(r"^ *(\d+) *$", re.MULTILINE)
 # A cell with a mark, other than those like 1,234 that both conventions can read.
 TELLING = re.compile(r"^(?! *[1-9]\d{0,2}[.,]\d{3} *$)[^.,\n]*[.,].*", re.MULTILINE)
 FORTRAN = str.maketrans("Dd", "ee")
@@ -59,7 +61,7 @@ class Numbers:
         self.converted = Occurrences()
         self.doubtful = Occurrences()  # cells like 1,234 that were read as thousands
         self.spaced = Occurrences()  # lines like 12 345, which may be two values
-        self.surely_grouped = request.decimal is not None or delimiter == ","
+        self.surely_grouped = request.decimal is not None or delimiter in (",", TYPED)
         self.sentinels = sentinels_of(request)
 
     def add(self, cells: Cells, lines: Lines) -> None:
@@ -116,26 +118,46 @@ class Numbers:
             self.convert(text.split("\n"), text, lines)
 
     def guess(self) -> None:
-        """Settle the mark when every cell allows both."""
-        doubts = (
+        """Settle the mark when every cell allows both.
+
+        The column's own evidence comes first. Other columns may then confirm that its mark is a
+        decimal one, but they never make it a mark of thousands without a warning.
+        """
+        cells = (
             (line, cell)
             for text, lines in self.waiting
             for line, cell in zip(lines, text.split("\n"), strict=True)
-            if re.search("[.,]", cell) and syntax.number(syntax.tidy(cell), ".")
+        )
+        doubts = (
+            c for c in cells if re.search("[.,]", c[1]) and syntax.any_number(syntax.tidy(c[1]))
         )
         line, cell = next(doubts, (0, ""))
         self.reason = f"{self.at(line)} has {shown(cell)}"
-        if self.usual_mark or not cell or self.delimiter == ",":
-            self.mark = self.usual_mark or "."
-        elif "," not in cell:
-            self.mark = "."
-            if self.delimiter == ";":
-                self.log.warnings.append(
-                    f"{self.reason}, read with a decimal point; if points mark thousands, "
-                    f"give {advice(decimal=',')}"
-                )
-        elif self.delimiter == ";":
-            self.mark = ","
+        own = "," if "," in cell else "."
+        other = OTHER_MARK[own]
+        # 17 beside 1,234 suggests thousands, and 1700 rules them out.
+        bare = (found[1] for text, _ in self.waiting for found in BARE.finditer(text))
+        digits = max(map(len, bare), default=0)
+        if not cell or digits > 3 or own == self.usual_mark:
+            self.mark = own
+        elif own == "." and self.delimiter != ";" and not (digits and self.usual_mark):
+            self.mark = own
+        elif own == "." and self.delimiter in (",", TYPED):
+            self.mark = own
+        elif own == "," and self.delimiter == ";" and not self.usual_mark:
+            self.mark = own
+        elif own == "," and self.delimiter == "," and digits:
+            self.mark = other
+        elif own == "." or self.usual_mark or self.delimiter in (",", TYPED):
+            grouped = own == "," and self.delimiter != ";"
+            self.mark = other if grouped or (digits and self.usual_mark) else own
+            self.surely_grouped = True  # This warning replaces the general one.
+            name = MARK_NAMES[own]
+            how = f"with a decimal {name}; if {name}s mark thousands"
+            if self.mark == other:
+                how = f"with a {name} between thousands; if it is a decimal {name}"
+            cure = advice(decimal=OTHER_MARK[self.mark])
+            self.log.warnings.append(f"{self.reason}, read {how}, give {cure}")
         else:
             raise self.log.bad_cell(
                 line,
@@ -259,12 +281,19 @@ class Numbers:
             elif ours in durations.AMONG_TIMES and theirs in durations.AMONG_TIMES:
                 self.starts[upper] = converted(found.text, theirs, ours)
 
+    def number_in(self, text: str) -> syntax.Number | None:
+        """Where numbers are stored as such, no text in their column can change their mark."""
+        mark = self.mark or "."
+        if self.delimiter == TYPED:
+            return syntax.any_number(text, mark + OTHER_MARK[mark])
+        return syntax.number(text, mark)
+
     def value_of(self, text: str, cell: str, line: int) -> float:
         if syntax.is_missing(text, self.request.missing):
             return math.nan
         if syntax.INFINITE.fullmatch(text):
             return float(text)
-        found = syntax.number(text, self.mark or ".")
+        found = self.number_in(text)
         if found is None or (found.unit and not syntax.is_unit(found.unit)):
             short = self.has_hours and durations.SHORT_CLOCK.fullmatch(text)
             seconds = durations.seconds_of(f"{text}.0" if short and not short[3] else text)

@@ -48,9 +48,22 @@ DATE = re.compile(
     r"|(?P<name2>[a-z]{3,9}) (?P<day2>\d\d?),? )(?P<year2>\d{4})",
     re.I,
 )
-# As syslog writes it, and, with the year last, as C's ctime does.
+# The hours by which a named time zone is ahead of UTC. Some names have further meanings, which does
+# no harm, because only a change between winter and summer time affects a gap.
+ZONES = {
+    **{"z": 0, "utc": 0, "gmt": 0, "bst": 1, "wet": 0, "west": 1, "cet": 1, "cest": 2, "mez": 1},
+    **{"mesz": 2, "eet": 2, "eest": 3, "msk": 3, "sgt": 8, "hkt": 8, "jst": 9, "kst": 9, "awst": 8},
+    **{"acst": 9.5, "acdt": 10.5, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13, "nst": -3.5},
+    **{"ndt": -2.5, "ast": -4, "adt": -3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7},
+    **{"mdt": -6, "pst": -8, "pdt": -7, "akst": -9, "akdt": -8, "hst": -10, "sast": 2},
+}
+# IST is used in India, Ireland and Israel, so it can be compared only with itself.
+ZONE_NAME = "|".join([*ZONES, "ist", "idt"])
+# A date as syslog writes it, or with the year last, as C's ctime and the command date do.
 MONTH_FIRST = re.compile(
-    r"(?:[a-z]{3} )?([a-z]{3}) +(\d\d?) (\d\d?:\d\d:[\d.,]+)(?: (?:utc |gmt )?(\d{4}))?", re.I
+    r"(?:[a-z]{3} )?([a-z]{3}) +(\d\d?) (\d\d?:\d\d:[\d.,]+(?: [ap]m)?)"
+    rf"(?:( (?:{ZONE_NAME}|[+-]\d\d(?:\d\d)?))? ((?:19|20)\d\d))?",
+    re.I,
 )
 LEAP_YEAR = 2000  # stands in for a year that is not written, since it has every day
 EPOCH = datetime.datetime(1970, 1, 1)
@@ -71,7 +84,7 @@ LOWER_END = re.compile(r"[(\[]([\d.]+)|(?:>=? ?)?([\d.]+(?: ?(?!to)[a-z]+?(?= ?(
 NAMED_LEVELS = {"min": 0.0, "minimum": 0.0, "med": 0.5, "median": 0.5, "max": 1.0, "maximum": 1.0}
 TIME_OF_DAY = re.compile(
     r"(\d\d?):([0-5]\d)(?::([0-5]\d|60)(?:[.,](\d+))?)? ?([ap]m)?"
-    r" ?(z|utc|gmt)?(?:([+-])(\d\d):?(\d\d)?)?",
+    rf" ?({ZONE_NAME})?(?:([+-])(\d\d):?(\d\d)?(?: (?:{ZONE_NAME}))?)?",
     re.I,
 )
 
@@ -144,6 +157,14 @@ def number(text: str, mark: str) -> Number | None:
     )
 
 
+def typed_number(text: str) -> str:
+    """The text of a number that JSON or a workbook stores as such, in a form with one reading.
+
+    1.234 could have a mark of thousands, but 1.2340 cannot.
+    """
+    return text + "0" if text[-4:-3] == "." and text[-3:].isdigit() else text
+
+
 def any_number(text: str, marks: str = ".,") -> Number | None:
     """The number in a tidy cell, by the first of two decimal marks that gives one."""
     return number(text, marks[0]) or number(text, marks[1])
@@ -185,27 +206,32 @@ def moment(text: str, day_first: bool) -> Moment | None:
     """A date, a time of day or both, in seconds from 1970."""
     text = text.strip("[]")
     if found := MONTH_FIRST.fullmatch(text):
-        when = moment(f"{found[2]}-{found[1]}-{found[4] or LEAP_YEAR} {found[3]}", day_first)
-        return when if found[4] or not when else Moment(when.seconds, NO_YEAR)
+        day = f"{found[2]}-{found[1]}-{found[5] or LEAP_YEAR}"
+        when = moment(f"{day} {found[3]}{found[4] or ''}", day_first)
+        return when if found[5] or not when else Moment(when.seconds, NO_YEAR)
     days: int | None = 0
     if date := DATE.match(text):
         days = day_number(date[0], day_first)
         text = re.sub(r"^(?:[Tt:_]|,? +)", "", text[date.end() :]) or "0:00"
     time = TIME_OF_DAY.fullmatch(text)
-    if days is None or not time or not (date or time[3]):
+    if days is None or not time or not (date or time[3] or time[5]):
         return None
     hours = int(time[1])
     if hours > (12 if time[5] else 23):
         return None
     if time[5]:
         hours = hours % 12 + 12 * (time[5].lower() == "pm")
-    offset = int(f"{time[7]}1") * (60 * int(time[8]) + int(time[9] or 0)) if time[7] else 0
+    zone = (time[6] or "").lower()
+    offset = round(60 * ZONES.get(zone, 0))
+    if time[7]:
+        offset = int(f"{time[7]}1") * (60 * int(time[8]) + int(time[9] or 0))
     seconds = ((days * 24 + hours) * 60 + int(time[2]) - offset) * 60 + int(time[3] or 0)
     kind = "a date" if date else "a time of day"
-    return Moment(
-        seconds + Decimal(f"0.{time[4] or 0}"),
-        f"{kind} with a time zone" if time[6] or time[7] else kind,
-    )
+    if zone in ZONES or time[7]:
+        kind += " with a time zone"
+    elif zone:
+        kind += f" in the zone {zone.upper()}"
+    return Moment(seconds + Decimal(f"0.{time[4] or 0}"), kind)
 
 
 def formatted(text: str, form: str) -> Moment | None:

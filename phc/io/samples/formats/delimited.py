@@ -15,10 +15,10 @@ from phc.io.samples.formats.logs import pattern_advice
 from phc.io.samples.request import Batch, Log, Request, advice
 from phc.io.samples.source import Source, Text, after_lines
 from phc.io.samples.table import choice, meanings, names
-from phc.io.samples.table.extract import extract
+from phc.io.samples.table.extract import extract, finished
 from phc.io.samples.table.table import Table
 from phc.io.samples.text import cleaning, companions
-from phc.io.samples.text.fields import SPACES, WHOLE
+from phc.io.samples.text.fields import SPACES, TYPED, WHOLE
 from phc.io.samples.text.layout import Layout, find_layout
 from phc.io.samples.text.lists import list_marks, unwrapped
 from phc.io.samples.text.rows import Rows, every_cell
@@ -64,20 +64,25 @@ def every_number(blocks: Iterator[str], layout: Layout, wrapped: bool) -> Table:
 
 def table_from(blocks: Iterator[str], layout: Layout, request: Request, log: Log) -> Table:
     def batches(needed: list[int], watched: list[int]) -> Iterator[Batch]:
-        others = companions.of(layout, needed[0], request, log)
+        parts = companions.of(layout, needed[0], request, log)
+        others = parts.columns if len(parts.columns) > 1 else []
+        extra = slice(len(needed), len(needed) + len(others))
+        log.columns.update(needed)
         rows = Rows(layout, needed + others, watched, request, log)
         for columns, lines in rows.batches(blocks):
             if others:
-                beside = columns[len(needed) : len(needed) + len(others)]
-                columns[0] = companions.joined(columns[0], beside, request)
-                del columns[len(needed) : len(needed) + len(others)]
+                columns[0] = companions.joined(columns[extra], parts, request)
+                del columns[extra]
             yield [*columns], lines
 
     rows = [row.fields for row in layout.rows if len(row.fields) >= layout.width] or [[]]
     head = [[row[i] for row in rows if i < len(row)] for i in range(layout.width)]
     units = {i: syntax.tidy(cell).strip("()[]-") for i, cell in enumerate(layout.unit_row)}
     table = Table(layout.names, head, batches, units=units)
-    table.kinds = layout.kinds
+    whole_stamps = request.timestamps and not request.time_format
+    table.kinds = (
+        companions.kinds_with_whole_stamps(layout, request) if whole_stamps else layout.kinds
+    )
     return table
 
 
@@ -91,7 +96,7 @@ def require_no_log(text: Text, table: Table, request: Request) -> None:
             raise FormatError("this looks like a log; name a column by its number")
 
 
-def read_text(text: Text, request: Request, log: Log) -> Trace:
+def read_text(text: Text, request: Request, log: Log, typed: bool = False) -> Trace:
     head, blocks = text.head, text.blocks
     if request.delimiter != ";":
         head, blocks = cleaning.semicolon_comments(head, blocks)
@@ -113,11 +118,12 @@ def read_text(text: Text, request: Request, log: Log) -> Trace:
         table = table_from(blocks, layout, request, log)
         request = dataclasses.replace(request, column=1) if wrapped else request
         require_no_log(text, table, request)
-    table.delimiter, table.usual_mark = layout.separator(), layout.usual_mark()
+    table.delimiter, table.usual_mark = TYPED if typed else layout.separator(), layout.usual_mark()
     trace = extract(table, request, log)
     if request.timestamps or trace.edges is not None or trace.probabilities is not None:
         return trace
-    return dataclasses.replace(trace, warnings=(*trace.warnings, *doubts(trace.values, layout)))
+    log.warnings += doubts(trace.values, layout)
+    return finished(trace, log)
 
 
 def doubts(values: Array, layout: Layout) -> Iterator[str]:

@@ -13,16 +13,21 @@ from typing import Any
 from phc.core import require_memory
 from phc.errors import FormatError
 from phc.io.encoding import legible
+from phc.io.samples.cells import syntax
 from phc.io.samples.formats.logs import pattern_advice
 from phc.io.samples.request import Batch, Log, Request, names_among
 from phc.io.samples.source import Source
 from phc.io.samples.sums.lookup import is_found
 from phc.io.samples.table.extract import extract
 from phc.io.samples.table.table import BATCH_ROWS, HEAD_ROWS, Table
+from phc.io.samples.text.fields import TYPED
 from phc.io.samples.trace import Trace
 
-# An object, a list of objects or strings, or lists of numbers with commas. `lists` reads flat ones.
-START = re.compile(r'\s*+(?:\[\s*+)*+\{\s*+"|\s*+(?:\[\s*+)++"|\s*+\[\s*+\[\s*+[-+.\w]++\s*+[,\]]')
+# An object, a list with a string, or lists of numbers with commas. `lists` reads flat ones.
+START = re.compile(
+    r'\s*+(?:\[\s*+)*+\{\s*+"|\s*+(?:\[\s*+)++(?:[-+.\w]++\s*+,\s*+)*+"'
+    r"|\s*+\[\s*+\[\s*+[-+.\w]++\s*+[,\]]"
+)
 BETWEEN = re.compile(r"(?:[\s,\x1e]++|(?://|#|```)[^\n]*+\n)*+")  # with comments and code fences
 RECORDS_SEEN = 1000  # for the names of the fields
 MOST_RECORDS_SEEN = 100_000  # in search of a field that was named
@@ -41,7 +46,7 @@ def recognises(source: Source, request: Request) -> bool:
 
 def records(source: Source) -> Iterator[Any]:
     """Each value at the top, or in a list at the top. Numbers stay text, so stamps stay exact."""
-    decode = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str).raw_decode
+    decoder = json.JSONDecoder(parse_float=syntax.typed_number, parse_int=str, parse_constant=str)
     blocks = map(legible, filter(None, itertools.chain(source.text.blocks, ["\n"])))
     text, at, ended, inside, line = "", 0, False, False, 1 + source.skip
     while True:
@@ -54,7 +59,7 @@ def records(source: Source) -> Iterator[Any]:
                 raise FormatError("the JSON is cut short, as its list is not closed")
             return
         try:
-            record, end = decode(text, at)
+            record, end = decoder.raw_decode(text, at)
             if ended or end + LONGEST_TOKEN < len(text):
                 at = end
                 yield record
@@ -176,7 +181,7 @@ def table_from(every: Iterator[Any], request: Request) -> Table:
             ]
             yield [*columns], range(done + 1, (done := done + len(part)) + 1)
 
-    table = Table(header, [*head.values()], batches)
+    table = Table(header, [*head.values()], batches, delimiter=TYPED)
     if max(map(len, table.head)) > 1:  # a number that stands once is a setting, not a column
         pairs = zip(table.kinds, table.head, strict=True)
         table.kinds[:] = [kind if len(cells) > 1 else "text" for kind, cells in pairs]

@@ -22,7 +22,8 @@ TOKEN = re.compile(r'"((?:[^"\\]|\\.)*+)"|(\S+)')
 DECLARATION = re.compile(r'vector\s+\d+\s+\S+\s+("[^"]*"|\S+)(\s+E?TV|\s+\d)?')
 NO_VECTORS = "this is a result file of OMNeT++ without a vector's values; read the run's .vec file"
 
-Units = dict[str, str]  # by the vector's name
+# The unit of each vector, by its name, module and run.
+Units = dict[tuple[str, ...], str]
 
 
 def recognises(source: Source, request: Request) -> bool:
@@ -34,7 +35,7 @@ def recognises(source: Source, request: Request) -> bool:
 def rows_of(source: Source, units: Units, has_events: list[bool]) -> Iterator[Row]:
     """The ID, the event if the first vector has events, the time, the value, and three labels."""
     vectors: dict[str, tuple[int, list[str]]] = {}
-    run = name = ""
+    run, declared = "", list[str]()
     for number, line in source.text.lines():
         cells = line.split()
         if cells and (vector := vectors.get(cells[0])) and len(cells) == vector[0]:
@@ -47,13 +48,13 @@ def rows_of(source: Source, units: Units, has_events: list[bool]) -> Iterator[Ro
         elif cells and cells[0] in ("run", "vector", "attr"):
             cells = [bare or re.sub(r"\\(.)", r"\1", text) for text, bare in TOKEN.findall(line)]
             if cells[0] == "run":
-                run, name = cells[-1], ""
+                run, declared = cells[-1], []
             elif cells[0] == "vector" and len(cells) > 3:
-                name, events = cells[3], cells[4:5] == ["ETV"]
-                vectors[cells[1]] = 3 + events, [name, cells[2], run]
+                declared, events = [cells[3], cells[2], run], cells[4:5] == ["ETV"]
+                vectors[cells[1]] = 3 + events, declared
                 has_events.append(events)
-            elif cells[:2] == ["attr", "unit"]:
-                units[name] = cells[-1]
+            elif cells[:2] == ["attr", "unit"] and declared:
+                units[tuple(declared)] = cells[-1]
 
 
 def read_vector(table: Table, units: Units, request: Request, log: Log) -> Trace:
@@ -67,7 +68,17 @@ def read_vector(table: Table, units: Units, request: Request, log: Log) -> Trace
     column = table.index(request.column or 1)
 
     def describe(labels: dict[int, str]) -> dict[str, Any]:
-        unit = {time: "s", value: units.get(labels[name], "")}.get(column, "")
+        found = {
+            unit
+            for vector, unit in units.items()
+            if all(labels.get(i, own) == own for i, own in enumerate(vector, name))
+        }
+        if len(found) > 1 and column == value:
+            log.warnings.append(
+                f"the vectors of this name have different units ({', '.join(sorted(found))}), "
+                "and none was converted"
+            )
+        unit = {time: "s", value: found.pop() if len(found) == 1 else ""}.get(column, "")
         return {"name": labels[name], "unit": unit}
 
     table.known, table.describe = True, describe

@@ -47,8 +47,9 @@ def records(source: Source) -> Iterator[tuple[int, dict[str, str]]]:
 
 def vectors(source: Source, units: Units) -> Iterator[tuple[int, list[list[str]], list[str]]]:
     for number, row in records(source):
+        labels = [row.get(k, "") for k in ("name", "module", "run")]
         if row.get("type") == "attr" and row.get("attrname") == "unit":
-            units[row.get("name", "")] = row.get("attrvalue", "")
+            units[tuple(labels)] = row.get("attrvalue", "")
         elif row.get("type") == "vector":
             times, values = row.get("vectime", "").split(), row.get("vecvalue", "").split()
             if len(times) != len(values):
@@ -56,7 +57,7 @@ def vectors(source: Source, units: Units) -> Iterator[tuple[int, list[list[str]]
                     f"line {number:,}: {len(times):,} times for {len(values):,} values"
                 )
             if values:
-                yield number, [times, values], [row.get(k, "") for k in ("name", "module", "run")]
+                yield number, [times, values], labels
 
 
 def read(source: Source, request: Request, log: Log) -> Trace:

@@ -5,7 +5,6 @@ The sheet becomes text with tabs, so titles, units and totals are treated as in 
 
 import contextlib
 import dataclasses
-import datetime
 import itertools
 import re
 import warnings
@@ -17,17 +16,17 @@ from xml.parsers import expat
 from phc.errors import FormatError, InputError, LimitError, PhcError
 from phc.io.samples.formats.delimited import read_text
 from phc.io.samples.formats.flowmonitor import safe_parser
+from phc.io.samples.formats.sheet import Sheet
 from phc.io.samples.request import Log, Request, advice, names_among, shown, some
 from phc.io.samples.source import START, Source, Text, library
 from phc.io.samples.sums.lookup import is_found
 from phc.io.samples.table import names
+from phc.io.samples.table.extract import finished
 from phc.io.samples.table.table import HEAD_ROWS
 from phc.io.samples.trace import Trace
 
 LARGEST_UNPACKED = 1 << 30  # bytes of all the parts
-MOST_ROWS = 1 << 20  # Excel's own limit
 SHEET = re.compile(r"\s*sheet\s*==?(.*)", re.IGNORECASE | re.DOTALL)
-DAY_ZERO = datetime.datetime(1899, 12, 31)
 
 
 def recognises(source: Source, request: Request) -> bool:
@@ -51,30 +50,6 @@ def require_harmless(file: IO[bytes]) -> None:
                     parser.Parse(block, False)
 
 
-def cell_text(value: Any) -> str:
-    if isinstance(value, datetime.datetime) and value < datetime.datetime(1900, 3, 1):
-        value -= DAY_ZERO  # a length of a day or more, in a cell formatted as a time of day
-    if isinstance(value, datetime.timedelta):
-        return f"{value.total_seconds()!r} s"
-    text = "" if value is None else re.sub(r"[\t\r\n]", " ", str(value))
-    return '"' + text.replace('"', '""') + '"' if '"' in text else text
-
-
-def rows_of(sheet: Any) -> Iterator[list[str]]:
-    sheet.reset_dimensions()  # some writers state them wrongly
-    for number, row in enumerate(sheet.iter_rows(values_only=True)):
-        if number == MOST_ROWS:
-            raise FormatError(f"the sheet has more than {MOST_ROWS:,} rows")
-        yield [*map(cell_text, row)]
-
-
-def blocks_of(sheet: Any) -> Iterator[str]:
-    rows, width = rows_of(sheet), 0
-    while part := list(itertools.islice(rows, 10 * HEAD_ROWS)):
-        width = width or max(map(len, part))  # a row ends with its last cell that is not empty
-        yield "".join("\t".join(row + [""] * (width - len(row))) + "\n" for row in part)
-
-
 def chosen_sheet(book: Any, request: Request, log: Log) -> Any:
     """The one asked for, or else the first that has the named columns and some number."""
     titles = [sheet.title for sheet in book.worksheets]
@@ -87,9 +62,8 @@ def chosen_sheet(book: Any, request: Request, log: Log) -> Any:
     sought = names_among(request.columns)
     filled, fitting = [], []
     for sheet in book.worksheets:
-        cells = [
-            cell for row in itertools.islice(rows_of(sheet), HEAD_ROWS) for cell in row if cell
-        ]
+        rows = itertools.islice(Sheet(sheet).rows(), HEAD_ROWS)
+        cells = [cell for row in rows for cell in row if cell]
         if any(re.match(r"[-+]?\d", cell) for cell in cells):
             filled.append(sheet)
             fitting += [sheet] * all(is_found(cells, name) for name in sought)
@@ -126,6 +100,23 @@ def read(source: Source, request: Request, log: Log) -> Trace:
         with contextlib.closing(
             load(file, read_only=True, data_only=True, keep_links=False)
         ) as book:
-            text = Text(blocks_of(chosen_sheet(book, request, log)), request.skip)
-            where = tuple(each for each in request.where if not SHEET.fullmatch(each))
-            return read_text(text, dataclasses.replace(request, delimiter="\t", where=where), log)
+            return read_sheet(Sheet(chosen_sheet(book, request, log)), request, log)
+
+
+def read_sheet(sheet: Sheet, request: Request, log: Log) -> Trace:
+    where = tuple(each for each in request.where if not SHEET.fullmatch(each))
+    request = dataclasses.replace(request, delimiter="\t", where=where)
+    try:
+        trace = read_text(Text(sheet.blocks(), request.skip), request, log, typed=True)
+    except InputError as error:
+        if cause := sheet.uncomputed(log.columns or {*sheet.zero_formulas}):
+            raise type(error)(f"{error}; {cause}") from None
+        raise
+    if warning := sheet.uncomputed(log.columns):
+        log.warnings.append(warning)
+    if sheet.hidden.count:
+        log.notes.append(
+            f"the sheet has {sheet.hidden.told('hidden row', 'row')}, which were read like the "
+            "others; to apply a filter of the sheet, repeat it with --where"
+        )
+    return finished(trace, log)

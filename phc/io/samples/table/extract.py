@@ -149,7 +149,7 @@ def extract(table: Table, request: Request, log: Log, *keys: str) -> Trace:
         fields = fields_of(arrays, values.starts, request, log)
     except summaries.RepeatedRowsError as error:
         raise InputError(f"{error}{watch.distinguishing()}") from None
-    fields |= {"name": name, "unit": values.unit or table.units.get(roles["values"], "")}
+    fields |= {"name": name, "unit": values.unit or table.unit(roles["values"])}
     fields["gaps"] = request.timestamps
     fields |= table.describe(labels) if table.describe else {}
     fields |= {key: printable(fields[key]) for key in ("name", "unit")}

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 from phc.core import cached_property
-from phc.io.samples.cells import syntax
+from phc.io.samples.cells import durations, syntax
 from phc.io.samples.request import Batch, Column
 from phc.io.samples.table import names
 
@@ -57,6 +57,10 @@ class Table:
 
     def name(self, index: int) -> str:
         return self.names[index].strip() if index < len(self.names) else ""
+
+    def unit(self, index: int) -> str:
+        """The unit that the format, a row of units or the column's title gives."""
+        return self.units.get(index) or durations.unit_in_title(self.name(index))
 
     def title(self, index: int) -> str:
         return names.title(self.names, index)

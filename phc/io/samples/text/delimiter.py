@@ -4,7 +4,7 @@ import re
 from collections import Counter
 
 from phc.errors import FormatError
-from phc.io.samples.cells.syntax import kind_of
+from phc.io.samples.cells.syntax import formatted, kind_of
 from phc.io.samples.request import Request, advice, shown
 from phc.io.samples.text.fields import SPACES, WHOLE, split
 
@@ -16,6 +16,8 @@ MOST_FIELDS = 200  # looked at in a line
 # What is left of two numbers when a line is split at the wrong character.
 TORN = re.compile(r"(?=[\d.,eE+-]*?\d[\s;|,])[\d\s;|.,eE+-]*+")
 DIGIT_FIRST = re.compile(r"\W*\d")
+# A time with a decimal comma, as Python's logging and log4j write it, before the rest of its line.
+COMMA_IN_TIME = re.compile(r"\d:[0-5]\d:[0-6]\d,(?:\d{3}){1,3}(?=[]\t;|:+Z-]| (?![mun]?s\b))")
 SPACED = re.compile(r"\d[ \t]+\d")
 
 
@@ -86,14 +88,25 @@ def find_delimiter(lines: list[str], request: Request) -> str:
     if len(lines) > FIRST_LINES + LAST_LINES:
         lines = lines[:FIRST_LINES] + lines[-LAST_LINES:]
     scores = {delimiter: score(lines, delimiter) for delimiter in CANDIDATES}
+    torn = [line for line in lines if COMMA_IN_TIME.search(line)]
+    if not request.timestamps:
+        torn = [line for line in torn if line.count(",") == 1]
+    if len(torn) > ABOUT_AS_WELL * len(lines):
+        scores[","] = 0
     best = max(scores.values())
+    # Without another delimiter, the line is a timestamp of the given form, or has one among words.
+    form = request.time_format
+    alone = not form or any(formatted(line.strip('"'), form) for line in lines[-3:])
+    last_resort = WHOLE if alone else SPACES
     if best == 0:  # nothing is known as a datum, but a time format may make it one
-        return next((d for d in "\t;|," if all(d in line for line in lines[-3:])), WHOLE)
+        return next((d for d in "\t;|," if all(d in line for line in lines[-3:])), last_resort)
     good = [delimiter for delimiter in CANDIDATES if scores[delimiter] >= ABOUT_AS_WELL * best]
     if good[0] == WHOLE and "," in good:
         return "," if commas_separate(lines, request) else WHOLE
+    if good[0] == WHOLE and SPACES in good and re.fullmatch("[2-7]", str(request.column)):
+        return SPACES  # The column is one of the fields of a timestamp.
     if good[0] == "," and scores[WHOLE] and not commas_separate(lines, request):
         return WHOLE
     if good[0] == SPACES and request.time_format and " " in request.time_format:
-        return next((d for d in "\t;|," if d in lines[-1]), WHOLE)
+        return next((d for d in "\t;|," if d in lines[-1]), last_resort)
     return good[0]

@@ -7,6 +7,7 @@ from phc.io.samples.cells.syntax import SHEET_ERROR
 
 SPACES = " "  # as a delimiter: any run of spaces and tabs
 WHOLE = ""  # as a delimiter: none, the line is one field
+TYPED = "typed"  # as a table's delimiter: the format tells numbers from text, as JSON does
 MOST_LINES_IN_A_FIELD = 200
 OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")*+$')
 COMMENT = re.compile(r"[ \t]*(#+|%+|//)")

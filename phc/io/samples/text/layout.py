@@ -56,13 +56,15 @@ class Layout:
     unit_row: list[str]
 
     def usual_mark(self) -> str | None:
-        """The decimal mark that the first rows show, in whichever column."""
-        marks = set()
+        """The decimal mark that whole columns show. A stray cell such as "0,1" shows nothing."""
+        counts: Counter[tuple[int, str]] = Counter()
         for row in self.rows:
-            for cell, kind in zip(row.fields, row.kinds, strict=False):
+            for i, (cell, kind) in enumerate(zip(row.fields, row.kinds, strict=False)):
                 text = syntax.tidy(cell)
                 possible = [m for m in ".," if kind == "number" and syntax.number(text, m)]
-                marks.update(possible if len(possible) == 1 else [])
+                if len(possible) == 1:
+                    counts[i, possible[0]] += 1
+        marks = {mark for (_, mark), count in counts.items() if 4 * count >= len(self.rows)}
         return marks.pop() if len(marks) == 1 else None
 
     def separator(self) -> str:
@@ -228,11 +230,14 @@ class HeaderFinder:
         """Whether rows differ in length, and the first has a datum in the numbered column."""
         column = str(self.request.column)
         index = int(column[:18]) - 1 if column.isdecimal() else len(self.kinds)
+        if self.request.column is None and self.request.timestamps and "time" in self.kinds:
+            index = self.kinds.index("time")
         if not 0 <= index < len(self.kinds) or self.kinds[index] not in ("number", "time"):
             return False
         whole = [row for row in self.rows if row.kinds[index : index + 1] == [self.kinds[index]]]
         ragged = sum(len(row.fields) != self.width for row in whole[1:]) > 1
-        return ragged and whole[0] is self.rows[0]
+        is_log = self.kinds[index] == "time" and self.is_data(self.rows[0])
+        return (ragged or is_log) and bool(whole) and whole[0] is self.rows[0]
 
     def header(self) -> int | None:
         """The index of the last row above the data, leaving aside a row of units."""

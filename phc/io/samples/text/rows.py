@@ -56,6 +56,9 @@ class Rows:
         self.delimiter, self.width, self.kinds = layout.delimiter, layout.width, layout.kinds
         self.wanted, self.request, self.log = needed + watched, request, log
         self.last, self.widest_kind = max(needed), layout.widest_kind()
+        self.only_words_after_stamp = not layout.names and all(
+            i <= needed[0] or self.kinds[i] != "number" for i in needed
+        )
         self.unsplit = self.delimiter == WHOLE and len(self.wanted) == 1 and not request.timestamps
         self.used = max(layout.used(), self.last + 1)
         self.ragged, self.shifted = Occurrences(), Occurrences()
@@ -219,7 +222,13 @@ class Rows:
         much sense with the extra or lacking fields before them.
         """
         last, extra = self.last, len(fields) - self.used
-        if self.request.column is None or last >= len(fields):
+        if last >= len(fields):
+            return False
+        # The message that follows a log's timestamp may have any length.
+        stamp = self.wanted[0]
+        if self.request.timestamps and self.kinds[stamp] == "time" and self.only_words_after_stamp:
+            return self.agree([stamp], [fields[stamp]]) and ":" in "".join(fields[: last + 1])
+        if self.request.column is None:
             return False
         # Only the columns of data can tell, since a text may be anything.
         data = [i for i in range(last + 1) if self.kinds[i] != "text"]
