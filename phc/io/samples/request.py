@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
 
+from phc.core import Note
 from phc.errors import FormatError
 from phc.io.encoding import legible
 
@@ -99,6 +100,9 @@ class Log:
     warnings: list[str] = field(default_factory=list)
     place: str = "line"  # what the format numbers: lines, rows, records or packets
     columns: set[int] = field(default_factory=set)  # the columns of a text that were read
+
+    def warn(self, code: str, text: str, **fields: Any) -> None:
+        self.warnings.append(Note(text, code, **fields))
 
     def told(self, occurrences: Occurrences, noun: str) -> str:
         return occurrences.told(noun, self.place)

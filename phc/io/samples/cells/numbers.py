@@ -120,44 +120,32 @@ class Numbers:
     def guess(self) -> None:
         """Settle the mark when every cell allows both.
 
-        The column's own evidence comes first. Other columns may then confirm that its mark is a
-        decimal one, but they never make it a mark of thousands without a warning.
+        The column's own evidence comes first. Other columns may confirm that its mark is a decimal
+        one, but they never make it a mark of thousands without a warning.
         """
-        cells = (
+        marked = (
             (line, cell)
             for text, lines in self.waiting
             for line, cell in zip(lines, text.split("\n"), strict=True)
+            if re.search("[.,]", cell) and syntax.number(syntax.tidy(cell), ".")
         )
-        doubts = (
-            c for c in cells if re.search("[.,]", c[1]) and syntax.any_number(syntax.tidy(c[1]))
-        )
-        line, cell = next(doubts, (0, ""))
+        line, cell = next(marked, (0, ""))
         self.reason = f"{self.at(line)} has {shown(cell)}"
         own = "," if "," in cell else "."
-        other = OTHER_MARK[own]
         # 17 beside 1,234 suggests thousands, and 1700 rules them out.
         bare = (found[1] for text, _ in self.waiting for found in BARE.finditer(text))
         digits = max(map(len, bare), default=0)
         if not cell or digits > 3 or own == self.usual_mark:
-            self.mark = own
-        elif own == "." and self.delimiter != ";" and not (digits and self.usual_mark):
-            self.mark = own
-        elif own == "." and self.delimiter in (",", TYPED):
-            self.mark = own
-        elif own == "," and self.delimiter == ";" and not self.usual_mark:
-            self.mark = own
-        elif own == "," and self.delimiter == "," and digits:
-            self.mark = other
-        elif own == "." or self.usual_mark or self.delimiter in (",", TYPED):
-            grouped = own == "," and self.delimiter != ";"
-            self.mark = other if grouped or (digits and self.usual_mark) else own
-            self.surely_grouped = True  # This warning replaces the general one.
-            name = MARK_NAMES[own]
-            how = f"with a decimal {name}; if {name}s mark thousands"
-            if self.mark == other:
-                how = f"with a {name} between thousands; if it is a decimal {name}"
-            cure = advice(decimal=OTHER_MARK[self.mark])
-            self.log.warnings.append(f"{self.reason}, read {how}, give {cure}")
+            self.mark, sure = own, True
+        elif self.delimiter in (",", TYPED):
+            self.mark, sure = ".", own == "." or (digits > 0 and self.delimiter == ",")
+        elif own == ".":
+            self.mark = "," if digits and self.usual_mark else "."
+            sure = self.mark == "." and self.delimiter != ";"
+        elif self.delimiter == ";":
+            self.mark, sure = ",", not self.usual_mark
+        elif self.usual_mark:
+            self.mark, sure = ".", False
         else:
             raise self.log.bad_cell(
                 line,
@@ -165,6 +153,14 @@ class Numbers:
                 "may have a decimal comma or mark thousands, and no other value tells; "
                 f"give {advice(decimal=',')} for the first, or '.' for the second",
             )
+        if not sure:
+            self.surely_grouped = True  # This warning replaces the one of `finish`.
+            name = MARK_NAMES[own]
+            how = f"with a decimal {name}; if {name}s mark thousands"
+            if self.mark != own:
+                how = f"with a {name} between thousands; if it is a decimal {name}"
+            cure = advice(decimal=OTHER_MARK[self.mark])
+            self.log.warn("decimal_mark", f"{self.reason}, read {how}, give {cure}")
 
     def convert(self, cells: list[str], text: str, lines: Lines) -> None:
         values = None

@@ -112,9 +112,9 @@ class Sheet:
     def uncomputed(self, columns: set[int]) -> str:
         """The warning, if one of these columns has formulas and none of them has a result."""
         for column in sorted(columns & self.zero_formulas.keys() - self.computed):
+            formulas = self.zero_formulas[column].told("formula", "row")
             return (
-                f"the result is 0 or empty for all {self.zero_formulas[column].told('formula', 'row')} "
-                f"in column {column + 1}, so they may never have been computed; recalculate the "
-                "workbook in a spreadsheet program, and save it"
+                f"the result is 0 or empty for all {formulas} in column {column + 1}, so they may "
+                "never have been computed; recalculate the workbook in a spreadsheet program"
             )
         return ""

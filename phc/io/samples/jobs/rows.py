@@ -170,7 +170,7 @@ def extract_jobs(table: Table, request: Request, log: Log, *keys: str) -> JobRow
         raise FormatError("there are no rows")
 
     times = clock.finish()
-    unit = clock.unit or table.units.get(columns["time"], "")
+    unit = clock.unit or table.unit(columns["time"])
     rows = in_order(times, np.concatenate(places), request, log)
     on_chosen_days, times = on_the_clock(times[rows], clock, unit, request, log)
     rows = rows[on_chosen_days]
@@ -192,7 +192,7 @@ def extract_jobs(table: Table, request: Request, log: Log, *keys: str) -> JobRow
         warnings=(),
         sizes=work,
         classes=classes.finish()[rows] if "class" in columns else None,
-        size_unit=sizes.unit or table.units.get(columns.get("size", -1), ""),
+        size_unit=sizes.unit or (table.unit(columns["size"]) if "size" in columns else ""),
     )
 
 

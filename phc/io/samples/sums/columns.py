@@ -49,7 +49,7 @@ class Term:
         self.ready: deque[Array] = deque()
         self.reader.store = self.ready.append  # type: ignore[method-assign, assignment]
         self.times = self.reader if isinstance(self.reader, Times) else None
-        self.stated_unit = table.units.get(column, "")
+        self.stated_unit = table.unit(column)
 
     @property
     def unit(self) -> str:
