@@ -84,7 +84,10 @@ def quantile_functions(target: Any) -> tuple[Any, Any] | None:
 
 
 def require_one_continuous(target: Any) -> None:
-    """SciPy's newer discrete distributions have a `pdf` too, which is infinite on their values."""
+    """SciPy's newer discrete distributions have a `pdf` too, which is infinite on their values.
+
+    `pmf` must not be called: in SciPy 1.17 that of a transformed distribution recurses forever.
+    """
     if isinstance(target, type):
         raise InputError(f"target is a class; pass an instance, {target.__name__}(...)")
     if isinstance(target, Composite) and target._evaluator.atoms.times.any():
@@ -95,7 +98,7 @@ def require_one_continuous(target: Any) -> None:
             raise InputError(f"target is an array of {np.size(median)} distributions; pass one")
         if np.isnan(median):
             raise InputError("target's median is NaN; check its parameters")
-        if hasattr(target, "pmf") and target.pmf(median) > 0:
+        if hasattr(target, "pmf") and (not hasattr(target, "pdf") or target.pdf(median) == np.inf):
             raise InputError("target is discrete; it must be a continuous distribution")
 
 

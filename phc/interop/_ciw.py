@@ -11,6 +11,7 @@ from phc.errors import InputError
 from phc.interop._generator import from_generator, to_generator
 from phc.interop._pickles import maker
 from phc.models import ArrivalProcess, PhaseType, RandomTime, exponential, fixed
+from phc.sampling import ProcessSampler
 
 # Ciw refuses a row whose sum is this far from 0, whatever the size of its rates.
 ROW_TOLERANCE = 1e-10
@@ -59,27 +60,38 @@ class CiwDistribution(ciw.dists.Distribution):  # type: ignore[misc]
 
 
 class CiwProcess(CiwDistribution):
-    """Successive gaps. Its only state is the phase, which is drawn with the first gap.
+    """Successive gaps. Its only state is a phase for each use, which is drawn with the first gap.
 
-    `ciw.seed` replaces `ciw.rng`. That shows when a run is over, and its phase must be forgotten.
+    A simulation copies its arrival and service distributions for each node and class, but not
+    its reneging times. So the node and the class of the individual select the phase.
+
+    `ciw.seed` replaces `ciw.rng`. That shows when a run is over, and its phases must be forgotten.
     """
 
     def __init__(self, process: ArrivalProcess) -> None:
         self.process, self.distribution = process, process.gap
-        self.__setstate__({"phase": None})
+        self.__setstate__({})
+
+    def _gaps_for(self, use: tuple[Any, Any] | None) -> ProcessSampler:
+        if use not in self._gaps:
+            self._gaps[use] = self.process.sampler(source=random.random)
+        return self._gaps[use]
 
     def sample(self, t: float | None = None, ind: Any = None) -> float:
         if self._run is not ciw.rng:
-            self.__setstate__({"phase": None})
-        return self._gaps()
+            self.__setstate__({})
+        return self._gaps_for(None if ind is None else (ind.node, ind.customer_class))()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        phase = self._gaps.phase if self._run is ciw.rng else None
-        return maker("to_ciw", "auto"), (self.process,), {"phase": phase}
+        phases = {use: gaps.phase for use, gaps in self._gaps.items() if self._run is ciw.rng}
+        state = {"phase": phases.pop(None, None), "phases": phases}
+        return maker("to_ciw", "auto"), (self.process,), state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._run, self._gaps = ciw.rng, self.process.sampler(source=random.random)
-        self._gaps._set_phase(state["phase"])
+        self._run = ciw.rng
+        self._gaps: dict[tuple[Any, Any] | None, ProcessSampler] = {}
+        for use, phase in {None: state.get("phase"), **state.get("phases", {})}.items():
+            self._gaps_for(use)._set_phase(phase)
 
     def __repr__(self) -> str:
         return f"to_ciw({self.process!r})"

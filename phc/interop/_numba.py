@@ -125,7 +125,6 @@ def constant(context: Any, builder: Any, kind: SamplerType, sampler: NumbaSample
     return value._getvalue()
 
 
-@numba.cfunc(types.float64(types.voidptr))
 def numba_uniform(_: Any) -> float:
     return np.random.random()  # noqa: NPY002
 
@@ -134,7 +133,9 @@ def numba_uniform(_: Any) -> float:
 _library = ctypes.CDLL(str(libphc.folder("lib") / libphc.SHARED_NAME))
 for _name in "phc_draw", "phc_process_start", "phc_process_next":
     binding.add_symbol(_name, ctypes.cast(_library[_name], ctypes.c_void_p).value)
-binding.add_symbol("phc_numba_uniform", numba_uniform.address)
+if not numba.config.DISABLE_JIT:  # Then nothing can be compiled, and `draw` runs in Python.
+    _uniform = numba.cfunc(types.float64(types.voidptr))(numba_uniform)
+    binding.add_symbol("phc_numba_uniform", _uniform.address)
 
 
 def declare(builder: Any, name: str, pointers: int, result: Any = None) -> Any:

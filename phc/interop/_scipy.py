@@ -11,8 +11,14 @@ from phc.core import Array
 from phc.interop._pickles import maker
 from phc.models import Composite, Distribution, RandomTime
 
-RAREST = 1e-100  # the share of a range's probability that `expect` leaves out at its end
-MOST_JUMPS = 60  # that `expect` points out to the quadrature
+# `expect` leaves out this share of a range's probability at its end.
+NEGLECTED_SHARE = 1e-100
+# It tells the quadrature of at most this many jumps.
+MAX_JUMPS = 60
+# For a discrete model it sums this many terms, and integrates the rest.
+MAX_TERMS = 2**20
+# If the mean is more standard deviations than this, raw moments cancel too many digits.
+MAX_MEAN_FOR_RAW_MOMENTS = 5
 
 
 def support_of(d: RandomTime) -> tuple[float, float]:
@@ -24,6 +30,33 @@ def atoms_of(d: Any) -> tuple[Array, Array]:
         return d._evaluator.atoms
     count = int(d.mass_at_zero > 0)
     return np.zeros(count), np.full(count, d.mass_at_zero)
+
+
+def over_quantiles(
+    d: Any, f: Callable[[float], float], low: float, high: float, options: dict[str, Any]
+) -> tuple[float, float]:
+    """The integral of f over low < x <= high under d, and the probability of that range."""
+    law = d._evaluator
+    times = atoms_of(d)[0] if isinstance(d, Composite) else np.zeros(0)
+    jumps = getattr(law, "breaks", times)[1:MAX_JUMPS]
+    jumps = np.append(jumps, np.nextafter(jumps, 0))
+    least = 10 * getattr(law, "least_trusted", 0.0)
+    total = mass = 0.0
+    # Each tail has its own quantile function. On a logarithmic scale of probability, a rare
+    # slow phase is a smooth hump and not a spike at the end.
+    for quantile, tail, ends in (d.ppf, d.cdf, (low, high)), (d.isf, d.sf, (high, low)):
+        first, last = tail(ends)
+        first, last = max(first, last * NEGLECTED_SHARE, least), min(last, 0.5)
+        if 0 < first < last:
+            mass += last - first
+            kinks = [math.log(p) for p in tail(jumps) if first < p < last]
+            total += integrate.quad(
+                lambda t, q=quantile: math.exp(t) * f(q(math.exp(t))),
+                math.log(first),
+                math.log(last),
+                **{"points": kinks or None, "epsabs": 0, "limit": 200, **options},
+            )[0]
+    return total, mass
 
 
 class Frozen:
@@ -44,6 +77,7 @@ class Adapter:
     """SciPy adds `loc` and `scale`, the handling of arguments, and the derived methods."""
 
     _random_state: Any
+    expect: Callable[..., float]
 
     def __init__(self, distribution: Any, method: str, **options: Any) -> None:
         if method != "auto":
@@ -68,9 +102,18 @@ class Adapter:
         """`scipy.stats.make_distribution` asks for the shape parameters, and there are none."""
         return []
 
-    def _stats(self, moments: str = "mv") -> tuple[float, float, None, None]:
-        """From raw moments, a long delay would cancel the variance's digits."""
-        return self.distribution.mean(), self.distribution.var(), None, None
+    def _stats(self, moments: str = "mv") -> tuple[float | None, ...]:
+        """SciPy derives what is None from raw moments, whose digits a long delay cancels."""
+        mean, variance = self.distribution.mean(), self.distribution.var()
+        deviation = math.sqrt(variance)
+
+        def standardized(order: int) -> float:
+            return self.expect(lambda x: ((x - mean) / deviation) ** order, epsabs=1e-7)
+
+        if not 0 < MAX_MEAN_FOR_RAW_MOMENTS * deviation < mean:
+            return mean, variance, None, None
+        skewness = standardized(3) if "s" in moments else None
+        return mean, variance, skewness, standardized(4) - 3 if "k" in moments else None
 
     _cdf, _logcdf = _delegate("cdf"), _delegate("logcdf")
     _sf, _logsf = _delegate("sf"), _delegate("logsf")
@@ -87,6 +130,38 @@ class PhcDiscrete(Adapter, stats.rv_discrete):  # type: ignore[misc]
     def __new__(cls, *_: Any, **__: Any) -> "PhcDiscrete":
         """SciPy's knows only its own arguments."""
         return object.__new__(cls)
+
+    def _entropy(self) -> float:
+        return -self.expect(self.distribution.logpmf)
+
+    def expect(
+        self,
+        func: Callable[[Any], Any] | None = None,
+        args: tuple[()] = (),
+        loc: float = 0,
+        lb: float | None = None,
+        ub: float | None = None,
+        conditional: bool = False,
+        **_: Any,
+    ) -> float:
+        """As SciPy's, which stops after 1,000 terms. This one covers the whole range."""
+        d, f = self.distribution, func or np.asarray
+        low = self.a if lb is None else max(self.a, np.ceil(lb - loc))
+        high = self.b if ub is None else min(self.b, np.floor(ub - loc))
+        end = d.isf(max(NEGLECTED_SHARE * d.sf(low - 1), np.finfo(float).tiny))
+        last = min(high, end, low + MAX_TERMS - 1)
+        counts = np.arange(low, last + 1).astype(np.int64)
+        masses = d.pmf(counts)
+        counts, masses = counts[masses > 0], masses[masses > 0]
+        total, mass = float(np.sum(f(counts + loc) * masses)), float(masses.sum())
+        if last < min(high, end):
+            # So far out, the steps of the quantile function are a millionth of its value.
+            options = {"epsrel": 1e-6, "epsabs": 1e-9 * abs(total)}
+            integral, probability = over_quantiles(d, lambda k: f(k + loc), last, high, options)
+            total, mass = total + integral, mass + probability
+        if conditional:
+            return total / mass if mass else math.nan
+        return total
 
 
 class PhcContinuous(Adapter, stats.rv_continuous):  # type: ignore[misc]
@@ -123,25 +198,8 @@ class PhcContinuous(Adapter, stats.rv_continuous):  # type: ignore[misc]
         low, (times, masses) = max(low, self.a), atoms_of(d)
         mass = float(masses[times == low].sum()) if low <= high else 0.0
         total = mass * f(loc + scale * low) if mass else 0.0
-        options = {"epsabs": 0, "limit": 200, **options}
-        law = d._evaluator
-        jumps = getattr(law, "breaks", times)[1:MOST_JUMPS]
-        jumps = np.append(jumps, np.nextafter(jumps, 0))
-        rarest = 10 * getattr(law, "least_trusted", 0.0)
-        # Each tail has its own quantile function. On a logarithmic scale of probability, a rare
-        # slow phase is a smooth hump and not a spike at the end.
-        for quantile, tail, ends in (d.ppf, d.cdf, (low, high)), (d.isf, d.sf, (high, low)):
-            first, last = tail(ends)
-            first, last = max(first, last * RAREST, rarest), min(last, 0.5)
-            if 0 < first < last:
-                mass += last - first
-                kinks = [math.log(p) for p in tail(jumps) if first < p < last]
-                total += integrate.quad(
-                    lambda t, q=quantile: math.exp(t) * f(loc + scale * q(math.exp(t))),
-                    math.log(first),
-                    math.log(last),
-                    **{"points": kinks or None, **options},
-                )[0]
+        integral, probability = over_quantiles(d, lambda x: f(loc + scale * x), low, high, options)
+        total, mass = total + integral, mass + probability
         if conditional:
             return total / mass if mass else math.nan
         return total

@@ -92,6 +92,18 @@ def test_scipys_newer_classes_work_as_the_classic_ones():
             phc.fit_density(target, 4)
 
 
+@pytest.mark.skipif(not hasattr(stats, "truncate"), reason="needs SciPy's newer distributions")
+def test_scipys_transformed_distributions():
+    for target, classic in (
+        (stats.truncate(stats.Normal(mu=5, sigma=2), lb=0), stats.truncnorm(-2.5, np.inf, 5, 2)),
+        (stats.exp(stats.Normal()), stats.lognorm(1)),
+    ):
+        ours, theirs = (phc.fit_density(t, 2, starts=1, rng=1) for t in (target, classic))
+        assert (ours.loglik, ours.mean()) == pytest.approx(
+            (theirs.loglik, classic.mean()), rel=1e-3
+        )
+
+
 def test_a_result_or_a_composite_is_a_target():
     r = phc.fit_moments([1, 1.5])
     assert phc.fit_density(r, 2, starts=2).mean() == pytest.approx(1, rel=1e-4)

@@ -130,3 +130,23 @@ def test_what_cannot_be_converted():
         to_ciw_phase_type(WAVY)
     with pytest.raises(phc.InputError, match=r"phc\.load"):
         to_ciw("model.json")
+
+
+def test_a_process_gives_each_node_its_own_reneging_times():
+    """Its gaps are long and very short in turn, so each node must see them alternate."""
+    patience = to_ciw(phc.ArrivalProcess([[-1, 0], [0, -1e12]], [[0, 1], [1e12, 0]]))
+    network = ciw.create_network(
+        arrival_distributions=[ciw.dists.Exponential(1)] * 2,
+        service_distributions=[ciw.dists.Deterministic(1)] * 2,
+        number_of_servers=[0, 0],
+        routing=[[0.0, 0.0], [0.0, 0.0]],
+        reneging_time_distributions=[patience, patience],
+    )
+    ciw.seed(1)
+    simulation = ciw.Simulation(network)
+    simulation.simulate_until_max_time(100)
+    early = [r for r in sorted(simulation.get_all_records()) if r.arrival_date < 70]
+    for node in 1, 2:
+        is_long = np.array([r.waiting_time > 1e-9 for r in early if r.node == node])
+        assert len(is_long) > 40
+        assert (is_long[1:] != is_long[:-1]).all()

@@ -105,3 +105,13 @@ def test_a_seed_is_no_generator():
         on_generator(sampler, 42, 1)
     with pytest.raises(phc.InputError, match="must be a NumPy Generator"):
         sampler.draw(42)
+
+
+def test_it_draws_in_python_when_the_compiler_is_off():
+    script = """if True:
+        import numba, numpy, phc
+        draw = numba.njit(lambda sampler, generator: sampler.draw(generator))
+        print(draw(phc.interop.to_numba(phc.erlang(2, 1)), numpy.random.default_rng(1)))
+    """
+    printed = run(sys.executable, "-c", script, NUMBA_DISABLE_JIT=1)
+    assert float(printed) == to_numba(phc.erlang(2, 1)).draw(np.random.default_rng(1))

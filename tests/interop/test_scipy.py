@@ -59,3 +59,24 @@ def test_shapes_pickling_and_a_shift():
     assert (shifted.mean(), shifted.expect()) == pytest.approx((7, 7))
     with pytest.raises(phc.InputError, match="quick"):
         to_scipy(phc.erlang(2, 1), method="quick")
+
+
+@pytest.mark.parametrize("delay", [0, 3, 10, 1e4, 1e7])
+def test_a_delay_leaves_the_skewness_and_the_kurtosis(delay):
+    assert to_scipy(phc.exponential(1) + delay).stats("sk") == pytest.approx((2, 6), rel=1e-6)
+    coin = to_scipy(phc.mixture([0.8, 0.2], [delay + 1.0, delay + 2.0]))
+    assert coin.stats("sk") == pytest.approx(stats.bernoulli(0.2).stats("sk"), rel=1e-6)
+
+
+@pytest.mark.parametrize("p", [0.5, 1e-4, 1e-8])
+def test_sums_over_a_long_discrete_range(p):
+    frozen = to_scipy(phc.DiscretePhaseType([1], [[1 - p]]))
+    entropy = -math.log(p) - (1 - p) * math.log1p(-p) / p
+    assert frozen.entropy() == pytest.approx(entropy, rel=1e-6)
+    assert frozen.expect(lb=11, conditional=True) == pytest.approx(10 + 1 / p, rel=1e-6)
+    assert frozen.expect(lambda k: k**0, ub=2.5) == pytest.approx(p * (2 - p))
+
+
+def test_the_shape_of_a_narrow_discrete_model():
+    steps = phc.DiscretePhaseType(np.eye(200)[0], 1e-3 * np.eye(200) + 0.999 * np.eye(200, k=1))
+    assert to_scipy(steps).stats("sk") == pytest.approx(stats.nbinom(200, 0.999).stats("sk"))
