@@ -1,7 +1,7 @@
 """A default draw inside ns-2 and ns-3, against each simulator's own exponential variable.
 
-Both are called from C++, through the base class, on the simulator's generator. A time is the
-least processor time of rounds in which the two take turns.
+Each is called from C++, through the base class. phc's variable draws on the simulator's generator,
+and then on its own. A time is the least processor time of rounds in which the three take turns.
 """
 
 import os
@@ -14,7 +14,7 @@ import phc
 from bench._timing import MODEL_NAMES, ROOT, load_model, print_table
 from phc.core import libphc
 
-COUNT, ROUNDS = 1_000_000, 9
+COUNT, ROUNDS = 200_000, 9
 HERE = Path(__file__).parent
 ADAPTERS = libphc.folder("adapters")
 NS2_SOURCE = Path(os.environ.get("NS2_SOURCE", ROOT / "build" / "ns2-headers")).resolve()
@@ -25,12 +25,15 @@ set files [lassign $argv count rounds]
 set exponential [new RandomVariable/Exponential]
 foreach file $files {
     set variable [new RandomVariable/PhaseType $file]
-    set theirs [set ours 1e9]
+    set keyed [new RandomVariable/PhaseType $file]
+    $keyed set own_generator_ true
+    set theirs [set ours [set own 1e9]]
     for {set round 0} {$round < $rounds} {incr round} {
         set theirs [expr {min($theirs, [nanoseconds $exponential $count])}]
         set ours [expr {min($ours, [nanoseconds $variable $count])}]
+        set own [expr {min($own, [nanoseconds $keyed $count])}]
     }
-    puts "[uniforms $variable $count] $theirs $ours"
+    puts "[uniforms $variable $count] $theirs $ours $own"
 }
 """
 
@@ -76,10 +79,16 @@ def measure(folder: Path) -> None:
         figures = (map(float, line.split()) for line in lines)
         print_table(
             f"A default draw in {host}",
-            ["Model", "Uniforms", "Exponential (ns)", "phc (ns)", "phc / exponential"],
+            [
+                "Model",
+                "Uniforms",
+                "Exponential (ns)",
+                "Host's generator / exponential",
+                "Own generator / exponential",
+            ],
             (
-                (name, f"{uniforms:.3f}", theirs, ours, ours / theirs)
-                for name, (uniforms, theirs, ours) in zip(models, figures, strict=True)
+                (name, f"{uniforms:.3f}", theirs, ours / theirs, own / theirs)
+                for name, (uniforms, theirs, ours, own) in zip(models, figures, strict=True)
             ),
         )
 

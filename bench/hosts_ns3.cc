@@ -1,5 +1,6 @@
 // For bench/hosts.py. Takes a count, rounds and model files, and prints a line for each file:
-// uniforms a variate, then the nanoseconds of ns-3's exponential and of the model.
+// uniforms a variate, then the nanoseconds of ns-3's exponential, of the model, and of the model on
+// phc's generator.
 #include <algorithm>
 #include <ctime>
 #include <iostream>
@@ -38,11 +39,16 @@ int main(int argc, char **argv) {
     for (int file = 3; file < argc; file++) {
         auto variable = CreateObject<Exposed>();
         variable->SetFile(argv[file]);
-        double theirs = 1e9, ours = 1e9;
+        auto keyed = CreateObject<PhaseTypeRandomVariable>();
+        keyed->SetFile(argv[file]);
+        keyed->SetOwnGenerator(true);
+        double theirs = 1e9, ours = 1e9, own = 1e9;
         for (int round = 0; round < rounds; round++) {
             theirs = std::min(theirs, Nanoseconds(*exponential, count));
             ours = std::min(ours, Nanoseconds(*variable, count));
+            own = std::min(own, Nanoseconds(*keyed, count));
         }
-        std::cout << Uniforms(*variable, count) << ' ' << theirs << ' ' << ours << '\n';
+        std::cout << Uniforms(*variable, count) << ' ' << theirs << ' ' << ours << ' ' << own
+                  << '\n';
     }
 }

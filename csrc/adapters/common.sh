@@ -17,5 +17,5 @@ compile() {
         archive=phc-build/libphc.a
     fi
     # CXX and CXXFLAGS may hold several words.
-    ${CXX:-c++} -O2 -I"$here" -I"$root/include" "$@" ${CXXFLAGS-} "$archive" -lm
+    ${CXX:-c++} -O2 -I"$here" -I"$here/.." -I"$root/include" "$@" ${CXXFLAGS-} "$archive" -lm
 }

@@ -1,4 +1,4 @@
-// phc for C++11 and later. Its three classes draw on any standard random engine.
+// phc for C++11 and later. Its classes draw on any standard random engine.
 //
 //     std::mt19937_64 engine(42);
 //     phc::distribution service({0.3, 0.7}, {{-1, 0}, {0, -10}});   // independent variates
@@ -330,6 +330,7 @@ class variable {
     distribution marginal() const { return is_process() ? process_.gap() : distribution_; }
 
   private:
+    friend class keyed_variable;
     distribution distribution_; // one of the two is empty
     process process_;
 
@@ -342,6 +343,79 @@ class variable {
                           "independent variates, for which save p.gap in Python",
                           model.origin);
         return process(model);
+    }
+};
+
+// A variable that is several times as fast, because it draws on the built-in generator. Its first
+// draw takes a key of four uniforms from the host, and that key decides all its values. Later
+// draws leave the host's generator alone, so the values cannot be antithetic.
+//
+// As with a standard engine, a copy repeats the values of the original. Copy it before the first
+// draw, or reset the copy, to get independent ones.
+class keyed_variable {
+  public:
+    using result_type = double;
+
+    explicit keyed_variable(const variable &model) : model_(model) {}
+
+    // The next variate or gap, with a key from an engine, a callable or a C function.
+    template <class Engine> double operator()(Engine &engine) {
+        return draw([&engine] { return detail::uniform_from(engine); });
+    }
+    template <class Uniform> double draw(Uniform &&uniform) {
+        if (next_ == batch && !refill(uniform))
+            return std::numeric_limits<double>::quiet_NaN();
+        return values_[next_++];
+    }
+    double draw(phc_uniform_fn uniform, void *state) {
+        return draw([=] { return uniform(state); });
+    }
+
+    // Forgets the key, so that the next draw takes a new one.
+    void reset() noexcept {
+        next_ = batch;
+        has_key_ = false;
+    }
+
+  private:
+    // A larger batch is hardly faster, and a simulation may have many thousands of variables.
+    enum { batch = 32 };
+
+    int next_ = batch;
+    bool has_key_ = false;
+    variable model_;
+    union {
+        phc_stream key_ = {}; // For a distribution. Its position counts the batches.
+        phc_process_stream gaps_;
+    };
+    double values_[batch] = {};
+
+    // Returns false if the host gives something that is no uniform.
+    template <class Uniform> bool refill(Uniform &uniform) {
+        if (!has_key_) {
+            phc_stream key = {};
+            for (int i = 0; i < 4; i++) { // A simulator's uniform has about 32 bits.
+                const double u = uniform();
+                if (!(u >= 0 && u <= 1))
+                    return false;
+                key.key[i / 2] =
+                    key.key[i / 2] << 32 ^ static_cast<std::uint64_t>(u * 4294967296.0);
+            }
+            if (model_.is_process())
+                gaps_ = phc_process_stream_start(model_.process_.get(), &key);
+            else
+                key_ = key;
+            has_key_ = true;
+        }
+        if (model_.is_process()) {
+            model_.process_.fill(gaps_, values_, batch);
+        } else {
+            // Continuing one stream would make the start of its block again for each batch.
+            phc_stream stream = phc_stream_spawn(&key_, key_.position++);
+            model_.distribution_.fill(stream, values_, batch);
+        }
+        next_ = 0;
+        return true;
     }
 };
 

@@ -13,7 +13,7 @@ static phc::distribution branches(phc_method method = PHC_AUTO) {
 }
 
 // Kolmogorov's statistic against the closed form. It passes 1.95 once in a thousand times.
-template <class Engine> static double distance(const phc::distribution &d, double scale = 1) {
+template <class Engine, class Variable> static double distance(Variable d, double scale = 1) {
     Engine engine;
     std::vector<double> x(20000);
     for (double &value : x)
@@ -140,9 +140,27 @@ static void failures() {
     }
 }
 
+static void keyed_variables() {
+    phc::keyed_variable x(branches());
+    CHECK(distance<std::mt19937>(x) < 1.95);
+    CHECK(distance<std::mt19937>(x, 1.1) > 1.95);
+
+    int calls = 0;
+    auto uniform = [&calls] { return (calls++ % 4 + 1) / 4.0; };
+    CHECK(std::isnan(x.draw([] { return 2.0; })));
+    const double first = x.draw(uniform);
+    phc::keyed_variable copy = x;
+    for (int i = 0; i < 1000; i++)
+        CHECK(x.draw(uniform) == copy.draw(uniform));
+    CHECK(calls == 4);
+    x.reset();
+    CHECK(x.draw(uniform) == first && calls == 8);
+}
+
 int main() {
     engines_and_methods();
     values_and_copies();
     processes();
+    keyed_variables();
     failures();
 }

@@ -1,8 +1,10 @@
 // Does one thing with the random variable that an attribute string describes.
 #include <iostream>
+#include <malloc.h>
 #include <ns3/command-line.h>
 #include <ns3/double.h>
 #include <ns3/object-factory.h>
+#include <ns3/rng-seed-manager.h>
 #include <ns3/simulator.h>
 #include <ns3/string.h>
 
@@ -76,6 +78,23 @@ int main(int argc, char **argv) {
         auto twin = factory.Create<RandomVariableStream>();
         for (int i = 0; i < count; i++)
             std::cout << variable->GetValue() << ' ' << twin->GetValue() << '\n';
+        return 0;
+    }
+    if (mode == "again") {
+        for (int run : {1, 1, 2, 1}) {
+            RngSeedManager::SetRun(run);
+            variable->SetStream(stream);
+            for (int i = 0; i < count; i++)
+                std::cout << variable->GetValue() << '\n';
+        }
+        return 0;
+    }
+    if (mode == "bytes") {
+        std::vector<Ptr<RandomVariableStream>> many(count);
+        const size_t before = mallinfo2().uordblks;
+        for (auto &each : many)
+            (each = factory.Create<RandomVariableStream>())->GetValue();
+        std::cout << mallinfo2().uordblks - before << '\n';
         return 0;
     }
     if (mode == "queue") {

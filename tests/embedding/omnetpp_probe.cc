@@ -22,9 +22,17 @@ class Probe : public cSimpleModule {
         scheduleAt(0, new cMessage);
         if (par("file").stdstringValue().empty())
             return;
-        std::unique_ptr<cRandom> copy(
-            phc::cPhaseType(getRNG(0), par("file").stdstringValue()).dup());
+        phc::cPhaseType original(getRNG(0), par("file").stdstringValue());
+        original.setOwnGenerator(par("own"));
+        std::unique_ptr<cRandom> copy(original.dup());
         copy->setRNG(getRNG(1));
+        if (par("own")) {
+            original.draw();
+            std::unique_ptr<cRandom> twin(original.dup());
+            for (int i = 0; i < 50; i++)
+                std::cout << "twins " << original.draw() << "\ntwins " << twin->draw() << '\n';
+            std::cout << "uniforms " << getRNG(0)->getNumbersDrawn() << '\n';
+        }
         std::cout << copy->str() << '\n';
         for (int i = 0; i < par("count").intValue(); i++)
             std::cout << "class " << copy->draw() << '\n';

@@ -1,5 +1,6 @@
 """What phc embed writes, and what it leaves alone."""
 
+import contextlib
 import json
 import os
 import shutil
@@ -106,6 +107,37 @@ def test_it_follows_the_layout_and_the_suffix_of_an_omnetpp_project(embed, tmp_p
     touch(tmp_path, "src/deep/node.cpp")
     assert embed("omnetpp")["src/phc/phc.cpp"] == "new"
     assert not list(tmp_path.rglob("*.cc"))
+
+
+GENERATED = "#\n# This file was generated with the command:\n#  opp_makemake {}\n#\n"
+
+
+@pytest.mark.parametrize(
+    ("makefiles", "advice"),
+    [
+        ({}, "run: opp_makemake --deep && make\n"),
+        (
+            {"Makefile": "makefiles:\n\tcd src\n", "src/Makefile": GENERATED.format("-f")},
+            "run: make makefiles && make\n",
+        ),
+        (
+            {"Makefile": GENERATED.format("-f --deep -I$(INET)/src -o net")},
+            "run: opp_makemake -f --deep '-I$(INET)/src' -o net && make\n",
+        ),
+        (
+            {"Makefile": "all:\n", "src/Makefile": GENERATED.format("-lz")},
+            "run: cd src && opp_makemake -f --deep -lz && make\n",
+        ),
+        ({"Makefile": "all:\n"}, "Add the sources in src/phc to your build"),
+    ],
+)
+def test_the_advice_keeps_an_omnetpp_projects_makefile(makefiles, advice, tmp_path, capsys):
+    touch(tmp_path, "src/net.ned")
+    for name, text in makefiles.items():
+        (tmp_path / name).write_text(text)
+    with contextlib.chdir(tmp_path):
+        assert main(["embed", "omnetpp", "."]) == 0
+    assert advice in capsys.readouterr().out
 
 
 def test_the_documented_cpp_program(tmp_path):

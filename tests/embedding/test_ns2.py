@@ -112,6 +112,40 @@ def test_the_stream_is_that_of_use_rng(ns):
     assert np.array_equal(first * 1e-9, draws("$rv use-rng [seeded 5]; $rv set scale_ 1e-9"))
 
 
+def test_our_own_generator_takes_one_key(ns, tmp_path):
+    own = "$rv set own_generator_ true"
+    draws = "$rv use-rng [set r [seeded 5]]; show 20000; puts [$r next-random]"
+    *x, after = numbers(ns(f"$rv load {SERVICE}; {own}; {draws}"))
+    assert_follows(phc.load(SERVICE), np.array(x))
+    assert after == float(ns("set r [seeded 5]; time {$r next-random} 4; puts [$r next-random]"))
+    seeds = "".join(f"; $rv use-rng [seeded {seed}]; show 20001" for seed in (5, 6, 5))
+    runs = numbers(ns(f"$rv load {text_file(BURSTY, tmp_path)}; {own}{seeds}")).reshape(3, -1)
+    assert np.array_equal(runs[0], runs[2])
+    assert_are_separate_sources(BURSTY, runs[:2].T)
+
+
+def test_variables_share_their_tables_until_the_file_changes(ns, tmp_path):
+    file = tmp_path / "model.txt"
+    ours, theirs, *means = numbers(
+        ns(f"""
+        proc write {{text}} {{ set f [open {file} w]; puts $f $text; close $f }}
+        proc kilobytes {{}} {{
+            regexp {{VmRSS:\\s*(\\d+)}} [read [open /proc/self/status]] line size; return $size
+        }}
+        proc growth {{script}} {{
+            set before [kilobytes]; time $script 2000; return [expr {{[kilobytes] - $before}}]
+        }}
+        write "(1) (-2)"; $rv load {file}; $rv value
+        RandomVariable/PhaseType set own_generator_ true
+        puts [growth {{[new RandomVariable/PhaseType {file}] value}}]
+        puts [growth {{[new RandomVariable/Exponential] value}}]
+        write "(1) (-4)"; puts "[$rv avg] [[new RandomVariable/PhaseType {file}] avg]"
+    """)
+    )
+    assert ours < 2 * theirs  # An OTcl object takes 2 kB, and a model's tables take over 30 kB.
+    assert means == [0.5, 0.25]
+
+
 @pytest.mark.parametrize("method", ["count", "simple_count", "inversion"])
 def test_a_method_and_a_model_in_the_script(ns, tmp_path, method):
     d = example_model("hypererlang5")

@@ -123,6 +123,33 @@ def test_the_seed_the_run_and_the_stream_choose_the_variates(probe):
         assert not np.isin(first, numbers(probe(**{change: 2}))).any()
 
 
+@pytest.mark.parametrize("own", ["false", "true"])
+def test_setting_the_same_stream_again_repeats_a_process(probe, own, tmp_path):
+    """Its phase changes with each gap, so after an odd count a phase that was kept would show."""
+    p = phc.ArrivalProcess([[-1, 0], [0, -100]], [[0, 1], [100, 0]])
+    attributes = f"File={text_file(p, tmp_path)}|OwnGenerator={own}"
+    first, again, other, last = numbers(probe(attributes, mode="again", count=51)).reshape(4, -1)
+    assert np.array_equal(first, again)
+    assert np.array_equal(first, last)
+    assert np.array_equal(other, numbers(probe(attributes, count=51, RngRun=2)))
+    assert not np.isin(first, other).any()
+
+
+def test_our_own_generator(probe, tmp_path):
+    own = f"{DEFAULT}|OwnGenerator=true"
+    x = numbers(probe(f"{own}|Scale=2", count=20000))
+    assert_follows(2 * phc.load(SERVICE), x)
+    assert len(set(x)) == len(x)
+    assert np.array_equal(x[:100] / 2, numbers(probe(own)))
+    for change in "RngRun", "RngSeed", "stream":
+        assert not np.isin(x / 2, numbers(probe(own, **{change: 2}))).any()
+    pairs = probe(
+        f"File={text_file(BURSTY, tmp_path)}|OwnGenerator=true", mode="pairs", count=20000
+    )
+    assert_are_separate_sources(BURSTY, numbers(pairs).reshape(-1, 2))
+    assert int(probe(own, mode="bytes", count=10000)) < 10e6
+
+
 def test_antithetic_variates_mirror_the_plain_ones(probe):
     d = phc.load(SERVICE)
     plain = numbers(probe(f"{DEFAULT}|Method=inversion"))
@@ -155,6 +182,7 @@ def test_a_later_attribute_replaces_the_model(probe):
         (f"{DEFAULT}|Method=quick", "'quick'"),
         (f"{DEFAULT}|Model=(1)(-1)", "both File and Model"),
         ("Scale=2", "no model"),
+        (f"{DEFAULT}|OwnGenerator=true|Antithetic=true", "set OwnGenerator to false"),
         (f"{DEFAULT}|Scale=-1", "Scale"),
     ],
 )

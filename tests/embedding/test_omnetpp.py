@@ -32,7 +32,12 @@ from tests.support.hosts import (
 pytestmark = pytest.mark.skipif(not shutil.which("opp_run"), reason="opp_run is not on the PATH")
 
 NED = """
-simple Probe { volatile double value @unit(s); int count = default(50); string file = default(""); }
+simple Probe {
+    volatile double value @unit(s);
+    int count = default(50);
+    string file = default("");
+    bool own = default(false);
+}
 network Test { submodules: probe: Probe; }
 network Pair { submodules: probe[2]: Probe; }
 network Parent { probe[*].value = phasetype("model.txt", 1s); submodules: probe[2]: Probe; }
@@ -96,6 +101,16 @@ def test_each_module_has_its_own_phase(simulate, network, tmp_path):
 def test_the_class_takes_a_process(simulate, tmp_path):
     output = simulate("0s", f'**.file = "{text_file(BURSTY, tmp_path)}"', "**.count = 20000")
     assert_is_one_source(BURSTY, variates(output, "class"))
+
+
+def test_the_class_on_our_own_generator(simulate):
+    settings = f'**.file = "{SERVICE}"', "**.own = true", "**.count = 20000"
+    output = simulate("0s", *settings)
+    assert_follows(phc.load(SERVICE), variates(output, "class"))
+    assert len(set(variates(output, "twins"))) == 100
+    assert "uniforms 8\n" in output  # The original and its twin took a key each.
+    other = simulate("0s", *settings, "seed-set = 1")
+    assert not np.isin(variates(output, "class"), variates(other, "class")).any()
 
 
 def test_a_debug_run_finds_its_library(simulate):

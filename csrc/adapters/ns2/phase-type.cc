@@ -5,6 +5,7 @@
 //     $rv load file ?method?      reads a text model file
 //     $rv parse text ?method?     reads the same format from a string
 //     $rv set scale_ 0.001        multiplies every variate
+//     $rv set own_generator_ 1    takes one key from the RNG, and draws on phc's faster generator
 //     $rv use-rng $rng; $rv value; $rv avg; $rv cdf x; $rv method
 //
 // The file may hold any kind of model. A process gives successive gaps, from the variable's own
@@ -12,7 +13,7 @@
 #include <cmath>
 #include <cstdio>
 #include <cstdlib>
-#include <phc.hpp>
+#include <phc-shared.h>
 
 #include <tools/ranvar.h>
 
@@ -20,12 +21,18 @@ namespace {
 
 class PhaseTypeRandomVariable : public RandomVariable {
   public:
-    PhaseTypeRandomVariable() { bind("scale_", &scale_); }
+    PhaseTypeRandomVariable() {
+        bind("scale_", &scale_);
+        bind_bool("own_generator_", &own_generator_);
+    }
 
     // C++ callers, such as an error model, have no way to take an error.
     double value() override {
         stop_unless_ready();
-        return scale_ * model_->draw(uniform, rng_);
+        if (own_generator_ && !keyed_)
+            keyed_.reset(new phc::keyed_variable(*model_));
+        return scale_ *
+               (own_generator_ ? keyed_->draw(uniform, rng_) : model_->draw(uniform, rng_));
     }
     double avg() override {
         stop_unless_ready();
@@ -45,7 +52,10 @@ class PhaseTypeRandomVariable : public RandomVariable {
 
   private:
     std::unique_ptr<phc::variable> model_;
+    std::shared_ptr<const phc::variable> original_; // Keeps the model in the cache.
+    std::unique_ptr<phc::keyed_variable> keyed_;
     double scale_ = 1;
+    int own_generator_ = 0;
 
     static double uniform(void *rng) { return static_cast<RNG *>(rng)->uniform_double(); }
 
@@ -73,8 +83,10 @@ class PhaseTypeRandomVariable : public RandomVariable {
             if (count != 1 && count != 2)
                 throw std::invalid_argument(name + " takes the model and, if you like, a method");
             phc_method method = count == 2 ? phc::method_from_name(arguments[1]) : PHC_AUTO;
-            auto read = name == "load" ? phc::variable::load : phc::variable::parse;
-            model_.reset(new phc::variable(read(arguments[0], method)));
+            auto read = name == "load" ? phc::detail::load_shared : phc::detail::parse_shared;
+            original_ = read(arguments[0], method);
+            model_.reset(new phc::variable(*original_));
+            keyed_.reset();
             return true;
         }
         if (name == "use-rng" && count == 1) {
@@ -83,8 +95,10 @@ class PhaseTypeRandomVariable : public RandomVariable {
             if (!rng)
                 throw std::invalid_argument(std::string("no such RNG ") + arguments[0]);
             rng_ = rng;
+            // The new generator alone must decide the values.
+            keyed_.reset();
             if (model_)
-                model_->reset(); // so that the new generator alone decides the gaps
+                model_->reset();
             return true;
         }
         bool query = name == "cdf"
@@ -121,6 +135,7 @@ class PhaseTypeClass : public TclClass {
 // Left to OTcl's `unknown`, a command would lose its message, and take several times as long.
 const char *const SET_UP = R"tcl(
     RandomVariable/PhaseType set scale_ 1.0
+    RandomVariable/PhaseType set own_generator_ false
     RandomVariable/PhaseType instproc init args {
         $self next
         if {[llength $args]} { $self cmd load {*}$args }

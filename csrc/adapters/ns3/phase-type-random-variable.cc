@@ -1,41 +1,17 @@
 #include "phase-type-random-variable.h"
 
 #include <cmath>
-#include <filesystem>
-#include <map>
-#include <mutex>
+#include <cstring>
 #include <ns3/abort.h>
+#include <ns3/boolean.h>
 #include <ns3/double.h>
-#include <ns3/rng-stream.h>
 #include <ns3/string.h>
-#include <tuple>
+
+#include "phc-shared.h"
 
 namespace ns3 {
 
 NS_OBJECT_ENSURE_REGISTERED(PhaseTypeRandomVariable);
-
-namespace {
-
-// A helper makes one variable for each application, so those with the same model share its
-// tables. The original never draws, and so its copies start with no phase.
-std::shared_ptr<const phc::variable> Shared(const std::string &file, const std::string &text,
-                                            phc_method method) {
-    namespace fs = std::filesystem;
-    using Key = std::tuple<fs::path, fs::file_time_type, std::string, phc_method>;
-    static std::map<Key, std::weak_ptr<const phc::variable>> known;
-    static std::mutex mutex;
-
-    std::error_code ignored; // loading the file reports it
-    Key key{fs::absolute(file, ignored), fs::last_write_time(file, ignored), text, method};
-    std::lock_guard<std::mutex> lock(mutex);
-    auto shared = known[key].lock();
-    if (!shared)
-        known[key] = shared = std::make_shared<const phc::variable>(
-            file.empty() ? phc::variable::parse(text, method) : phc::variable::load(file, method));
-    return shared;
-}
-
-} // namespace
 
 TypeId PhaseTypeRandomVariable::GetTypeId() {
     using Self = PhaseTypeRandomVariable;
@@ -55,7 +31,12 @@ TypeId PhaseTypeRandomVariable::GetTypeId() {
                           MakeStringChecker())
             .AddAttribute("Scale", "Multiplies every variate.", DoubleValue(1),
                           MakeDoubleAccessor(&Self::SetScale, &Self::GetScale),
-                          MakeDoubleChecker<double>());
+                          MakeDoubleChecker<double>())
+            .AddAttribute("OwnGenerator",
+                          "Take one key from the stream, and then draw on phc's faster generator.",
+                          BooleanValue(false),
+                          MakeBooleanAccessor(&Self::SetOwnGenerator, &Self::GetOwnGenerator),
+                          MakeBooleanChecker());
     return id;
 }
 
@@ -86,6 +67,7 @@ void PhaseTypeRandomVariable::Adopt(const phc::variable &variable) {
     m_original.reset();
     m_variable = variable;
     m_variable->reset();
+    m_keyed.reset();
 }
 
 void PhaseTypeRandomVariable::SetMethod(std::string name) {
@@ -101,6 +83,12 @@ void PhaseTypeRandomVariable::SetScale(double scale) {
         NS_FATAL_ERROR("PhaseTypeRandomVariable: Scale is " << scale
                                                             << "; it must be positive and finite");
     m_scale = scale;
+}
+
+void PhaseTypeRandomVariable::SetOwnGenerator(bool ownGenerator) {
+    m_ownGenerator = ownGenerator;
+    if (!ownGenerator)
+        m_keyed.reset();
 }
 
 void PhaseTypeRandomVariable::NotifyConstructionCompleted() {
@@ -119,8 +107,10 @@ void PhaseTypeRandomVariable::Prepare() {
     try {
         phc_method method = phc::method_from_name(m_method);
         if (!m_file.empty() || !m_text.empty()) {
-            m_original = Shared(m_file, m_text, method);
+            m_original = m_file.empty() ? phc::detail::parse_shared(m_text, method)
+                                        : phc::detail::load_shared(m_file, method);
             m_variable = *m_original;
+            m_keyed.reset();
         }
     } catch (const std::exception &error) {
         failure = error.what();
@@ -141,14 +131,31 @@ double PhaseTypeRandomVariable::Uniform(void *self) {
 
 double PhaseTypeRandomVariable::MirroredUniform(void *self) { return 1 - Uniform(self); }
 
+// After SetStream, the new stream alone must decide the values. That method cannot be overridden,
+// and it may give the new stream the same number and address. Only the state shows the change.
+bool PhaseTypeRandomVariable::IsSameStream() const {
+    return std::memcmp(Peek(), m_streamState, sizeof m_streamState) == 0;
+}
+
 double PhaseTypeRandomVariable::GetValue() {
+    return m_scale * (m_keyed && IsSameStream() ? m_keyed->draw(Uniform, this) : DrawOnStream());
+}
+
+double PhaseTypeRandomVariable::DrawOnStream() {
     RequireModel();
-    // After SetStream, which cannot be overridden, the new stream alone must decide the gaps.
-    if (m_variable->is_process() && m_phaseStream != GetStream()) {
-        m_phaseStream = GetStream();
+    const phc_uniform_fn uniform = IsAntithetic() ? MirroredUniform : Uniform;
+    if (!m_ownGenerator && !m_variable->is_process())
+        return m_variable->draw(uniform, this);
+    if (m_ownGenerator) {
+        NS_ABORT_MSG_IF(IsAntithetic(), "PhaseTypeRandomVariable: antithetic values need ns-3's "
+                                        "uniforms; set OwnGenerator to false");
+        m_keyed = std::make_unique<phc::keyed_variable>(*m_variable);
+    } else if (!IsSameStream()) {
         m_variable->reset();
     }
-    return m_scale * m_variable->draw(IsAntithetic() ? MirroredUniform : Uniform, this);
+    const double x = m_keyed ? m_keyed->draw(uniform, this) : m_variable->draw(uniform, this);
+    std::memcpy(m_streamState, Peek(), sizeof m_streamState);
+    return x;
 }
 
 uint32_t PhaseTypeRandomVariable::GetInteger() {

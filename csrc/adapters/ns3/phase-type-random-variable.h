@@ -4,12 +4,13 @@
 //     StringValue("ns3::PhaseTypeRandomVariable[Model=(0.3,0.7)(-1,0;0,-10)|Method=inversion]")
 //
 // The file may hold any kind of model. A process gives successive gaps, from the variable's own
-// phase.
+// phase. OwnGenerator=true is several times as fast: see phc::keyed_variable.
 #ifndef PHASE_TYPE_RANDOM_VARIABLE_H
 #define PHASE_TYPE_RANDOM_VARIABLE_H
 
 #include <memory>
 #include <ns3/random-variable-stream.h>
+#include <ns3/rng-stream.h>
 #include <optional>
 #include <string>
 
@@ -37,26 +38,31 @@ class PhaseTypeRandomVariable : public RandomVariableStream {
 
     void SetMethod(std::string name);
     void SetScale(double scale);
+    void SetOwnGenerator(bool ownGenerator);
 
     std::string GetFile() const { return m_file; }
     std::string GetModel() const { return m_text; }
     std::string GetMethod() const { return m_method; }
     double GetScale() const { return m_scale; }
+    bool GetOwnGenerator() const { return m_ownGenerator; }
 
   private:
     void NotifyConstructionCompleted() override;
     void Prepare();
     void Adopt(const phc::variable &variable);
     void RequireModel() const;
+    bool IsSameStream() const;
+    double DrawOnStream();
     static double Uniform(void *self);
     static double MirroredUniform(void *self);
 
     std::string m_file, m_text, m_method = "auto";
     double m_scale = 1;
-    bool m_constructed = false;
+    bool m_constructed = false, m_ownGenerator = false;
     std::optional<phc::variable> m_variable;
-    std::shared_ptr<const phc::variable> m_original; // keeps it in the cache of models
-    int64_t m_phaseStream = -1;                      // the stream that a process's phase came from
+    std::shared_ptr<const phc::variable> m_original;     // Keeps the model in the cache.
+    std::unique_ptr<phc::keyed_variable> m_keyed;        // Exists once the key has been taken.
+    unsigned char m_streamState[sizeof(RngStream)] = {}; // As the last draw left it.
 };
 
 } // namespace ns3

@@ -18,7 +18,7 @@ variable load(const std::string &path, const std::string &method) {
     }
 }
 
-double drawOn(variable &model, cRNG *rng) {
+template <class Variable> double drawOn(Variable &model, cRNG *rng) {
     if (!rng)
         throw cRuntimeError("A phase-type distribution has no RNG; give it one with setRNG()");
     return model.draw([rng] { return rng->doubleRandNonz(); });
@@ -62,7 +62,7 @@ class Models : public cISimulationLifecycleListener {
         if (found != known.end())
             return found->second;
         if (!listening)
-            getEnvir()->addLifecycleListener(this);
+            listen();
         listening = true;
         std::string path = isAbsolute(file) || !*folder ? file : std::string(folder) + "/" + file;
         return known.emplace(Key(folder, file, method), load(path, method)).first->second;
@@ -73,6 +73,13 @@ class Models : public cISimulationLifecycleListener {
     std::map<Key, Model, std::less<>> known;
     bool listening = false;
 
+    void listen() {
+#if OMNETPP_VERSION >= 0x0700
+        cSimulation::getActiveSimulation()->addLifecycleListener(this);
+#else
+        getEnvir()->addLifecycleListener(this);
+#endif
+    }
     void lifecycleEvent(SimulationLifecycleEventType event, cObject *) override {
         if (event == LF_POST_NETWORK_DELETE)
             known.clear();
@@ -128,6 +135,12 @@ std::string cPhaseType::str() const {
 void cPhaseType::setRNG(cRNG *generator) {
     cRandom::setRNG(generator);
     model_.reset();
+    keyed_.reset();
+}
+
+void cPhaseType::setOwnGenerator(bool ownGenerator) {
+    ownGenerator_ = ownGenerator;
+    keyed_.reset();
 }
 
 const distribution &cPhaseType::getDistribution() const {
@@ -136,6 +149,10 @@ const distribution &cPhaseType::getDistribution() const {
     return *marginal_;
 }
 
-double cPhaseType::draw() const { return drawOn(model_, rng); }
+double cPhaseType::draw() const {
+    if (ownGenerator_ && !keyed_)
+        keyed_.reset(new keyed_variable(model_));
+    return keyed_ ? drawOn(*keyed_, rng) : drawOn(model_, rng);
+}
 
 } // namespace phc

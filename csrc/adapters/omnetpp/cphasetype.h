@@ -29,12 +29,29 @@ class cPhaseType : public omnetpp::cRandom {
     // A process forgets its phase, so that the new generator alone decides the gaps.
     void setRNG(omnetpp::cRNG *generator) override;
 
+    // If true, the next draw takes one key from the RNG, and all later ones use phc's faster
+    // generator. A copy of this object takes a key of its own, and so does setRNG.
+    void setOwnGenerator(bool ownGenerator);
+
     // For a process, that of one gap.
     const distribution &getDistribution() const;
 
   private:
-    mutable variable model_; // cRandom's draw() is const
+    // A copy of this holds nothing.
+    struct Keyed : std::unique_ptr<keyed_variable> {
+        Keyed() = default;
+        Keyed(const Keyed &) : unique_ptr() {}
+        Keyed &operator=(const Keyed &) {
+            reset();
+            return *this;
+        }
+    };
+
+    // These are mutable because cRandom's draw() is const.
+    mutable variable model_;
+    mutable Keyed keyed_;
     mutable std::shared_ptr<const distribution> marginal_;
+    bool ownGenerator_ = false;
 };
 
 } // namespace phc

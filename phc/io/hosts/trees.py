@@ -2,6 +2,8 @@
 
 import functools
 import os
+import re
+import shlex
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -71,6 +73,7 @@ def for_ns3(tree: Path) -> Layout:
     texts |= {f"model/{name}": text for name, text in library(".cc").items()}
     for name in "phase-type-random-variable.h", "phase-type-random-variable.cc":
         texts[f"model/{name}"] = bundled("adapters", f"ns3/{name}")
+    texts["model/phc-shared.h"] = bundled("adapters", "phc-shared.h")
     for name in "on-off.cc", "link-queue.cc":
         texts[f"examples/phc-{name}"] = bundled("adapters", f"ns3/{name}")
     steps = "Run ./ns3 configure and ./ns3 build. If you use --enable-modules, add phc to them."
@@ -101,8 +104,29 @@ def for_omnetpp(project: Path) -> Layout:
     texts = library(suffix)
     texts["cphasetype.h"] = bundled("adapters", "omnetpp/cphasetype.h")
     texts[f"cphasetype{suffix}"] = bundled("adapters", "omnetpp/cphasetype.cc")
-    steps = "Run opp_makemake -f --deep && make. NED and ini files then have phasetype()."
+    steps = f"{how_to_build(project, home)}NED and ini files then have phasetype()."
     return Layout(home, texts, steps, (f"phc{other}", f"cphasetype{other}"))
+
+
+def how_to_build(project: Path, home: Path) -> str:
+    """Never advises a command that would overwrite a Makefile of the user's, or lose its flags."""
+    makefiles = {
+        place: (place / "Makefile").read_text("utf-8", "replace")
+        for place in (home.parent, project)
+        if (place / "Makefile").is_file()
+    }
+    if re.search(r"^makefiles\s*:", makefiles.get(project, ""), re.MULTILINE):
+        return "In the project's folder, run: make makefiles && make\n"
+    if not makefiles:
+        return "In the project's folder, run: opp_makemake --deep && make\n"
+    place, text = next(iter(makefiles.items()))
+    made = re.search(r"generated with the command:\n#\s+opp_makemake(.*)", text)
+    flags = made[1].split() if made else []
+    if not made or {"-r", "--recurse"} & set(flags):
+        return f"Add the sources in {home} to your build.\n"
+    command = ["opp_makemake", *(flag for flag in ("-f", "--deep") if flag not in flags), *flags]
+    enter = "" if place == project else "cd src && "
+    return f"In the project's folder, run: {enter}{shlex.join(command)} && make\n"
 
 
 HOSTS: dict[str, Callable[[Path], Layout]] = {
