@@ -66,3 +66,9 @@ from phc.core.structures import (
     feedback_chain as feedback_chain,
     scaled_parameters as scaled_parameters,
 )
+from phc.core.text import (
+    cell as cell,
+    one_line as one_line,
+    remarks_text as remarks_text,
+    table_text as table_text,
+)

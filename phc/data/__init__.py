@@ -10,6 +10,7 @@ from phc.data.checks import (
 )
 from phc.data.empirical import Empirical as Empirical
 from phc.data.estimators import kaplan_meier as kaplan_meier
+from phc.data.grid import NEAR_TIE as NEAR_TIE, grid_step as grid_step
 from phc.data.heaps import Heaps as Heaps
 from phc.data.observations import (
     TIED as TIED,
@@ -19,5 +20,5 @@ from phc.data.observations import (
     log_probabilities as log_probabilities,
 )
 from phc.data.points import Points as Points
-from phc.data.rounding import NEAR_TIE as NEAR_TIE, Rounding as Rounding
+from phc.data.rounding import Rounding as Rounding
 from phc.data.series import autocorrelation as autocorrelation, dispersion as dispersion

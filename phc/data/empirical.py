@@ -10,6 +10,7 @@ from phc.core import Array, cached_property
 from phc.data.bins import Intervals
 from phc.data.checks import as_observations
 from phc.data.estimators import kaplan_meier, turnbull, weight_from
+from phc.data.grid import grid_step
 from phc.data.observations import CHUNK, Observations
 from phc.models import ContinuousTime, DiscretePhaseType
 
@@ -191,12 +192,7 @@ class Empirical:
         }
 
     def grid_step(self) -> float:
-        """The step to which the values seem rounded, or 0.
-
-        A fifth of the values must repeat others, and nine gaps in ten be whole multiples of it.
-        """
-        if len(self.values) < 3 or len(self.values) > 0.8 * self.size or self.grouped:
-            return 0.0
-        gaps = np.diff(self.values)
-        step = float(np.quantile(gaps, 0.1, method="lower"))
-        return step if np.mean(np.abs(gaps / step - np.round(gaps / step)) < 0.01) > 0.9 else 0.0
+        """The step to which the exact values seem rounded, or 0."""
+        seen = self.observations
+        counts = seen.exact.weights * seen.weight_factor
+        return 0.0 if self.grouped else grid_step(seen.exact.values, counts)

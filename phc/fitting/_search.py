@@ -1,16 +1,18 @@
-"""What every search shares: its settings, its progress bar, and a race between starts."""
+"""What every search shares: its settings, a race between starts, and the growth of a model."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from phc.core import Array, as_count, as_positive, progress_bar, require_order
 from phc.errors import LimitError
 from phc.sampling import Seed, stream_key
+
+Model = TypeVar("Model")
 
 MAX_ITERATIONS, TOLERANCE = 20_000, 1e-9
 MOST_STARTS = 10_000
@@ -110,3 +112,39 @@ def race(
             (c if c.converged else advance(c.theta, steps) for c in candidates), survivors
         )
     return candidates
+
+
+def grow(
+    first: Model,
+    enlarge: Callable[[Model], Model | None],
+    score: Callable[[Model], float],
+    patience: int | Callable[[Model, Model], int],
+    refine: Callable[[Model], Model] = lambda model: model,
+) -> tuple[Model, Model]:
+    """Enlarges a model step by step until its score, such as -BIC / 2, stops improving.
+
+    A step that does not pay may prepare one that does. So the search ends only after `patience`
+    such steps in a row, or when `enlarge` returns None. `patience` may be a function of the best
+    and the latest model. `refine` is applied to each model that becomes the best.
+
+    Returns the best model and the latest.
+    """
+    best = latest = refine(first)
+    failures = 0
+    while failures < (patience(best, latest) if callable(patience) else patience):
+        if (larger := enlarge(latest)) is None:
+            break
+        if score(larger) > score(best):
+            best = latest = refine(larger)
+            failures = 0
+        else:
+            latest = larger
+            failures += 1
+    return best, latest
+
+
+def best_before_decline(
+    models: Iterator[Model], score: Callable[[Model], float], patience: int
+) -> Model:
+    """As `grow`, for an iterator that yields ever larger models."""
+    return grow(next(models), lambda _: next(models, None), score, patience)[0]

@@ -15,10 +15,11 @@ from phc.core import Array
 from phc.fitting._delays._cells import LEAST_PROBABILITY
 from phc.fitting._delays._scoring import Mixture, Scoring
 from phc.fitting._erlang._em import within_order
+from phc.fitting._search import grow
 
 MOST_BRANCHES = 24  # a stage costs their square
 LONGEST_BRANCH = 50  # behind a delay of its own, this is as good as a normal peak
-PATIENCE = 2  # stages without a gain, after which growth ends
+PATIENCE = 3  # Growth ends after this many stages without a gain.
 WINDOWS, SPLITS = 3, 2  # the stretches of excess, and the branches to split, that a stage tries
 ROUND_SHAPE = 6  # of a first guess at a peak with no sharp edge
 SCREENING_STEPS, FINAL_STEPS, FINALISTS = 5, 20, 2
@@ -151,10 +152,12 @@ class ModeSearch:
         return max(finals, key=self.score)
 
     def best(self, earliest_end: float) -> Mixture:
-        best = latest = self.best_of(self.first_starts(earliest_end), FINAL_STEPS)
-        while len(latest) < min(MOST_BRANCHES, self.max_order, len(best) + PATIENCE + 1):
-            latest = self.best_of(self.larger(latest))
-            best = max(best, latest, key=self.score)
+        def enlarge(mixture: Mixture) -> Mixture | None:
+            has_room = len(mixture) < min(MOST_BRANCHES, self.max_order)
+            return self.best_of(self.larger(mixture)) if has_room else None
+
+        first = self.best_of(self.first_starts(earliest_end), FINAL_STEPS)
+        best, _ = grow(first, enlarge, self.score, PATIENCE)
         while starts := list(self.smaller(best)):
             if not self.score(simpler := self.best_of(starts)) > self.score(best):
                 break

@@ -201,7 +201,7 @@ def with_found_delays(seen: Observations, request: Request) -> Fitted:
     delayed = as_fitted(found, seen)._replace(resolution=step)
     contenders = [request.phase_type(seen)] if first < HOPELESS_DELAY * delayed.dist.std() else []
     contenders += [one_delay()] if first and not further_modes(found) else []
-    if contenders and len(found) >= MOST_BRANCHES - PATIENCE:
+    if contenders and len(found) > MOST_BRANCHES - PATIENCE:
         # The branches ran out, as on the teeth of a comb, perhaps before any served the tail.
         data = Empirical(seen)
         if strayed_quantiles(data, delayed) and not strayed_quantiles(data, contenders[0]):

@@ -12,7 +12,7 @@ import numpy as np
 from phc.core import Array
 from phc.fitting._discrete._branches import Mixture, chances
 from phc.fitting._discrete._points import CountPoints
-from phc.fitting._search import Run, Search, best_of, race
+from phc.fitting._search import Run, Search, best_before_decline, best_of, race
 from phc.models import DiscretePhaseType
 
 MOST_BY_BIC = 8  # a longer chain has too many parameters to beat a mixture
@@ -57,10 +57,7 @@ def chain_of_order(points: CountPoints, order: int, like: Mixture, search: Searc
 
 def chain_by_bic(points: CountPoints, like: Mixture, search: Search) -> Run:
     """One of order 1 is a geometric count, which the mixtures include."""
-    best = chain_of_order(points, 2, like, search)
-    for order in range(3, MOST_BY_BIC + 1):
-        run = chain_of_order(points, order, like, search)
-        if not run.objective > best.objective + 2 * points.price:
-            break
-        best = run
-    return best
+    chains = (chain_of_order(points, order, like, search) for order in range(2, MOST_BY_BIC + 1))
+    return best_before_decline(
+        chains, lambda run: run.objective - 2 * points.price * run.theta.shape[1], patience=1
+    )

@@ -13,7 +13,7 @@ import numpy as np
 from phc.core import Array
 from phc.fitting._discrete._branches import Form, Mixture, phases_of
 from phc.fitting._discrete._points import CountPoints
-from phc.fitting._search import Search
+from phc.fitting._search import Search, grow
 
 MOST_BRANCHES = 12
 # A Poisson count is only the limit of ever longer branches, so a phase must earn this much
@@ -24,7 +24,7 @@ TRIAL_TOLERANCE = 1e-3  # in log-likelihood
 LEAST_GAIN = 0.02  # for which a mixture's search goes on
 MOST_SWEEPS = 40
 FIRST_SHAPE = 16  # the longest that a new branch starts with; the search lengthens it
-SEARCHED_STARTS = 2  # of those with one more branch, the best so many get a pattern search
+SEARCHED_STARTS = 2  # The number of candidates with one more branch that are refined.
 STRIDES = (0.5, 0.12, 0.03, 0.0)  # relative changes of a form; the least change is 1
 TAIL_SHARE = 0.01  # of the data, that a new branch for the tail starts on
 
@@ -193,17 +193,16 @@ class MixtureSearch:
     def best(self, coarse: CountPoints) -> Mixture:
         """Mixtures are searched for on the `coarse` points, and compared on all."""
         quick, tolerance = replace(self, points=coarse), self.search.tolerance * self.points.total
-        best = current = max(self.lone_branches(), key=self.score)
-        while len(current.forms) < MOST_BRANCHES:
-            found = quick.extended(quick.em(current, SETTLING_STEPS))
-            if found is None:
-                break
-            found = self.em(found, SETTLING_STEPS)
-            # A branch that nearly pays may prepare one that does.
-            promising = current is best and found.loglik > best.loglik + 2 * self.points.price
-            if self.score(found) > self.score(best):
-                best = found
-            elif not promising:
-                break
-            current = found
+
+        def enlarge(m: Mixture) -> Mixture | None:
+            if len(m.forms) >= MOST_BRANCHES:
+                return None
+            found = quick.extended(quick.em(m, SETTLING_STEPS))
+            return None if found is None else self.em(found, SETTLING_STEPS)
+
+        def patience(best: Mixture, latest: Mixture) -> int:
+            """A branch that nearly pays for itself earns the search one more step."""
+            return 2 if latest.loglik > best.loglik + 2 * self.points.price else 1
+
+        best, _ = grow(max(self.lone_branches(), key=self.score), enlarge, self.score, patience)
         return self.em(best, self.search.max_iterations, tolerance)

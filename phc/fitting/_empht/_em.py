@@ -30,7 +30,7 @@ from phc.fitting._empht._grid import (
     search_bits,
 )
 from phc.fitting._erlang import _hyper_erlang
-from phc.fitting._search import Fitted, Run, Search, best_of, leaders, race
+from phc.fitting._search import Fitted, Run, Search, best_before_decline, best_of, leaders, race
 from phc.fitting._task import Task
 from phc.models import PhaseType, families
 
@@ -203,12 +203,8 @@ def chain_score(run: Run, points: Points) -> float:
 
 
 def chain_by_bic(points: Points, search: Search, most: int) -> Run:
-    candidates: list[Run] = []
-    for run in chains_by_order(points, most, search):
-        candidates.append(run)
-        best = max(candidates, key=lambda c: chain_score(c, points))
-        if len(candidates) >= best.theta.shape[1] + PATIENCE:
-            break
+    chains = chains_by_order(points, most, search)
+    best = best_before_decline(chains, lambda run: chain_score(run, points), PATIENCE)
     return require_finite([best])[0]
 
 

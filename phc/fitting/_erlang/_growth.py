@@ -25,7 +25,7 @@ from phc.fitting._erlang._em import (
     with_shapes,
     within_order,
 )
-from phc.fitting._search import Run, best_of
+from phc.fitting._search import Run, best_of, grow
 
 MOST_BRANCHES = 40
 INSERTIONS, SPLITS = 5, 4  # the new branches, and the branches to split, that a stage tries
@@ -171,11 +171,22 @@ def grown(
     the likelihood of the cells.
     """
     price = max(price, LEAST_GAIN * em.points.total)
-    catalogue, best = catalogue_for(em), first_branch(em)
+    catalogue = catalogue_for(em)
 
-    def respread(em: ErlangEM, run: Run) -> tuple[ErlangEM, Run]:
+    def score(run: Run) -> float:
+        return run.objective - price * parameter_count(run.theta)
+
+    def enlarge(run: Run) -> Run | None:
+        has_room = run.theta.shape[1] < min(most_branches, em.max_order)
+        return with_one_more(em, catalogue, run.theta) if has_room else None
+
+    def patience(best: Run, latest: Run) -> int:
+        return PATIENCE + (latest.theta.shape[1] >= MANY_BRANCHES)
+
+    def respread(run: Run) -> Run:
+        nonlocal em
         if rounding is None:
-            return em, run
+            return run
         for _ in range(2):
             spread = rounding.spread(partial(log_terms, theta=run.theta))
             em = replace(em, points=search_bins(spread, em.max_order))
@@ -183,26 +194,13 @@ def grown(
             run = em.rounded(
                 em.run(run.theta, STEPS_AFTER_SPREADING, long_branches(run.theta)).theta
             )
-        return em, run
+        return run
 
-    def beats(new: Run, old: Run) -> bool:
-        added = parameter_count(new.theta) - parameter_count(old.theta)
-        return new.objective - old.objective > price * added
-
-    em, best = respread(em, best)
-    latest = best
-    for size in range(2, min(most_branches, em.max_order) + 1):
-        if size > best.theta.shape[1] + PATIENCE + (size > MANY_BRANCHES):
-            break
-        latest = with_one_more(em, catalogue, latest.theta)
-        if beats(latest, best):
-            em, best = respread(em, latest)
-            latest = best
+    best, latest = grow(first_branch(em), enlarge, score, patience, respread)
     # Greedy growth leaves early branches that later ones have made needless.
     while latest.theta.shape[1] > max(1, best.theta.shape[1] - 1):
         latest = with_one_less(em, latest.theta)
-        if beats(latest, best):
-            best = latest
+        best = max(best, latest, key=score)
     return best
 
 

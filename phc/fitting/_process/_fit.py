@@ -15,7 +15,7 @@ from phc.core import (
     require_each,
     require_memory,
 )
-from phc.data import dependence
+from phc.data import dependence, grid_step
 from phc.errors import InputError
 from phc.fitting._process import _comparison, _likelihood
 from phc.fitting._process._auto import MOST_PHASES, ChainSearch, Checked
@@ -24,7 +24,7 @@ from phc.fitting._process._independence import looks_independent
 from phc.fitting._process._moments import by_moments
 from phc.fitting._process._replay import Replay
 from phc.fitting._process._result import ProcessFit
-from phc.fitting._process._series import SHORTEST, Series, grid_step
+from phc.fitting._process._series import Series
 from phc.fitting._result import DIFFERENCES
 from phc.fitting._search import checked_order, random_for
 from phc.models import ArrivalProcess
@@ -110,7 +110,7 @@ def doubts_on(series: Series, gaps: Array, rng: np.random.Generator) -> Iterator
     step, scaled = series.step, gaps / gaps.mean()
     if series.zero and not step:
         # Where many arrivals share each stamp, no gap may be longer than one step.
-        step = grid_step(scaled[scaled >= SHORTEST], recurring=1)
+        step = grid_step(scaled)
     if step > COARSE_STEP:
         yield (
             f"The stamps' step is {step:.3g} mean gaps. The model follows the batches that "

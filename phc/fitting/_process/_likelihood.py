@@ -18,6 +18,7 @@ from phc._native.traffic import hidden_em
 from phc.core import Array
 from phc.fitting._process._chain import HiddenChain
 from phc.fitting._process._series import Series
+from phc.fitting._search import best_before_decline
 
 SEARCH_LENGTH = 30_000  # gaps; the search reads an excerpt, and only its winner reads them all
 TRIAL_STEPS, FULL_STEPS = 12, 150
@@ -153,11 +154,14 @@ class Estimator:
         best = max((self.run(t.chain, TRIAL_STEPS, free_shapes) for t in better), key=score)
         return self.run(best.chain, FULL_STEPS, free_shapes)
 
-    def growing(self, most_branches: int, rng: np.random.Generator) -> Iterator[Scored]:
+    def growing(
+        self, most_branches: int, rng: np.random.Generator, advance: Callable[..., None]
+    ) -> Iterator[Scored]:
         """The best chain that was found with one branch, with two, and so on."""
         best = self.run(HiddenChain.plain(np.ones(1), np.ones(1), np.ones(1)), TRIAL_STEPS)
         yield best
         for branches in range(2, min(most_branches, self.phases) + 1):
+            advance(stage=f"{branches} branches")
             starts = list(self.starts_from(best.chain))
             starts = [starts[k] for k in rng.permutation(len(starts))[:MOST_SPLITS]]
             starts += [self.random_start(branches, rng) for _ in range(RANDOM_STARTS)]
@@ -174,15 +178,20 @@ def by_information(
     """Chains of one branch, of two, and so on to the best by BIC. Their shapes are real."""
     search = estimator.for_search()
     length = len(search.series)
-    chains, values = [], []
-    for loglik, chain in search.growing(most_branches, rng):
-        advance(stage=f"{chain.branches} branches")
-        chains.append(chain)
-        penalty = search.parameters(chain.branches) * math.log(length) / 2
-        values.append(loglik - penalty - LEAST_GAIN * length * chain.branches)
-        if len(values) - np.argmax(values) > PATIENCE:
-            break
-    return chains[: np.argmax(values) + 1]
+    chains = []
+
+    def penalised(scored: Scored) -> float:
+        branches = scored.chain.branches
+        penalty = search.parameters(branches) * math.log(length) / 2
+        return scored.loglik - penalty - LEAST_GAIN * length * branches
+
+    def candidates() -> Iterator[Scored]:
+        for scored in search.growing(most_branches, rng, advance):
+            chains.append(scored.chain)
+            yield scored
+
+    best = best_before_decline(candidates(), penalised, PATIENCE)
+    return chains[: best.chain.branches]
 
 
 def of_best_order(
@@ -207,13 +216,8 @@ def of_order(
     """The likeliest chain that is found with at most the estimator's phases."""
     estimator = replace(estimator, phase_cost=0)
     search = estimator.for_search()
-    found: list[Scored] = []
-    for _, chain in search.growing(MOST_BRANCHES, rng):
-        advance(stage=f"{chain.branches} branches")
-        found.append(search.finish(chain))
-        if chain.branches - max(found, key=score).chain.branches >= PATIENCE:
-            break
-    best = max(found, key=score)
+    found = (search.finish(chain) for _, chain in search.growing(MOST_BRANCHES, rng, advance))
+    best = best_before_decline(found, score, PATIENCE)
     while best.chain.order <= FEW_PHASES and (starts := list(neighbours(best.chain, search))):
         advance(stage="moving phases")
         trial = search.best_of(starts, free_shapes=False)

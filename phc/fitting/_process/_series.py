@@ -1,4 +1,4 @@
-"""A trace as EM reads it: in units of its mean gap, and in narrow bins."""
+"""Prepares a trace for EM: the gaps are divided by their mean and put into narrow bins."""
 
 from dataclasses import dataclass, replace
 
@@ -6,35 +6,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phc.core import Array, Indices
+from phc.data import grid_step
 
-BIN_WIDTH = 0.01  # of a logarithm; an Erlang of 400 phases is still five times as wide
-# A gap of 0 becomes an exponential that is this short beside the mean, and beside the least gap.
-ZERO_BY_MEAN, ZERO_BY_LEAST = 1e-3, 0.1
-SHORTEST = 1e-9  # in mean gaps; anything shorter counts as 0, which bounds the stiffness
-GRID_TOLERANCE = 0.02  # of a step: differences of large stamps carry the error of the stamps
-LEAST_ON_GRID = 0.99
-FARTHEST_STEP = 10  # beyond so many steps, no Erlang is narrow enough to notice the grid
+# The width of a bin on a log scale. An Erlang distribution of 400 phases is five times as wide.
+BIN_WIDTH = 0.01
+# A gap of 0 is replaced by an exponential time. Its mean is at most these shares of the mean gap
+# and of the smallest positive gap.
+ZERO_SHARE_OF_MEAN, ZERO_SHARE_OF_SMALLEST = 1e-3, 0.1
+MIN_GAP = 1e-9  # A shorter gap, in mean gaps, counts as 0. This bounds the model's stiffness.
+MAX_VISIBLE_STEPS = 10  # No branch is narrow enough to notice a grid beyond this many steps.
 EXCERPT_BLOCKS = 25
 
 
-def grid_step(positive: Array, recurring: int = 3) -> float:
-    """The step to which the stamps were rounded, or 0 if they were not, or too finely to matter.
-
-    Its first `recurring` multiples must each be seen twice. One alone may be a true period.
-    """
-    least = positive.min()
-    step = float(np.median(positive[positive < least * (1 + 2 * GRID_TOLERANCE)]))
-    multiples = positive[positive < (FARTHEST_STEP + 0.5) * step] / step
-    whole = np.round(multiples)
-    on_grid = np.abs(multiples - whole) < GRID_TOLERANCE * whole
-    counts = np.bincount(whole[on_grid].astype(np.intp), minlength=recurring + 1)
-    is_grid = on_grid.mean() >= LEAST_ON_GRID and counts[1 : recurring + 1].min() > 1
-    return step if is_grid else 0.0
+def rounding_step(gaps: Array) -> float:
+    """The step of the timestamps, or 0 if it is too fine to matter or may be a true period."""
+    step = grid_step(gaps)
+    is_visible = np.any((gaps > step / 2) & (gaps < MAX_VISIBLE_STEPS * step))
+    return step if is_visible and gaps.max() > 1.5 * step else 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """A symbol is a bin of gaps in one regime."""
+    """A trace as a sequence of symbols. Each symbol stands for one bin of gaps in one regime."""
 
     sequence: NDArray[np.int32]  # each gap's symbol
     regime: NDArray[np.int32]  # each symbol's regime
@@ -46,13 +39,17 @@ class Series:
     def of(gaps: Array) -> "Series":
         """The gaps have mean 1.
 
-        A rounded gap stands for its cell. It gets the mean logarithm of that cell, so that no
-        state gains by growing a spike on it.
+        A rounded gap stands for the interval of gaps that round to it. It is given the mean
+        logarithm of that interval, so that a spike on the rounded value gains no likelihood.
         """
-        is_zero = gaps < SHORTEST
+        is_zero = gaps < MIN_GAP
         positive = gaps[~is_zero]
-        step = grid_step(positive)
-        zero = min(ZERO_BY_MEAN, ZERO_BY_LEAST * positive.min()) if is_zero.any() else 0.0
+        step = rounding_step(np.where(is_zero, 0, gaps))
+        zero = (
+            min(ZERO_SHARE_OF_MEAN, ZERO_SHARE_OF_SMALLEST * positive.min())
+            if is_zero.any()
+            else 0.0
+        )
         x = np.where(is_zero, zero, gaps)
         logs = np.log(x)
         bins = ((logs - logs.min()) / BIN_WIDTH).astype(np.intp)
@@ -80,7 +77,7 @@ class Series:
         return self.recoded(labels * self.table.shape[1] + self.sequence)
 
     def excerpt(self, length: int) -> "Series":
-        """About so many gaps, in runs from all over the series."""
+        """About `length` gaps, in blocks that are spread evenly over the series."""
         if len(self) <= length:
             return self
         run = length // EXCERPT_BLOCKS
