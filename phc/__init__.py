@@ -15,7 +15,7 @@ if importlib.util.find_spec("phc._native.model") is None:
 
 from phc import forms
 from phc._version import __version__
-from phc.core import publish as _publish
+from phc.core import Note, publish as _publish
 from phc.errors import (
     AccuracyError,
     FormatError,
@@ -84,6 +84,7 @@ __all__ = [
     "LimitError",
     "MatrixExponential",
     "ModelError",
+    "Note",
     "PhaseType",
     "PhcError",
     "ProcessSampler",

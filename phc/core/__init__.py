@@ -50,7 +50,7 @@ from phc.core.matrices import (
     visits as visits,
     with_diagonal as with_diagonal,
 )
-from phc.core.notes import Note as Note
+from phc.core.notes import Note as Note, with_advice as with_advice
 from phc.core.pickling import publish as publish
 from phc.core.progress import progress_bar as progress_bar
 from phc.core.representation import (

@@ -135,8 +135,7 @@ def as_flag(value: Any, name: str) -> bool:
 def unwrapped(value: Any) -> Any:
     """The model of a fit's result, which is accepted wherever that model is; else the value."""
     if type(value).__module__.startswith("phc.fitting"):
-        fields = getattr(value, "__dict__", {})
-        return fields.get("process", fields.get("dist", value))
+        return getattr(value, "model", value)
     return value
 
 

@@ -1,6 +1,8 @@
 """Fits phase-type distributions to data, to moments and to densities."""
 
 from phc.core import publish
+from phc.fitting._advice import for_the_command as for_the_command
+from phc.fitting._base import Fit as Fit
 from phc.fitting._density import fit_density
 from phc.fitting._discrete._fit import checked_counts as checked_counts, fit_discrete
 from phc.fitting._fit import fit
@@ -14,17 +16,7 @@ from phc.fitting._process._fit import (
     fit_process,
 )
 from phc.fitting._process._result import ProcessFit
-from phc.fitting._result import (
-    CENSOR as CENSOR,
-    DIFFERENCES as DIFFERENCES,
-    LOOK as LOOK,
-    LOOK_AT_COUNTS as LOOK_AT_COUNTS,
-    PROCESS as PROCESS,
-    SHIFT as SHIFT,
-    SUBTRACT as SUBTRACT,
-    FitResult,
-    structure_of as structure_of,
-)
+from phc.fitting._result import FitResult, structure_of as structure_of
 
 __all__ = [
     "METHODS",

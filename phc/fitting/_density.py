@@ -244,5 +244,5 @@ def fit_density(
         ks=ks,
         total_weight=1.0,
         notes=fitted.notes,
-        warnings=fitted.warnings + (NOT_CONVERGED,) * (not fitted.converged),
+        warnings=fitted.warnings if fitted.converged else (*fitted.warnings, NOT_CONVERGED),
     )

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from phc.core import require_choice
 from phc.data import as_observations
 from phc.fitting._delays._shift import shifted_model
-from phc.fitting._diagnostics import judged
+from phc.fitting._judging._diagnostics import judged
 from phc.fitting._methods import METHODS, own_options
 from phc.fitting._request import Request, checked_resolution
 from phc.fitting._result import FitResult
@@ -141,4 +141,4 @@ def fit(
         seen = as_observations(data, weights, censored)
         request = Request(method, order, options, checked_resolution(resolution, seen), search)
         request.require_suits(seen)
-        return judged(shifted_model(shift, seen, request), seen, method)
+        return judged(shifted_model(shift, seen, request), seen, method, data)

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from phc.core import as_time
+from phc.core import Note, as_time
 from phc.data import Heaps, Observations, Rounding
 from phc.errors import InputError
 from phc.fitting._methods import TABLE
@@ -72,10 +72,13 @@ class Request:
         if self.resolution == 0 or heaps is None or not heaps.is_followed_by(fitted.dist):
             return fitted
         last = heaps.stretches[-1]
-        note = (
+        note = Note(
             "Some durations end just when others are censored, as at an inspection. Each such end "
             f"was taken as an interval: {delay + last.upper:g} as any time after "
-            f"{delay + last.lower:g}."
+            f"{delay + last.lower:g}.",
+            "inspections",
+            lower=float(delay + last.lower),
+            upper=float(delay + last.upper),
         )
         fitted = self.run_method(heaps.spread, delay)
         return fitted._replace(notes=(*fitted.notes, note))

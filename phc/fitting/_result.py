@@ -1,21 +1,21 @@
 """The result of a fit."""
 
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
-from phc.core import unwrapped
+from phc.core import Note, cell, unwrapped
+from phc.fitting._advice import advised
+from phc.fitting._base import Fit
+from phc.fitting._report import Row, comparison_row, interval_text, likelihood_rows
 from phc.models import PhaseType
 
 Comparison: TypeAlias = dict[str, dict[str, float | None]]
 
-SHORTEST_PREFIX_NAMED = 11  # phases at one rate that end a chain, and so imitate a delay
-NOT_CONVERGED = "The fit did not converge; raise max_iterations, or lower the order."
-# Advice that names an argument or a function. The command words it in its own options.
-SHIFT, SUBTRACT, DIFFERENCES = 'shift="auto"', "Subtract a fixed delay", "fit their np.diff"
-CENSOR, PROCESS = "mark them as censored", "fit_process"
-LOOK = "Look at phc.plot.fit, and try a higher order or another method."
-LOOK_AT_COUNTS = "Look at phc.plot.fit, and try a higher order."
+# A chain that ends with at least this many phases of one rate is described as having a delay.
+MIN_PHASES_FOR_A_DELAY = 11
+NOT_CONVERGED = advised(Note("The fit did not converge.", "not_converged"), "raise_iterations")
+MOMENT_LABELS = {"moment2": "2nd moment", "moment3": "3rd moment"}
 
 
 def counted(count: int, one: str, many: str) -> str:
@@ -39,7 +39,7 @@ def structure_of(dist: PhaseType) -> str:
         case "bidiagonal":
             rates = given["rates"]
             prefix = rates.count(rates[-1])
-            if SHORTEST_PREFIX_NAMED <= prefix < len(rates) and not any(given["alpha"][-prefix:]):
+            if MIN_PHASES_FOR_A_DELAY <= prefix < len(rates) and not any(given["alpha"][-prefix:]):
                 return (
                     f"bidiagonal {order}: a delay of about {prefix / rates[-1]:.4g} from "
                     f"{prefix:,} phases, plus a CF-1 of order {len(rates) - prefix}"
@@ -53,11 +53,11 @@ def structure_of(dist: PhaseType) -> str:
 
 
 @dataclass(frozen=True, repr=False)
-class FitResult:
+class FitResult(Fit):
     """A fitted model, and what is needed to judge it.
 
     The model's own methods can be called on the result: `r.mean()` is `r.dist.mean()`, and
-    `2 * r` is `2 * r.dist`.
+    `2 * r` is `2 * r.dist`. `report()` gives the text that `phc fit` prints.
 
     Attributes
     ----------
@@ -85,10 +85,11 @@ class FitResult:
         The rows of positive weight, and how many of them are right-censored.
     total_weight, censored_weight : float
         The weights of those rows; `loglik / total_weight` is the log-likelihood a point.
-    notes : tuple of str
-        What was done with the data, in sentences: zeros, rounding, weights.
-    warnings : tuple of str
-        Reasons to distrust the fit, in sentences.
+    notes : tuple of Note
+        How the data were read, and what was done with their zeros, rounding and weights.
+    warnings : tuple of Note
+        Reasons to distrust the fit, those of the file's reader included. Each is a string, and
+        also has a `code` and `fields`.
     n_phases : int
         The phases of the model; this and the rest are set only by a fit to data.
     delays : tuple of float
@@ -102,6 +103,11 @@ class FitResult:
     quantile_intervals : dict or None
         For each of the `quantiles`, ``[low, high]``: the true quantile lies between them with 95%
         confidence, if the values are independent. An end that the data cannot tell is None.
+    unit : str or None
+        The unit of the data and the model, if a `Trace` gave one.
+    source : dict or None
+        What was fitted: the "file", its "format", the "column", the "form" of the data, and what
+        the file "stated" about them.
 
     Examples
     --------
@@ -111,6 +117,8 @@ class FitResult:
     >>> r.quantile_intervals["0.99"][1] is None  # 200 values set no upper bound
     True
     """
+
+    _MODEL_FIELD = "dist"
 
     dist: Any  # a union would fail the type checks of programs that read a PhaseType's matrix
     method: str
@@ -124,8 +132,8 @@ class FitResult:
     n_points: int = 0
     n_censored: int = 0
     total_weight: float = 0.0
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
+    warnings: tuple[Note, ...] = ()
     # The first release's pickles lack the rest, so each needs a plain default.
     censored_weight: float = 0.0
     n_phases: int = 0
@@ -136,26 +144,63 @@ class FitResult:
     quantile_intervals: dict[str, list[float | None]] | None = field(default=None, hash=False)
     buckets: Comparison | None = field(default=None, hash=False)
 
-    def as_dict(self) -> dict[str, Any]:
-        """Every field but the model, as plain data.
+    def _derived(self) -> dict[str, Any]:
+        return {
+            "order": self.n_phases or self.dist.order,
+            "mass_at_zero": self.dist.mass_at_zero,
+            "loglik_per_point": self.loglik / (self.total_weight or math.nan),
+        }
 
-        Returns
-        -------
-        dict
-            It suits `phc.save(r.dist, path, notes=...)`.
+    def _extent(self) -> list[str]:
+        source, weight = self.source or {}, self.total_weight
+        form = source["form"]
+        nouns = {"histogram": "filled buckets", "values": "gaps" if source["gaps"] else "values"}
+        parts = [f"{self.n_points:,} {nouns.get(form, form)}"]
+        if abs(weight - self.n_points) > 1e-9 and (form != "quantiles" or weight > 1.5):
+            parts.append(f"total weight {weight:,.10g}")
+        if self.censored_weight:
+            where = "in the open bucket" if form == "histogram" else "censored"
+            parts.append(f"{self.censored_weight:,.10g} {where}")
+        return parts
 
-        Examples
-        --------
-        >>> phc.fit([1.0, 2.0, 6.0]).as_dict()["n_points"]
-        3
-        """
-        return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "dist"}
+    def _tables(self) -> list[list[Row]]:
+        rows: list[Row] = [("structure", self.structure)]
+        if self.dist.mass_at_zero:
+            rows.append(("mass at zero", self.dist.mass_at_zero))
+        state = "converged" if self.converged else "NOT converged"
+        rows += [("method", f"{self.method}, {state}"), *likelihood_rows(self, self.total_weight)]
+        if not math.isnan(self.ks):
+            chance = self.ks_by_chance
+            scale = f" (chance alone gives up to {chance:.3g})" if chance else ""
+            rows.append(("KS distance", f"{self.ks:.3g}{scale}"))
+        if peaks := (self.source or {}).get("peaks"):
+            rows.append(("peaks", ",".join(f"{x:.15g}" for x in peaks)))
+        return [rows, self._comparison_table()]
 
-    def __getattr__(self, name: str) -> Any:
-        dist = vars(self).get("dist")  # it is absent while a pickle is loaded
-        if name.startswith("_") or not hasattr(type(dist), name):
-            raise AttributeError(f"'FitResult' object has no attribute {name!r}")
-        return getattr(dist, name)
+    def _comparison_table(self) -> list[Row]:
+        if self.moments is None or self.quantiles is None or self.quantile_intervals is None:
+            return []
+        is_estimated = self.n_censored and self.buckets is None
+        heading = "data (Kaplan-Meier)" if is_estimated else "data"
+        rows: list[Row] = [("", heading, "model", "difference", "data's 95% interval")]
+        for name, pair in self.moments.items():
+            rows.append(comparison_row(MOMENT_LABELS.get(name, name), **pair))
+        for q, pair in self.quantiles.items():
+            low, high = self.quantile_intervals[q]
+            row = comparison_row(f"{100 * float(q):.10g}% quantile", **pair)
+            rows.append((*row, interval_text(low, high, pair["model"])))
+        for edge, pair in (self.buckets or {}).items():
+            data, model = pair["data"] or 0.0, pair["model"] or 0.0
+            difference = f"{round(model - data, 5) + 0.0:+.5f}"
+            rows.append((f"share up to {cell(float(edge))}", data, model, difference))
+        return rows
+
+    def _headline(self) -> list[str]:
+        figures = {"loglik": self.loglik, "aic": self.aic, "bic": self.bic}
+        shown = [f"{name}={value:.8g}" for name, value in figures.items() if not math.isnan(value)]
+        if not math.isnan(self.ks):
+            shown.append(f"ks={self.ks:.3g}")
+        return [*shown, f"converged={self.converged}"]
 
     # Operators do not pass through `__getattr__`. Each gives a model.
     __array_ufunc__ = None
@@ -176,11 +221,3 @@ class FitResult:
 
     def __truediv__(self, divisor: float) -> Any:
         return self.dist / divisor
-
-    def __repr__(self) -> str:
-        figures = {"loglik": self.loglik, "aic": self.aic, "bic": self.bic}
-        shown = [f"{name}={value:.8g}" for name, value in figures.items() if not math.isnan(value)]
-        shown += [f"ks={self.ks:.3g}"] * (not math.isnan(self.ks))
-        head = ", ".join([f"method={self.method!r}", *shown, f"converged={self.converged}"])
-        remarks = [f"note: {n}" for n in self.notes] + [f"warning: {w}" for w in self.warnings]
-        return "\n  ".join([f"<FitResult {head}", self.structure, *remarks]) + ">"

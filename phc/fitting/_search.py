@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from phc.core import Array, as_count, as_positive, progress_bar, require_order
+from phc.core import Array, Note, as_count, as_positive, progress_bar, require_order
 from phc.errors import LimitError
 from phc.sampling import Seed, stream_key
 
@@ -31,8 +31,8 @@ class Fitted(NamedTuple):
     dist: Any
     parameters: int
     converged: bool = True
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
+    warnings: tuple[Note, ...] = ()
     resolution: float = 0.0
     delays: tuple[float, ...] = ()
     structure: str = ""

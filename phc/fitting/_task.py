@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from phc.core import as_count, as_vector, require_order
+from phc.core import Note, as_count, as_vector, require_order
 from phc.data import Observations, Points, Rounding
 from phc.errors import InputError, LimitError
 from phc.fitting._search import Fitted, Search
@@ -39,9 +39,12 @@ class Task:
     def noting_cells(self, fitted: Fitted) -> Fitted:
         if self.rounding is None:
             return fitted
-        note = (
-            f"The values look rounded, to about {self.rounding.typical_width * self.unit:.3g}, so "
-            "each was taken as an interval and ties grow no spikes."
+        step = self.rounding.typical_width * self.unit
+        note = Note(
+            f"The values look rounded, to about {step:.3g}, so each was taken as an interval and "
+            "ties grow no spikes.",
+            "rounded",
+            step=step,
         )
         return fitted._replace(notes=(*fitted.notes, note))
 

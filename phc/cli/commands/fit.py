@@ -134,10 +134,12 @@ def fit_options(arguments: argparse.Namespace) -> dict[str, Any]:
 def require_plain(
     arguments: argparse.Namespace, kind: str, methods: tuple[str, ...], shared: tuple[str, ...] = ()
 ) -> None:
-    """Another kind of model takes only the `shared` ones of the options that tune a time's fit."""
+    """Refuses the options that tune only the fit of a duration, except those in `shared`."""
     given = [key for key in TUNING if key not in shared and getattr(arguments, key) is not None]
-    for key in given + ["interactive"] * arguments.interactive:
-        raise InputError(f"{flag(key)} does not go with {kind}; leave one of them out")
+    if arguments.interactive:
+        given.append("interactive")
+    if given:
+        raise InputError(f"{flag(given[0])} does not go with {kind}; leave one of them out")
     if arguments.method not in (None, *methods):
         raise InputError(f"with {kind}, --method must be one of {', '.join(methods)}")
 
@@ -157,12 +159,12 @@ def require_outputs(arguments: argparse.Namespace) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from phc.cli import fit_report, process_report
+    from phc.cli import fit_report
 
     if arguments.process:
         require_plain(arguments, "--process", PROCESS_METHODS)
         require_outputs(arguments)
-        process_report.run(arguments, data_options.read(arguments.file, arguments))
+        fit_report.fit_process(arguments, data_options.read(arguments.file, arguments))
         return
     if arguments.discrete:
         require_plain(arguments, "--discrete", ("auto",), ("starts", "max_iterations", "tolerance"))
@@ -170,4 +172,4 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.discrete:
         del settings["method"]
     require_outputs(arguments)
-    fit_report.run(arguments, data_options.read(arguments.file, arguments), settings)
+    fit_report.fit_distribution(arguments, data_options.read(arguments.file, arguments), settings)

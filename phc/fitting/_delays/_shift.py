@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from phc.core import as_time
+from phc.core import Note, as_time
 from phc.data import Empirical, Observations, require_variety
 from phc.errors import InputError
 from phc.fitting._auto import plainest, preferred
@@ -23,7 +23,7 @@ from phc.fitting._delays._modes import (
 from phc.fitting._delays._scoring import Mixture, Scoring
 from phc.fitting._erlang._em import as_distribution, mixture_of
 from phc.fitting._erlang._hyper_erlang import DEFAULT_MAX_ORDER, phase_cost
-from phc.fitting._goodness_of_fit import strayed_quantiles
+from phc.fitting._judging._goodness_of_fit import quantiles_outside
 from phc.fitting._request import Request, share_of_zeros
 from phc.fitting._result import counted, structure_of
 from phc.fitting._search import Fitted
@@ -73,11 +73,13 @@ def behind(delay: float, seen: Observations, request: Request) -> Fitted:
     except InputError as error:
         raise type(error)(f"once the delay of {delay:g} is subtracted, {error}") from None
     fitted = request.phase_type(rest, delay)
-    note = f"{100 * share_of_zeros(rest):.4g}% of the values equal the delay; so do the model's."
+    share = share_of_zeros(rest)
+    text = f"{100 * share:.4g}% of the values equal the delay; so do the model's."
+    notes = (Note(text, "atom_at_delay", share=share),) if rest.zeros else ()
     return fitted._replace(
         dist=with_zeros([fitted.dist + delay], [1.0], seen),
         parameters=fitted.parameters + bool(seen.zeros),
-        notes=fitted.notes + (note,) * bool(rest.zeros),
+        notes=fitted.notes + notes,
         structure=f"a delay of {delay:.8g}, plus {structure_of(fitted.dist)}",
         phases=fitted.dist.order,
         delays=(delay,),
@@ -204,7 +206,7 @@ def with_found_delays(seen: Observations, request: Request) -> Fitted:
     if contenders and len(found) > MOST_BRANCHES - PATIENCE:
         # The branches ran out, as on the teeth of a comb, perhaps before any served the tail.
         data = Empirical(seen)
-        if strayed_quantiles(data, delayed) and not strayed_quantiles(data, contenders[0]):
+        if quantiles_outside(data, delayed) and not quantiles_outside(data, contenders[0]):
             return contenders[0]
     return preferred([*contenders, delayed], score)
 
@@ -214,5 +216,5 @@ def shifted_model(shift: Any, seen: Observations, request: Request) -> Fitted:
     if delay != "auto":
         return behind(delay, seen, request) if delay else request.phase_type(seen)
     fitted = with_found_delays(seen, request)
-    note = "No fixed delay improves the fit enough, so the model has none."
+    note = Note("No fixed delay improves the fit enough, so the model has none.", "no_delay")
     return fitted if fitted.delays else fitted._replace(notes=(*fitted.notes, note), sought=True)

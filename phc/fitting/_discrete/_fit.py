@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phc.core import as_vector, require_each
+from phc.core import Note, as_vector, require_each
 from phc.data import Empirical, Observations, as_observations
 from phc.errors import InputError, LimitError
-from phc.fitting._diagnostics import judged
 from phc.fitting._discrete._chains import chain_by_bic, chain_em, chain_model, chain_of_order
 from phc.fitting._discrete._mixtures import PHASE_COST, MixtureSearch
 from phc.fitting._discrete._points import CountPoints
+from phc.fitting._judging._diagnostics import judged
 from phc.fitting._result import FitResult
 from phc.fitting._search import MAX_ITERATIONS, TOLERANCE, Fitted, Search, checked_order, searching
 from phc.models import DiscretePhaseType
@@ -118,8 +118,10 @@ def of_order(fitted: Fitted, order: int) -> Fitted:
     padded = DiscretePhaseType(
         np.pad(dist.alpha, spare), np.pad(dist.T, spare), dist.mass_at_zero, exits
     )
-    note = (
-        f"The best model found needs only {dist.order:,} of the phases; it never enters the rest."
+    note = Note(
+        f"The best model found needs only {dist.order:,} of the phases; it never enters the rest.",
+        "unused_phases",
+        used=dist.order,
     )
     return fitted._replace(dist=padded, notes=(*fitted.notes, note))
 
@@ -201,7 +203,9 @@ def fit_discrete(
         else:
             best = max(found, key=lambda c: c.score(price)).fitted
         if (longest := best.dist.ppf(1)) < math.inf:
-            best = best._replace(notes=(f"The model never gives a count above {longest:,.0f}.",))
+            text = f"The model never gives a count above {longest:,.0f}."
+            best = best._replace(notes=(Note(text, "bounded", maximum=float(longest)),))
         if seen.censored_rows:
-            best = best._replace(notes=(*best.notes, "A censored count k means more than k."))
-        return judged(of_order(best, order) if order else best, seen, "discrete")
+            note = Note("A censored count k means more than k.", "censored_counts")
+            best = best._replace(notes=(*best.notes, note))
+        return judged(of_order(best, order) if order else best, seen, "discrete", counts)

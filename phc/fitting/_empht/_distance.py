@@ -16,7 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phc.core import Array, as_count, cached_property, require_choice
+from phc.core import Array, Note, as_count, cached_property, require_choice
 from phc.data import Bins, Points, kaplan_meier
 from phc.errors import InputError
 from phc.fitting._empht import _em
@@ -210,7 +210,8 @@ def by_distance(target: Target, order: int | None, tail: int, search: Search) ->
     descent = Descent(target, n + tail, search, search_bits(n) + 1, chains[0] if tail else None)
     candidates = race(starts, lambda free, steps: descent.run(layout, free, steps), ROUNDS)
     best = descent.finish(layout, candidates[0].theta)
-    notes = (f"A hyperexponential tail added {tail} phases to the body's {n}.",) if tail else ()
+    text = f"A hyperexponential tail added {tail} phases to the body's {n}."
+    notes = (Note(text, "tail_phases", tail=tail, body=n),) if tail else ()
     dist = _em.as_cf1(layout.model(best.theta))
     return Fitted(dist, 2 * (n + tail) - 1, best.converged, notes, _em.order_warnings(order, n))
 

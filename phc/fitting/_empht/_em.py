@@ -16,9 +16,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from phc.core import Array
+from phc.core import Array, Note
 from phc.data import Points
 from phc.errors import AccuracyError, LimitError
+from phc.fitting._advice import advised
 from phc.fitting._empht._grid import (
     POLISHING_BITS,
     Grid,
@@ -230,9 +231,10 @@ def as_coxian(model: Array) -> PhaseType:
     return families.coxian(rates_of(model)[::-1], onward)
 
 
-def order_warnings(asked: int | None, found: int) -> tuple[str, ...]:
+def order_warnings(asked: int | None, found: int) -> tuple[Note, ...]:
     if asked is None and found == MOST_PHASES_BY_BIC:
-        return (f"The search for an order ended at its limit, {found}; pass a higher order.",)
+        text = f"The search for an order ended at its limit, {found}."
+        return (advised(Note(text, "order_limit", order=found), "raise_order"),)
     return ()
 
 

@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 
 from phc.core import (
     Array,
+    Note,
     as_count,
     as_flag,
     as_positive,
@@ -40,6 +41,7 @@ from phc.fitting._erlang._em import (
 )
 from phc.fitting._erlang._growth import grown
 from phc.fitting._erlang._hyper_erlang import DEFAULT_MAX_ORDER, open_fit, penalised_em, polished
+from phc.fitting._result import counted
 from phc.fitting._search import Fitted, Run, Search, best_of
 from phc.fitting._task import MOST_PARTS, Task, require_branches
 
@@ -90,7 +92,8 @@ def by_segments(
     if refine:
         em = penalised_em(points, search, max_order)
         run = polished(points, em, [em.relaxed(theta).theta if erlangs else theta])
-    note = f"max_cv={max_cv:g} split the data into {len(starts)} segment{'s' * (len(starts) > 1)}."
+    text = f"max_cv={max_cv:g} split the data into {counted(len(starts), 'segment', 'segments')}."
+    note = Note(text, "segments", count=len(starts))
     return open_fit(run)._replace(notes=(note,))
 
 
@@ -168,7 +171,11 @@ def at_peaks(points: Points, max_order: int, peaks: Array, refine: bool, search:
         sharp = refined(em, mixture_of(totals, peaks, np.maximum(4 * shapes, SHARP_SHAPE)), refine)
         best = polished(points, em, [best_of([best, sharp]).theta])
     idle = int((np.exp(best.theta[0]) * points.total < 0.5).sum())
-    warning = f"No data support {idle} of the peaks; remove or move those."
+    warning = Note(
+        f"No data support {idle} of the peaks; remove or move those.",
+        "unsupported_peaks",
+        count=idle,
+    )
     return open_fit(best)._replace(warnings=(warning,) if idle else ())
 
 

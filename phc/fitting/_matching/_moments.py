@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from phc._native.model import MAX_ORDER
-from phc.core import Array, as_count, as_flag, as_vector, require_each
+from phc.core import Array, Note, as_count, as_flag, as_vector, require_each
 from phc.errors import InputError, StructureError
 from phc.fitting._matching._closed_forms import (
     TOLERANCE,
@@ -188,9 +188,11 @@ def matched(moments: Array, mean: float, order: int | None, nearest: bool) -> Fi
     dist = nearest_of(moments, order)
     errors = dist.moment(np.arange(1, len(moments) + 1)) / moments - 1
     misses = [f"moment {k + 1} by {100 * e:+.3g}%" for k, e in enumerate(errors) if abs(e) > 1e-8]
-    warning = (
+    warning = Note(
         f"The moments need {need}. This is the nearest fit within order {order}; "
-        f"it misses {', '.join(misses) or 'by under 1e-8'}."
+        f"it misses {', '.join(misses) or 'by under 1e-8'}.",
+        "moments_missed",
+        relative_errors=errors.tolist(),
     )
     return Fitted(dist, min(len(moments), 2 * dist.order - 1), False, (), (warning,))
 

@@ -1,4 +1,4 @@
-"""Moves a chain as little as it takes for some of its quantities to meet their targets.
+"""Changes a chain as little as possible so that some of its quantities meet their targets.
 
 This is Levenberg and Marquardt's method on the logarithms of all probabilities and means, with a
 quadratic prior at the chain as it was fitted. A parameter's weight in the prior is its Fisher
@@ -18,10 +18,10 @@ from phc.fitting._process._chain import HiddenChain, Slope
 # The prior's precision is BASE_PRECISION + INFORMATION_WEIGHT * (the information in one gap). So
 # a miss of one tolerance costs as much as 1 / (2 INFORMATION_WEIGHT) of log-likelihood a gap.
 BASE_PRECISION, INFORMATION_WEIGHT = 2.0, 300.0
-SHARE_PRECISION = 10.0  # of the logarithm of a regime's share, however rare the regime is
-LONGEST_MOVE = 1.0  # of a logarithm, in one step
-# The search has settled when a full step promises less than this share of the prior's cost, and
-# two squared tolerances. It is stuck when a damped step promises less than that share of all.
+SHARE_PRECISION = 10.0  # The least precision of the logarithm of a regime's share.
+MAX_STEP = 1.0  # No logarithm changes by more than this in one step.
+# The search has converged when a full step is predicted to gain less than SETTLED times the prior's
+# penalty, plus 2. It gives up when a damped step would gain less than STUCK times the whole cost.
 SETTLED, STUCK = 0.2, 0.002
 
 
@@ -30,7 +30,7 @@ class Target(Protocol):
         """For a chain of mean 1: each miss, in units of its tolerance."""
 
     def accept(self) -> None:
-        """The last chain is the one from which the next will depart."""
+        """Tells the target that the search continues from the chain that it evaluated last."""
 
 
 def moved(chain: HiddenChain, move: Array) -> HiddenChain:
@@ -56,7 +56,7 @@ def precision_of(chain: HiddenChain) -> Array:
 
 
 def jacobian(chain: HiddenChain, slopes: list[Slope]) -> Array:
-    """By the arguments of `moved`. The chain has mean 1, and is scaled back to it after a move."""
+    """The derivatives by the `move` of `moved`. The chain is scaled back to mean 1 after a move."""
     pi, means = chain.stationary, chain.means.ravel()
     by_means = np.array([slope.by_log_means for slope in slopes])
     by_scale = by_means.sum(axis=1, keepdims=True)
@@ -88,7 +88,8 @@ def anchors(chain: HiddenChain, weights: Array) -> list[Slope]:
 
 
 class Trial(NamedTuple):
-    """A move from the start, in units of the prior, and what it leads to."""
+    """A move from the start, in the prior's standard deviations, with its chain, its misses and
+    their Jacobian J."""
 
     move: Array
     chain: HiddenChain
@@ -108,8 +109,8 @@ class Trial(NamedTuple):
         back = self.move / (1 + damping)
         return self.least_move(self.J @ back - self.misses, damping) - back
 
-    def promise(self, step: Array) -> float:
-        """What the cost would fall by if the misses were linear."""
+    def predicted_gain(self, step: Array) -> float:
+        """How much the cost would fall if the misses were linear in the move."""
         after = self._replace(move=self.move + step, misses=self.misses + self.J @ step)
         return self.cost - after.cost
 
@@ -139,12 +140,12 @@ class Calibration:
         return Trial(move, chain, misses, jacobian(chain, slopes) / self.root)
 
     def attempt(self, target: Target, here: Trial, step: Array, damping: float) -> Trial:
-        """A step that leaves a curved valley gets a correction, which returns to its floor."""
+        """Takes a step. If it gains much less than predicted, a second-order correction follows."""
         try:
             there = self.trial(target, here.move + step)
-            if there.cost > here.cost - here.promise(step) / 2:
+            if there.cost > here.cost - here.predicted_gain(step) / 2:
                 correction = there.least_move(here.misses + here.J @ step - there.misses, damping)
-                if np.abs(correction / self.root).max() < LONGEST_MOVE:
+                if np.abs(correction / self.root).max() < MAX_STEP:
                     there = self.trial(target, there.move + correction)
         except (AccuracyError, np.linalg.LinAlgError):
             return here
@@ -155,15 +156,15 @@ class Calibration:
         target.accept()
         for _ in range(steps):
             advance(stage="calibrating")
-            if not here.promise(here.step(0)) > SETTLED * here.move @ here.move + 2:
+            if not here.predicted_gain(here.step(0)) > SETTLED * here.move @ here.move + 2:
                 break
-            while np.abs((step := here.step(damping)) / self.root).max() > LONGEST_MOVE:
+            while np.abs((step := here.step(damping)) / self.root).max() > MAX_STEP:
                 damping = 2 * damping + 1
-            promised = here.promise(step)
-            if not promised > STUCK * (here.cost + 1):
+            predicted = here.predicted_gain(step)
+            if not predicted > STUCK * (here.cost + 1):
                 break
             there = self.attempt(target, here, step, damping)
-            gained = (here.cost - there.cost) / promised
+            gained = (here.cost - there.cost) / predicted
             if gained > 0:  # Nielsen's rule
                 here, damping = there, damping * max(1 / 4, 1 - (2 * gained - 1) ** 3)
                 target.accept()

@@ -18,11 +18,11 @@ class HiddenChain:
     switches: Array  # (regimes, regimes)
     transitions: Array  # (regimes, branches, branches); a single row is shared by all
     means: Array  # (regimes, branches)
-    shapes: Array  # (branches,); the regimes share them, so a sampler needs few tables
+    shapes: Array  # (branches,). The regimes share them, so that a sampler needs few tables.
 
     @staticmethod
     def plain(transitions: Array, means: Array, shapes: Array) -> "HiddenChain":
-        """One regime. A vector for `transitions` gives a renewal process."""
+        """A chain with one regime. A vector for `transitions` gives a renewal process."""
         rows = np.broadcast_to(transitions, (1, len(means), len(means)))
         return HiddenChain(np.ones((1, 1)), rows.copy(), means[None], shapes)
 
@@ -57,11 +57,17 @@ class HiddenChain:
     def mean(self) -> float:
         return float(self.stationary @ self.means.ravel())
 
+    def parameters(self, independent: bool) -> int:
+        """The free probabilities and means, and each shape other than 1."""
+        rows = 1 if independent else self.means.size
+        probabilities = np.count_nonzero(self.switches) - self.regimes + rows * (self.branches - 1)
+        return int(probabilities + self.means.size + np.count_nonzero(self.shapes > 1))
+
     def with_mean(self, mean: float) -> "HiddenChain":
         return replace(self, means=self.means * (mean / self.mean))
 
     def renewal(self) -> "HiddenChain":
-        """For equal rows: only one is kept, so that a calibration keeps them equal."""
+        """Stores the equal rows of transitions as one, so that a calibration keeps them equal."""
         return replace(self, transitions=self.transitions[:, :1])
 
     def split(

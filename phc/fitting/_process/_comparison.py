@@ -1,4 +1,4 @@
-"""Sets a process beside its trace, and says in sentences where they differ."""
+"""Compares a process with its trace, and words the warnings on where they differ."""
 
 import math
 from collections.abc import Iterator
@@ -6,8 +6,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from phc.core import Array, Indices
+from phc.core import Array, Indices, Note
 from phc.data import autocorrelation, dispersion
+from phc.fitting._advice import advised
 from phc.fitting._process._replay import HIGHEST, LOWEST, Replay, waits_of
 from phc.models import ArrivalProcess
 
@@ -15,23 +16,25 @@ Curve: TypeAlias = dict[str, list[float]]  # "at", "trace" and "model"
 Comparison: TypeAlias = dict[str, Curve]
 
 PROBABILITIES = np.array([0.001, 0.01, *np.arange(1, 20) / 20, 0.99, 0.999, 0.9999])
-SPANS = 20  # a lag or a window is compared only if the trace holds so many of them
-LONGEST_LAG = 10_000
+MIN_SPANS = 20  # A lag or a window is compared only if the trace is this many times as long.
+MAX_LAG = 10_000
 
-# Smaller differences earn no warning.
+# A smaller factor, or distance, between the model and the trace gets no warning.
 WAIT_FACTOR, TAIL_FACTOR, DISPERSION_FACTOR, DRIFT_FACTOR = 1.3, 1.3, 2.0, 1.25
 CDF_DISTANCE, ACF_DISTANCE = 0.05, 0.1
-# A quantile from this level up is judged if so many gaps lie beyond it. Chance then moves it by
-# about 5% even in a tail that falls as 1 / x.
-TAIL_FROM, LEAST_IN_TAIL = 0.99, 400
-STANDARD_ERRORS = 4  # that chance is allowed
-LEAST_BUSY_PERIODS = 10  # their number's inverse root is about the error of a mean wait
-QUARTERS, BATCHES = 4, 8  # drift is sought between the former, and chance measured within them
+# A quantile from TAIL_FROM up is judged if MIN_GAPS_IN_TAIL gaps lie beyond it. Chance then moves
+# it by about 5%, even in a tail that falls as 1 / x.
+TAIL_FROM, MIN_GAPS_IN_TAIL = 0.99, 400
+STANDARD_ERRORS = 4  # A difference within this many standard errors is put down to chance.
+# The relative error of a mean wait is about one over the root of the number of busy periods.
+MIN_BUSY_PERIODS = 10
+# Drift is sought between the quarters of the trace. Batches within each quarter measure chance.
+QUARTERS, BATCHES = 4, 8
 
 
 def lags_for(length: int) -> Indices:
-    """Each is about one and a half times the last."""
-    longest = min(max(length // SPANS, 1), LONGEST_LAG)
+    """The lags at which to compare the autocorrelation; each is about 1.5 times the last."""
+    longest = min(max(length // MIN_SPANS, 1), MAX_LAG)
     lags = np.unique(np.outer(10 ** np.arange(5), [1, 2, 3, 4, 5, 7]))
     return lags[lags <= longest]
 
@@ -41,10 +44,10 @@ def curve(at: Array | Indices, trace: Array, model: Array) -> Curve:
 
 
 def compare(process: ArrivalProcess, gaps: Array, replay: Replay, waits: Array) -> Comparison:
-    """`waits` are the model's at the replay's loads, in mean gaps, unlike the result."""
+    """`waits` are the model's at the replay's loads, in mean gaps. The result is not scaled."""
     unit, lags = float(gaps.mean()), lags_for(len(gaps))
     shares = PROBABILITIES[np.minimum(PROBABILITIES, 1 - PROBABILITIES) * len(gaps) >= 1]
-    times = unit * 10 ** np.arange(-1, math.log10(max(len(gaps) / SPANS, 1)) + 1e-9, 0.5)
+    times = unit * 10 ** np.arange(-1, math.log10(max(len(gaps) / MIN_SPANS, 1)) + 1e-9, 0.5)
     return {
         "quantile": curve(shares, np.quantile(gaps, shares), process.gap.ppf(shares)),
         "acf": curve(lags, autocorrelation(gaps, lags), process.acf(lags)),
@@ -57,56 +60,74 @@ def arrays(curve: Curve) -> Array:
     return np.array([curve["at"], curve["trace"], curve["model"]])
 
 
-def misfits(comparison: Comparison, length: int, cure: str) -> Iterator[str]:
-    """`cure` ends the sentence on the wait."""
+def wait_misfits(comparison: Comparison, advice: str | None, independent: bool) -> Iterator[Note]:
+    """`advice` is the code of what may bring the model's wait closer, if anything may."""
     table = arrays(comparison["mean_wait"])
     loads, trace, model = table[:, (table[0] >= LOWEST) & (table[0] <= HIGHEST)]
     if np.isnan(model).any():
-        yield f"The model's queue could not be checked at load {loads[np.isnan(model)][0]:.3g}."
-    misses = np.nan_to_num(np.abs(np.log(model / trace)))
-    if len(loads) and misses[k := np.argmax(misses)] > math.log(WAIT_FACTOR):
-        yield (
-            f"At load {loads[k]:.3g} the model's mean wait is {model[k] / trace[k]:.3g} times the "
-            f"trace's{cure}."
-        )
+        load = float(loads[np.isnan(model)][0])
+        text = f"The model's queue could not be checked at load {load:.3g}."
+        yield Note(text, "wait_unchecked", load=load)
+    errors = np.nan_to_num(np.abs(np.log(model / trace)))
+    if len(loads) and errors[k := np.argmax(errors)] > math.log(WAIT_FACTOR):
+        load, ratio = float(loads[k]), float(model[k] / trace[k])
+        text = f"At load {load:.3g} the model's mean wait is {ratio:.3g} times the trace's."
+        if independent:
+            text += " The gaps look independent, so that may be chance in the trace."
+        warning = Note(text, "wait_misfit", load=load, ratio=ratio)
+        yield advised(warning, advice) if advice else warning
+
+
+def curve_misfits(comparison: Comparison, length: int) -> Iterator[Note]:
+    """Warnings on the tail of a gap, the autocorrelation and the dispersion."""
+
+    def warning(text: str, code: str, point: Array) -> Note:
+        return Note(text, code, **dict(zip(("at", "trace", "model"), point.tolist(), strict=True)))
 
     table = arrays(comparison["quantile"])
-    known = (table[0] >= TAIL_FROM) & ((1 - table[0]) * length >= LEAST_IN_TAIL) & (table[1] > 0)
-    shares, trace, model = table[:, known]
-    misses = np.abs(np.log(model / trace))
-    if len(shares) and misses[k := np.argmax(misses)] > math.log(TAIL_FACTOR):
-        yield (
+    is_known = (table[0] >= TAIL_FROM) & ((1 - table[0]) * length >= MIN_GAPS_IN_TAIL)
+    shares, trace, model = table = table[:, is_known & (table[1] > 0)]
+    errors = np.abs(np.log(model / trace))
+    if len(shares) and errors[k := np.argmax(errors)] > math.log(TAIL_FACTOR):
+        text = (
             f"The {100 * shares[k]:g}% quantile of the model's gap is {model[k]:.3g}, and the "
             f"trace's {trace[k]:.3g}, so do not rely on the model for long silences."
         )
+        yield warning(text, "tail_misfit", table[:, k])
 
-    lags, trace, model = arrays(comparison["acf"])
-    misses = np.abs(model - trace)
-    if misses[k := np.argmax(misses)] > max(ACF_DISTANCE, STANDARD_ERRORS / math.sqrt(length)):
-        yield (
+    lags, trace, model = table = arrays(comparison["acf"])
+    errors = np.abs(model - trace)
+    if errors[k := np.argmax(errors)] > max(ACF_DISTANCE, STANDARD_ERRORS / math.sqrt(length)):
+        text = (
             f"At lag {lags[k]:,.0f} the model's autocorrelation is {model[k]:.2f}, and the "
             f"trace's {trace[k]:.2f}."
         )
+        yield warning(text, "acf_misfit", table[:, k])
 
-    times, trace, model = arrays(comparison["dispersion"])
-    # A tenth of a Poisson stream's dispersion is as good as none.
-    misses = np.abs(np.log((model + 0.1) / (trace + 0.1)))
-    if misses[k := np.argmax(misses)] > math.log(DISPERSION_FACTOR):
-        yield (
+    times, trace, model = table = arrays(comparison["dispersion"])
+    # A dispersion below a tenth of a Poisson stream's makes no difference to a queue.
+    errors = np.abs(np.log((model + 0.1) / (trace + 0.1)))
+    if errors[k := np.argmax(errors)] > math.log(DISPERSION_FACTOR):
+        text = (
             f"In windows of {times[k]:.3g} the model's counts have a dispersion of {model[k]:.3g}, "
             f"and the trace's {trace[k]:.3g}."
         )
+        yield warning(text, "dispersion_misfit", table[:, k])
 
 
-def cdf_misfit(process: ArrivalProcess, gaps: Array, blur: float) -> Iterator[str]:
-    """`blur` is the step of the stamps, or else a bound on the gaps that stand for 0."""
+def ks_distance(process: ArrivalProcess, gaps: Array, slack: float) -> float:
+    """The largest distance between the CDFs, when each gap may move by `slack`."""
     ordered = np.sort(gaps)
     x = np.quantile(ordered, np.linspace(0, 1, 201), method="lower")
     below, through = (np.searchsorted(ordered, x, side) / len(gaps) for side in ("left", "right"))
     cdf = process.gap.cdf
-    distance = max(np.max(cdf(x - blur) - below), np.max(through - cdf(x + blur)))
-    if distance > max(CDF_DISTANCE, STANDARD_ERRORS / 2 / math.sqrt(len(gaps))):
-        yield f"The CDF of the model's gap misses the trace's by {distance:.2g}."
+    return float(max(np.max(cdf(x - slack) - below), np.max(through - cdf(x + slack)), 0))
+
+
+def cdf_misfit(distance: float, length: int) -> Iterator[Note]:
+    if distance > max(CDF_DISTANCE, STANDARD_ERRORS / 2 / math.sqrt(length)):
+        text = f"The CDF of the model's gap misses the trace's by {distance:.2g}."
+        yield Note(text, "cdf_misfit", ks=distance)
 
 
 def busy_periods(gaps: Array, services: Array) -> float:
@@ -116,22 +137,24 @@ def busy_periods(gaps: Array, services: Array) -> float:
     return float(sums.sum() ** 2 / (sums @ sums)) if sums.any() else len(sums)
 
 
-def too_short(gaps: Array, rng: np.random.Generator) -> Iterator[str]:
+def too_short(gaps: Array, rng: np.random.Generator) -> Iterator[Note]:
     """The gaps have mean 1."""
     work = rng.standard_exponential(len(gaps))
     lowest = None
     for load in np.linspace(HIGHEST, LOWEST, 7):
-        if busy_periods(gaps, load * work) >= LEAST_BUSY_PERIODS:
+        if busy_periods(gaps, load * work) >= MIN_BUSY_PERIODS:
             break
         lowest = load
     if lowest is not None:
-        yield (
+        yield Note(
             f"From load {lowest:.1f} up, the trace's mean wait comes from a few busy periods. It "
-            "is too short to tell what another recording would give there."
+            "is too short to tell what another recording would give there.",
+            "too_short",
+            load=float(lowest),
         )
 
 
-def drift(gaps: Array) -> Iterator[str]:
+def drift(gaps: Array) -> Iterator[Note]:
     batch = len(gaps) // (QUARTERS * BATCHES)
     if not batch:
         return
@@ -141,8 +164,10 @@ def drift(gaps: Array) -> Iterator[str]:
     chance = STANDARD_ERRORS * math.sqrt(variances[fast] + variances[slow])
     if levels[slow] > max(DRIFT_FACTOR * levels[fast], levels[fast] + chance):
         names = "first", "second", "third", "last"
-        yield (
+        yield Note(
             f"The rate drifts: the mean gap is {levels[fast]:.3g} in the {names[fast]} quarter of "
             f"the trace, and {levels[slow]:.3g} in the {names[slow]}. The model takes that as a "
-            "pattern that recurs; if it is a trend, fit the part that matters."
+            "pattern that recurs; if it is a trend, fit the part that matters.",
+            "drift",
+            ratio=float(levels[slow] / levels[fast]),
         )

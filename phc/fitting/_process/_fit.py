@@ -1,5 +1,6 @@
 """`fit_process`: checks the gaps, runs a method, and judges the result."""
 
+import math
 from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from phc.core import (
     Array,
+    Note,
     as_time_vector,
     progress_bar,
     require_choice,
@@ -17,25 +19,25 @@ from phc.core import (
 )
 from phc.data import dependence, grid_step
 from phc.errors import InputError
+from phc.fitting._advice import advised
 from phc.fitting._process import _comparison, _likelihood
-from phc.fitting._process._auto import MOST_PHASES, ChainSearch, Checked
+from phc.fitting._process._auto import MAX_PHASES, Candidate, ChainSearch
 from phc.fitting._process._chain import HiddenChain
 from phc.fitting._process._independence import looks_independent
 from phc.fitting._process._moments import by_moments
 from phc.fitting._process._replay import Replay
 from phc.fitting._process._result import ProcessFit
 from phc.fitting._process._series import Series
-from phc.fitting._result import DIFFERENCES
 from phc.fitting._search import checked_order, random_for
 from phc.models import ArrivalProcess
 from phc.sampling import Seed
 
 PROCESS_METHODS = "auto", "likelihood", "moments"
-MOMENT_PHASES = 60  # the default bound for "moments", whose users want a small model
+MOMENT_PHASES = 60  # The default limit for "moments", whose users want a small model.
 BYTES_A_GAP = 200
-EXTREME_MEAN = 1e100  # beyond this or its inverse, the third moment leaves the range of a double
-ZERO_REACH = 10  # in its means, within which the phase that stands for a gap of 0 has ended
-COARSE_STEP = 0.5  # in mean gaps; stamps that are rounded so far change the waits at low loads
+EXTREME_MEAN = 1e100  # Beyond this or its inverse, the third moment overflows or underflows.
+ZERO_REACH = 10  # The phase that stands for a gap of 0 ends within this many times its mean.
+COARSE_STEP = 0.5  # Stamps with a longer step, in mean gaps, change the waits at low loads.
 
 
 def checked_gaps(gaps: Any) -> Array:
@@ -61,12 +63,12 @@ def checked_gaps(gaps: Any) -> Array:
     return x
 
 
-def fitted(
+def run_method(
     search: ChainSearch, method: str, order: int | None, independent: bool, rng: np.random.Generator
-) -> Checked:
+) -> Candidate:
     estimator = _likelihood.Estimator(search.series, search.order, independent)
     if method == "likelihood" and order is not None:
-        return search.checked(_likelihood.of_order(estimator, rng, search.advance))
+        return search.evaluated(_likelihood.of_order(estimator, rng, search.advance))
     if method == "likelihood" or independent:
         starts = [_likelihood.of_best_order(estimator, rng, search.advance)]
     elif method == "auto":
@@ -75,8 +77,8 @@ def fitted(
         starts = list(islice(search.candidates(rng), 2))
     if method == "moments" and search.gaps.var() > 0:
         lags = _comparison.lags_for(len(search.gaps))[: 0 if independent else None]
-        return search.checked(by_moments(starts, search.order, search.gaps, lags, search.advance))
-    return search.checked(starts[0])
+        return search.evaluated(by_moments(starts, search.order, search.gaps, lags, search.advance))
+    return search.evaluated(starts[0])
 
 
 def structure_of(chain: HiddenChain, independent: bool) -> str:
@@ -89,32 +91,34 @@ def structure_of(chain: HiddenChain, independent: bool) -> str:
     return f"process of order {chain.order:,}: {regimes}hidden Erlang states of length {shapes}"
 
 
-def notes_on(series: Series, gaps: Array, independent: bool) -> Iterator[str]:
-    unit = gaps.mean()
+def notes_on(series: Series, gaps: Array, independent: bool) -> Iterator[Note]:
+    unit = float(gaps.mean())
     if independent:
-        yield "The gaps look independent, so the model is a renewal process."
+        yield Note("The gaps look independent, so the model is a renewal process.", "independent")
     if series.zero:
-        yield (
-            f"{100 * series.table[0, 0] / len(gaps):.3g}% of the gaps are 0, which no process can "
-            f"give. A phase of mean {series.zero * unit:.2g} stands for them; the log-likelihood "
-            "depends on that choice."
+        share = float(series.table[0, 0] / len(gaps))
+        yield Note(
+            f"{100 * share:.3g}% of the gaps are 0, which no process can give. A phase of mean "
+            f"{series.zero * unit:.2g} stands for them; the log-likelihood depends on that choice.",
+            "zeros",
+            share=share,
         )
-    if series.step:
-        yield f"The stamps seem rounded to {series.step * unit:.3g}; each gap stands for its cell."
+    if step := series.step * unit:
+        text = f"The stamps seem rounded to {step:.3g}; each gap was taken as an interval."
+        yield Note(text, "rounded", step=step)
 
 
-def doubts_on(series: Series, gaps: Array, rng: np.random.Generator) -> Iterator[str]:
-    """What the trace alone shows."""
+def warnings_on_the_trace(gaps: Array, rng: np.random.Generator) -> Iterator[Note]:
+    """The warnings that do not depend on the model."""
     if len(gaps) >= dependence.SHORTEST_SERIES and np.ptp(gaps) and dependence.is_sorted(gaps):
-        yield f"The gaps are sorted; if they are points in time, {DIFFERENCES}."
-    step, scaled = series.step, gaps / gaps.mean()
-    if series.zero and not step:
-        # Where many arrivals share each stamp, no gap may be longer than one step.
-        step = grid_step(scaled)
-    if step > COARSE_STEP:
-        yield (
+        yield advised(Note("The gaps are sorted.", "sorted"), "differences")
+    scaled = gaps / gaps.mean()
+    if (step := grid_step(scaled)) > COARSE_STEP and not gaps.all():
+        yield Note(
             f"The stamps' step is {step:.3g} mean gaps. The model follows the batches that "
-            "this makes, so its short waits are longer than the system's."
+            "this makes, so its short waits are longer than the system's.",
+            "coarse_stamps",
+            step=step * float(gaps.mean()),
         )
     yield from _comparison.too_short(scaled, rng)
     yield from _comparison.drift(gaps)
@@ -189,39 +193,53 @@ def fit_process(
     x = checked_gaps(gaps)
     unit = float(x.mean())
     scaled = x / unit
-    most = order or (MOMENT_PHASES if method == "moments" else MOST_PHASES)
-    most = min(most, MOST_PHASES) if method == "auto" else most
+    limit = order or (MOMENT_PHASES if method == "moments" else MAX_PHASES)
+    limit = min(limit, MAX_PHASES) if method == "auto" else limit
 
     with progress_bar("fitting", progress=progress, unit=" steps") as advance:
         series = Series.of(scaled)
         independent = looks_independent(series)
         advance(stage="replaying")
         replay = Replay.of(scaled, random, precise=method == "auto" and not independent)
-        search = ChainSearch(scaled, series, replay, most, advance)
-        chain, waits, *_ = fitted(search, method, order, independent, random)
+        search = ChainSearch(scaled, series, replay, limit, advance)
+        chain, waits, *_ = run_method(search, method, order, independent, random)
 
         advance(stage="comparing")
         process = ArrivalProcess(*chain.with_mean(unit).matrices())
         comparison = _comparison.compare(process, x, replay, waits)
-        if independent:
-            cure = "; with independent gaps that may be the trace's own chance"
-        elif method != "auto":
-            cure = '; the method "auto" aims at the wait'
-        else:
-            cure = "; a higher order may help" * (most < MOST_PHASES)
-        blur = max(series.step, ZERO_REACH * series.zero) * unit
+        advice = None
+        if not independent and method != "auto":
+            advice = "method_auto"
+        elif not independent and limit < MAX_PHASES:
+            advice = "raise_order"
+        ks = _comparison.ks_distance(process, x, max(series.step, ZERO_REACH * series.zero) * unit)
         warnings = (
-            *_comparison.misfits(comparison, len(x), cure),
-            *_comparison.cdf_misfit(process, x, blur),
-            *doubts_on(series, x, random),
+            *_comparison.wait_misfits(comparison, advice, independent),
+            *_comparison.curve_misfits(comparison, len(x)),
+            *_comparison.cdf_misfit(ks, len(x)),
+            *warnings_on_the_trace(x, random),
         )
-        return ProcessFit(
-            process,
-            method,
-            structure_of(chain, independent),
-            float(process.loglik(x)),
-            len(x),
-            comparison,
-            tuple(notes_on(series, x, independent)),
-            warnings,
-        )
+        loglik, parameters = float(process.loglik(x)), chain.parameters(independent)
+    quantiles = _comparison.arrays(comparison["quantile"]).T.tolist()
+    result = ProcessFit(
+        process,
+        method,
+        structure_of(chain, independent),
+        loglik,
+        len(x),
+        comparison,
+        tuple(notes_on(series, x, independent)),
+        warnings,
+        n_parameters=parameters,
+        n_phases=process.order,
+        aic=2 * parameters - 2 * loglik,
+        bic=math.log(len(x)) * parameters - 2 * loglik,
+        ks=ks,
+        moments={
+            "mean": {"data": unit, "model": process.gap.mean()},
+            "std": {"data": unit * float(scaled.std()), "model": process.gap.std()},
+            "scv": {"data": float(scaled.var()), "model": process.gap.scv()},
+        },
+        quantiles={str(q): {"data": trace, "model": model} for q, trace, model in quantiles},
+    )
+    return result._describing(gaps, x)

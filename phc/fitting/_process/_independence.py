@@ -9,9 +9,9 @@ from phc.data import autocorrelation, dependence
 from phc.fitting._process._series import Series
 
 PORTMANTEAU_LAGS = np.array([1, 4, 16, 64])
-SIGNIFICANCE = 1e-4  # of each of 16 tests, so about one independent trace in 1,000 fails some test
-# Of the longest gaps, or a few of them would decide every statistic. The first is `phc.fit`'s,
-# so that gaps of whose order it warns are not called independent here.
+SIGNIFICANCE = 1e-4  # With 16 tests, about one independent trace in 1,000 fails one of them.
+# These shares of the longest gaps are clipped, or a few gaps would decide every statistic. The
+# first is the share that `phc.fit` clips, so that both agree on which gaps are correlated.
 CLIPPED_SHARES = dependence.CLIPPED_SHARE, 0.005
 
 
@@ -26,7 +26,7 @@ def features(series: Series) -> Iterator[Array]:
 
 
 def is_correlated(x: Array) -> bool:
-    """Ljung and Box's statistic sees what lasts a few gaps, and sums of blocks the rest."""
+    """Ljung and Box's test finds short-range correlation, and sums of blocks find the rest."""
     from scipy.special import chdtrc
 
     n = len(x)

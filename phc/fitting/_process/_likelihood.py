@@ -20,19 +20,21 @@ from phc.fitting._process._chain import HiddenChain
 from phc.fitting._process._series import Series
 from phc.fitting._search import best_before_decline
 
-SEARCH_LENGTH = 30_000  # gaps; the search reads an excerpt, and only its winner reads them all
+SEARCH_LENGTH = 30_000  # The search reads this many gaps; only its best chain is fitted to all.
 TRIAL_STEPS, FULL_STEPS = 12, 150
-TOLERANCE = 1e-6  # the gain a gap at which EM has converged
-LEAST_GAIN = 2e-3  # a gap, for which another branch is worth its cost in use
-PHASE_COST = 1e-4  # the same for another phase
-PRIOR_GAPS = 1000  # are added in that cost, so a lone gap cannot pay for a spike of its own
-MOST_BRANCHES = 16
-MOST_SPLITS, RANDOM_STARTS = 12, 2  # the starts for each count of branches
-PATIENCE = 2  # further branches that are tried after the best so far
-FEW_PHASES = 20  # up to this order, the rounding of a shape costs enough to try its neighbours
-SPLIT_RATIO = 1.5  # between the mean of an exponential branch and those of its two halves
-WIDTH_RATIO = 3  # the same for their shapes
-STICKINESS = 0.8  # of the halves, in the starts that look for a lasting difference
+TOLERANCE = 1e-6  # EM has converged when a step gains less log-likelihood a gap.
+# A further branch, or phase, makes the model slower to use. It must gain this much log-likelihood
+# a gap.
+MIN_GAIN, PHASE_COST = 2e-3, 1e-4
+PRIOR_GAPS = 1000  # A pseudo-count in the penalty for phases prevents overfitting a single gap.
+MAX_BRANCHES = 16
+MAX_SPLITS, RANDOM_STARTS = 12, 2  # The numbers of starts that are tried for each further branch.
+PATIENCE = 2  # The search ends after this many further branches without a gain.
+FEW_PHASES = 20  # Up to this order, the neighbours of the rounded shapes are tried too.
+# When an exponential branch is split, the means of its halves differ from its own by the first
+# factor, or their shapes by the second.
+SPLIT_RATIO, WIDTH_RATIO = 1.5, 3
+STICKINESS = 0.8  # In some starts each half prefers to follow itself; see `HiddenChain.split`.
 
 
 class Scored(NamedTuple):
@@ -44,10 +46,10 @@ def score(scored: Scored) -> float:
     return scored.loglik
 
 
-def rounded_shapes(shapes: Array, most: int) -> Array:
-    """Whole shapes with a sum of at most `most`."""
+def rounded_shapes(shapes: Array, limit: int) -> Array:
+    """Whole shapes with a sum of at most `limit`."""
     whole = np.maximum(np.round(shapes), 1)
-    while whole.sum() > most:
+    while whole.sum() > limit:
         whole[np.argmax(np.where(whole > 1, (whole - shapes) / shapes, -np.inf))] -= 1
     return whole
 
@@ -62,8 +64,9 @@ class Estimator:
     phase_cost: float = PHASE_COST
 
     @property
-    def held(self) -> int:
-        """With zeros the first branch stays exponential, since no other has a density at 0."""
+    def fixed_shapes(self) -> int:
+        """The number of leading branches whose shape EM must not change. With gaps of 0 the first
+        stays exponential, since no other Erlang has a density at 0."""
         return int(self.series.zero > 0)
 
     def for_search(self) -> "Estimator":
@@ -85,7 +88,7 @@ class Estimator:
             theta,
             regimes,
             branches,
-            self.held if free_shapes else branches,
+            self.fixed_shapes if free_shapes else branches,
             self.phases,
             self.phase_cost * (len(series) + PRIOR_GAPS),
             closed,
@@ -109,10 +112,10 @@ class Estimator:
         return self.run(whole, steps, free_shapes=False, closed=True)
 
     def shapes_for_queue(self, chain: HiddenChain) -> HiddenChain:
-        """Deals out the phases again, if they are too few for every branch.
+        """Redistributes the phases if there are too few to give every branch its best shape.
 
-        The likelihood gives them to the commonest branches. A queue feels the variance of the
-        gaps, which lies in the longest. Each phase goes where it gains most on the two together.
+        The likelihood gives them to the commonest branches. A queue depends on the variance of
+        the gaps, which comes from the longest. Each phase goes where it gains most for both.
         """
         if chain.shapes.sum() < self.phases - 1:
             return chain
@@ -140,7 +143,7 @@ class Estimator:
         shares = (np.arange(branches) + rng.random(branches)) / branches
         means = gaps[np.searchsorted(np.cumsum(counts), shares * counts.sum())]
         shapes = np.full(branches, min(self.phases / branches, branches))
-        if self.held:
+        if self.fixed_shapes:
             means[0], shapes[0] = self.series.zero, 1
         P = np.full((branches, branches), 1 / branches)
         if not self.independent:
@@ -148,22 +151,22 @@ class Estimator:
         return HiddenChain.plain(P, means, shapes)
 
     def best_of(self, starts: list[HiddenChain], free_shapes: bool = True) -> Scored:
-        """A few steps from each start, as many again from the best third, and the rest from one."""
+        """Runs a few steps from each start, as many again from the best third, and finishes one."""
         trials = sorted((self.run(s, TRIAL_STEPS, free_shapes) for s in starts), key=score)
         better = trials[-math.ceil(len(trials) / 3) :]
         best = max((self.run(t.chain, TRIAL_STEPS, free_shapes) for t in better), key=score)
         return self.run(best.chain, FULL_STEPS, free_shapes)
 
     def growing(
-        self, most_branches: int, rng: np.random.Generator, advance: Callable[..., None]
+        self, max_branches: int, rng: np.random.Generator, advance: Callable[..., None]
     ) -> Iterator[Scored]:
         """The best chain that was found with one branch, with two, and so on."""
         best = self.run(HiddenChain.plain(np.ones(1), np.ones(1), np.ones(1)), TRIAL_STEPS)
         yield best
-        for branches in range(2, min(most_branches, self.phases) + 1):
+        for branches in range(2, min(max_branches, self.phases) + 1):
             advance(stage=f"{branches} branches")
             starts = list(self.starts_from(best.chain))
-            starts = [starts[k] for k in rng.permutation(len(starts))[:MOST_SPLITS]]
+            starts = [starts[k] for k in rng.permutation(len(starts))[:MAX_SPLITS]]
             starts += [self.random_start(branches, rng) for _ in range(RANDOM_STARTS)]
             best = self.best_of(starts)
             yield best
@@ -172,8 +175,8 @@ class Estimator:
         return (branches - 1) * (1 if self.independent else branches) + 2 * branches
 
 
-def by_information(
-    estimator: Estimator, most_branches: int, rng: np.random.Generator, advance: Callable[..., None]
+def chains_up_to_best_bic(
+    estimator: Estimator, max_branches: int, rng: np.random.Generator, advance: Callable[..., None]
 ) -> list[HiddenChain]:
     """Chains of one branch, of two, and so on to the best by BIC. Their shapes are real."""
     search = estimator.for_search()
@@ -183,10 +186,10 @@ def by_information(
     def penalised(scored: Scored) -> float:
         branches = scored.chain.branches
         penalty = search.parameters(branches) * math.log(length) / 2
-        return scored.loglik - penalty - LEAST_GAIN * length * branches
+        return scored.loglik - penalty - MIN_GAIN * length * branches
 
     def candidates() -> Iterator[Scored]:
-        for scored in search.growing(most_branches, rng, advance):
+        for scored in search.growing(max_branches, rng, advance):
             chains.append(scored.chain)
             yield scored
 
@@ -197,13 +200,13 @@ def by_information(
 def of_best_order(
     estimator: Estimator, rng: np.random.Generator, advance: Callable[..., None]
 ) -> HiddenChain:
-    chain = by_information(estimator, MOST_BRANCHES, rng, advance)[-1]
+    chain = chains_up_to_best_bic(estimator, MAX_BRANCHES, rng, advance)[-1]
     return estimator.finish(chain).chain
 
 
 def neighbours(chain: HiddenChain, estimator: Estimator) -> Iterator[HiddenChain]:
-    """With a spare phase added to a branch, or else with one moved from a branch to another."""
-    units = np.eye(chain.branches)[estimator.held :]
+    """The chains with a spare phase added to a branch, or else with one moved between two."""
+    units = np.eye(chain.branches)[estimator.fixed_shapes :]
     spare = chain.shapes.sum() < estimator.phases
     for change in units if spare else (a - b for a, b in permutations(units, 2)):
         if (chain.shapes + change).min() >= 1:
@@ -216,7 +219,7 @@ def of_order(
     """The likeliest chain that is found with at most the estimator's phases."""
     estimator = replace(estimator, phase_cost=0)
     search = estimator.for_search()
-    found = (search.finish(chain) for _, chain in search.growing(MOST_BRANCHES, rng, advance))
+    found = (search.finish(chain) for _, chain in search.growing(MAX_BRANCHES, rng, advance))
     best = best_before_decline(found, score, PATIENCE)
     while best.chain.order <= FEW_PHASES and (starts := list(neighbours(best.chain, search))):
         advance(stage="moving phases")

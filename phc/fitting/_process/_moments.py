@@ -14,13 +14,13 @@ from phc.data import autocorrelation
 from phc.fitting._process._calibration import Calibration
 from phc.fitting._process._chain import HiddenChain, Slope
 
-# The moments and the first lag are met to each of these in turn. The other lags get what
-# freedom is left.
+# The moments and the first lag are met to each of these tolerances in turn. The other lags are
+# matched as far as the remaining freedom allows.
 TOLERANCES = 1e-2, 1e-3, 1e-4
-LAG_TOLERANCE = 0.1  # relative; the estimate's own noise is added
+LAG_TOLERANCE = 0.1  # The relative tolerance of those lags, to which their noise is added.
 STEPS = 40
-SPLIT_RATIO = 1.2  # between the mean of a branch and those of its two halves
-PHASE_COST = 0.2  # in squared tolerances: of two equal matches the smaller model wins
+SPLIT_RATIO = 1.2  # The means of a branch's halves differ from its own by this factor.
+PHASE_COST = 0.2  # A phase costs this many squared tolerances, so the smaller model wins a tie.
 
 
 def log_moment(chain: HiddenChain, power: int) -> Slope:

@@ -9,18 +9,18 @@ from numpy.typing import NDArray
 from phc._native.traffic import replay
 from phc.core import Array
 
-# Pairs of replays are repeated with new service times until each side has served so many jobs,
-# which leaves about 1% of noise in a mean wait.
-JOBS, MOST_PAIRS = 8_000_000, 200
-ROUGH_SHARE = 0.1  # of those pairs, for a replay that only judges a fit and does not steer it
-# Service times are paired in blocks. With the spare ones, a short trace's few find opposites too.
+# Pairs of replays are repeated with new service times until each of the two has served JOBS jobs.
+# That leaves about 1% of noise in a mean wait.
+JOBS, MAX_PAIRS = 8_000_000, 200
+ROUGH_SHARE = 0.1  # A replay that only judges a fit uses this share of the pairs.
+# Service times are paired in blocks. The spare blocks give a short trace enough to choose from.
 BLOCK, SPARE_BLOCKS = 32, 16
-CHUNK = 2**16  # jobs between two chances for Ctrl-C
-LOWEST, HIGHEST = 0.3, 0.9  # the loads for which a model answers
+CHUNK = 2**16  # Ctrl-C is noticed after at most this many jobs.
+LOWEST, HIGHEST = 0.3, 0.9  # The model is calibrated between these loads.
 LOADS = np.array([100, 150, 200, 250, *range(300, 951, 25)]) / 1000
-# Where the wait grows by more than this logarithm from one load to the next, loads are put between.
-STEEP, REFINEMENTS, MOST_PARTS = 0.5, 2, 4
-SHORTEST_WAIT = 1e-4  # in services; a shorter mean wait is too rare to measure or to matter
+# Where the logarithm of the wait rises by more than STEEP between two loads, more are put between.
+STEEP, REFINEMENTS, MAX_PARTS = 0.5, 2, 4
+MIN_WAIT = 1e-4  # A shorter mean wait, in service times, is too rare to measure or to matter.
 
 
 def antithetic_work(count: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -59,27 +59,27 @@ class Replay:
     def of(gaps: Array, rng: np.random.Generator, precise: bool = True) -> "Replay":
         """The gaps have mean 1. All loads get the same service times, so the curves are smooth."""
         seed = int(rng.integers(2**63))
-        pairs = math.ceil(min(JOBS / len(gaps), MOST_PAIRS) * (1 if precise else ROUGH_SHARE))
+        pairs = math.ceil(min(JOBS / len(gaps), MAX_PAIRS) * (1 if precise else ROUGH_SHARE))
         table = moments_at(gaps, LOADS, seed, pairs)
         for _ in range(REFINEMENTS * precise):
             loads, means, _ = table
-            parts = np.minimum(np.ceil(np.diff(np.log(means)) / STEEP), MOST_PARTS).astype(np.intp)
+            parts = np.minimum(np.ceil(np.diff(np.log(means)) / STEEP), MAX_PARTS).astype(np.intp)
             steep = np.flatnonzero((parts > 1) & (loads[:-1] >= LOWEST) & (loads[1:] <= HIGHEST))
             if not len(steep):
                 break
             more = [np.linspace(loads[k], loads[k + 1], parts[k] + 1)[1:-1] for k in steep]
             table = np.hstack([table, moments_at(gaps, np.concatenate(more), seed, pairs)])
             table = table[:, np.argsort(table[0])]
-        return Replay(*table[:, table[1] > SHORTEST_WAIT * table[0]])
+        return Replay(*table[:, table[1] > MIN_WAIT * table[0]])
 
     @property
-    def promised(self) -> NDArray[np.bool_]:
+    def in_range(self) -> NDArray[np.bool_]:
         return (self.loads >= LOWEST) & (self.loads <= HIGHEST)
 
     def misses(self, waits: Array) -> Array:
         """|log(waits / mean)|: 0 outside `LOWEST` to `HIGHEST`, and infinite for NaN."""
         return np.where(
-            self.promised, np.nan_to_num(np.abs(np.log(waits / self.mean)), nan=np.inf), 0
+            self.in_range, np.nan_to_num(np.abs(np.log(waits / self.mean)), nan=np.inf), 0
         )
 
 

@@ -24,9 +24,9 @@ from phc.fitting._process._chain import HiddenChain, Slope
 
 Complex: TypeAlias = NDArray[Any]
 
-CONVERGED = 1e-2  # the relative size of the last step, whose square is about the error
-WARM_STEPS, COLD_STEPS = 8, 60
-SAME_EIGENVALUE = 1e-7  # closer than this, a divided difference is taken as a derivative
+CONVERGED = 1e-2  # The iteration ends after a smaller relative step; the error is about its square.
+WARM_STEPS, COLD_STEPS = 8, 60  # The limits on the steps from a guess, and from R = 0.
+SAME_EIGENVALUE = 1e-7  # For closer eigenvalues, a derivative replaces the divided difference.
 
 
 class Linearisation:
@@ -72,7 +72,8 @@ class Linearisation:
         return float((np.abs(self.step) / np.maximum.outer(scale[self.rows], scale)).max())
 
     def gradient(self, differences: Complex) -> tuple[Array, Array]:
-        """Of pi g(B) 1, by P and by the logarithms of the means, from g's divided differences."""
+        """The derivatives of pi g(B) 1 by P and by the logarithms of the means. `differences` are
+        the divided differences of g at the eigenvalues."""
         left = (self.chain.stationary @ self.V)[self.rows] * self.weights
         adjoint = self.solved(left[:, None] * differences * self.U.sum(axis=1), transposed=True)
         by_means = -(self.slopeU * (adjoint @ self.chain.P.T)).sum(axis=0)
@@ -121,7 +122,7 @@ def newton(chain: HiddenChain, load: float, B: Array, steps: int) -> Wait | None
 
 
 def solve(chain: HiddenChain, load: float, *guesses: Wait | None) -> Wait:
-    """Starts from each guess in turn, and then from R = 0, whence the iterates rise to R."""
+    """Starts from each guess in turn, and then from R = 0, from which the iterates rise to R."""
     starts = [(guess.B, WARM_STEPS) for guess in guesses if guess is not None]
     for B, steps in [*starts, (np.eye(chain.means.size), COLD_STEPS)]:
         try:
@@ -135,7 +136,7 @@ def solve(chain: HiddenChain, load: float, *guesses: Wait | None) -> Wait:
 
 
 def waits_at(chain: HiddenChain, loads: Array, guesses: list[Wait] | None = None) -> list[Wait]:
-    """For rising loads; each solution is a guess for the next."""
+    """The loads must rise. Each solution serves as a guess for the next."""
     waits: list[Wait] = []
     for k, load in enumerate(loads):
         waits.append(solve(chain, load, guesses[k] if guesses else None, waits[-1] if k else None))

@@ -8,27 +8,23 @@ import math
 
 import numpy as np
 
-from phc.core import Array, Indices
+from phc.core import Array, Indices, Note
 from phc.data import NEAR_TIE, Empirical, Observations
+from phc.fitting._advice import advised
 from phc.fitting._erlang._hyper_erlang import DEFAULT_MAX_ORDER
-from phc.fitting._result import LOOK, LOOK_AT_COUNTS, SHIFT, SUBTRACT
 from phc.fitting._search import Fitted
 from phc.models import DiscretePhaseType
 
-NARROW_COUNTS = (
-    "Large counts that vary little need very many phases; raise the order, or subtract the least "
-    "count and add it to each variate."
-)
-
 QUANTILES = np.array([0.01, 0.5, 0.99, 0.999])
-MOST_COMPARED = 12  # given quantiles, or buckets
+MAX_COMPARED = 12  # At most this many given quantiles, or buckets, are compared.
 CONFIDENCE = 0.95
-NEGLIGIBLE_ERROR = 0.02  # of a quantile, relative; a million values would show any less
+# A smaller relative error of a quantile gets no warning, although a million values would show it.
+NEGLIGIBLE_ERROR = 0.02
 # A true model's KS distance exceeds these, over the root of the count, once in 20 and in 1,000.
 KS_USUAL, KS_LIMIT = 1.358, 1.95
-# A smaller distance earns no warning. The second holds where a fixed delay would cure it cheaply.
+# A smaller distance gets no warning. The second applies where a fixed delay would be a cheap cure.
 KS_NEGLIGIBLE, KS_NEGLIGIBLE_IF_CURABLE = 0.03, 0.01
-LATE_START = 0.5  # of the median; data that start after it have a hard minimum
+LATE_START = 0.5  # Data that start after this share of their median have a hard minimum.
 
 
 def is_discrete(fitted: Fitted) -> bool:
@@ -51,9 +47,9 @@ def ks_by_chance(data: Empirical, tie: float) -> float | None:
     return None if data.censored or data.grouped or tie > usual / 2 else usual
 
 
-def evenly(count: int) -> Indices:
-    """At most `MOST_COMPARED` of so many indices, evenly spaced."""
-    return np.unique(np.linspace(0, count - 1, MOST_COMPARED).round().astype(np.intp))
+def evenly_spaced(count: int) -> Indices:
+    """At most `MAX_COMPARED` indices, spread evenly from 0 to `count` - 1."""
+    return np.unique(np.linspace(0, count - 1, MAX_COMPARED).round().astype(np.intp))
 
 
 def levels_for(data: Empirical) -> Array:
@@ -61,10 +57,10 @@ def levels_for(data: Empirical) -> Array:
     given = data.steps[data.steps < 1 - 1e-12]
     if data.observations.summary != "quantiles" or not len(given):
         return QUANTILES
-    return given[evenly(len(given))].round(12)
+    return given[evenly_spaced(len(given))].round(12)
 
 
-def strayed_quantiles(data: Empirical, fitted: Fitted) -> str:
+def quantiles_outside(data: Empirical, fitted: Fitted) -> str:
     """A sentence on the quantiles outside Bonferroni's simultaneous intervals, if any are."""
     levels = levels_for(data)
     low, high = data.quantile_bounds(levels, 1 - (1 - CONFIDENCE) / len(levels))
@@ -87,31 +83,48 @@ def starts_late(data: Empirical) -> bool:
     return bool(data.lower[0] > LATE_START * data.positive_ppf(0.5))
 
 
-def cure_for(data: Empirical, fitted: Fitted) -> str:
+def with_remedy(text: str, data: Empirical, fitted: Fitted, **fields: float) -> Note:
+    """The warning of a poor fit, followed by its likely cause and what to try."""
+
+    def warning(cause: str = "") -> Note:
+        return Note(f"{text} {cause}".rstrip(), "poor_fit", **fields)
+
+    seen, minimum = data.observations, float(data.lower[0])
     if is_discrete(fitted):
-        # A least count within the order is no obstacle: so many phases can count it out.
-        large = not data.mass_at_zero and data.lower[0] > fitted.dist.order
-        return NARROW_COUNTS if large and starts_late(data) else LOOK_AT_COUNTS
+        # A minimum within the order is no obstacle, because that many phases can count it out.
+        if not seen.zeros and minimum > fitted.dist.order and starts_late(data):
+            return warning(
+                "Large counts that vary little need very many phases; raise the order, or "
+                "subtract the least count and add it to each variate."
+            )
+        return advised(warning(), "look_at_counts")
     if fitted.delays or fitted.sought:
-        return LOOK
-    least, order = data.lower[0], fitted.dist.order
-    if not starts_late(data):
-        blurred = f"Even {order:,} phases blur sharp peaks and edges; try {SHIFT}."
-        return blurred if order > DEFAULT_MAX_ORDER / 2 else LOOK
-    return (
-        f"The data start at {least:g}, and order {order:,} blurs such an edge by about "
-        f"{least / math.sqrt(order):.2g}; {SHIFT} keeps that delay in the model. "
-        f"{SUBTRACT} only if you will add it to each variate yourself."
-    )
+        return advised(warning(), "look")
+    order = fitted.dist.order
+    if starts_late(data):
+        blurred = warning(
+            f"The data start at {minimum:g}, and order {order:,} blurs such an edge by about "
+            f"{minimum / math.sqrt(order):.2g}."
+        )
+        if seen.zeros or seen.censored_at_zero or (seen.censored.values < minimum).any():
+            return advised(blurred, "shift")  # A subtraction would leave negative values.
+        return advised(blurred, "shift_or_subtract", value=minimum)
+    if order > DEFAULT_MAX_ORDER / 2:
+        return advised(warning(f"Even {order:,} phases blur sharp peaks and edges."), "shift")
+    return advised(warning(), "look")
 
 
-def misfit(data: Empirical, fitted: Fitted, gaps: Array, tie: float) -> list[str]:
+def misfit(data: Empirical, fitted: Fitted, gaps: Array, tie: float) -> list[Note]:
     """One warning, if the CDF or a quantile is further off than ties and chance explain."""
     curable = starts_late(data) and not (fitted.delays or fitted.sought)
     negligible = KS_NEGLIGIBLE_IF_CURABLE if curable else KS_NEGLIGIBLE
     limits = np.maximum(KS_LIMIT / np.sqrt(data.effective_sizes), negligible)
-    found = [strayed_quantiles(data, fitted)]
+    findings = []
     if (gaps > limits + (tie if fitted.resolution else tie / 2)).any():
-        gap = f"The model's CDF misses the data's by {gaps.max():.2g}"
-        found.insert(0, f"{gap}, which is more than chance explains.")
-    return [" ".join([*filter(None, found), cure_for(data, fitted)])] if any(found) else []
+        findings.append(
+            f"The model's CDF misses the data's by {gaps.max():.2g}, which is more than chance "
+            "explains."
+        )
+    findings.append(quantiles_outside(data, fitted))
+    text = " ".join(filter(None, findings))
+    return [with_remedy(text, data, fitted, ks=float(gaps.max()))] if text else []
