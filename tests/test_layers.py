@@ -32,6 +32,7 @@ KERNEL_LAYERS = [
     {"density", "convolution"},
     {"sampling", "discrete"},
     {"process"},
+    {"workload"},
     APPLICATIONS,
 ]
 C_LIBRARY = {"float", "immintrin", "errno", "limits", "locale", "math", "string"}

@@ -69,7 +69,10 @@ typedef enum phc_kind {
     PHC_MATRIX_EXPONENTIAL = 1, /* signs are free */
     PHC_COMPOSITE = 2,          /* sums, mixtures, minima and maxima of models and fixed times */
     PHC_DISCRETE = 3,           /* steps to absorption: its variates are whole numbers */
-    PHC_ARRIVAL_PROCESS = 4     /* correlated gaps: it makes a phc_process, not a plan */
+    PHC_ARRIVAL_PROCESS = 4,    /* correlated gaps: it makes a phc_process, not a plan */
+    PHC_WORKLOAD = 5,           /* arrivals with sizes and classes: it makes a phc_workload */
+    PHC_PROFILE = 6,            /* a step function of time, as a part of a workload */
+    PHC_SEGMENTED_CHAIN = 7     /* the fitted part of a workload */
 } phc_kind;
 
 /* Checks and copies a model of one of the first two kinds; the others come from text. alpha must
@@ -228,6 +231,59 @@ PHC_API phc_process_stream phc_process_stream_start(const phc_process *process,
                                                     const phc_stream *seed);
 PHC_API void phc_process_fill(const phc_process *process, phc_process_stream *stream, double *out,
                               size_t count);
+
+/* Workloads ----------------------------------------------------------------------------- */
+
+/* A workload describes arrivals with their sizes and classes. It is immutable, and may be shared.
+ * A traffic is one stream of its jobs, and holds that stream's clock and phases:
+ *     phc_workload_load("lan.txt", &workload, &error);
+ *     phc_traffic_new(workload, &traffic, &error);
+ *     phc_arrival job = phc_traffic_next(traffic, uniform, state);
+ */
+typedef struct phc_workload phc_workload;
+typedef struct phc_traffic phc_traffic;
+
+/* `gap` is the time since the job before. `size` is NaN if the workload has no sizes. `label`
+ * numbers the job's class, from 0. */
+typedef struct phc_arrival {
+    double gap, size;
+    uint32_t label;
+} phc_arrival;
+
+/* The model must have the kind PHC_WORKLOAD. The workload keeps no reference to it. On failure
+ * *workload is NULL. */
+PHC_API phc_status phc_workload_from_model(const phc_model *model, phc_workload **workload,
+                                           phc_error *error);
+PHC_API phc_status phc_workload_load(const char *path, phc_workload **workload, phc_error *error);
+
+/* Accepts NULL. Free the workload's traffics first. */
+PHC_API void phc_workload_free(phc_workload *workload);
+
+/* The long-run number of jobs in a unit of time. It is NaN if phc_plan_mean is NaN for the gaps of
+ * a source. */
+PHC_API double phc_workload_rate(const phc_workload *workload);
+
+/* A name is UTF-8, and lives as long as the workload. Unnamed jobs have the class "". An unknown
+ * label gives NULL. */
+PHC_API size_t phc_workload_class_count(const phc_workload *workload);
+PHC_API const char *phc_workload_class_name(const phc_workload *workload, uint32_t label);
+
+/* The traffic refers to the workload. It takes no uniform before its first job. On failure
+ * *traffic is NULL. */
+PHC_API phc_status phc_traffic_new(const phc_workload *workload, phc_traffic **traffic,
+                                   phc_error *error);
+
+/* Makes the next job the first of a new stream, which begins at the point `start` of the profile.
+ * A negative `start` selects the default, which a new traffic has too: a random point for a
+ * workload that was fitted without a period, and else 0. */
+PHC_API void phc_traffic_restart(phc_traffic *traffic, double start);
+
+/* The next job. It allocates nothing. A broken source of uniforms, as phc_draw defines it, gives
+ * a gap of NaN. */
+PHC_API phc_arrival phc_traffic_next(phc_traffic *traffic, phc_uniform_fn uniform, void *state);
+
+/* Accepts NULL. */
+PHC_API void phc_traffic_free(phc_traffic *traffic);
 
 #ifdef __cplusplus
 }

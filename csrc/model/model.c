@@ -5,9 +5,10 @@
 #include <string.h>
 
 const char *phc_kind_name(int kind) {
-    static const char *const KIND_NAMES[] = {"phase_type", "matrix_exponential", "composite",
-                                             "discrete_phase_type", "arrival_process"};
-    return kind >= 0 && kind <= PHC_ARRIVAL_PROCESS ? KIND_NAMES[kind] : NULL;
+    static const char *const KIND_NAMES[] = {
+        "phase_type",      "matrix_exponential", "composite", "discrete_phase_type",
+        "arrival_process", "workload",           "profile",   "segmented_chain"};
+    return kind >= 0 && kind <= PHC_SEGMENTED_CHAIN ? KIND_NAMES[kind] : NULL;
 }
 
 phc_kind phc_model_kind(const phc_model *model) { return model ? model->kind : PHC_PHASE_TYPE; }
@@ -42,9 +43,11 @@ void phc_model_free(phc_model *model) {
                             model->start,           model->column,         model->value,
                             model->reachable,       model->stay,           model->arrivals.start,
                             model->arrivals.column, model->arrivals.value, model->parts,
-                            model->weights};
+                            model->weights,         model->names};
     for (size_t k = 0; k < sizeof arrays / sizeof *arrays; k++)
         free(arrays[k]);
+    for (size_t k = 0; k < PHC_ARRAY_COUNT; k++)
+        free(model->arrays[k].items);
     free(model);
 }
 
@@ -80,6 +83,9 @@ phc_status phc_model_copy(const phc_model *model, phc_model **copy, phc_error *e
     DUPLICATE(double, arrivals.value, arrivals);
     DUPLICATE(double, weights, model->part_count);
     DUPLICATE(phc_model *, parts, model->part_count);
+    DUPLICATE(char, names, model->name_bytes);
+    for (size_t k = 0; k < PHC_ARRAY_COUNT; k++)
+        DUPLICATE(double, arrays[k].items, model->arrays[k].rows * model->arrays[k].columns);
 #undef DUPLICATE
     for (size_t k = 0; made->parts && k < model->part_count; k++) {
         made->parts[k] = NULL;

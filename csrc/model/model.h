@@ -37,6 +37,27 @@ typedef struct phc_sparse {
     double *value;
 } phc_sparse;
 
+/* The numbers of a workload, a profile or a segmented chain, which workload.h describes. */
+enum {
+    PHC_SOURCES,
+    PHC_EDGES,
+    PHC_VALUES,
+    PHC_RANDOM_START,
+    PHC_SIZE_STEP,
+    PHC_SEGMENTS,
+    PHC_GAP_CELLS,
+    PHC_MARK_CELLS,
+    PHC_GAP_WEIGHTS,
+    PHC_MARK_WEIGHTS,
+    PHC_PAIRS,
+    PHC_ARRAY_COUNT
+};
+
+typedef struct phc_array {
+    size_t rows, columns;
+    double *items; /* by rows */
+} phc_array;
+
 struct phc_model {
     phc_kind kind;
     size_t order;
@@ -59,6 +80,12 @@ struct phc_model {
 
     double *stay;        /* of a discrete model: T[i][i] */
     phc_sparse arrivals; /* of a process: D1, whose row sums are `exit` */
+
+    /* The kinds of workload.h. A workload also has `parts`, and the names of its classes, each of
+     * which ends with a zero byte. */
+    phc_array arrays[PHC_ARRAY_COUNT];
+    char *names;
+    size_t name_count, name_bytes;
 
     /* A composite. The weights are a mixture's probabilities, or else the whole number of
      * independent copies of each part. */

@@ -163,6 +163,11 @@ phc_status phc_process_build(const phc_model *model, bool tables, phc_job *job,
         *result = NULL;
     if (!model || !result)
         return phc_fail(job->error, PHC_BAD_ARGUMENT, "a pointer is null");
+    if (model->kind >= PHC_WORKLOAD)
+        return phc_fail(job->error, PHC_BAD_STRUCTURE,
+                        "the model has the kind %s, not arrival_process; phc_workload_load and "
+                        "phc_traffic_next draw the jobs of a workload",
+                        phc_kind_name(model->kind));
     if (model->kind != PHC_ARRIVAL_PROCESS)
         return phc_fail(job->error, PHC_BAD_STRUCTURE,
                         "the model has the kind %s, not arrival_process; its variates are "

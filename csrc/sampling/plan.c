@@ -100,6 +100,11 @@ static phc_status build(const phc_model *model, bool admitted, phc_method method
         return phc_fail(job->error, PHC_BAD_STRUCTURE,
                         "the model is an arrival process, whose gaps are correlated; draw them "
                         "with phc_process_next, or save p.gap for independent ones");
+    if (model->kind >= PHC_WORKLOAD)
+        return phc_fail(job->error, PHC_BAD_STRUCTURE,
+                        "the model has the kind %s, so it is no distribution; phc_workload_load "
+                        "and phc_traffic_next draw the jobs of a workload",
+                        phc_kind_name(model->kind));
     phc_plan *plan = malloc(sizeof *plan);
     if (!plan)
         return phc_out_of_memory(job->error);

@@ -23,6 +23,7 @@ cdef extern from "phc.h" nogil:
         PHC_COMPOSITE
         PHC_DISCRETE
         PHC_ARRIVAL_PROCESS
+        PHC_WORKLOAD
 
     ctypedef enum phc_method:
         PHC_AUTO
@@ -55,6 +56,12 @@ cdef extern from "model/solve.h" nogil:
         uint32_t *column
         double *value
 
+    enum: PHC_ARRAY_COUNT
+
+    ctypedef struct phc_array:
+        size_t rows, columns
+        double *items
+
     ctypedef struct phc_model:
         phc_kind kind
         size_t order
@@ -66,6 +73,9 @@ cdef extern from "model/solve.h" nogil:
         unsigned char *reachable
         double *stay
         phc_sparse arrivals
+        phc_array arrays[PHC_ARRAY_COUNT]
+        char *names
+        size_t name_bytes
         phc_operation operation
         double time
         size_t part_count

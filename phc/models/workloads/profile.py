@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from phc._native.workload import model_of_arrays
 from phc.core import Array, as_time_vector, as_times, as_vector, frozen, pointwise, require_each
 from phc.errors import ModelError
 from phc.models.operators import Immutable
@@ -39,7 +40,7 @@ class Profile(Immutable):
     (24.0, 1.0)
     """
 
-    __slots__ = ("_edges", "_values")
+    __slots__ = ("_edges", "_model", "_values")
 
     def __init__(self, edges: ArrayLike, values: ArrayLike) -> None:
         times, levels = as_time_vector(edges, "edges", ModelError), as_vector(values, "values")
@@ -54,6 +55,10 @@ class Profile(Immutable):
         valid = (levels >= 0) & np.isfinite(levels)
         require_each(levels, valid, "values", "a value must be finite, and 0 or more")
         self._edges, self._values = frozen(times + 0.0), frozen(levels + 0.0)
+        self._model = model_of_arrays("profile", self._fields())
+
+    def _fields(self) -> dict[str, Any]:
+        return {"edges": self._edges, "values": self._values}
 
     @property
     def edges(self) -> Array:
