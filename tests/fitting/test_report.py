@@ -11,7 +11,7 @@ import phc
 from phc.cli.main import main
 
 X = np.random.default_rng(1).gamma(3, 2.0, 400).round(6)
-BURSTY = phc.mmpp([4, 0.4], [[-0.04, 0.04], [0.01, -0.01]]).rvs(2000, rng=1)
+BURSTY = phc.mmpp([4, 0.4], [[-0.4, 0.4], [0.1, -0.1]]).rvs(6000, rng=1)
 
 
 @pytest.fixture(autouse=True)
@@ -150,7 +150,7 @@ def test_the_advice_on_correlated_gaps_leads_to_their_wait(command):
     assert "will wait too little. Give --process" in text
     options = "--timestamps", "--process", "--order"
     assert "higher --order" in remark(command(stamps, *options, "1"), "wait_misfit")
-    assert "wait_misfit" not in command(stamps, *options, "48")["warning_codes"]
+    assert "wait_misfit" not in command(stamps, *options, "4")["warning_codes"]
 
 
 def test_correlated_values_that_may_be_sizes_get_no_claim_on_the_wait():

@@ -210,7 +210,7 @@ def fit_process(
         advice = None
         if not independent and method != "auto":
             advice = "method_auto"
-        elif not independent and limit < MAX_PHASES:
+        elif not independent and limit < min(MAX_PHASES, 2 * process.order):  # The limit binds.
             advice = "raise_order"
         ks = _comparison.ks_distance(process, x, max(series.step, ZERO_REACH * series.zero) * unit)
         warnings = (
