@@ -1,5 +1,5 @@
-/* Reads version 2 of the text format, which docs/files.md describes. A model is a list of named
- * fields, closed by the word `end`; the word `part` opens a model inside a composite. */
+/* Reads versions 2 and 3 of the text format, which docs/files.md describes. A model is a list of
+ * named fields, closed by the word `end`; the word `part` opens a model inside a composite. */
 #include "model/fields.h"
 
 #include <math.h>
@@ -14,6 +14,9 @@ enum {
     F_TIME,
     F_WEIGHTS,
     F_COPIES,
+    F_LOW,
+    F_HIGH,
+    F_POISSON_MEAN,
     F_ALPHA,
     F_EXIT_RATES,
     F_EXIT_PROBS,
@@ -39,6 +42,9 @@ static const struct {
     {"time", "time", ONE_NUMBER, OF_KIND(PHC_COMPOSITE), false},
     {"weights", "weights", ANY_NUMBERS, OF_KIND(PHC_COMPOSITE), false},
     {"copies", "copies", ANY_NUMBERS, OF_KIND(PHC_COMPOSITE), false},
+    {"low", "low", ONE_NUMBER, OF_KIND(PHC_COMPOSITE), false},
+    {"high", "high", ONE_NUMBER, OF_KIND(PHC_COMPOSITE), false},
+    {"poisson_mean", "poisson_mean", ONE_NUMBER, OF_KIND(PHC_COMPOSITE), false},
     {"alpha", "alpha", PER_PHASE, WITH_ALPHA, true},
     {"exit_rates", "exit_rates", PER_PHASE, OF_KIND(PHC_PHASE_TYPE), false},
     {"exit_probs", "exit_probs", PER_PHASE, OF_KIND(PHC_DISCRETE), false},
@@ -46,6 +52,20 @@ static const struct {
     {"t", "T", PER_PAIR, OF_KIND(PHC_DISCRETE), true},
     {"d0", "D0", PER_PAIR, OF_KIND(PHC_ARRIVAL_PROCESS), true},
     {"d1", "D1", PER_PAIR, OF_KIND(PHC_ARRIVAL_PROCESS), true},
+};
+
+/* The fields that each operation may have, in the order of phc_operation. */
+static const struct {
+    int first, last, version;
+} OPERATION_FIELDS[] = {
+    {F_TIME, F_TIME, 2},
+    {F_COPIES, F_COPIES, 2},
+    {F_WEIGHTS, F_WEIGHTS, 2},
+    {F_COPIES, F_COPIES, 2},
+    {F_COPIES, F_COPIES, 2},
+    {F_LOW, F_HIGH, 3},
+    {F_POISSON_MEAN, F_POISSON_MEAN, 3},
+    {F_TIME, F_TIME, 3},
 };
 
 typedef struct field {
@@ -67,6 +87,7 @@ typedef struct field_reader {
     phc_scanner *scanner;
     phc_token token;
     phc_error *error;
+    int version;
     size_t nodes;
     double entries;
 } field_reader;
@@ -140,7 +161,7 @@ static phc_status read_choice(field_reader *r, const char *name, const char *(*n
     if (*choice >= 0)
         return BAD_LINE(r, r->token.line, "%s is given twice", name);
     PHC_TRY(next_token(r));
-    char list[128] = "";
+    char list[256] = "";
     for (int k = 0; names(k); k++) {
         if (r->token.type == PHC_TOKEN_WORD && strcmp(r->token.word, names(k)) == 0) {
             *choice = k;
@@ -223,17 +244,48 @@ static phc_status build_chain(field_reader *r, record *m, size_t line, phc_model
                          f[F_EXIT_RATES].items, mass, model, r->error);
 }
 
+static double number_or(const field *f, double absent) { return f->line ? f->items[0] : absent; }
+
+static phc_status build_truncation(field_reader *r, record *m, size_t line, phc_model **model) {
+    if (m->part_count != 1)
+        return BAD_LINE(r, line, "a %s has one part, but this one has %zu",
+                        phc_operation_name(m->operation), m->part_count);
+    if (m->operation == PHC_RESIDUAL && !m->fields[F_TIME].line)
+        return BAD_LINE(r, line, "%s", "a residual needs the field time");
+    if (m->operation == PHC_RESIDUAL)
+        return phc_residual_new(m->parts[0], m->fields[F_TIME].items[0], model, r->error);
+    return phc_truncation_new(m->parts[0], number_or(&m->fields[F_LOW], -INFINITY),
+                              number_or(&m->fields[F_HIGH], INFINITY), model, r->error);
+}
+
+static phc_status build_random_sum(field_reader *r, record *m, size_t line, phc_model **model) {
+    const field *mean = &m->fields[F_POISSON_MEAN];
+    if (m->part_count != (mean->line ? 1u : 2u))
+        return BAD_LINE(r, line, "%s",
+                        "a random_sum has a part to add up, and either poisson_mean or a second "
+                        "part as its count");
+    return phc_random_sum_new(m->parts[0], mean->line ? NULL : m->parts[1], number_or(mean, 0),
+                              model, r->error);
+}
+
 static phc_status build_tree(field_reader *r, record *m, size_t line, phc_model **model) {
     if (m->operation < 0)
         return BAD_LINE(r, line, "%s", "the composite that starts here needs an operation");
-    int own = m->operation == PHC_FIXED     ? F_TIME
-              : m->operation == PHC_MIXTURE ? F_WEIGHTS
-                                            : F_COPIES;
+    const char *name = phc_operation_name(m->operation);
+    int own = OPERATION_FIELDS[m->operation].first, last = OPERATION_FIELDS[m->operation].last;
+    if (r->version < OPERATION_FIELDS[m->operation].version)
+        return BAD_LINE(r, line, "the operation %s needs format version %d, but the file has %d",
+                        name, OPERATION_FIELDS[m->operation].version, r->version);
+    for (int which = F_TIME; which < F_ALPHA; which++)
+        if (m->fields[which].line && (which < own || which > last))
+            return BAD_LINE(r, m->fields[which].line, "the operation %s has %s%s%s, not %s", name,
+                            FIELDS[own].name, last > own ? " and " : "",
+                            last > own ? FIELDS[last].name : "", FIELDS[which].name);
+    if (m->operation == PHC_TRUNCATION || m->operation == PHC_RESIDUAL)
+        return build_truncation(r, m, line, model);
+    if (m->operation == PHC_RANDOM_SUM)
+        return build_random_sum(r, m, line, model);
     field *f = &m->fields[own];
-    for (int which = F_TIME; which <= F_COPIES; which++)
-        if (which != own && m->fields[which].line)
-            return BAD_LINE(r, m->fields[which].line, "the operation %s has %s, not %s",
-                            phc_operation_name(m->operation), FIELDS[own].name, FIELDS[which].name);
     while (own == F_COPIES && !f->line && f->count < m->part_count)
         PHC_TRY(add_number(r, f, 1));
     if (f->count != (own == F_TIME ? 1 : m->part_count))
@@ -270,8 +322,9 @@ static phc_status read_record(field_reader *r, record *m, size_t depth, phc_mode
         if (r->token.type == PHC_TOKEN_NEWLINE)
             PHC_TRY(next_token(r));
         else if (r->token.type != PHC_TOKEN_WORD)
-            return BAD_LINE(r, r->token.line, "%s",
-                            "in format version 2, numbers follow a name, as in 'alpha = 1 0'");
+            return BAD_LINE(r, r->token.line,
+                            "in format version %d, numbers follow a name, as in 'alpha = 1 0'",
+                            r->version);
         else if (strcmp(r->token.word, "kind") == 0)
             PHC_TRY(read_choice(r, "kind", phc_kind_name, &m->kind));
         else if (strcmp(r->token.word, "operation") == 0)
@@ -305,11 +358,12 @@ static phc_status read_model(field_reader *r, size_t depth, phc_model **model) {
     return status;
 }
 
-phc_status phc_read_fields(phc_scanner *scanner, phc_model **model, phc_error *error) {
+phc_status phc_read_fields(phc_scanner *scanner, int version, phc_model **model, phc_error *error) {
     field_reader r;
     memset(&r, 0, sizeof r);
     r.scanner = scanner;
     r.error = error;
+    r.version = version;
     PHC_TRY(read_model(&r, 0, model));
     phc_status status;
     do

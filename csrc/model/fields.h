@@ -6,6 +6,6 @@
 #include "model/tokens.h"
 
 /* Reads the rest of the text, which follows its version. */
-phc_status phc_read_fields(phc_scanner *scanner, phc_model **model, phc_error *error);
+phc_status phc_read_fields(phc_scanner *scanner, int version, phc_model **model, phc_error *error);
 
 #endif

@@ -27,7 +27,10 @@ typedef enum phc_operation {
     PHC_SUM,
     PHC_MIXTURE,
     PHC_MINIMUM,
-    PHC_MAXIMUM
+    PHC_MAXIMUM,
+    PHC_TRUNCATION, /* this and the later ones came with format version 3 */
+    PHC_RANDOM_SUM,
+    PHC_RESIDUAL
 } phc_operation;
 
 /* Row i's non-zero entries are start[i] <= k < start[i + 1]. */
@@ -88,9 +91,15 @@ struct phc_model {
     size_t name_count, name_bytes;
 
     /* A composite. The weights are a mixture's probabilities, or else the whole number of
-     * independent copies of each part. */
+     * independent copies of each part, which is 1 from PHC_TRUNCATION on. */
     phc_operation operation;
     double time; /* of PHC_FIXED, which has no parts */
+    /* PHC_TRUNCATION is its one part, given that low < part <= high. An absent bound is infinite.
+     * PHC_RESIDUAL is the same less `low`, and its `high` is infinite. */
+    double low, high;
+    /* PHC_RANDOM_SUM adds copies of its first part. Their number is its second part, a discrete
+     * model. If there is no second part, the number has the Poisson distribution of this mean. */
+    double poisson_mean;
     size_t part_count;
     phc_model **parts;
     double *weights;
@@ -110,9 +119,20 @@ phc_status phc_discrete_new(size_t order, const double *alpha, const double *T, 
 phc_status phc_arrivals_new(size_t order, const double *D0, const double *D1, phc_model **model,
                             phc_error *error);
 
-/* Copies the parts. `time` serves PHC_FIXED alone. */
+/* For the operations up to PHC_MAXIMUM; `time` serves PHC_FIXED alone. This and the next three
+ * functions copy the parts. */
 phc_status phc_tree_new(phc_operation operation, size_t count, const phc_model *const *parts,
                         const double *weights, double time, phc_model **model, phc_error *error);
+
+phc_status phc_truncation_new(const phc_model *part, double low, double high, phc_model **model,
+                              phc_error *error);
+
+phc_status phc_residual_new(const phc_model *part, double time, phc_model **model,
+                            phc_error *error);
+
+/* `poisson_mean` is used only if `count` is NULL. */
+phc_status phc_random_sum_new(const phc_model *summand, const phc_model *count, double poisson_mean,
+                              phc_model **model, phc_error *error);
 
 /* Refuses a tree of this size. */
 phc_status phc_tree_fits(size_t depth, size_t nodes, double entries, phc_error *error);

@@ -1,5 +1,5 @@
 /* Reads a text model file. Version 1 has optional settings, the row alpha, then the rows of A;
- * fields.c reads version 2. */
+ * fields.c reads the later versions. */
 #include <errno.h>
 #include <math.h>
 #include <stdio.h>
@@ -8,7 +8,7 @@
 
 #include "model/fields.h"
 
-#define FORMAT_VERSION 2
+#define FORMAT_VERSION 3
 /* The largest process, at 26 bytes a number. */
 #define MOST_BYTES ((size_t)2 * 26 * PHC_MAX_ORDER * (PHC_MAX_ORDER + 2))
 
@@ -83,6 +83,10 @@ static bool line_ends_row(const reader *r) {
     return r->row_depth < (r->target == &r->alpha ? 1 : 2) || r->depth == 0;
 }
 
+static bool has_named_fields(double version) {
+    return version >= 2 && version <= FORMAT_VERSION && version == floor(version);
+}
+
 static phc_status read_setting(reader *r, const phc_token *name) {
     phc_token value;
     PHC_TRY(phc_next_token(&r->scanner, &value, r->error));
@@ -100,10 +104,10 @@ static phc_status read_setting(reader *r, const phc_token *name) {
                         name->word);
     } else if (strcmp(name->word, "mass_at_zero") == 0) {
         r->mass_at_zero = value.number;
-    } else if (value.number == FORMAT_VERSION) {
+    } else if (has_named_fields(value.number)) {
         return phc_fail(r->error, PHC_BAD_FILE,
-                        "line %zu: 'version = 2' must come before all else but comments",
-                        name->line);
+                        "line %zu: 'version = %g' must come before all else but comments",
+                        name->line, value.number);
     } else if (value.number != 1) {
         return phc_fail(
             r->error, PHC_BAD_FILE,
@@ -205,20 +209,21 @@ static phc_status check_shape(const reader *r) {
     return PHC_OK;
 }
 
-/* Passes over 'version = 2', if the text starts so. */
-static bool take_version_2(phc_scanner *scanner) {
+/* If the text starts with a version that has named fields, passes over it and returns it.
+ * Otherwise returns 0. */
+static int take_version(phc_scanner *scanner) {
     phc_scanner s = *scanner;
     phc_token token;
     do
         if (phc_next_token(&s, &token, NULL) != PHC_OK)
-            return false;
+            return 0;
     while (token.type == PHC_TOKEN_NEWLINE);
     if (token.type != PHC_TOKEN_WORD || strcmp(token.word, "version") != 0 ||
         phc_next_token(&s, &token, NULL) != PHC_OK || token.type != PHC_TOKEN_NUMBER ||
-        token.number != 2)
-        return false;
+        !has_named_fields(token.number))
+        return 0;
     *scanner = s;
-    return true;
+    return (int)token.number;
 }
 
 phc_status phc_model_parse(const char *text, size_t length, phc_model **model, phc_error *error) {
@@ -232,12 +237,13 @@ phc_status phc_model_parse(const char *text, size_t length, phc_model **model, p
     reader r = {.scanner = {text, text + length, 1}, .error = error, .kind = PHC_PHASE_TYPE};
     r.target = &r.alpha;
     r.has_digit_commas = has_digit_commas(text, length);
-    if (take_version_2(&r.scanner))
+    int version = take_version(&r.scanner);
+    if (version)
         return r.has_digit_commas
                    ? phc_fail(error, PHC_BAD_FILE,
                               "a comma stands between two digits; write decimal points, and part "
                               "the numbers by spaces")
-                   : phc_read_fields(&r.scanner, model, error);
+                   : phc_read_fields(&r.scanner, version, model, error);
     phc_status status = read_tokens(&r);
     if (status == PHC_OK)
         status = check_shape(&r);

@@ -139,6 +139,9 @@ phc_status phc_build_composite(phc_plan *plan, phc_job *job) {
         return phc_fail(job->error, PHC_BAD_STRUCTURE,
                         "'inversion' does not suit a composite, whose parts are drawn one by one; "
                         "use the method 'auto' or, in Python, pass your uniforms to its ppf");
+    if (plan->model->operation >= PHC_TRUNCATION)
+        return phc_fail(job->error, PHC_BAD_STRUCTURE, "a %s has no sampler",
+                        phc_operation_name(plan->model->operation));
     double delay;
     const phc_model *delayed = phc_delayed_part(plan->model, &delay);
     const phc_model *core = delayed ? delayed : plan->model;

@@ -50,6 +50,9 @@ cdef extern from "model/solve.h" nogil:
     ctypedef enum phc_operation:
         PHC_FIXED
         PHC_MIXTURE
+        PHC_TRUNCATION
+        PHC_RANDOM_SUM
+        PHC_RESIDUAL
 
     ctypedef struct phc_sparse:
         size_t *start
@@ -78,6 +81,9 @@ cdef extern from "model/solve.h" nogil:
         size_t name_bytes
         phc_operation operation
         double time
+        double low
+        double high
+        double poisson_mean
         size_t part_count
         phc_model **parts
         double *weights

@@ -35,6 +35,14 @@ class Model:
         operation: str, parts: Iterable[Model] = (), weights: ArrayLike = (), time: float = 0.0
     ) -> Model:
         """It has only `order` and `fields`: the other members are those of a chain."""
+    @staticmethod
+    def truncation(part: Model, low: float = ..., high: float = ...) -> Model: ...
+    @staticmethod
+    def residual(part: Model, time: float) -> Model: ...
+    @staticmethod
+    def random_sum(
+        summand: Model, count: Model | None = None, poisson_mean: float = 0.0
+    ) -> Model: ...
     def fields(self) -> dict[str, Any]:
         """The kind and the numbers, under the names of model files. Parts are such dicts too."""
     @property

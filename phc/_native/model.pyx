@@ -1,6 +1,7 @@
 """The checked model, its text reader and its linear solver."""
 
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from libc.math cimport INFINITY, isfinite
 from libc.string cimport memcpy
 
 from phc._native.job cimport Job
@@ -18,6 +19,10 @@ cdef extern from "model/solve.h" nogil:
     phc_status phc_arrivals_new(size_t, const double *, const double *, phc_model **, phc_error *)
     phc_status phc_tree_new(phc_operation, size_t, const phc_model **, const double *, double,
                             phc_model **, phc_error *)
+    phc_status phc_truncation_new(const phc_model *, double, double, phc_model **, phc_error *)
+    phc_status phc_residual_new(const phc_model *, double, phc_model **, phc_error *)
+    phc_status phc_random_sum_new(const phc_model *, const phc_model *, double, phc_model **,
+                                  phc_error *)
     phc_status phc_tree_fits(size_t, size_t, double, phc_error *)
     const char *phc_kind_name(int)
     const char *phc_operation_name(int)
@@ -30,7 +35,7 @@ cdef extern from "model/solve.h" nogil:
     void phc_solve(const phc_factors *, double *)
 
 MAX_ORDER = PHC_MAX_ORDER
-OPERATIONS = tuple([phc_operation_name(k).decode() for k in range(8) if phc_operation_name(k)])
+OPERATIONS = tuple([phc_operation_name(k).decode() for k in range(16) if phc_operation_name(k)])
 
 
 def require_tree_fits(size_t depth, size_t nodes, double entries):
@@ -78,9 +83,17 @@ cdef dict fields_of(const phc_model *model):
         fields["operation"] = OPERATIONS[model.operation]
         if model.operation == PHC_FIXED:
             return fields | {"time": model.time}
-        name = "weights" if model.operation == PHC_MIXTURE else "copies"
-        parts = [fields_of(model.parts[k]) for k in range(model.part_count)]
-        return fields | {name: copy_of(model.weights, model.part_count), "parts": parts}
+        if model.operation == PHC_TRUNCATION:
+            bounds = {"low": model.low, "high": model.high}
+            fields |= {name: bound for name, bound in bounds.items() if isfinite(bound)}
+        elif model.operation == PHC_RESIDUAL:
+            fields["time"] = model.low
+        elif model.operation != PHC_RANDOM_SUM:
+            name = "weights" if model.operation == PHC_MIXTURE else "copies"
+            fields[name] = copy_of(model.weights, model.part_count)
+        elif model.part_count == 1:
+            fields["poisson_mean"] = model.poisson_mean
+        return fields | {"parts": [fields_of(model.parts[k]) for k in range(model.part_count)]}
     if model.kind == PHC_ARRIVAL_PROCESS:
         return fields | {"D0": matrix_of(model), "D1": arrivals_of(model)}
     matrix, exits = matrix_of(model), copy_of(model.exit, model.order)
@@ -143,6 +156,28 @@ cdef class Model:
                                    &job.error))
         finally:
             PyMem_Free(pointers)
+        return model
+
+    @staticmethod
+    def truncation(Model part not None, double low=-INFINITY, double high=INFINITY):
+        cdef Model model = Model.__new__(Model)
+        cdef Job job = Job()
+        job.check(phc_truncation_new(part.c, low, high, &model.c, &job.error))
+        return model
+
+    @staticmethod
+    def residual(Model part not None, double time):
+        cdef Model model = Model.__new__(Model)
+        cdef Job job = Job()
+        job.check(phc_residual_new(part.c, time, &model.c, &job.error))
+        return model
+
+    @staticmethod
+    def random_sum(Model summand not None, Model count=None, double poisson_mean=0.0):
+        cdef Model model = Model.__new__(Model)
+        cdef Job job = Job()
+        job.check(phc_random_sum_new(summand.c, NULL if count is None else count.c, poisson_mean,
+                                     &model.c, &job.error))
         return model
 
     def __dealloc__(self):

@@ -23,7 +23,12 @@ from phc.models.families import (
     minimum as minimum,
     mixture as mixture,
 )
-from phc.models.kinds import KINDS as KINDS, fields_of as fields_of, kind_of as kind_of
+from phc.models.kinds import (
+    KINDS as KINDS,
+    fields_of as fields_of,
+    kind_of as kind_of,
+    version_of_node as version_of_node,
+)
 from phc.models.laws.law import Atoms as Atoms, NodeLaw as NodeLaw
 from phc.models.laws.shortcut import Shortcut as Shortcut
 from phc.models.processes.constructors import (

@@ -1,13 +1,15 @@
 """What any random time can do, whatever its representation."""
 
 import math
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from phc.core import Array, as_array, as_count, as_times, pointwise
+from phc.core import as_array, as_count, as_times, pointwise
 from phc.errors import InputError, LimitError
+from phc.models.laws.formulas import Leaf
+from phc.models.laws.law import ContinuousLaw, Law, NodeLaw, variance_of
 from phc.models.operators import Immutable, Scalable, declined
 from phc.sampling import Drawable
 
@@ -26,26 +28,6 @@ def is_complex(value: Any) -> bool:
         return np.iscomplexobj(value) and not np.ma.is_masked(value)
     except ValueError:
         return False
-
-
-def variance_of(mean: float, second_moment: float) -> float:
-    return math.inf if second_moment == math.inf else float(second_moment) - mean**2
-
-
-class Law(Protocol):
-    """The functions of a distribution on flat arrays, as `phc.core.Evaluator` has them."""
-
-    @property
-    def mean(self) -> float: ...
-    def values(self, query: str, x: Array) -> Array: ...
-    def quantiles(self, p: Array, *, upper: bool) -> Array: ...
-    def moments(self, highest: int) -> Array: ...
-
-
-class ContinuousLaw(Law, Protocol):
-    def hazard(self, x: Array) -> Array: ...
-    def laplace(self, s: Array) -> Array: ...
-    def complex_laplace(self, s: NDArray[np.complex128]) -> NDArray[np.complex128]: ...
 
 
 class RandomTime(Immutable, Drawable):
@@ -323,6 +305,12 @@ class RandomTime(Immutable, Drawable):
 
     def __rsub__(self, other: object) -> Any:
         return declined(other, None, SUBTRACTING)
+
+
+def law_of(model: Any) -> NodeLaw:
+    """The law of a continuous model, in the form that the nodes of a composite use."""
+    law = model._evaluator
+    return law if isinstance(law, NodeLaw) else Leaf(law, model.mass_at_zero)
 
 
 class ContinuousTime(RandomTime, Scalable):

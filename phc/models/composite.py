@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from phc._native.composite import Ties, total_time
 from phc._native.model import OPERATIONS, Model, require_tree_fits
 from phc._native.plan import Plan
 from phc.core import (
     as_count,
+    as_number,
     as_probabilities,
     as_time,
     as_vector,
@@ -21,14 +23,24 @@ from phc.core import (
     unwrapped,
 )
 from phc.errors import InputError, LimitError, ModelError, StructureError
-from phc.models.base import LONGEST_REPR, ContinuousTime, RandomTime
+from phc.models.base import LONGEST_REPR, ContinuousTime, RandomTime, law_of
+from phc.models.laws.counts import PoissonLaw
 from phc.models.laws.extremes import Extreme
-from phc.models.laws.formulas import Fixed, Leaf, Mixture
+from phc.models.laws.formulas import Fixed, Mixture
 from phc.models.laws.law import NodeLaw
-from phc.models.laws.sums import sum_law
+from phc.models.laws.truncation import Residual, Truncation
+from phc.models.nodes import random_sum_law, sum_law
 from phc.models.operators import declined
 
 MOST_COPIES, LONGEST_TIME = 10**9, 1e100  # as in csrc/model/model.h
+# The fields that each operation has in a file, beside its parts.
+FIELDS = {
+    "fixed": ["time"],
+    "mixture": ["weights"],
+    "truncation": ["low", "high"],
+    "residual": ["time"],
+    "random_sum": ["poisson_mean"],
+}
 ADDING = "only a continuous model or a fixed time can be added to a model"
 
 
@@ -57,12 +69,15 @@ class Composite(ContinuousTime):
     252.4
     """
 
-    # _operation is "fixed", "sum", "mixture", "minimum" or "maximum". _weights holds a mixture's
-    # probabilities, and for the other three each part's number of independent copies.
-    __slots__ = ("_operation", "_parts", "_size", "_time", "_weights")
+    # _operation is one of OPERATIONS. _weights holds a mixture's probabilities, and otherwise each
+    # part's number of independent copies. _settings holds the fields of a truncation, a residual
+    # or a random sum, as pairs of a name and a number.
+    __slots__ = ("_atom_times", "_operation", "_parts", "_settings", "_size", "_time", "_weights")
+    _atom_times: frozenset[float] | None  # the fixed times in its atoms; None if it has no atoms
     _evaluator: NodeLaw
     _operation: str
     _parts: tuple[Any, ...]
+    _settings: tuple[tuple[str, float], ...]
     _size: tuple[int, int, int]  # the depth, the nodes, and the entries of all the matrices
     _time: float
     _weights: tuple[Any, ...]
@@ -74,12 +89,16 @@ class Composite(ContinuousTime):
 
     @staticmethod
     def _from_tree(
-        operation: str, parts: Sequence[Any], weights: Sequence[Any], time: float = 0.0
+        operation: str,
+        parts: Sequence[Any],
+        weights: Sequence[Any],
+        time: float = 0.0,
+        settings: Iterable[tuple[str, float]] = (),
     ) -> "Composite":
         """Pickles name this method, so it keeps its name and its arguments."""
         self = Composite.__new__(Composite)
         self._operation, self._parts, self._weights = operation, tuple(parts), tuple(weights)
-        self._time = time
+        self._time, self._settings = time, tuple(settings)
         sizes = [p._size if isinstance(p, Composite) else (0, 1, p.order**2) for p in parts]
         depths, nodes, entries = zip((0, 1, 0), *sizes, strict=True)
         self._size = 1 + max(depths), sum(nodes), sum(entries)
@@ -89,7 +108,8 @@ class Composite(ContinuousTime):
                 f"the {operation} would have {max(weights):,} copies of a part; "
                 f"the limit is {MOST_COPIES:,}"
             )
-        law = node_law(operation, [law_of(part) for part in parts], weights, time)
+        self._atom_times = atom_times_of(self)
+        law = node_law(self)
         if not law.lower + law.spread < math.inf:
             raise ModelError(f"the {operation} is beyond the largest float")
         ContinuousTime.__init__(self, law)
@@ -98,11 +118,15 @@ class Composite(ContinuousTime):
     def _fields(self) -> dict[str, Any]:
         if self._operation == "fixed":
             return {"operation": "fixed", "time": self._time}
-        name = "weights" if self._operation == "mixture" else "copies"
-        return {"operation": self._operation, name: list(self._weights), "parts": list(self._parts)}
+        own: dict[str, Any] = dict(self._settings)
+        if self._operation == "mixture" or self._operation not in FIELDS:
+            own = {"weights" if self._operation == "mixture" else "copies": list(self._weights)}
+        return {"operation": self._operation, **own, "parts": list(self._parts)}
 
     def _model_for(self, method: str) -> Model:
         parts = [part._model_for(method) for part in self._parts]
+        if self._operation in ("truncation", "residual", "random_sum"):
+            return getattr(Model, self._operation)(*parts, **dict(self._settings))
         return Model.composite(self._operation, parts, self._weights, self._time)
 
     def _new_plan(self, method: str) -> Plan:
@@ -162,11 +186,17 @@ class Composite(ContinuousTime):
     def _scaled(self, scale: float) -> "Composite":
         if self._operation == "fixed":
             return fixed(self._time * scale, "the scaled time")
-        return self._from_tree(self._operation, [p * scale for p in self._parts], self._weights)
+        if self._operation == "random_sum":
+            return random_sum(self._parts[0] * scale, *self._parts[1:], **dict(self._settings))
+        parts = [part * scale for part in self._parts]
+        if self._operation in ("truncation", "residual"):
+            times = {name: time * scale for name, time in self._settings}
+            return conditioned(self._operation, parts[0], **times)
+        return self._from_tree(self._operation, parts, self._weights)
 
     @property
     def _tree(self) -> tuple[Any, ...]:
-        return self._operation, self._parts, self._weights, self._time
+        return self._operation, self._parts, self._weights, self._time, self._settings
 
     def __eq__(self, other: object) -> bool:
         """Whether the two trees are the same, number for number."""
@@ -187,30 +217,69 @@ class Composite(ContinuousTime):
     def _expression(self) -> str:
         if self._operation == "fixed":
             return repr(self._time)
+        settings = dict(self._settings)
+        if self._operation == "truncation":
+            bounds = {"low": -1.0, **settings} if self._parts[0].mass_at_zero else settings
+            arguments = ", ".join(f"{name}={time!r}" for name, time in bounds.items())
+            return f"{operand(self._parts[0])}.truncate({arguments})"
+        if self._operation == "residual":
+            return f"{operand(self._parts[0])}.residual({settings['time']!r})"
+        if self._operation == "random_sum":
+            count = f"poisson({settings['poisson_mean']!r})" if settings else repr(self._parts[1])
+            return f"{operand(self._parts[0])}.sum_of({count})"
         texts = [p._expression() if isinstance(p, Composite) else repr(p) for p in self._parts]
         if self._operation == "mixture":
             return f"mixture({list(self._weights)}, [{', '.join(texts)}])"
         pairs = zip(texts, self._weights, strict=True)
         if self._operation == "sum":
             return " + ".join(text if n == 1 else f"{text}.sum_of({n})" for text, n in pairs)
-        arguments = (text if n == 1 else f"*[{text}] * {n}" for text, n in pairs)
-        return f"{self._operation}({', '.join(arguments)})"
+        listed = (text if n == 1 else f"*[{text}] * {n}" for text, n in pairs)
+        return f"{self._operation}({', '.join(listed)})"
 
 
-def law_of(part: Any) -> NodeLaw:
-    law = part._evaluator
-    return law if isinstance(law, NodeLaw) else Leaf(law, part.mass_at_zero)
+def operand(part: Any) -> str:
+    """The expression of a model, in a form that a method call can follow."""
+    if not isinstance(part, Composite) or not part._parts:
+        return repr(part)
+    return f"({part._expression()})" if part._operation == "sum" else part._expression()
 
 
-def node_law(operation: str, laws: list[NodeLaw], weights: Sequence[Any], time: float) -> NodeLaw:
+def atom_times_of(node: Composite) -> frozenset[float] | None:
+    """This must agree with `phc_ties_of`, in csrc/sampling/composite_ties.c."""
+    found = [
+        part._atom_times
+        if isinstance(part, Composite)
+        else frozenset()
+        if part.mass_at_zero
+        else None
+        for part in node._parts
+    ]
+    with_atoms = [times for times in found if times is not None]
+    needed = {"fixed": 0, "random_sum": 0, "sum": len(found)}.get(node._operation, 1)
+    if len(with_atoms) < needed:
+        return None
+    return frozenset([dict(node._settings).get("time", node._time)]).union(*with_atoms)
+
+
+def node_law(node: Composite) -> NodeLaw:
+    operation, parts, settings = node._operation, node._parts, dict(node._settings)
+    pairs = list(zip(parts, node._weights, strict=True))
+    ties = Ties(node._atom_times or ())
     if operation == "fixed":
-        return Fixed(time)
+        return Fixed(node._time)
     if operation == "sum":
-        return sum_law(laws, weights)
-    if operation == "mixture":
-        used = [i for i, weight in enumerate(weights) if weight]
-        return Mixture([laws[i] for i in used], [weights[i] for i in used])
-    return Extreme(operation, laws, weights)
+        delay = total_time((part._time, n) for part, n in pairs if is_node(part, "fixed"))
+        return sum_law([(law_of(p), n) for p, n in pairs if not is_node(p, "fixed")], delay, ties)
+    if operation == "random_sum":
+        count = PoissonLaw(settings["poisson_mean"]) if settings else parts[1]._evaluator
+        return random_sum_law(law_of(parts[0]), count, ties)
+    if operation == "truncation":
+        low, high = settings.get("low", -math.inf), settings.get("high", math.inf)
+        return Truncation(law_of(parts[0]), low, high)
+    if operation == "residual":
+        return Residual(law_of(parts[0]), settings["time"], ties)
+    laws, weights = [law_of(part) for part, w in pairs if w], [w for _, w in pairs if w]
+    return Mixture(laws, weights) if operation == "mixture" else Extreme(operation, laws, weights)
 
 
 def is_part(value: object) -> bool:
@@ -221,14 +290,40 @@ def is_part(value: object) -> bool:
     return isinstance(unwrapped(value), kinds) or type(value).__name__ == "DurationScalar"
 
 
-def fixed(time: Any, name: str = "the delay") -> Composite:
+def as_fixed_time(time: Any, name: str) -> float:
     time = as_time(time, name, ModelError)
     if not 0 <= time <= LONGEST_TIME:
         raise ModelError(
             f"{name} is {time:g}; a fixed time cannot be negative, and must be finite and at most "
             f"{LONGEST_TIME:g}"
         )
-    return Composite._from_tree("fixed", (), (), time + 0.0)
+    return float(time) + 0.0
+
+
+def fixed(time: Any, name: str = "the delay") -> Composite:
+    return Composite._from_tree("fixed", (), (), as_fixed_time(time, name))
+
+
+def conditioned(operation: str, part: Any, **times: Any) -> Composite:
+    """A "truncation" with `low`, `high` or both, or a "residual" with `time`."""
+    checked = {name: as_fixed_time(time, name) for name, time in times.items()}
+    if not checked.get("low", -math.inf) < checked.get("high", math.inf):
+        raise ModelError(
+            f"low is {checked['low']:g} and high is {checked['high']:g}; low must be less than high"
+        )
+    return Composite._from_tree(operation, [part], [1], 0.0, checked.items())
+
+
+def random_sum(summand: Any, count: Any = None, poisson_mean: Any = None) -> Composite:
+    """The count is a discrete model, or else Poisson."""
+    if count is not None:
+        return Composite._from_tree("random_sum", [summand, count], [1, 1])
+    mean = as_number(poisson_mean, "the Poisson mean", ModelError)
+    if not 0 < mean <= MOST_COPIES:
+        raise (LimitError if mean > MOST_COPIES else ModelError)(
+            f"the Poisson mean is {mean:g}; it must be positive, and at most {MOST_COPIES:,}"
+        )
+    return Composite._from_tree("random_sum", [summand], [1], 0.0, [("poisson_mean", mean)])
 
 
 def constant(t: Any) -> Composite:
@@ -281,19 +376,40 @@ def as_copies(k: Any) -> int:
 
 
 def from_fields(
-    operation: Any, time: Any = None, weights: Any = None, copies: Any = None, parts: Any = ()
+    operation: Any,
+    time: Any = None,
+    weights: Any = None,
+    copies: Any = None,
+    parts: Any = (),
+    low: Any = None,
+    high: Any = None,
+    poisson_mean: Any = None,
 ) -> Composite:
     """The tree that a file holds, as it stands there."""
     require_choice(operation, "the operation", OPERATIONS)
     given = {"time": time, "weights": weights, "copies": copies, "parts": parts or None}
-    keys = {"fixed": ["time"], "mixture": ["weights", "parts"]}.get(operation, ["copies", "parts"])
+    given |= {"low": low, "high": high, "poisson_mean": poisson_mean}
+    keys = [*FIELDS.get(operation, ["copies"]), *["parts"] * (operation != "fixed")]
     for key, value in given.items():
-        if (value is None) == (key in keys) and (key, value) != ("copies", None):
-            verb = "needs" if value is None else "has no"
-            raise ModelError(f"the operation {operation!r} {verb} {key!r}")
+        if value is not None and key not in keys:
+            raise ModelError(f"the operation {operation!r} has no {key!r}")
+        if value is None and key in keys and key in ("time", "weights", "parts"):
+            raise ModelError(f"the operation {operation!r} needs {key!r}")
     if operation == "fixed":
         return fixed(time, "the fixed time")
+    if operation == "random_sum":
+        if len(parts) != (2 if poisson_mean is None else 1) or not all(map(is_count, parts[1:])):
+            raise ModelError(
+                "a random_sum has a part to add up, and either 'poisson_mean' or a second part of "
+                "the kind discrete_phase_type as its count"
+            )
+        return random_sum(as_part(parts[0], "parts[0]"), *parts[1:], poisson_mean=poisson_mean)
     parts = [as_part(part, f"parts[{i}]") for i, part in enumerate(parts)]
+    if operation in ("truncation", "residual"):
+        if len(parts) != 1:
+            raise ModelError(f"a {operation} has one part, but this one has {len(parts)}")
+        times = {key: given[key] for key in FIELDS[operation] if given[key] is not None}
+        return conditioned(operation, parts[0], **times)
     if operation == "mixture":
         shares = as_probabilities(weights, "weights").tolist()
     else:
@@ -301,6 +417,11 @@ def from_fields(
         shares = [as_count(n, f"copies[{i}]", error=ModelError) for i, n in enumerate(counts)]
     require_same_length(**{keys[0]: shares, "parts": parts})
     return Composite._from_tree(operation, parts, shares)
+
+
+def is_count(value: object) -> bool:
+    """Whether it is a discrete model."""
+    return isinstance(value, RandomTime) and hasattr(value, "exit_probs")
 
 
 def is_node(part: object, operation: str) -> bool:
@@ -322,7 +443,7 @@ def joined(operation: str, parts: Iterable[Any], weights: Iterable[Any]) -> Comp
         pairs = [(part, n) for part, n in copies.items() if not is_node(part, "fixed")]
         times = [(part._time, n) for part, n in copies.items() if is_node(part, "fixed")]
         if times and operation == "sum":
-            total = fixed(sum(time * n for time, n in times), "the sum of the delays")
+            total = fixed(total_time(times), "the sum of the delays")
             pairs += [(total, 1)] if total._time or not pairs else []
         elif times:
             pairs.append((fixed((min if operation == "minimum" else max)(times)[0]), 1))

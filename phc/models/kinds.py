@@ -27,6 +27,14 @@ KINDS = {
     "discrete_phase_type": Kind(DiscretePhaseType, DiscretePhaseType, 2),
     "arrival_process": Kind(ArrivalProcess, ArrivalProcess, 2),
 }
+# The operations of a composite that came later than the kind itself.
+OPERATION_VERSIONS = {"truncation": 3, "random_sum": 3, "residual": 3}
+
+
+def version_of_node(kind: str, operation: str | None) -> int:
+    """The first format version that has these two words. Unknown words count as version 1."""
+    of_kind = KINDS[kind].version if kind in KINDS else 1
+    return max(of_kind, OPERATION_VERSIONS.get(operation or "", 1))
 
 
 def kind_of(d: object) -> str:

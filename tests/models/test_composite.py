@@ -288,7 +288,7 @@ def test_the_depth_is_limited():
 
 
 def test_a_sum_that_would_take_minutes_is_refused_with_the_way_on(monkeypatch):
-    monkeypatch.setattr("phc.models.laws.sums.MOST_WORK", 10**5)  # to keep the test quick
+    monkeypatch.setattr("phc.models.laws.convolution.MAX_WORK", 10**5)  # to keep the test quick
     delays = np.random.default_rng(1).uniform(0, 1e4, 20)
     total = phc.mixture([1 / 20] * 20, [phc.exponential(1) + t for t in delays]).sum_of(10)
     with pytest.raises(phc.AccuracyError, match=r"too many peaks.*rvs"):

@@ -111,7 +111,7 @@ def save(d: Any, path: PathLike, notes: Mapping[str, Any] | None = None) -> None
     """Write a model: as JSON if the name ends in .json, and otherwise as text, which C reads too.
 
     Loading gives the same numbers to the bit. An existing file is replaced whole or not at all.
-    The file has format version 1 wherever that holds the model exactly and in a short text.
+    The file has the oldest format version that holds the model exactly and in a short text.
 
     Parameters
     ----------

@@ -9,10 +9,10 @@ import numpy as np
 from phc.core import type_phrase
 from phc.errors import FormatError, InputError
 from phc.io.models.entries import compact, entries_of, is_sparse
-from phc.models import KINDS, fields_of
+from phc.models import fields_of, version_of_node
 
 FORMAT = "phc-model"
-VERSION = 2
+VERSION = 3
 
 
 def notes_as_json(notes: Mapping[str, Any]) -> str:
@@ -56,9 +56,28 @@ def document_of(d: Any) -> dict[str, Any]:
 
 
 def version_for(fields: Mapping[str, Any]) -> int:
-    """The oldest format version that holds these fields."""
+    """The oldest format version that holds these fields. Parts may be models or their fields."""
     has_exits = "exit_rates" in fields or "exit_rates_entries" in fields
-    return 2 if has_exits else KINDS[fields["kind"]].version
+    parts = [p if isinstance(p, Mapping) else fields_of(p) for p in fields.get("parts", ())]
+    own = version_of_node(fields["kind"], fields.get("operation"))
+    return max(own, 2 if has_exits else 1, *map(version_for, parts))
+
+
+def require_version(fields: Any, version: int) -> None:
+    """Refuse the words of version 3 in a file that claims an older one.
+
+    Release 1.1 read the words of version 2 under either number, so those stay allowed.
+    """
+    pending = [fields]
+    while pending:
+        node = pending.pop()
+        if not isinstance(node, dict):
+            continue
+        kind, operation = str(node.get("kind")), str(node.get("operation"))
+        if (needed := version_of_node(kind, operation)) > max(version, 2):
+            word = f"the operation {operation}" if "operation" in node else f"the kind {kind}"
+            raise FormatError(f"{word} needs format version {needed}, but the file has {version}")
+        pending += node["parts"] if isinstance(node.get("parts"), list) else []
 
 
 def laid_out(value: Any, margin: str) -> str:
@@ -135,4 +154,5 @@ def split(text: str) -> tuple[dict[str, Any], dict[str, Any]]:
         )
     if not isinstance(document.get("model"), dict) or not isinstance(notes, dict):
         raise FormatError('"model", and "notes" if it is given, must be JSON objects')
+    require_version(document["model"], version)
     return document["model"], notes

@@ -25,12 +25,12 @@ def version_1_lines(fields: Mapping[str, Any]) -> Iterator[str]:
     yield from (row_of(row.tolist()) for row in (fields["alpha"], *fields["A"]))
 
 
-def version_2_lines(fields: dict[str, Any]) -> Iterator[str]:
+def named_field_lines(fields: dict[str, Any]) -> Iterator[str]:
     for name, value in compact(fields).items():
         if name == "parts":
             for part in value:
                 yield "part"
-                *inside, end = version_2_lines(fields_of(part))
+                *inside, end = named_field_lines(fields_of(part))
                 yield from (*(f"  {line}" for line in inside), end)
         elif name.endswith("_entries") or DIMENSIONS.get(name) == 2:
             yield f"{name} ="
@@ -52,13 +52,14 @@ def dumps(d: Any, notes: Mapping[str, Any]) -> str:
     def in_version_1() -> str:
         return text("A phc model: the row alpha, then the rows of A.", 1, version_1_lines(fields))
 
-    if json_format.version_for(fields) == 1:
+    version = json_format.version_for(fields)
+    if version == 1:
         if not is_sparse(fields["A"]):
             return in_version_1()
         could_fit = 2 * fields["A"].size <= LONGEST_IN_VERSION_1  # a number takes two bytes
         if could_fit and len(short := in_version_1()) <= LONGEST_IN_VERSION_1:
             return short
-    return text("A phc model.", 2, version_2_lines(fields))
+    return text("A phc model.", max(version, 2), named_field_lines(fields))
 
 
 def fields(text: str) -> dict[str, Any]:

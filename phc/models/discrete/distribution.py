@@ -108,10 +108,7 @@ class DiscretePhaseType(RandomTime):
 
     def _reachable_part(self) -> Representation:
         """Other phases may be traps. A count that is always 0 reaches none, and is given one."""
-        (alpha, T, exits, zero), keep = self._arrays, self._model.reachable()
-        if not keep.any():
-            return algebra.fixed_count(0)
-        return Representation(alpha[keep], T[np.ix_(keep, keep)], exits[keep], zero)
+        return self._evaluator.reachable if self.alpha.any() else algebra.fixed_count(0)
 
     @property
     def alpha(self) -> Array:
@@ -224,6 +221,10 @@ class DiscretePhaseType(RandomTime):
             parts = self._reachable_part(), count._reachable_part()
             return self._from_arrays(algebra.random_sum(*parts, discrete=True))
         return combined_counts("sum", [self], [as_count(k, "k")])
+
+    def _model_for(self, method: str) -> Model:
+        """As the count of a random sum."""
+        return self._model
 
     def _new_plan(self, method: str) -> Plan:
         return Plan(self._model, method)

@@ -5,9 +5,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from phc._native.composite import Ties
 from phc.core import Array, cached_property
-from phc.models.base import ContinuousLaw, variance_of
-from phc.models.laws.law import OTHER_TAIL, Atoms, Complex, NodeLaw, log, log_sum
+from phc.models.laws.law import (
+    OTHER_TAIL,
+    Atoms,
+    Complex,
+    ContinuousLaw,
+    NodeLaw,
+    log,
+    log_sum,
+    variance_of,
+)
 
 
 class Leaf(NodeLaw):
@@ -81,6 +90,9 @@ class Fixed(NodeLaw):
             return np.zeros(x.shape)
         return ((x >= self.lower) == (function == "cdf")).astype(np.float64)
 
+    def stop_loss(self, k: Array) -> Array:
+        return (self.lower - k).clip(0)
+
     def moments(self, highest: int) -> Array:
         with np.errstate(over="ignore", under="ignore"):
             return np.power(self.lower, np.arange(highest + 1.0))
@@ -147,30 +159,30 @@ def log_series_product(a: Array, b: Array) -> Array:
     return result
 
 
-class Shifted(Terms):
-    """A random time plus a fixed one."""
+class Moved(NodeLaw):
+    """The functions of a random time plus a constant, which may be negative."""
 
-    def __init__(self, inner: NodeLaw, time: float) -> None:
-        super().__init__([inner, Fixed(time)], [1, 1])
-        self.inner, self.time = inner, time
+    def _move(self, inner: NodeLaw, time: float, ties: Ties) -> None:
+        self.inner, self.time, self.ties = inner, time, ties
+        self.lower, self.upper = ties.shift([inner.lower, inner.upper], time).tolist()
+        self.spread, self.least_trusted = inner.spread, inner.least_trusted
 
     @cached_property
     def atoms(self) -> Atoms:
-        return Atoms.of(self.inner.atoms.times + self.time, self.inner.atoms.masses)
+        return Atoms.of(self.ties.shift(self.inner.atoms.times, self.time), self.inner.atoms.masses)
 
     @cached_property
     def breaks(self) -> Array:
-        return np.unique(self.inner.breaks + self.time)
+        return np.unique(self.ties.shift(self.inner.breaks, self.time))
 
     def _unshifted(self, x: Array) -> Array:
         """x - time, kept on the same side of each atom as x is of that atom plus the time.
 
-        Rounding could move it across: 0.7 + 0.1 - 0.1 is less than 0.7.
+        Rounding could move it across: 0.7 + 0.1 - 0.1 is less than 0.7. The ends of the support
+        are treated likewise.
         """
-        steps = self.inner.atoms.times
-        if not steps.any():
-            return x - self.time
-        passed = np.searchsorted(steps + self.time, x, side="right")
+        steps = np.union1d(self.inner.atoms.times, [self.inner.lower, self.inner.upper])
+        passed = np.searchsorted(self.ties.shift(steps, self.time), x, side="right")
         least = np.append(-np.inf, steps)[passed]
         most = np.append(np.nextafter(steps, -np.inf), np.inf)[passed]
         return np.clip(x - self.time, least, most)
@@ -185,7 +197,18 @@ class Shifted(Terms):
         return self.inner.small_log(function, self._unshifted(x))
 
     def quantiles(self, p: Array, *, upper: bool) -> Array:
-        return self.inner.quantiles(p, upper=upper) + self.time
+        return self.ties.shift(self.inner.quantiles(p, upper=upper), self.time)
+
+    def stop_loss(self, k: Array) -> Array:
+        return self.inner.stop_loss(k - self.time)
+
+
+class Shifted(Terms, Moved):
+    """A random time plus a fixed one."""
+
+    def __init__(self, inner: NodeLaw, time: float, ties: Ties) -> None:
+        super().__init__([inner, Fixed(time)], [1, 1])
+        self._move(inner, time, ties)
 
 
 class Mixture(NodeLaw):
@@ -241,6 +264,9 @@ class Mixture(NodeLaw):
 
     def small_log(self, function: str, x: Array) -> Array:
         return log_sum([math.log(w) + part.small_log(function, x) for part, w in self.parts])
+
+    def stop_loss(self, k: Array) -> Array:
+        return np.sum([w * part.stop_loss(k) for part, w in self.parts], axis=0)
 
     def moments(self, highest: int) -> Array:
         result = np.sum([w * part.moments(highest) for part, w in self.parts], axis=0)

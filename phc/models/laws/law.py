@@ -3,13 +3,14 @@
 import math
 import sys
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from phc.core import FAR_LOGSF, SLOPE_STEP, Array, cached_property
 from phc.errors import AccuracyError
+from phc.models.laws.quadrature import log_integrals, tail_integral
 
 Complex: TypeAlias = NDArray[np.complex128]
 
@@ -20,6 +21,26 @@ TINY = 1e-200  # a smaller probability may have lost digits to underflow
 STEP_FUZZ = 4 * sys.float_info.epsilon
 GRID_OCTAVES = 12  # below `spread`, in the first brackets of a quantile
 LEAST_WINDOW = 2.0**-60  # of a bracket, which holds under 2^63 doubles: a few of them
+
+
+def variance_of(mean: float, second_moment: float) -> float:
+    return math.inf if second_moment == math.inf else float(second_moment) - mean**2
+
+
+class Law(Protocol):
+    """The functions of a distribution on flat arrays, as `phc.core.Evaluator` has them."""
+
+    @property
+    def mean(self) -> float: ...
+    def values(self, query: str, x: Array) -> Array: ...
+    def quantiles(self, p: Array, *, upper: bool) -> Array: ...
+    def moments(self, highest: int) -> Array: ...
+
+
+class ContinuousLaw(Law, Protocol):
+    def hazard(self, x: Array) -> Array: ...
+    def laplace(self, s: Array) -> Array: ...
+    def complex_laplace(self, s: NDArray[np.complex128]) -> NDArray[np.complex128]: ...
 
 
 class Atoms(NamedTuple):
@@ -100,6 +121,18 @@ class NodeLaw:
 
     def complex_laplace(self, s: Complex) -> Complex:
         raise NotImplementedError
+
+    def stop_loss(self, k: Array) -> Array:
+        """E[max(X - k, 0)] for finite k: the integral of "sf" from k on."""
+        if not k.size:
+            return k
+        inside = k.clip(self.lower, self.upper)
+        edges = np.unique(np.append(inside, self.breaks.clip(inside.min(), inside.max())))
+        with np.errstate(all="ignore"):
+            between = log_integrals(lambda x: self.small_log("sf", x), edges)
+            rest = tail_integral(self, "sf", lambda x: 0.0, edges[-1], self.upper, checked=False)
+            totals = np.exp(np.logaddexp.accumulate(np.append(rest, between[::-1])))[::-1]
+        return np.asarray(totals[np.searchsorted(edges, inside)] + (self.lower - k).clip(0))
 
     def log(self, function: str, x: Array, *, deep: bool = True) -> Array:
         """The logarithm, accurate also near 0. Unless `deep`, it may underflow, which is faster."""

@@ -8,8 +8,7 @@ import numpy as np
 
 from phc.core import Array
 from phc.errors import AccuracyError
-from phc.models.base import ContinuousLaw
-from phc.models.laws.law import NodeLaw
+from phc.models.laws.law import ContinuousLaw, NodeLaw
 
 # A tabulated sum is used this far above its least trusted probability, where its absolute error is
 # below the matrix's own rounding.

@@ -15,7 +15,7 @@ from numpy.polynomial import chebyshev, polynomial
 from numpy.typing import NDArray
 
 from phc._native.piecewise import TERMS, Piecewise
-from phc.core import Array, progress_bar
+from phc.core import Array, Indices, progress_bar
 from phc.errors import AccuracyError
 from phc.models.laws.law import Atoms
 
@@ -72,6 +72,14 @@ class Tabulated:
         if function != "pdf":
             result[x >= self.edges[-1] if function == "cdf" else x < self.edges[0]] = self.mass
         return result
+
+
+def merged(times: Array) -> tuple[Array, Indices]:
+    """The distinct times, and each one's index among them. Sums that differ only by the order of
+    their additions count as the least of them."""
+    exact, index = np.unique(times, return_inverse=True)
+    new = np.diff(exact, prepend=-np.inf) > FEW_ULPS * np.spacing(exact)
+    return exact[new], (np.cumsum(new) - 1)[index]
 
 
 def tabulate(
