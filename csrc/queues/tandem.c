@@ -1,107 +1,178 @@
-#include "queues/tandem.h"
+/* Passes blocks of jobs from station to station, and serves the FIFO stations. */
+#include "queues/run.h"
 
-#include "sampling/plan.h"
-
-#include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
-enum { BLOCK = PHC_MAX_BLOCK };
-/* What a job costs at a station besides its variate, in the units of phc_job_tick. */
+/* What a job costs at a station besides its variates, in the units of phc_job_tick. */
 #define WORK_A_JOB 20
+/* The FIFO kernel allocates all its waiting places at once, so more go to the event engine. */
+#define MAX_ROOM 0x1p22
+/* The clock is set back to 0 at most once in this many jobs. */
+enum { MIN_JOBS_BETWEEN_REWINDS = 2048 };
 
-/* `time` is that of its arrival at the next station, on the clock. Its sums are kept apart from
- * the clock, which has fewer digits to spare, and are not in ticks. */
-typedef struct customer {
-    double time, waiting, service;
-    uint64_t number;
-} customer;
+/* ---- Durations ---- */
 
-typedef struct feed {
-    phc_durations source;
-    phc_process_stream of_process;
-    size_t first, end; /* of those in `drawn` that are not used yet */
-    double drawn[2 * BLOCK];
-} feed;
-
-typedef struct station {
-    feed service;
-    size_t servers, room;
-    double free_at;      /* of a single server */
-    customer *last_jobs; /* of several servers: a heap by the time of leaving */
-    size_t servers_used;
-    double *starts; /* a ring: when each of the last `room` jobs starts its service */
-    size_t oldest;
-} station;
-
-typedef struct run {
-    const phc_tandem *tandem;
-    station *stations;
-    feed gaps;
-    double clock;
-    double cost;  /* of one job */
-    size_t state; /* how many times the stations remember */
-    customer block[BLOCK];
-    double in_ticks[BLOCK];
-} run;
+static bool has_source(const phc_durations *d) { return d->plan || d->process || d->trace; }
 
 /* The durations of these jobs. Drawn ones are offered again until `first` is moved past them. */
-static const double *next_durations(feed *from, const customer *jobs, size_t count) {
+static inline const double *next_durations(feed *from, const customer *jobs, size_t count) {
     if (from->source.trace) {
         for (size_t i = 0; i < count; i++)
             from->drawn[i] = from->source.trace[jobs[i].number];
         from->first = 0;
     } else if (from->end - from->first < count) {
         size_t left = from->end - from->first;
+        double *fresh = from->drawn + left;
         memmove(from->drawn, from->drawn + from->first, left * sizeof *from->drawn);
         if (from->source.plan)
-            phc_fill(from->source.plan, &from->source.stream, from->drawn + left, BLOCK);
+            phc_fill(from->source.plan, &from->source.stream, fresh, PHC_MAX_BLOCK);
         else
-            phc_process_fill(from->source.process, &from->of_process, from->drawn + left, BLOCK);
-        from->first = 0, from->end = left + BLOCK;
+            phc_process_fill(from->source.process, &from->of_process, fresh, PHC_MAX_BLOCK);
+        from->first = 0;
+        from->end = left + PHC_MAX_BLOCK;
     }
     return from->drawn + from->first;
 }
 
-/* The durations as the clock counts them. */
-static const double *on_the_clock(run *r, const double *durations, size_t count) {
-    double tick = r->tandem->tick;
+static const double *all_on_clock(const run *r, const double *durations, size_t count,
+                                  double *ticks) {
+    double tick = r->tandem.tick;
     if (tick == 0)
         return durations;
-    for (size_t i = 0; i < count; i++)
-        r->in_ticks[i] = rint(durations[i] / tick);
-    return r->in_ticks;
+    for (size_t i = 0; i < count; i++) {
+        /* Adding 2^52 rounds to a whole number, and vectorises where rint does not. */
+        double exact = durations[i] / tick, shift = exact < 0x1p52 ? 0x1p52 : 0;
+        ticks[i] = (exact + shift) - shift;
+    }
+    return ticks;
 }
 
-static inline double unit_of(const run *r) { return r->tandem->tick == 0 ? 1 : r->tandem->tick; }
+static void draw_patience(run *r, station *s, size_t count) {
+    if (s->given->patience_count == 1) {
+        const double *drawn = next_durations(s->patience, r->jobs, count);
+        memcpy(r->patience_ticks, drawn, count * sizeof *drawn);
+        s->patience->first += count;
+    } else {
+        for (size_t i = 0; i < count; i++) {
+            feed *own = &s->patience[r->jobs[i].label];
+            r->patience_ticks[i] = own->source.plan ? *next_durations(own, r->jobs, 1) : INFINITY;
+            own->first += own->source.plan != NULL;
+        }
+    }
+    all_on_clock(r, r->patience_ticks, count, r->patience_ticks);
+}
 
-static inline double later(double a, double b) { return a > b ? a : b; }
+/* Finds what the jobs of the block need at this station. Every arrival gets a patience, and a
+ * service time unless that is a process, so changing the station leaves each job the same ones. */
+static void prepare_block(run *r, station *s, size_t count) {
+    if (s->service) {
+        r->sizes = next_durations(s->service, r->jobs, count);
+    } else {
+        for (size_t i = 0; i < count; i++)
+            r->scratch[0][i] = r->jobs[i].size;
+        r->sizes = r->scratch[0];
+    }
+    double speed = s->given->speed;
+    for (size_t i = 0; speed != 1 && i < count; i++)
+        r->scratch[1][i] = r->sizes[i] / speed;
+    r->service = speed == 1 ? r->sizes : r->scratch[1];
+    r->service_ticks = all_on_clock(r, r->service, count, r->scratch[2]);
+    if (s->patience)
+        draw_patience(r, s, count);
+}
 
-/* Ties leave in the order of arrival. */
+/* ---- Periods ---- */
+
+/* The period that holds a time of the clock. `place` receives the time since its cycle began. */
+static inline uint32_t period_at(run *r, double time, double *place) {
+    const double *ends = r->period_ends;
+    uint32_t last = (uint32_t)r->tandem.periods.count - 1, p = r->last_period;
+    double at = time + r->period_offset;
+    if (at >= ends[last])
+        at = later(at - ends[last] * floor(at / ends[last]), 0);
+    if (at >= ends[p] || (p > 0 && at < ends[p - 1])) {
+        p = 0;
+        for (uint32_t high = last; p < high;) {
+            uint32_t middle = p + (high - p) / 2;
+            if (at < ends[middle])
+                high = middle;
+            else
+                p = middle + 1;
+        }
+    }
+    *place = at;
+    return r->last_period = p;
+}
+
+void phc_tandem_integrate(run *r, const station *s, size_t part, double from, double to,
+                          double waiting, double busy) {
+    const double *ends = r->period_ends;
+    size_t count = r->tandem.periods.count;
+    double left = to - from, at, cycle = ends[count - 1];
+    if (!(left > 0))
+        return;
+    /* Each period is visited once, and the first twice, however many cycles the time spans. */
+    double cycles = left < cycle ? 0 : floor(left / cycle);
+    size_t p = period_at(r, from, &at);
+    left -= cycles * cycle;
+    for (size_t k = 0; k <= count && (left > 0 || cycles > 0); k++) {
+        double piece = later(earlier(left, ends[p] - at), 0);
+        double whole = k < count ? cycles * (ends[p] - (p ? ends[p - 1] : 0)) : 0;
+        double *tally = tally_of(r, part, r->tandem.class_count + p, s->view);
+        tally[PHC_WAITING_INTEGRAL] += (piece + whole) * r->unit * waiting;
+        tally[PHC_BUSY_INTEGRAL] += (piece + whole) * r->unit * busy;
+        left -= piece;
+        at = p + 1 < count ? ends[p] : 0;
+        p = p + 1 < count ? p + 1 : 0;
+    }
+}
+
+/* ---- Departures in order of time ---- */
+
 static inline bool leaves_first(const customer *a, const customer *b) {
     return a->time < b->time || (a->time == b->time && a->number < b->number);
 }
 
-static void heap_add(customer *heap, size_t size, customer job) {
-    size_t i = size;
-    for (; i && leaves_first(&job, &heap[(i - 1) / 2]); i = (i - 1) / 2)
+void phc_tandem_hold(station *s, const customer *job) {
+    customer *heap = s->departures;
+    size_t i = s->departure_count++;
+    for (; i && leaves_first(job, &heap[(i - 1) / 2]); i = (i - 1) / 2)
         heap[i] = heap[(i - 1) / 2];
-    heap[i] = job;
+    heap[i] = *job;
 }
 
-static inline void heap_replace_first(customer *heap, size_t size, customer job) {
-    size_t i = 0;
-    for (size_t child = 1; child < size; i = child, child = 2 * i + 1) {
-        child += child + 1 < size && leaves_first(&heap[child + 1], &heap[child]);
-        if (!leaves_first(&heap[child], &job))
-            break;
-        heap[i] = heap[child];
+/* Fills the block with the departures before this time, and returns their number. */
+static size_t release(run *r, station *s, double before) {
+    customer *heap = s->departures;
+    size_t count = 0;
+    while (count < BLOCK && s->departure_count && (heap[0].time < before || before == INFINITY)) {
+        r->jobs[count++] = heap[0];
+        size_t size = --s->departure_count, i = 0;
+        for (size_t child = 1; child < size; i = child, child = 2 * i + 1) {
+            child += child + 1 < size && leaves_first(&heap[child + 1], &heap[child]);
+            if (!leaves_first(&heap[child], &heap[size]))
+                break;
+            heap[i] = heap[child];
+        }
+        heap[i] = heap[size];
     }
-    heap[i] = job;
+    return count;
+}
+
+/* ---- The FIFO kernel ---- */
+
+/* Brings more of the station's servers into use, all of them free. */
+static PHC_OUT_OF_LINE bool add_servers(station *s) {
+    uint32_t first = s->free_times.leaves;
+    if (!timers_grow(&s->free_times))
+        return false;
+    for (uint32_t k = first; k < s->free_times.leaves && k < s->given->servers; k++)
+        timers_set(&s->free_times, k, -INFINITY);
+    return true;
 }
 
 /* Jobs start in the order of arrival, so the room is full if the job `room` places ahead has
- * not started. A job that leaves as another arrives has made way for it. */
+ * not started. */
 static inline bool admits(station *s, double arrival, double start) {
     if (s->room == 0)
         return start == arrival;
@@ -112,187 +183,310 @@ static inline bool admits(station *s, double arrival, double start) {
     return true;
 }
 
-/* Overwrites the arrivals with departures, in order of time, and returns their number.
- *
- * With several servers a job may be overtaken, so it is passed on only when its server takes the
- * next job. That server is the first to come free, so nobody can leave before it any more. */
-static inline size_t serve(run *r, station *s, bool several, bool bounded, size_t count,
-                           double *tally) {
-    customer *jobs = r->block;
-    const double *service = next_durations(&s->service, jobs, count);
-    const double *on_clock = on_the_clock(r, service, count), unit = unit_of(r);
-    bool in_turn = bounded && s->service.source.process;
-    size_t passed = 0, served = 0, delayed = 0;
-    double free_at = s->free_at, waiting_sum = 0, service_sum = 0;
-    for (size_t i = 0; i < count; i++) {
-        customer job = jobs[i];
-        if (several)
-            free_at = s->servers_used < s->servers ? -INFINITY : s->last_jobs[0].time;
-        double start = later(free_at, job.time), wait = (start - job.time) * unit;
-        if (bounded && !admits(s, job.time, start))
-            continue;
-        size_t own = in_turn ? served : i;
-        served++;
-        delayed += wait > 0;
-        waiting_sum += wait;
-        service_sum += service[own];
-        job.waiting += wait;
-        job.service += service[own];
-        job.time = free_at = start + on_clock[own];
-        if (!several) {
-            jobs[passed++] = job;
-        } else if (s->servers_used < s->servers) {
-            heap_add(s->last_jobs, s->servers_used++, job);
-        } else {
-            jobs[passed++] = s->last_jobs[0];
-            heap_replace_first(s->last_jobs, s->servers, job);
+/* Serves the block, whose length is `*count`. A single server leaves its departures in the block.
+ * A plain station loses no job, and has no periods. Returns false if memory runs out. */
+PHC_INLINE bool serve(run *r, station *s, bool several, bool plain, size_t *count,
+                      size_t *admitted) {
+    const double *service = r->service, *service_ticks = r->service_ticks;
+    const double unit = r->unit, servers = s->given->servers;
+    const bool bounded = !plain && s->room != SIZE_MAX, impatient = !plain && s->patience;
+    const bool in_turn = bounded && s->given->service.process;
+    const bool has_periods = !plain && r->tandem.periods.count;
+    const size_t arrivals = *count;
+    double free_at = s->free_at;
+    size_t passed = 0, blocked = 0;
+    for (size_t i = 0; i < arrivals; i++) {
+        customer *job = &r->jobs[i];
+        double arrival = job->time;
+        size_t own = in_turn ? i - blocked : i;
+        if (several) {
+            if (s->free_times.leaves < servers && timers_first(&s->free_times) > arrival &&
+                !add_servers(s))
+                return false;
+            free_at = timers_first(&s->free_times);
         }
+        double start = later(free_at, arrival), wait = (start - arrival) * unit;
+        if (bounded && !admits(s, arrival, start)) {
+            end_visit(r, s, job, (visit){PHC_BLOCKED, 0, 0, service[own]});
+            blocked++;
+            continue;
+        }
+        if (impatient && start > arrival + r->patience_ticks[i]) {
+            double patience = r->patience_ticks[i];
+            if (has_periods)
+                phc_tandem_integrate(r, s, job->part, arrival, arrival + patience, 1, 0);
+            end_visit(r, s, job, (visit){PHC_ABANDONED, patience * unit, 0, service[own]});
+            continue;
+        }
+        job->time = free_at = start + service_ticks[own];
+        if (several)
+            timers_set(&s->free_times, s->free_times.nodes[1].leaf, free_at);
+        if (has_periods) {
+            phc_tandem_integrate(r, s, job->part, arrival, start, 1, 0);
+            phc_tandem_integrate(r, s, job->part, start, free_at, 0, 1);
+        }
+        end_visit(r, s, job, (visit){PHC_SERVED, wait, wait, service[own]});
+        if (several && s->reorders)
+            phc_tandem_hold(s, job);
+        else if (!several && !plain && r->views > 1)
+            r->jobs[passed++] = *job;
     }
     s->free_at = free_at;
-    s->service.first += in_turn ? served : count;
-    tally[PHC_OFFERED] += (double)count;
-    tally[PHC_SERVED] += (double)served;
-    tally[PHC_DELAYED] += (double)delayed;
-    tally[PHC_WAITING] += waiting_sum;
-    tally[PHC_SERVICE] += service_sum;
-    return passed;
+    *count = plain ? arrivals : passed;
+    *admitted = arrivals - blocked;
+    return true;
 }
 
-static void leave(const phc_tandem *tandem, const customer *jobs, size_t count, double *tally) {
-    size_t delayed = 0;
-    double waiting = 0, service = 0;
-    for (size_t i = 0; i < count; i++) {
-        delayed += jobs[i].waiting > 0;
-        waiting += jobs[i].waiting;
-        service += jobs[i].service;
-    }
-    tally[PHC_DELAYED] += (double)delayed;
-    tally[PHC_WAITING] += waiting;
-    tally[PHC_SERVICE] += service;
-    tally[PHC_SERVED] += (double)count;
-    for (size_t i = 0; tandem->waiting && i < count; i++) {
-        tandem->waiting[jobs[i].number] = jobs[i].waiting;
-        tandem->response[jobs[i].number] = jobs[i].waiting + jobs[i].service;
-    }
+/* Constant flags let the compiler make a tight loop for each kind of station. */
+static bool serve_in_order(run *r, station *s, size_t *count, size_t *admitted) {
+    bool plain = s->room == SIZE_MAX && !s->patience && !r->tandem.periods.count;
+    if (s->given->servers == 1)
+        return plain ? serve(r, s, false, true, count, admitted)
+                     : serve(r, s, false, false, count, admitted);
+    return plain ? serve(r, s, true, true, count, admitted)
+                 : serve(r, s, true, false, count, admitted);
 }
 
-/* Sends the block through station `first` and those after it. */
-static phc_status pass_on(run *r, size_t first, size_t count, size_t batch, phc_job *job) {
-    size_t stations = r->tandem->station_count;
-    double *tallies = r->tandem->tallies + batch * (stations + 1) * PHC_TALLIES;
-    for (size_t k = first; k < stations; k++) {
+/* ---- The tandem ---- */
+
+static bool reserve_departures(station *s, size_t arrivals) {
+    size_t needed = s->departure_count + arrivals + (s->events ? phc_events_present(s->events) : 0);
+    customer *moved = phc_reserve(s->departures, &s->departure_capacity, needed, sizeof *moved);
+    s->departures = moved ? moved : s->departures;
+    return moved != NULL;
+}
+
+/* Sends the block from station `first` on, until a station holds its departures back. */
+static phc_status send_block(run *r, size_t first, size_t count, phc_job *job) {
+    for (size_t k = first; k < r->tandem.station_count && count; k++) {
         station *s = &r->stations[k];
-        double *tally = tallies + k * PHC_TALLIES;
-        bool bounded = s->room != SIZE_MAX;
-        /* Constant flags let the compiler make a tight loop for the commonest station. */
-        if (s->servers == 1 && !bounded)
-            count = serve(r, s, false, false, count, tally);
-        else
-            count = serve(r, s, s->servers > 1, bounded, count, tally);
-        PHC_TRY(phc_job_tick(job, WORK_A_JOB * (double)(count + 1)));
+        size_t arrivals = count, admitted;
+        if (s->reorders && !reserve_departures(s, count))
+            return phc_out_of_memory(job->error);
+        prepare_block(r, s, count);
+        if (s->events)
+            PHC_TRY(phc_events_arrive(r, s, count, &admitted, job));
+        else if (!serve_in_order(r, s, &count, &admitted))
+            return phc_out_of_memory(job->error);
+        if (s->service)
+            s->service->first += s->given->service.process ? admitted : arrivals;
+        PHC_TRY(phc_job_tick(job, WORK_A_JOB * (double)arrivals));
+        if (s->reorders)
+            break;
     }
-    leave(r->tandem, r->block, count, tallies + stations * PHC_TALLIES);
     return PHC_OK;
 }
 
-/* Sets the clock back to 0, so that a long run loses no digits. */
-static void rewind_clock(run *r) {
-    for (size_t k = 0; k < r->tandem->station_count; k++) {
+/* Brings every station up to this time, before which no more jobs will be fed. */
+static phc_status catch_up(run *r, double time, phc_job *job) {
+    for (size_t k = 0; k < r->tandem.station_count; k++) {
         station *s = &r->stations[k];
+        if (s->events)
+            PHC_TRY(phc_events_advance(r, s, time, job));
+        if (!s->reorders)
+            continue;
+        double before = time;
+        if (s->events)
+            before = later(before, phc_events_now(s->events));
+        else if (s->free_times.leaves >= s->given->servers)
+            before = later(before, timers_first(&s->free_times));
+        for (size_t count; (count = release(r, s, before));)
+            PHC_TRY(send_block(r, k + 1, count, job));
+    }
+    return PHC_OK;
+}
+
+/* Sets the clock back to 0, so that a long run loses no digits. It waits until there has been a
+ * job for each time that it must change, which bounds the cost for each job. */
+static void rewind_clock(run *r) {
+    if (r->fed - r->rewound < MIN_JOBS_BETWEEN_REWINDS)
+        return;
+    size_t remembered = 0;
+    for (const station *s = r->stations; s < r->stations + r->tandem.station_count; s++) {
+        remembered += s->free_times.leaves + s->departure_count + (s->starts ? s->room : 0);
+        remembered += s->events ? phc_events_remembered(s->events) : 0;
+    }
+    if (r->fed - r->rewound < remembered)
+        return;
+    for (station *s = r->stations; s < r->stations + r->tandem.station_count; s++) {
         s->free_at -= r->clock;
-        for (size_t i = 0; i < s->servers_used; i++)
-            s->last_jobs[i].time -= r->clock;
+        timers_rewind(&s->free_times, r->clock);
         for (size_t i = 0; s->starts && i < s->room; i++)
             s->starts[i] -= r->clock;
+        for (size_t i = 0; i < s->departure_count; i++)
+            s->departures[i].time -= r->clock;
+        if (s->events)
+            phc_events_rewind(s->events, r->clock);
     }
+    if (r->tandem.periods.count)
+        period_at(r, r->clock, &r->period_offset);
     r->clock = 0;
+    r->rewound = r->fed;
 }
 
-static double arrive(run *r, uint64_t first, size_t count) {
-    for (size_t i = 0; i < count; i++)
-        r->block[i] = (customer){.number = first + i};
-    const double *gaps = on_the_clock(r, next_durations(&r->gaps, r->block, count), count);
-    r->gaps.first += count;
-    double before = r->clock, clock = before;
-    for (size_t i = 0; i < count; i++)
-        r->block[i].time = clock += gaps[i];
+/* Gives a row of the record to one job of each stride. Its place in the stride is pseudo-random,
+ * so that the choice cannot fall in step with a pattern in the load. */
+static void choose_recorded(run *r, size_t count) {
+    const phc_tandem *t = &r->tandem;
+    while (r->next_recorded < r->measured + count && r->recorded < t->record_size) {
+        customer *job = &r->jobs[r->next_recorded - r->measured];
+        size_t row = r->recorded++;
+        job->row = (uint32_t)row;
+        if (t->record_class)
+            t->record_class[row] = job->label;
+        if (t->record_period)
+            t->record_period[row] = job->period;
+        /* In a tandem a job may be lost before it reaches a station. */
+        for (size_t k = t->record_columns; k < t->station_count * t->record_columns; k++)
+            t->record[k * t->record_size + row] = NAN;
+        uint64_t scattered = r->recorded * r->recorded * UINT64_C(0x9E3779B97F4A7C15);
+        r->next_recorded = r->recorded * t->stride + phc_high_product(scattered, t->stride);
+    }
+    r->measured += count;
+}
+
+static void fill_block(run *r, const double *gaps, const double *sizes, const uint32_t *classes,
+                       size_t count, uint32_t part) {
+    if (r->gaps) {
+        const double *trace = r->gaps->source.trace;
+        gaps = trace ? trace + r->fed : next_durations(r->gaps, r->jobs, count);
+        r->gaps->first += count;
+    }
+    gaps = all_on_clock(r, gaps, count, r->scratch[0]);
+    double clock = r->clock, place;
+    uint64_t first = r->fed;
+    for (size_t i = 0; i < count; i++) {
+        clock += gaps[i];
+        r->jobs[i] = (customer){.time = clock,
+                                .size = sizes ? sizes[i] : 0,
+                                .number = first + i,
+                                .part = part,
+                                .label = classes ? classes[i] : 0,
+                                .row = NONE};
+    }
+    for (size_t i = 0; r->tandem.periods.count && i < count; i++)
+        r->jobs[i].period = period_at(r, r->jobs[i].time, &place);
+    if (part > 0)
+        choose_recorded(r, count);
     r->clock = clock;
-    return (clock - before) * unit_of(r);
+    r->fed += count;
 }
 
-static phc_status drain(run *r, phc_job *job) {
-    for (size_t k = 0; k < r->tandem->station_count; k++)
-        for (station *s = &r->stations[k]; s->servers_used;) {
-            size_t count = 0;
-            while (s->servers_used && count < BLOCK) {
-                r->block[count++] = s->last_jobs[0];
-                s->servers_used--;
-                heap_replace_first(s->last_jobs, s->servers_used, s->last_jobs[s->servers_used]);
-            }
-            PHC_TRY(pass_on(r, k + 1, count, r->tandem->batch_count - 1, job));
-        }
+phc_status phc_tandem_feed(run *r, const double *gaps, const double *sizes, const uint32_t *classes,
+                           size_t count, size_t part, double *elapsed, phc_job *job) {
+    for (size_t first = 0; first < count; first += BLOCK) {
+        size_t length = count - first < BLOCK ? count - first : BLOCK;
+        double before = r->clock;
+        fill_block(r, gaps ? gaps + first : NULL, sizes ? sizes + first : NULL,
+                   classes ? classes + first : NULL, length, (uint32_t)part);
+        *elapsed += (r->clock - before) * r->unit;
+        PHC_TRY(send_block(r, 0, length, job));
+        PHC_TRY(catch_up(r, r->clock, job));
+        PHC_TRY(phc_job_tick(job, r->cost * (double)length));
+        rewind_clock(r);
+    }
     return PHC_OK;
 }
 
-static phc_status simulate(run *r, phc_job *job) {
-    const phc_tandem *t = r->tandem;
-    uint64_t next = 0, rewound = 0;
-    for (size_t batch = 0; batch < t->batch_count; batch++)
-        while (next < t->batch_ends[batch]) {
-            /* Blocks end at multiples of their size, where variates need no copying. */
-            uint64_t left = t->batch_ends[batch] - next, most = BLOCK - next % BLOCK;
-            size_t count = (size_t)(left < most ? left : most);
-            t->elapsed[batch] += arrive(r, next, count);
-            size_t end_to_end = (batch + 1) * (t->station_count + 1) - 1;
-            t->tallies[end_to_end * PHC_TALLIES + PHC_OFFERED] += (double)count;
-            PHC_TRY(pass_on(r, 0, count, batch, job));
-            PHC_TRY(phc_job_tick(job, r->cost * (double)count));
-            *t->jobs_done = next += count;
-            if (next - rewound >= r->state) { /* which bounds the cost for each job */
-                rewind_clock(r);
-                rewound = next;
-            }
-        }
-    return drain(r, job);
-}
-
-static double start_feed(feed *f, phc_durations source) {
-    f->source = source;
-    if (source.process)
-        f->of_process = phc_process_stream_start(source.process, &source.stream);
-    return source.cost;
-}
-
-static bool prepare(run *r) {
-    r->cost = start_feed(&r->gaps, r->tandem->gaps);
-    r->stations = calloc(r->tandem->station_count, sizeof *r->stations);
-    for (size_t k = 0; r->stations && k < r->tandem->station_count; k++) {
-        const phc_station *given = &r->tandem->stations[k];
-        station *s = &r->stations[k];
-        r->cost += start_feed(&s->service, given->service);
-        s->servers = given->servers;
-        s->room = given->room;
-        size_t places = s->room == SIZE_MAX ? 0 : s->room;
-        r->state += s->servers + places;
-        if (!(s->last_jobs = calloc(s->servers, sizeof *s->last_jobs)))
-            return false;
-        if (places && !(s->starts = calloc(places, sizeof *s->starts)))
-            return false;
+phc_status phc_tandem_drain(run *r, double *elapsed, phc_job *job) {
+    PHC_TRY(catch_up(r, INFINITY, job));
+    double last = r->clock;
+    for (const station *s = r->stations; s < r->stations + r->tandem.station_count; s++) {
+        const timers *free_times = &s->free_times;
+        last = later(last, s->events ? phc_events_now(s->events) : s->free_at);
+        for (size_t k = 0; k < free_times->leaves && (double)k < s->given->servers; k++)
+            last = later(last, free_times->nodes[free_times->leaves + k].time);
     }
-    return r->stations != NULL;
+    *elapsed = (last - r->clock) * r->unit;
+    return PHC_OK;
 }
 
-phc_status phc_tandem_run(const phc_tandem *tandem, phc_job *job) {
+size_t phc_tandem_recorded(const run *r) { return r->recorded; }
+
+/* Makes a feed for each source. Returns NULL if memory runs out. */
+static feed *new_feeds(run *r, const phc_durations *sources, size_t count) {
+    feed *feeds = calloc(count, sizeof *feeds);
+    for (size_t k = 0; feeds && k < count; k++) {
+        feeds[k].source = sources[k];
+        if (sources[k].process)
+            feeds[k].of_process = phc_process_stream_start(sources[k].process, &sources[k].stream);
+        r->cost += sources[k].cost / (double)count;
+    }
+    return feeds;
+}
+
+static bool needs_events(const phc_station *given) {
+    bool has_capacity = given->capacity < INFINITY;
+    return given->force_events || given->discipline != PHC_FIFO || given->shifts.count ||
+           given->buffer < INFINITY ||
+           (has_capacity && (given->patience_count || given->capacity - given->servers > MAX_ROOM));
+}
+
+static bool start_station(run *r, size_t k) {
+    const phc_station *given = &r->tandem.stations[k];
+    station *s = &r->stations[k];
+    s->given = given;
+    s->view = k;
+    s->reorders = k + 1 < r->tandem.station_count && (needs_events(given) || given->servers > 1);
+    if (has_source(&given->service) && !(s->service = new_feeds(r, &given->service, 1)))
+        return false;
+    if (given->patience_count &&
+        !(s->patience = new_feeds(r, given->patience, given->patience_count)))
+        return false;
+    if (needs_events(given))
+        return (s->events = phc_events_new(r, given)) != NULL;
+    bool has_capacity = given->capacity < INFINITY;
+    s->room = has_capacity ? (size_t)(given->capacity - given->servers) : SIZE_MAX;
+    if (has_capacity && s->room && !(s->starts = calloc(s->room, sizeof *s->starts)))
+        return false;
+    return given->servers == 1 || add_servers(s);
+}
+
+static bool start_periods(run *r) {
+    const phc_cycle *periods = &r->tandem.periods;
+    if (!(r->period_ends = calloc(periods->count, sizeof *r->period_ends)))
+        return false;
+    for (size_t p = 0; p < periods->count; p++)
+        r->period_ends[p] = on_clock(r, periods->ends[p]);
+    r->period_offset = start_in_cycle(r, periods);
+    return true;
+}
+
+run *phc_tandem_start(const phc_tandem *t) {
     run *r = calloc(1, sizeof *r);
     if (!r)
-        return phc_out_of_memory(job->error);
-    r->tandem = tandem;
-    phc_status status = prepare(r) ? simulate(r, job) : phc_out_of_memory(job->error);
-    for (size_t k = 0; r->stations && k < tandem->station_count; k++) {
-        free(r->stations[k].last_jobs);
-        free(r->stations[k].starts);
+        return NULL;
+    r->tandem = *t;
+    r->unit = t->tick == 0 ? 1 : t->tick;
+    r->views = t->station_count + (t->station_count > 1);
+    r->groups = t->class_count + t->periods.count;
+    r->has_details = t->periods.count || t->record_size || t->histograms;
+    r->stations = calloc(t->station_count, sizeof *r->stations);
+    bool ready = r->stations && (!t->periods.count || start_periods(r));
+    if (ready && has_source(&t->gaps))
+        ready = (r->gaps = new_feeds(r, &t->gaps, 1)) != NULL;
+    for (size_t k = 0; ready && k < t->station_count; k++)
+        ready = start_station(r, k);
+    if (ready)
+        return r;
+    phc_tandem_free(r);
+    return NULL;
+}
+
+void phc_tandem_free(run *r) {
+    if (!r)
+        return;
+    for (size_t k = 0; r->stations && k < r->tandem.station_count; k++) {
+        station *s = &r->stations[k];
+        free(s->service);
+        free(s->patience);
+        phc_events_free(s->events);
+        free(s->free_times.nodes);
+        free(s->starts);
+        free(s->departures);
     }
     free(r->stations);
+    free(r->gaps);
+    free(r->period_ends);
     free(r);
-    return status;
 }

@@ -1,26 +1,50 @@
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phc._native.plan import Plan
-from phc._native.process import Process
+TALLIES: int
+BIN_BITS: int
+BINS: int
 
 def invert_in_place(P: NDArray[np.float64], exits: NDArray[np.float64] | None) -> bool:
     """See phc_visits in csrc/queues/visits.h."""
 
-def run_tandem(
-    sources: tuple[Plan | Process | NDArray[np.float64], ...],
-    keys: Sequence[tuple[int, int]],
-    servers: Sequence[int],
-    rooms: Sequence[int | None],
-    batch_ends: NDArray[np.uint64],
-    tick: float,
-    record: NDArray[np.float64] | None,
-    advance: Callable[[int], None],
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """`elapsed` and `tallies` of csrc/queues/tandem.h. The first source gives the arrivals.
+class Tandem:
+    """A run of csrc/queues/tandem.h, which describes the arguments.
 
-    The two rows of `record` receive each job's waiting and response time. `advance` is called
-    now and then, with the number of jobs since the last call.
+    A source of durations is None, or a pair of a plan, process or array and a stream's key. Each
+    station is a `KernelStation` of phc/queues/_simulation/_run.py.
     """
+
+    def __init__(
+        self,
+        gaps: tuple[Any, tuple[int, int]] | None,
+        stations: Sequence[Any],
+        period_ends: NDArray[np.float64] | None,
+        tick: float,
+        start: float,
+        tallies: NDArray[np.float64],
+        record: NDArray[np.float64],
+        record_class: NDArray[np.uint32] | None,
+        record_period: NDArray[np.uint32] | None,
+        stride: int,
+        histograms: NDArray[np.float64] | None,
+        first_bin: float,
+    ) -> None: ...
+    def feed(
+        self,
+        part: int,
+        count: int,
+        gaps: NDArray[np.float64] | None = None,
+        sizes: NDArray[np.float64] | None = None,
+        classes: NDArray[np.uint32] | None = None,
+    ) -> float:
+        """Send some jobs, and return the sum of their gaps."""
+
+    def drain(self) -> float:
+        """Let all jobs leave, and return the time from the last arrival to the last departure."""
+
+    @property
+    def recorded(self) -> int: ...

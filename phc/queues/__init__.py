@@ -1,15 +1,17 @@
 """Queues: exact steady states, transient measures and simulation."""
 
 from phc.core import publish
+from phc.queues._evaluate import evaluate
 from phc.queues._levels import LevelDistribution
-from phc.queues._queue import UnstableError, mean_of as mean_of
+from phc.queues._queue import UnstableError
 from phc.queues._simulation._estimate import Estimate
 from phc.queues._simulation._results import Measures, Simulation
 from phc.queues._simulation._simulate import simulate
-from phc.queues._stationary._cost import solve_within as solve_within
 from phc.queues._stationary._qbd import QBD
 from phc.queues._stationary._solution import Solution
 from phc.queues._stationary._solve import solve
+from phc.queues._system._performance import MEASURES as MEASURES, Performance
+from phc.queues._system._station import Station
 from phc.queues._times._distribution import TimeDistribution
 from phc.queues._transient._measures import jobs_at, time_to_reach
 
@@ -18,10 +20,13 @@ __all__ = [
     "Estimate",
     "LevelDistribution",
     "Measures",
+    "Performance",
     "Simulation",
     "Solution",
+    "Station",
     "TimeDistribution",
     "UnstableError",
+    "evaluate",
     "jobs_at",
     "simulate",
     "solve",

@@ -1,20 +1,19 @@
-"""What a simulation found."""
+"""The result of `simulate`."""
 
 import dataclasses
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from phc.core import Array, as_number, cached_property
+from phc.core import Array, cached_property
 from phc.errors import InputError
 from phc.queues._simulation._estimate import (
-    MOST_CORRELATION,
     Estimate,
-    correlation,
+    as_level,
     exactly,
-    probability,
+    mark_unreliable,
+    part_ends,
     quantile,
-    ratio,
 )
 
 
@@ -84,17 +83,17 @@ class Simulation(Measures):
         return {}
 
     def _quantile(self, name: str, q: float) -> Estimate:
-        times, q = getattr(self, name), as_number(q, "q")
+        times, q = getattr(self, name), as_level(q, "q", 0.99)
         if times is None:
             raise InputError("the simulation kept no times; run it with record=True")
-        if not 0 < q < 1:
-            raise InputError(f"q is {q:g}; it must lie between 0 and 1, as 0.99 does")
         if name == "waiting_times" and self.waiting_probability == exactly(0.0):
-            return exactly(0.0)  # there is no waiting place
+            return exactly(0.0)  # There is no waiting place.
         if name not in self._ordered:
             self._ordered[name] = np.sort(times)[: np.count_nonzero(times >= 0)]
-        found = quantile(times, self._ordered[name], q, self.confidence)
-        return found if self.mean_response_time.reliable else doubted(found)
+        found = quantile(
+            times, self._ordered[name], np.diff(part_ends(len(times))), q, self.confidence
+        )
+        return found if self.mean_response_time.reliable else mark_unreliable(found)
 
     def waiting_quantile(self, q: float) -> Estimate:
         """A quantile of the wait, with its interval. It needs a run with `record`.
@@ -140,51 +139,3 @@ class Simulation(Measures):
 
     def __getstate__(self) -> dict[str, object]:
         return {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
-
-
-def doubted(estimate: Estimate) -> Estimate:
-    return dataclasses.replace(estimate, reliable=False)
-
-
-@dataclass(frozen=True)
-class Tallies:
-    """The sums of csrc/queues/tandem.h for each part of a run, at some stations in series."""
-
-    stations: Array  # (parts, stations, sums)
-    passed: Array  # (parts, sums), of the jobs that passed them all
-    elapsed: Array
-    servers: int
-    loses: bool  # whether one of the stations has a capacity
-    queues: bool  # whether one has a waiting place
-    # Whether the run has met enough of the models' tails for the means of the times, and for
-    # their second moments, on which a queue's length depends, and has outlasted its memory.
-    long_for_means: bool
-    long_for_queues: bool
-
-    def measures(self, confidence: float) -> dict[str, Estimate]:
-        """The mean numbers of jobs are job-time over time, so they need no list of events."""
-        entered, admitted, _, all_waiting, all_service = self.stations.sum(axis=1).T
-        offered, served, delayed, waiting, service = self.passed.T
-        elapsed = self.elapsed
-        found = {
-            "utilization": ratio(all_service / self.servers, elapsed, confidence, 1.0),
-            "throughput": ratio(served, elapsed, confidence),
-            "blocking_probability": probability(entered - admitted, offered, confidence),
-            "waiting_probability": probability(delayed, served, confidence),
-            "mean_jobs": ratio(all_waiting + all_service, elapsed, confidence),
-            "mean_waiting_jobs": ratio(all_waiting, elapsed, confidence),
-            "mean_waiting_time": ratio(waiting, served, confidence),
-            "mean_response_time": ratio(waiting + service, served, confidence),
-        }
-        # The waits show the queue's memory best: in a long excursion a probability looks constant.
-        steady = self.long_for_queues and correlation(waiting, served) <= MOST_CORRELATION
-        for name, estimate in found.items():
-            of_the_input = name in ("utilization", "throughput") and not self.loses
-            if not (self.long_for_means if of_the_input else steady):
-                found[name] = doubted(estimate)
-        if not self.loses:
-            found["blocking_probability"] = exactly(0.0)
-        if not self.queues:
-            zeros = "waiting_probability", "mean_waiting_jobs", "mean_waiting_time"
-            found |= dict.fromkeys(zeros, exactly(0.0))
-        return found

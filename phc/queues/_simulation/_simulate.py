@@ -1,4 +1,4 @@
-"""Simulates a FIFO queue, or several in series."""
+"""`simulate`: FIFO stations in series, fed by models or by traces of durations."""
 
 from collections.abc import Sequence
 from typing import Any, TypeAlias
@@ -6,24 +6,24 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phc._native.plan import child_key
-from phc._native.queues import run_tandem
-from phc.core import Array, as_count, as_flag, as_number, empty_array, progress_bar, require_memory
-from phc.errors import InputError, LimitError
-from phc.queues._queue import as_capacity, mean_of, require_positive_mean, require_stable, spoken
-from phc.queues._simulation import _sources
-from phc.queues._simulation._estimate import part_ends
-from phc.queues._simulation._results import Measures, Simulation, Tallies
-from phc.queues._simulation._sources import Model, Source, has_met_regimes, has_met_tail
+from phc.core import as_count, as_flag, progress_bar
+from phc.errors import InputError
+from phc.queues._queue import as_capacity, mean_of, require_positive_mean, require_stable
+from phc.queues._simulation import _length, _sources
+from phc.queues._simulation._estimate import as_level, part_ends
+from phc.queues._simulation._length import DEFAULT_JOBS, MAX_JOBS, require_jobs_within_limit
+from phc.queues._simulation._results import Measures, Simulation
+from phc.queues._simulation._run import UNMEASURED, Observations, Run, Setup
+from phc.queues._simulation._sources import Model, Source
+from phc.queues._simulation._tallies import Sums, Tallies, impossible_measures
 from phc.queues._simulation._ties import tick_for
+from phc.queues._system._station import Station
 from phc.sampling import Seed, stream_key
 
 Times: TypeAlias = Model | ArrayLike
 
-DEFAULT_JOBS = 1_000_000
-MOST_JOBS = 10**15
-# A record is cleared in parts of this size, between which Ctrl-C can stop it.
-ENTRIES_A_CALL = 1 << 22
+# The progress bar moves after at most this many jobs.
+JOBS_A_CALL = 1 << 20
 
 
 def for_each_station(value: Any, name: str, stations: int) -> list[tuple[Any, str]]:
@@ -45,13 +45,17 @@ def run_length(times: dict[str, Source], jobs: Any, warmup: Any) -> tuple[int, i
         jobs = as_count(jobs, "jobs")
     elif len(set(lengths.values())) > 1:
         found = ", ".join(f"{name} has {length:,}" for name, length in lengths.items())
-        raise InputError(f"the traces differ in length: {found}; say with jobs how many to use")
+        raise InputError(
+            f"the traces differ in length: {found}. If they come from a log, replay it with "
+            "phc.queues.evaluate(phc.Jobs(times, sizes), station), which keeps each size with its "
+            "own arrival; np.diff(times) would pair it with the next. Otherwise cut them to one "
+            "length"
+        )
     else:
         jobs = max(min(lengths.values()) - (skipped or 0), 1) if lengths else DEFAULT_JOBS
     if skipped is None:
         skipped = 0 if lengths else jobs // 10
-    if jobs + skipped > MOST_JOBS:
-        raise LimitError(f"the run has {spoken(jobs + skipped)} jobs; the limit is {MOST_JOBS:.0e}")
+    require_jobs_within_limit(jobs + skipped)
     for name, length in lengths.items():
         if length < jobs + skipped:
             raise InputError(
@@ -61,39 +65,25 @@ def run_length(times: dict[str, Source], jobs: Any, warmup: Any) -> tuple[int, i
     return jobs, skipped
 
 
-def empty_record(jobs: int) -> Array:
-    record = empty_array((2, jobs), "the record", "ask for fewer jobs, or for no record")
-    for first in range(0, jobs, ENTRIES_A_CALL):
-        record[:, first : first + ENTRIES_A_CALL] = np.nan
-    return record
-
-
-def run(
-    sources: list[Source],
-    servers: list[int],
-    capacities: list[int | None],
-    ends: list[int],
-    rng: Seed,
-    record: Array | None,
-) -> tuple[Array, Array]:
-    """The time and the tallies of each part. `ends` counts the jobs; the first part warms up."""
-    # No more servers or places than there are jobs can ever be used.
-    total = ends[-1]
-    used = [min(c, total) for c in servers]
-    rooms = [
-        None if k is None or k >= total else k - c for k, c in zip(capacities, servers, strict=True)
-    ]
-    size = 32 * sum(used) + 8 * sum(room or 0 for room in rooms)
-    require_memory(size, "the servers and waiting places", "use fewer")
-    key = stream_key(rng)
-    keys = [child_key(key, k) for k in range(len(sources))]
-    tick = tick_for([*map(_sources.pilot_of, sources)], [*map(mean_of, sources)])
-    compiled, batch_ends = tuple(map(_sources.compiled, sources)), np.array(ends, dtype=np.uint64)
-    with progress_bar("simulating", total, unit="job", unit_scale=True) as advance:
-        elapsed, tallies = run_tandem(
-            compiled, keys, used, rooms, batch_ends, tick, record, advance
-        )
-    return elapsed[1:], tallies[1:]
+def observe(
+    sources: list[Source], stations: list[Station], warmup: int, jobs: int, rng: Seed, record: bool
+) -> Observations:
+    lengths = [warmup, *np.diff(part_ends(jobs)).tolist()]
+    setup = Setup(
+        stations=stations,
+        services=sources[1:],
+        tick=tick_for([*map(_sources.pilot_of, sources)], [*map(mean_of, sources)]),
+        parts=len(lengths) - 1,
+        record_size=jobs if record else 0,
+    )
+    run = Run(setup, stream_key(rng), gaps=sources[0])
+    with progress_bar("simulating", warmup + jobs, unit="job", unit_scale=True) as advance:
+        for part, length in enumerate(lengths, start=UNMEASURED):
+            for first in range(0, length, JOBS_A_CALL):
+                count = min(JOBS_A_CALL, length - first)
+                run.feed(part, count)
+                advance(count)
+    return run.finish()
 
 
 def simulate(
@@ -113,6 +103,8 @@ def simulate(
     A job that leaves at the instant when another arrives has made way for it. Where times repeat
     or are decimals, those that differ by under about 1e-9 of their means are the same instant,
     whatever the unit and however long the run.
+
+    `evaluate` runs the same simulator, and also takes logs, classes and other kinds of station.
 
     Parameters
     ----------
@@ -166,46 +158,48 @@ def simulate(
     counts = [as_count(*given) for given in for_each_station(servers, "servers", len(services))]
     capacities = for_each_station(capacity, "capacity", len(services))
     bounds = [as_capacity(k, c, name) for (k, name), c in zip(capacities, counts, strict=True)]
-    confidence = as_number(confidence, "confidence")
-    if not 0 < confidence < 1:
-        raise InputError(f"confidence is {confidence:g}; it must lie between 0 and 1, as 0.95 does")
+    confidence = as_level(confidence, "confidence", 0.95)
     jobs, warmup = run_length(times, jobs, warmup)
+    stations = [Station(c, bound) for c, bound in zip(counts, bounds, strict=True)]
     relaxed = True
-    for k, (work, c, bound) in enumerate(zip(services, counts, bounds, strict=True)):
-        if bound is not None:
-            break  # the load of later stations depends on the losses
+    for k, (work, station) in enumerate(zip(services, stations, strict=True)):
+        if station.capacity is not None:
+            break  # The load of the later stations depends on the losses.
         if isinstance(gaps, Model) and isinstance(work, Model):
-            load = mean_of(work) / mean_of(gaps) / min(c, MOST_JOBS)
+            load = mean_of(work) / mean_of(gaps) / min(counts[k], MAX_JOBS)
             require_stable(load, f"station {k}" if len(services) > 1 else "the queue")
-            relaxed = relaxed and _sources.has_relaxed(gaps, work, load, jobs)
-    recorded = empty_record(jobs + warmup) if as_flag(record, "record") else None
-    ends = [warmup + end for end in part_ends(jobs)]
-    elapsed, tallies = run(sources, counts, bounds, ends, rng, recorded)
+            dispersion = _length.dispersion_of(gaps) + _length.dispersion_of(work)
+            relaxed = relaxed and _length.outlasts_relaxation(jobs, load, dispersion)
+    record = as_flag(record, "record")
+    observed = observe(sources, stations, warmup, jobs, rng, record)
 
-    distinct = {id(source): source for source in sources}.values()
-    for_means = all(has_met_tail(s, jobs, 1) and has_met_regimes(s, jobs) for s in distinct)
-    for_queues = for_means and relaxed and all(has_met_tail(work, jobs, 2) for work in services)
+    models = {id(each): each for each in sources if isinstance(each, Model)}.values()
+    for_means = all(_length.is_long_for_mean([(each, jobs)]) for each in models)
+    for_queues = for_means and relaxed
+    for_queues &= all(
+        _length.reaches_tail([(s, jobs)], 2) for s in services if isinstance(s, Model)
+    )
 
-    def measures(first: int, stop: int, passed: int) -> dict[str, Any]:
-        """Of the stations from `first` to before `stop`, whose joint tally is number `passed`."""
-        return Tallies(
-            stations=tallies[:, first:stop],
-            passed=tallies[:, passed],
-            elapsed=elapsed,
-            servers=min(sum(counts[first:stop]), MOST_JOBS),
-            loses=any(bounds[first:stop]),
-            queues=counts[first:stop] != bounds[first:stop],
+    def measures(view: int, span: slice) -> dict[str, Any]:
+        estimates = Tallies(
+            jobs=Sums(*observed.tallies[:, 0, view].T),
+            visits=Sums(*observed.tallies[:, 0, span].sum(axis=1).T),
+            elapsed=observed.elapsed,
+            server_time=observed.elapsed * min(sum(counts[span]), MAX_JOBS),
+            zeros=impossible_measures(stations[span], [""]),
             long_for_means=for_means,
             long_for_queues=for_queues,
         ).measures(confidence)
+        del estimates["abandonment_probability"]
+        return estimates
 
-    stations = [measures(k, k + 1, k) for k in range(len(services))]
+    each = [measures(k, slice(k, k + 1)) for k in range(len(stations))]
     return Simulation(
-        **(stations[0] if len(stations) == 1 else measures(0, len(stations), -1)),
+        **(each[0] if len(each) == 1 else measures(-1, slice(len(each)))),
         jobs=jobs,
         warmup=warmup,
         confidence=confidence,
-        stations=tuple(Measures(**station) for station in stations),
-        waiting_times=None if recorded is None else recorded[0, warmup:],
-        response_times=None if recorded is None else recorded[1, warmup:],
+        stations=tuple(Measures(**station) for station in each),
+        waiting_times=observed.record[-1, 0] if record else None,
+        response_times=observed.record[-1, 1] if record else None,
     )

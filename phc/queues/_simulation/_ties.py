@@ -15,35 +15,37 @@ from phc.core import Array
 
 # The tick is about 1e-9 of the shortest mean time. That absorbs the rounding of differences of
 # clock times, and a double still counts exactly through a backlog of a million jobs.
-OF_SHORTEST, OF_LONGEST = 2.0**-30, 2.0**-40
-# So many durations of each source are looked at, and so many of their values tried for the unit.
+SHARE_OF_SHORTEST_MEAN, SHARE_OF_LONGEST_MEAN = 2.0**-30, 2.0**-40
+# The number of durations that are examined from each source, and the number of their most
+# frequent values from which the unit is computed.
 PILOT, CANDIDATES = 1024, 64
 # Finer fractions of a unit would fit any number by chance.
-MOST_PARTS = 10_000
-# How near a duration must be to a multiple of the unit, in ticks.
-SLACK = 1 / 64
+MAX_DENOMINATOR = 10_000
+# A duration is a multiple of the unit if it is within this many ticks of one.
+TOLERANCE = 1 / 64
 
 
 def common_unit(values: Array, finest: float) -> float:
     """Euclid's greatest common divisor, passing over the values that share none with the rest."""
     unit, *others = np.sort(values).tolist()
     for value in others:
-        ratio = Fraction(value / unit).limit_denominator(MOST_PARTS)
-        if abs(value - unit * ratio) <= SLACK * finest and unit / ratio.denominator >= finest:
+        ratio = Fraction(value / unit).limit_denominator(MAX_DENOMINATOR)
+        if abs(value - unit * ratio) <= TOLERANCE * finest and unit / ratio.denominator >= finest:
             unit /= ratio.denominator
     return float(unit)
 
 
 def tick_for(pilots: Sequence[Array], means: Sequence[float]) -> float:
     """The tick, from each source's `pilot_of` and mean; 0 if the durations lie on no lattice."""
-    finest = max(min(filter(None, means)) * OF_SHORTEST, max(means) * OF_LONGEST)
+    shortest = min(filter(None, means), default=0.0)
+    finest = max(shortest * SHARE_OF_SHORTEST_MEAN, max(means) * SHARE_OF_LONGEST_MEAN)
     values, counts = np.unique(np.concatenate([[], *pilots]), return_counts=True)
     usable = (values >= finest) & (values <= finest / np.finfo(float).eps)
     values, counts = values[usable], counts[usable]
     if not len(values) or finest < np.finfo(float).tiny:
         return 0.0
-    decimal = 10.0 ** math.ceil(math.log10(finest))  # measured times are mostly written so
-    if (abs(values / decimal - np.rint(values / decimal)) <= SLACK).all():
+    decimal = 10.0 ** math.ceil(math.log10(finest))  # Most measured times are decimals.
+    if (abs(values / decimal - np.rint(values / decimal)) <= TOLERANCE).all():
         unit = decimal
     elif counts.max() > 1:
         commonest = np.argsort(-counts, kind="stable")[: min(CANDIDATES, (counts > 1).sum())]

@@ -14,12 +14,10 @@ from phc._native.model import MAX_ORDER
 from phc.errors import LimitError, StructureError
 from phc.queues._queue import Queue
 from phc.queues._stationary._embedded import EmbeddedChain
-from phc.queues._stationary._solution import Solution
 from phc.queues._stationary._solve import (
     MAX_CAPACITY,
     closed_form,
     has_general_service,
-    solve,
 )
 from phc.queues._stationary._waiting import MAX_PHASES, NEGLIGIBLE
 from phc.queues._times._steps import MIN_TABULATED_ORDER, dense_seconds, sparse_seconds
@@ -94,7 +92,7 @@ def quantile_seconds(queue: Queue) -> float:
             places = min(places, levels_to_forget(queue))
         order = round(places * size)
         if order > MAX_PHASES:
-            return math.inf
+            return 0.0  # The times are refused at once, but the means remain.
         # A finished job is followed by a start in any first phase. Cycles fill in a whole level.
         starts = np.count_nonzero(service.restart) * min(c, service.order) / service.order
         is_cyclic = np.tril(service.moves).any() and np.triu(service.moves).any()
@@ -107,10 +105,3 @@ def tabulation_seconds(order: int, entries: float) -> float:
         return dense_seconds(order)
     as_phase_type = SECONDS_PER_ENTRY * order**2 * (order <= MAX_ORDER)
     return as_phase_type + min(dense_seconds(order), sparse_seconds(order, entries))
-
-
-def solve_within(operations: float, *queue: Any) -> Solution:
-    """Solve the queue, or raise `LimitError` at once if that takes more than these operations."""
-    if operations / OPERATIONS_PER_SECOND < seconds_to_solve(*queue) < math.inf:
-        raise LimitError("the exact solution would take too long")
-    return solve(*queue)

@@ -1,0 +1,126 @@
+"""One replication of each kind of load. They are plain data, so that any executor can run them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from phc._native.plan import child_key
+from phc.core import Array, cached_property
+from phc.models import Jobs, Workload
+from phc.queues._simulation._run import UNMEASURED, Key, Observations, Run, Setup
+
+# Arrivals are drawn in chunks of this many, which stay in the cache.
+CHUNK = 1 << 14
+# A replay shows its progress after this many jobs.
+JOBS_A_CALL = 1 << 20
+
+
+class Replication(Protocol):
+    def run(self, setup: Setup, key: Key, advance: Callable[[int], None]) -> Observations: ...
+
+
+def no_progress(_: int) -> None:
+    """Stands in for a progress bar on an executor's workers."""
+
+
+@dataclass(frozen=True)
+class ByCount:
+    """A stationary workload. The parts have given numbers of jobs."""
+
+    workload: Workload
+    warmup: int
+    parts: list[int]
+    cooldown: int  # Later arrivals can delay a job, so they go on after the last measured one.
+
+    def run(self, setup: Setup, key: Key, advance: Callable[[int], None]) -> Observations:
+        run, sampler = Run(setup, key), self.workload.sampler(child_key(key, 0))
+        lengths = (UNMEASURED, self.warmup), *enumerate(self.parts, 1), (UNMEASURED, self.cooldown)
+        for part, length in lengths:
+            for first in range(0, length, CHUNK):
+                count = min(CHUNK, length - first)
+                run.feed(part, count, *sampler._block(count))
+                advance(count)
+        return run.finish()
+
+
+@dataclass(frozen=True)
+class ByTime:
+    """A system that changes with the time. Its parts are whole cycles."""
+
+    workload: Workload
+    edges: Array  # These are the times at which the parts begin, and at which the last one ends.
+    end: float  # The arrivals go on until this time.
+
+    def run(self, setup: Setup, key: Key, advance: Callable[[int], None]) -> Observations:
+        run, sampler = Run(setup, key), self.workload.sampler(child_key(key, 0))
+        ends, clock, k = np.append(self.edges, self.end), 0.0, 0
+        while k < len(ends):
+            columns = sampler._block(CHUNK)
+            times, first = clock + np.cumsum(columns[0]), 0
+            while k < len(ends) and first < CHUNK:
+                stop = int(np.searchsorted(times, ends[k]))
+                part = k if k < len(self.edges) else UNMEASURED
+                run.feed(part, stop - first, *(column[first:stop] for column in columns))
+                first, k = stop, k + (stop < CHUNK)
+            clock = times[-1]
+            advance(first)
+        return run.finish(self.edges)
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """A log, from its first job to its last. The whole of it is one part."""
+
+    jobs: Jobs
+
+    def __reduce__(self) -> tuple[type, tuple[Jobs]]:
+        return Replay, (self.jobs,)
+
+    @cached_property
+    def gaps(self) -> Array:
+        """The gaps before the jobs. Those of decimal timestamps are decimals again.
+
+        A timestamp such as 1700000000.123 is a float only to 2e-7, so a plain difference would
+        break the ties between arrivals and departures.
+        """
+        times = self.jobs.times
+        gaps = np.diff(times, prepend=times[0])
+        error = np.spacing(max(abs(times[0]), abs(times[-1]), 1e-200))
+        scale = 10.0 ** -np.ceil(np.log10(8 * error))
+        rounded = np.rint(gaps * scale) / scale
+        return rounded if (abs(rounded - gaps) <= 2 * error).all() else gaps
+
+    @cached_property
+    def missing(self) -> list[tuple[Array, Array]]:
+        """For each class, the indices of its unknown sizes, and the sizes that may replace them."""
+        sizes = self.jobs.sizes
+        if sizes is None or not (is_missing := np.isnan(sizes)).any():
+            return []
+        labels, found = self.jobs._labels, []
+        order = np.argsort(labels, kind="stable")
+        for own in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
+            if (unknown := is_missing[own]).any():
+                known = sizes[~is_missing] if unknown.all() else sizes[own[~unknown]]
+                found.append((own[unknown], known))
+        return found
+
+    def sizes(self, key: Key) -> Array | None:
+        if self.jobs.sizes is None or not self.missing:
+            return self.jobs.sizes
+        sizes, rng = self.jobs.sizes.copy(), np.random.default_rng(child_key(key, 0))
+        for unknown, known in self.missing:
+            sizes[unknown] = rng.choice(known, len(unknown))
+        return sizes
+
+    def run(self, setup: Setup, key: Key, advance: Callable[[int], None]) -> Observations:
+        run = Run(setup, key, start=float(self.jobs.times[0]))
+        needs_sizes = any(service is None for service in setup.services)
+        columns = self.gaps, self.sizes(key) if needs_sizes else None, self.jobs._labels
+        for first in range(0, len(self.jobs), JOBS_A_CALL):
+            count = min(JOBS_A_CALL, len(self.jobs) - first)
+            chunk = (c if c is None else np.ascontiguousarray(c[first:][:count]) for c in columns)
+            run.feed(1, count, *chunk)
+            advance(count)
+        return run.finish(is_replay=True)

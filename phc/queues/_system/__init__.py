@@ -1,0 +1,1 @@
+"""The description of a queueing system, and of its performance."""
