@@ -127,6 +127,10 @@ def read(path: str, arguments: argparse.Namespace) -> "Trace":
 
 def subtracted(trace: "Trace", delay: float) -> "Trace":
     notes = *trace.notes, f"{delay:.15g} was taken from every value; add it to the model's variates"
+    if trace.stated:
+        moved = {key: x - delay for key, x in trace.stated.items() if key in ("mean", "min", "max")}
+        kept = {key: x for key, x in (trace.stated | moved).items() if x >= 0}
+        trace = dataclasses.replace(trace, stated=kept)
     if trace.edges is None or trace.weights is None:
         if delay > (least := float(trace.values.min())):
             raise InputError(f"--subtract is {delay!r}, more than the least value, {least!r}")

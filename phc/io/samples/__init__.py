@@ -4,6 +4,7 @@ A file passes `source` (unpacking, decoding), one of `formats` (which presents r
 and `table` (choosing, checking, noticing), whose readers of cells are in `cells`.
 """
 
+import dataclasses
 import decimal as decimals
 import numbers
 import re
@@ -18,8 +19,9 @@ from phc.io.samples.formats import read_any
 from phc.io.samples.jobs.days import parse_days
 from phc.io.samples.jobs.rows import JobRows
 from phc.io.samples.request import Column, Request
-from phc.io.samples.source import opened
+from phc.io.samples.source import Source, opened
 from phc.io.samples.trace import DataWarning, Trace
+from phc.io.samples.trial import Trial
 from phc.models import Jobs
 
 __all__ = ["DataWarning", "Trace", "read_jobs", "read_samples", "read_trace"]
@@ -295,7 +297,7 @@ def _read(path: PathLike, **arguments: Any) -> Trace:
     try:
         # The caller's decimal context must not round a timestamp.
         with decimals.localcontext(decimals.Context(prec=90)), opened(name, request.skip) as source:
-            trace = read_any(source, request)
+            trace = _read_with_tried_advice(source, request)
         if request.signed and (trace.edges is not None or trace.probabilities is not None):
             raise InputError(
                 f"it holds {'quantiles' if trace.edges is None else 'a histogram'}, not single "
@@ -307,6 +309,15 @@ def _read(path: PathLike, **arguments: Any) -> Trace:
     for warning in trace.warnings:
         warnings.warn(f"{label}: {warning}", DataWarning, stacklevel=3)
     return trace
+
+
+def _read_with_tried_advice(source: Source, request: Request) -> Trace:
+    trial = Trial(source, request)
+    try:
+        trace = read_any(source, request)
+    except InputError as error:
+        raise type(error)(trial.checked(str(error))) from None
+    return dataclasses.replace(trace, warnings=tuple(map(trial.checked, trace.warnings)))
 
 
 def _request(**given: Any) -> Request:

@@ -22,6 +22,7 @@ START = 4096  # bytes, which tell a binary format and an encoding
 LONGEST_LINE = 1 << 22
 HEAD_LINES = 1200  # which tell a text's format: up to 1,000 of titles, and then the first rows
 HEAD_CHARACTERS = 1 << 21
+TRIAL_BYTES = 1 << 18  # of the start of a file, on which advice is tried
 LARGEST_COPY = 1 << 32  # bytes of a pipe or a packed file, for a format that must seek
 
 PACKED = {rb"\x1f\x8b": "gzip", rb"BZh\d(1AY&SY|\x17rE8P)": "bz2", rb"\xfd7zXZ\0": "lzma"}
@@ -48,6 +49,8 @@ class PeekedStream(io.RawIOBase):
         while len(self.start) < START and (more := stream.read(START - len(self.start))):
             self.start += more
         self.unread = self.start
+        self.record: bytearray | None = None  # the first bytes, where they cannot be read again
+        self.ended = False
 
     def readable(self) -> bool:
         return True
@@ -57,6 +60,9 @@ class PeekedStream(io.RawIOBase):
         data, self.unread = self.unread[:size], self.unread[size:]
         data = data or self.stream.read(size)
         buffer[: len(data)] = data
+        self.ended = not data
+        if self.record is not None and len(self.record) <= TRIAL_BYTES:
+            self.record += data
         if self.advance:
             self.advance(len(data))
         return len(data)
@@ -100,6 +106,19 @@ class Source:
     def __init__(self, name: str, stream: PeekedStream, skip: int, plain: bool) -> None:
         self.name, self.stream, self.start = name, stream, stream.start
         self.skip, self.plain = skip, plain
+        stream.record = None if plain else bytearray()
+
+    @cached_property
+    def first_bytes(self) -> tuple[bytes, bool]:
+        """After the reading: the whole lines at the start, and whether they are the whole file."""
+        if self.stream.record is None:
+            self.stream.stream.seek(0)
+            data, ended = self.stream.stream.read(TRIAL_BYTES + 1), True
+        else:
+            data, ended = bytes(self.stream.record), self.stream.ended
+        if ended and len(data) <= TRIAL_BYTES:
+            return data, True
+        return data[: data.rfind(b"\n", 0, TRIAL_BYTES) + 1], False
 
     @cached_property
     def text(self) -> Text:
@@ -117,6 +136,10 @@ class Source:
                     raise LimitError(f"it passes {LARGEST_COPY >> 30} GiB; unpack it to a file")
             copy.seek(0)
             yield copy
+
+
+def source_of(name: str, data: bytes, skip: int) -> Source:
+    return Source(name, PeekedStream(io.BytesIO(data)), skip, plain=True)
 
 
 class MissingLibraryError(PhcError, ImportError):

@@ -184,13 +184,13 @@ class Censoring:
             self.log.notes.append(f"{self.title} holds {found}; {meant} means censored")
             for each in self.conditions:
                 if not each.matched:
-                    self.log.warnings.append(each.never_held())
+                    self.log.warn("censoring", each.never_held())
         else:
             told = f"the column {self.title} never holds {meant}, only {found}"
             equal = all(each.sign == "=" for each in self.conditions)
             if equal and len(set(self.counts) - {""}) > 1:
                 raise InputError(f"{told}; name the value that means censored")
-            self.log.warnings.append(f"{told}, so nothing is censored")
+            self.log.warn("censoring", f"{told}, so nothing is censored")
         # Where only the censored rows are marked, an empty cell means "not censored".
         only_marked = flags[~blank].all() and not flags[blank].any()
         if self.missing.count and not only_marked:

@@ -77,7 +77,7 @@ class Gaps(Numbers):
             return
         dates = [found for text, _ in self.waiting for found in SLASHED.finditer(text)]
         if len({(int(found[1]), int(found[2])) for found in dates}) > 1:
-            cure = advice(time_format="%d/%m/%Y %H:%M:%S")
+            cure = advice(time_format=day_first_form(dates[0][0]))
             raise InputError(
                 f"dates such as {dates[0][0].strip()!r} may have the day or the month first, and "
                 f"none tells; give their form, as in {cure}"
@@ -229,9 +229,11 @@ class Gaps(Numbers):
         else:
             found = syntax.moment(text, bool(self.day_first))
         if found is None:
-            cure = advice(time_format="%d.%m.%y %H:%M")
             raise self.log.bad_cell(
-                line, cell, f"is not a timestamp; correct it or give its form: {cure}"
+                line,
+                cell,
+                "is not a timestamp; correct it, or give its form in the notation of strptime "
+                "with --time-format (in Python, time_format=)",
             )
         if self.kind not in (None, found.kind):
             raise self.log.bad_cell(
@@ -250,9 +252,10 @@ class Gaps(Numbers):
             if passed.count:
                 self.log.notes.append(f"the times pass {self.log.told(passed, name)}")
         if self.leap_days.count:
-            self.log.warnings.append(
+            self.log.warn(
+                "leap_day",
                 "the stamps pass the end of February, where the year decides the gap, and they "
-                "have none; it was taken to be no leap year. Write the year in them if it was one"
+                "have none; it was taken to be no leap year. Write the year in them if it was one",
             )
         if self.rises.count and self.falls.count:
             odd = self.falls if self.falls.count <= self.rises.count else self.rises
@@ -263,6 +266,21 @@ class Gaps(Numbers):
         if self.falls.count:
             self.log.notes.append("the timestamps run from the newest to the oldest")
         return np.abs(gaps, out=gaps)
+
+
+def day_first_form(stamp: str) -> str:
+    """The form for `strptime` of a timestamp such as 01/02/2024 10:00, with the day first."""
+    hour = "%I" if re.search("(?i)[ap]m", stamp) else "%H"
+    for part, form in (
+        (r"\d+([-/])\d+[-/]\d{4}", r"%d\1%m\1%Y"),
+        (r"\d+:\d+", f"{hour}:%M"),
+        (r"(?<=%M:)\d+", "%S"),
+        (r"(?<=%S[.,])\d+", "%f"),
+        (r"(?i)[ap]m", "%p"),
+        (r"Z|[+-]\d\d:?\d\d", "%z"),
+    ):
+        stamp = re.sub(part, form, stamp, count=1)
+    return stamp.strip()
 
 
 def skips_leap_day(earlier: Any, later: Any) -> bool:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from phc.core import Array, require_memory
 from phc.errors import FormatError, InputError
-from phc.io.samples.cells import durations, syntax
+from phc.io.samples.cells import durations, intervals, syntax
 from phc.io.samples.cells.conditions import as_text
 from phc.io.samples.request import Cells, Lines, Log, Occurrences, Request, advice, shown
 from phc.io.samples.text.fields import TYPED, WHOLE
@@ -70,6 +70,9 @@ class Numbers:
         else:
             cells = cells if isinstance(cells, list) else [*map(one_line, as_text(cells))]
             text = "\n".join(cells)
+            if self.open_ended:
+                text = intervals.without_multiples(text)
+                cells = text.split("\n")
             if not self.settle(text, lines):
                 self.waiting.append((text, lines))
                 return
@@ -261,9 +264,9 @@ class Numbers:
         if not self.open_ended:
             return self.value_of(text, cell, line)
         # Before anything else, since 62.5-125 is also Fortran's 62.5e-125.
-        edge = syntax.upper_edge(text)
+        lower, edge = intervals.interval(text) or ("", text)
         upper = self.value_of(edge, cell, line)
-        self.note_start(upper, syntax.lower_edge(text), edge)
+        self.note_start(upper, lower, edge)
         return upper
 
     def note_start(self, upper: float, lower: str, beside: str = "") -> None:
@@ -309,7 +312,7 @@ class Numbers:
         if self.unit is None:
             self.unit, self.unit_line = found.unit, line
         ours, theirs = self.unit.lower(), found.unit.lower()
-        if ours == theirs:
+        if ours == theirs or (self.open_ended and ours and not float(found.text)):
             return float(found.text)
         if ours not in durations.AMONG_TIMES or theirs not in durations.AMONG_TIMES:
             first = f"is in {self.unit}" if self.unit else "has no unit"
@@ -343,10 +346,14 @@ class Numbers:
             group = "point" if self.mark == "," else "comma"
             where = self.log.told(self.doubtful, "value")
             told = f"a {group} was read as a mark of thousands in {where}"
-            (self.log.notes if self.surely_grouped else self.log.warnings).append(told)
+            if self.surely_grouped:
+                self.log.notes.append(told)
+            else:
+                self.log.warn("decimal_mark", told)
         if self.spaced.count:
-            self.log.warnings.append(
-                f"a space was read as a mark of thousands in {self.spaced.told('value')}"
+            self.log.warn(
+                "decimal_mark",
+                f"a space was read as a mark of thousands in {self.spaced.told('value')}",
             )
         if self.converted.count:
             unit = "min" if self.unit == "m" else self.unit

@@ -74,13 +74,6 @@ PERCENTILE = re.compile(
     r"|(\d{1,3}(?:[.,]\d{1,12})?) ?(?:%|th|st|nd|rd)(?:[ _]?(?:percentile|pct|line|ile))?",
     re.I,
 )
-# A range, an interval or a bound, with its upper edge as a group. 1e-3 and 1d-3 are numbers.
-BUCKET = re.compile(
-    r"[\d.]++(?!e-|[dq]-\d+$) ?[a-z]* ?(?:-|->|to) ?(\d[\w. ]*|inf)"
-    r"|[(\[][-\d.]+[,;] ?([\w.+]+)[)\]]"
-    r"|<=? ?(\d[\w. ]*)|>=? ?\d[\w. ]*|\d[\w.]*\+"
-)
-LOWER_END = re.compile(r"[(\[]([\d.]+)|(?:>=? ?)?([\d.]+(?: ?(?!to)[a-z]+?(?= ?(?:-|to|\+|$)))?)")
 NAMED_LEVELS = {"min": 0.0, "minimum": 0.0, "med": 0.5, "median": 0.5, "max": 1.0, "maximum": 1.0}
 TIME_OF_DAY = re.compile(
     r"(\d\d?):([0-5]\d)(?::([0-5]\d|60)(?:[.,](\d+))?)? ?([ap]m)?"
@@ -125,18 +118,6 @@ def are_units(cells: list[str]) -> bool:
     """Whether a column holds units of time. A lone letter may as well be a label."""
     different = set(map(tidy, cells)) - {""}
     return different <= SECONDS_IN.keys() and any(len(cell) > 1 for cell in different)
-
-
-def upper_edge(text: str) -> str:
-    """Of a bucket such as 10-20, (10, 20], <=20 or 50+. Any other text stays."""
-    found = BUCKET.fullmatch(text)
-    return text if not found else found[1] or found[2] or found[3] or "inf"
-
-
-def lower_edge(text: str) -> str:
-    """Of a bucket such as 10-20, (10, 20] or 50+, or else "". 10-20ms gives 10, without a unit."""
-    found = BUCKET.fullmatch(text) and LOWER_END.match(text)
-    return (found[1] or found[2]) if found else ""
 
 
 def number(text: str, mark: str) -> Number | None:

@@ -14,17 +14,15 @@ from phc.io.samples.formats import (
     capture,
     delimited,
     flowmonitor,
-    hdr,
     json_records,
     logs,
     omnetpp,
     parquet,
-    ping,
     prometheus,
-    reports,
     scavetool,
     workbook,
 )
+from phc.io.samples.formats.printed import hdr, histograms, ping, reports
 from phc.io.samples.request import Log, Request
 from phc.io.samples.source import Source
 from phc.io.samples.table.extract import printable
@@ -49,14 +47,15 @@ FORMATS = (
     Format("a Parquet file", parquet, binary=True),
     Format("an Excel workbook", workbook, binary=True),
     Format("a log", logs),
+    Format("the text format of Prometheus", prometheus),
     Format("JSON", json_records),
     Format("XML", flowmonitor),
     Format("an OMNeT++ result file", omnetpp),
     Format("the CSV of scavetool", scavetool),
-    Format("the text format of Prometheus", prometheus),
     Format("the output of HdrHistogram", hdr),
     Format("the output of ping", ping),
     Format("a report with percentiles", reports),
+    Format("a printed histogram", histograms),
     Format("delimited text", delimited),
 )
 
@@ -71,7 +70,9 @@ def read_any(source: Source, request: Request) -> Trace:
             if binary and request.pattern:
                 raise InputError(f"this is {name}, and a pattern reads only text")
             if binary and request.skip and reader is not workbook:
-                log.warnings.append(f"nothing was skipped, as this is {name}, which has no lines")
+                log.warn(
+                    "unused_option", f"nothing was skipped, as this is {name}, which has no lines"
+                )
             trace = reader.read(source, request, log)
             file = "standard input" if source.name == "-" else os.path.basename(source.name)
             return dataclasses.replace(trace, file=printable(file), format=trace.format or name)

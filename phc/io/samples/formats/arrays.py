@@ -76,8 +76,9 @@ def load_raw(stream: PeekedStream, log: Log) -> Array:
     if len(data) % 8:
         raise FormatError(f"{len(data):,} bytes are not a whole number of doubles")
     if other := other_type(data[:START]):
-        log.warnings.append(
-            f"the bytes were read as doubles, but look like {other}; if so, save them as .npy"
+        log.warn(
+            "raw_type",
+            f"the bytes were read as doubles, but look like {other}; if so, save them as .npy",
         )
     return np.frombuffer(data, "<f8")
 

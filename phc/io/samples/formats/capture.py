@@ -28,10 +28,14 @@ PCAPNG = re.compile(rb"\n\r\r\n.{4}(M<\+\x1a|\x1a\+<M)", re.DOTALL)
 INTERFACE, OLD_PACKET, SIMPLE_PACKET, PACKET = 1, 2, 3, 6  # types of block
 RESOLUTION, OFFSET = 9, 14  # the options if_tsresol and if_tsoffset
 LARGEST_BLOCK = 1 << 27  # as in Wireshark; a longer one is damage
-HEADERS = 128  # bytes at the start of a packet, enough to hold its ports
+HEADERS = 256  # bytes at the start of a packet, enough to hold its ports
 COLUMNS = ["time", "length", "interface", "source", "destination", "protocol", "sport", "dport"]
 # Where the IP header starts, by link type: loopback, Ethernet, PPP, raw, and Linux's cooked ones.
 IP_START = {0: 4, 108: 4, 1: 14, 9: 2, 12: 0, 101: 0, 228: 0, 229: 0, 113: 16, 276: 20}
+ETHERTYPE_AT = {1: 12, 113: 14, 276: 0}
+VLAN_TAGS, MPLS, PPPOE = (0x8100, 0x88A8, 0x9100), 0x8847, 0x8864
+FRAGMENT, AUTHENTICATION = 44, 51
+EXTENSIONS = {0, 43, FRAGMENT, AUTHENTICATION, 60, 135, 139, 140}
 PROTOCOLS = {1: "icmp", 6: "tcp", 17: "udp", 58: "icmp6", 132: "sctp"}
 
 Packet = tuple[int, int, int, int, bytes]  # nanoseconds, length, interface, link type, headers
@@ -125,20 +129,43 @@ def address(packed: bytes) -> str:
     return str(ipaddress.ip_address(packed))
 
 
+def ip_packet(link: int, data: bytes) -> bytes:
+    """What follows the link's header and its tags, or nothing if that is not IP."""
+    at = IP_START.get(link, len(data))
+    at += 2 * (link == 9 and data[:2] == b"\xff\x03")
+    if link not in ETHERTYPE_AT:
+        return data[at:]
+    kind = int.from_bytes(data[ETHERTYPE_AT[link] :][:2])
+    while kind in VLAN_TAGS:
+        kind, at = int.from_bytes(data[at + 2 : at + 4]), at + 4
+    if kind == MPLS:  # The last label has its bit S set, and nothing names what follows it.
+        ends = (i + 4 for i in range(at, len(data) - 3, 4) if data[i + 2] & 1)
+        return data[next(ends, len(data)) :]
+    if kind == PPPOE and data[at + 6 : at + 8] in (b"\x00\x21", b"\x00\x57"):
+        return data[at + 8 :]
+    return data[at:] if kind in (0x0800, 0x86DD) else b""
+
+
+def after_extensions(protocol: int, rest: bytes) -> tuple[int, bytes]:
+    """The protocol and the payload behind the extension headers of IPv6 (RFC 8200, section 4)."""
+    while protocol in EXTENSIONS and len(rest) >= 8:
+        if protocol == FRAGMENT and int.from_bytes(rest[2:4]) >> 3:
+            return rest[0], b""  # Only the first fragment has the ports.
+        size = {FRAGMENT: 8, AUTHENTICATION: 4 * rest[1] + 8}.get(protocol, 8 * rest[1] + 8)
+        protocol, rest = rest[0], rest[size:]
+    return protocol, rest
+
+
 def addresses(link: int, data: bytes) -> tuple[str, ...]:
     """The last five columns; empty where the packet is not IP, or has no ports."""
-    at = IP_START.get(link, len(data))
-    while link == 1 and data[at - 2 : at] in (b"\x81\x00", b"\x88\xa8"):  # VLAN tags
-        at += 4
-    at += 2 * (link == 9 and data[:2] == b"\xff\x03")
-    is_ip = link not in (1, 113) or data[at - 2 : at] in (b"\x08\x00", b"\x86\xdd")
-    ip = data[at:] if is_ip else b""
+    ip = ip_packet(link, data)
     if len(ip) >= 20 and ip[0] >> 4 == 4:
         later_fragment = int.from_bytes(ip[6:8]) & 0x1FFF
         ends, protocol = (ip[12:16], ip[16:20]), ip[9]
         rest = b"" if later_fragment else ip[4 * (ip[0] & 15) :]
     elif len(ip) >= 40 and ip[0] >> 4 == 6:
-        ends, protocol, rest = (ip[8:24], ip[24:40]), ip[6], ip[40:]
+        ends = ip[8:24], ip[24:40]
+        protocol, rest = after_extensions(ip[6], ip[40:])
     else:
         return ("",) * 5
     ports = struct.unpack_from(">HH", rest) if protocol in (6, 17, 132) and rest[3:] else ("", "")

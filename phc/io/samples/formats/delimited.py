@@ -8,11 +8,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from phc.core import Array
+from phc.core import Array, Note
 from phc.errors import FormatError
 from phc.io.samples.cells import syntax
 from phc.io.samples.formats.logs import pattern_advice
-from phc.io.samples.request import Batch, Log, Request, advice
+from phc.io.samples.request import Batch, Log, Request, advice, shown
 from phc.io.samples.source import Source, Text, after_lines
 from phc.io.samples.table import choice, meanings, names
 from phc.io.samples.table.extract import extract, finished
@@ -86,6 +86,24 @@ def table_from(blocks: Iterator[str], layout: Layout, request: Request, log: Log
     return table
 
 
+def move_titles_off_clocks(table: Table, request: Request, log: Log) -> None:
+    """One title may stand over two columns, a clock and its values. It then names the values."""
+    for i in () if request.timestamps else range(len(table.names) - 1):
+        title = table.name(i)
+        if not title or table.name(i + 1) or table.kinds[i : i + 2] != ["number"] * 2:
+            continue
+        first, second = (np.diff(meanings.sizes(table.head[k])) for k in (i, i + 1))
+        names_clock = meanings.says(meanings.CLOCK, title) or names.stem(title) in ("time", "t")
+        if names_clock or len(first) < FEWEST_VALUES or first.min() < 0 or (second >= 0).all():
+            continue
+        text = f"the title {shown(title)} stands over a rising column and an untitled one"
+        if isinstance(request.column, str) and names.matches(table.names, request.column) == [i]:
+            log.warn("title", f"{text}; read the second. For the first give {advice(column=i + 1)}")
+        else:
+            log.notes.append(f"{text}, and was taken to name the second")
+        table.names = [*table.names[:i], "", title, *table.names[i + 2 :]]
+
+
 def require_no_log(text: Text, table: Table, request: Request) -> None:
     """In a log, the only bare number is often a status or a size, beside a field like rt=0.057."""
     if request.column is None and not table.names and not request.timestamps and table.width > 1:
@@ -117,6 +135,7 @@ def read_text(text: Text, request: Request, log: Log, typed: bool = False) -> Tr
     else:
         table = table_from(blocks, layout, request, log)
         request = dataclasses.replace(request, column=1) if wrapped else request
+        move_titles_off_clocks(table, request, log)
         require_no_log(text, table, request)
     table.delimiter, table.usual_mark = TYPED if typed else layout.separator(), layout.usual_mark()
     trace = extract(table, request, log)
@@ -126,18 +145,22 @@ def read_text(text: Text, request: Request, log: Log, typed: bool = False) -> Tr
     return finished(trace, log)
 
 
-def doubts(values: Array, layout: Layout) -> Iterator[str]:
+def doubts(values: Array, layout: Layout) -> Iterator[Note]:
     """Numbers that are sound, but may not be measurements."""
     if len(values) < FEWEST_VALUES:
         return
     with np.errstate(all="ignore"):
         others = float(values[:-1].sum())
     if values[-1] > 0 and math.isclose(values[-1], others, rel_tol=1e-9):
-        yield f"the last value, {values[-1]:g}, is the sum of the others; remove it if a total"
+        yield Note(
+            f"the last value, {values[-1]:g}, is the sum of the others; remove it if a total",
+            "total",
+        )
     first = layout.rows[0].line if layout.rows else ""
     fractions = all("." in row.line for row in layout.rows[1:])
     if first == "0" and not layout.names and fractions and values[1:].all():
-        yield (
+        yield Note(
             "the first line, 0, was read as a value; if it is the header that pandas writes, "
-            f"give {advice(header=True)}"
+            f"give {advice(header=True)}",
+            "header",
         )

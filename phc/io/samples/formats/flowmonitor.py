@@ -86,7 +86,7 @@ def read(source: Source, request: Request, log: Log) -> Trace:
     def describe(labels: dict[int, str]) -> dict[str, Any]:
         lost = flows.attributes.get(labels.get(4, ""), {}).get("lostPackets", "")
         if re.fullmatch(r"[1-9][0-9]{0,17}", lost):
-            log.warnings.append(f"left out {counted(int(lost), 'lost packet')}")
+            log.warn("lost_packets", f"left out {counted(int(lost), 'lost packet')}")
         return {"name": labels[3], "unit": "bytes" if labels[3] == "packetSize" else "s"}
 
     header = ["(upper edge)", "(count)", "(lower edge)", "histogram", "flowId", *CLASSIFIER]

@@ -14,12 +14,14 @@ from phc.core import require_memory
 from phc.errors import FormatError
 from phc.io.encoding import legible
 from phc.io.samples.cells import syntax
+from phc.io.samples.formats.json_fields import Survey, last_part
 from phc.io.samples.formats.logs import pattern_advice
+from phc.io.samples.grouped import buckets, stated
 from phc.io.samples.request import Batch, Log, Request, names_among
 from phc.io.samples.source import Source
 from phc.io.samples.sums.lookup import is_found
 from phc.io.samples.table.extract import extract
-from phc.io.samples.table.table import BATCH_ROWS, HEAD_ROWS, Table
+from phc.io.samples.table.table import BATCH_ROWS, RECORD, Histogram, Table
 from phc.io.samples.text.fields import TYPED
 from phc.io.samples.trace import Trace
 
@@ -31,12 +33,10 @@ START = re.compile(
 BETWEEN = re.compile(r"(?:[\s,\x1e]++|(?://|#|```)[^\n]*+\n)*+")  # with comments and code fences
 RECORDS_SEEN = 1000  # for the names of the fields
 MOST_RECORDS_SEEN = 100_000  # in search of a field that was named
-MOST_COLUMNS = 20_000
+MIN_SERIES_LENGTH = 3
+MAX_NOTED = 12  # fields around a list that are kept, to tell its records apart
 BYTES_A_CHARACTER = 25  # of a record, once it is parsed
 LONGEST_TOKEN = 64  # an error this near the end of the text so far may only mean that more follows
-WORDS = {True: "true", False: "false", None: ""}
-
-Fields = dict[str, Any]
 
 
 def recognises(source: Source, request: Request) -> bool:
@@ -81,71 +81,6 @@ def records(source: Source) -> Iterator[Any]:
         require_memory(BYTES_A_CHARACTER * len(text), "the JSON", "write it as JSON Lines")
 
 
-def flatten(node: Any, path: str, scalars: Fields, lists: Fields) -> None:
-    """Sorts the fields of one record, however nested, by their paths."""
-    prefix = f"{path}." if path else ""
-    if isinstance(node, list):  # in a list, so its entries are a row's cells
-        node = {str(i): cell for i, cell in enumerate(node, 1)}
-    elif not isinstance(node, dict):
-        scalars[path or "value"] = node if isinstance(node, str) else WORDS[node]
-        return
-    elif is_indexed(node):
-        node = {"data": [*node.values()]}
-    elif isinstance(node.get("columns"), list) and isinstance(node.get("data"), list):
-        rows = (row for row in node["data"] if isinstance(row, list))  # pandas' orient="split"
-        node = {"data": [dict(zip(map(str, node["columns"]), row, strict=False)) for row in rows]}
-    elif isinstance(node.get("metric"), dict) and isinstance(node.get("value"), list):
-        node = {**node, "value": [node["value"]]}  # the time and value of Prometheus' API
-    for key, value in node.items():
-        if type(value) is str:
-            scalars[prefix + key] = value
-        elif isinstance(value, list):
-            lists[prefix + key] = value
-        elif isinstance(value, dict) and is_indexed(value):
-            lists[prefix + key] = [*value.values()]
-        else:
-            flatten(value, prefix + key, scalars, lists)
-
-
-def is_indexed(node: Fields) -> bool:
-    """pandas writes a column as {"0": x, "1": y, ...}."""
-    return "1" in node and all(key == str(i) for i, key in enumerate(node))
-
-
-def survey(node: Any, path: str, head: dict[str, list[str]]) -> None:
-    """Adds the first cells of every field."""
-    scalars: Fields = {}
-    lists: Fields = {}
-    flatten(node, path, scalars, lists)
-    for name, cell in scalars.items():
-        if len(cells := head.setdefault(name, [])) < HEAD_ROWS:
-            cells.append(cell)
-    if len(head) > MOST_COLUMNS:
-        raise FormatError(f"the JSON has more than {MOST_COLUMNS:,} different fields")
-    for name, entries in lists.items():
-        for entry in entries[:RECORDS_SEEN]:
-            survey(entry, name, head)
-
-
-def rows_of(node: Any, path: str, wanted: list[str], around: Fields) -> Iterator[Fields]:
-    scalars, lists = dict(around), dict[str, Any]()
-    flatten(node, path, scalars, lists)
-    focus = wanted[0]
-    inner = next((name for name in lists if f"{focus}.".startswith(f"{name}.")), None)
-    if inner is None:
-        yield scalars
-        return
-    size = len(lists[inner])
-    beside = [name for name in {*wanted} - {inner} if len(lists.get(name, ())) == size]
-    for i, entry in enumerate(lists[inner]):
-        for name in beside:
-            flatten(lists[name][i], name, scalars, {})
-        if type(entry) is str:
-            yield {**scalars, inner: entry}
-        else:
-            yield from rows_of(entry, inner, wanted, scalars)
-
-
 def read(source: Source, request: Request, log: Log) -> Trace:
     log.place = "record"
     try:
@@ -155,24 +90,25 @@ def read(source: Source, request: Request, log: Log) -> Trace:
 
 
 def table_from(every: Iterator[Any], request: Request) -> Table:
-    head: dict[str, list[str]] = {}
     first: list[Any] = []
     sought = names_among(request.mentioned)
+    survey = Survey([c for c in request.mentioned if isinstance(c, str)])
     while part := list(itertools.islice(every, RECORDS_SEEN)):
         first += part
         for record in part:
-            survey(record, "", head)
-        if len(first) >= MOST_RECORDS_SEEN or all(is_found([*head], c) for c in sought):
+            survey.add(record)
+        known = [*survey.head, RECORD]
+        if len(first) >= MOST_RECORDS_SEEN or all(is_found(known, c) for c in sought):
             break
-    if not head:
+    if not survey.head:
         raise FormatError("the JSON holds no values")
+    repeated = [name for name, count in survey.parents.items() if count > 1]
+    head = survey.head | ({RECORD: [""]} if repeated else {})
     header = [*head]
 
     def batches(needed: list[int], watched: list[int]) -> Iterator[Batch]:
         wanted, done = [header[i] for i in needed + watched], 0
-        rows = (
-            row for each in itertools.chain(first, every) for row in rows_of(each, "", wanted, {})
-        )
+        rows = (r for x in itertools.chain(first, every) for r in survey.rows_of(x, "", wanted, {}))
         while part := [
             [row.get(k, "") for k in wanted] for row in itertools.islice(rows, BATCH_ROWS)
         ]:
@@ -185,4 +121,55 @@ def table_from(every: Iterator[Any], request: Request) -> Table:
     if max(map(len, table.head)) > 1:  # a number that stands once is a setting, not a column
         pairs = zip(table.kinds, table.head, strict=True)
         table.kinds[:] = [kind if len(cells) > 1 else "text" for kind, cells in pairs]
+    if repeated:
+        # The lists of several records are separate samples, unless they are too short for that.
+        separate = any(survey.longest[name] >= MIN_SERIES_LENGTH for name in repeated)
+        (table.series if separate and not request.where else table.pooled).append(table.width - 1)
+        labels = fields_around(repeated, header, survey)
+        table.noted += [i for i in labels if table.kinds[i] == "text"][:MAX_NOTED]
+    declare_histograms(table, survey, request)
     return table
+
+
+def fields_around(paths: list[str], header: list[str], survey: Survey) -> list[int]:
+    """The columns of the records around these lists, from the nearest outwards."""
+    parts = (path.split(".") for path in paths[:MAX_NOTED])
+    outer = {".".join(names[:k]) for names in parts for k in range(len(names))}
+    found = [i for i, name in enumerate(header) if name.rpartition(".")[0] in outer]
+    return [i for i in found[::-1] if header[i] not in survey.parents and header[i] != RECORD]
+
+
+def declare_histograms(table: Table, survey: Survey, request: Request) -> None:
+    """Without a choice of column, a histogram is read only if the file has no other numbers."""
+    header, paired = table.names, set[str]()
+    for counts, pair in survey.pairs.items():
+        if {counts, pair.marks, pair.lower or counts, pair.given} <= survey.head.keys():
+            paired |= {counts, pair.marks, pair.lower or counts, pair.given}
+            lower = None if pair.lower is None else header.index(pair.lower)
+            position = "upper" if pair.lower else buckets.position_in_title(last_part(pair.given))
+            marks, aliases = header.index(pair.marks), (header.index(pair.given),)
+            table.histograms.append(
+                Histogram(marks, header.index(counts), lower, position, aliases)
+            )
+            for i in (marks, lower) if lower is not None else ():
+                table.kinds[i] = "text"
+    others = (name for name in survey.longest.keys() - paired if name in survey.head)
+    if not request.columns and any(table.kinds[header.index(name)] == "number" for name in others):
+        table.histograms = []
+    if not (chosen := buckets.chosen_histogram(table, request)):
+        return
+    record = header[chosen.counts].rpartition(".")[0]
+    around = fields_around([header[chosen.counts]], header, survey)
+    siblings = [i for i in around if header[i].rpartition(".")[0] == record]
+    statistics = [i for i in siblings if stated.statistic_in(last_part(header[i]))]
+    titles = {key: i for i in around[::-1] if (key := last_part(header[i])) in ("name", "unit")}
+    table.noted += [*statistics, *titles.values()]
+
+    def describe(labels: dict[int, str]) -> dict[str, Any]:
+        found = {key: labels[i] for key, i in titles.items() if i in labels}
+        cells = {last_part(header[i]): labels[i] for i in statistics if i in labels}
+        one_record = RECORD not in header or table.width - 1 in labels
+        facts = stated.facts_beside("", cells) if one_record else {}
+        return {"name": header[chosen.counts], **found, "facts": facts}
+
+    table.describe = describe

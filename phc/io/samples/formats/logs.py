@@ -144,13 +144,14 @@ def matching_rows(source: Source, pattern: re.Pattern[str], log: Log) -> Iterato
     if skipped.count:
         log.notes.append(f"skipped {counted(skipped.count, 'line')} without a match")
     if torn.count:
-        log.warnings.append(f"the pattern takes only part of a number in {torn.told('line')}")
+        log.warn("pattern", f"the pattern takes only part of a number in {torn.told('line')}")
     if repeats.count:
-        log.warnings.append(f"took only the first of several matches in {repeats.told('line')}")
+        log.warn("pattern", f"took only the first of several matches in {repeats.told('line')}")
     if len(units) > 1:
-        log.warnings.append(
+        log.warn(
+            "units",
             f"the numbers are in different units ({', '.join(sorted(units))}); take the unit "
-            "into the pattern's group, as in ([0-9.]+ ?[a-z]+)"
+            "into the pattern's group, as in ([0-9.]+ ?[a-z]+)",
         )
 
 

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from phc.errors import FormatError
+from phc.io.samples.formats.printed import histograms
 from phc.io.samples.request import Log, Request, bad_cell
 from phc.io.samples.source import Source
 from phc.io.samples.table.extract import extract
@@ -74,9 +75,10 @@ def read_vector(table: Table, units: Units, request: Request, log: Log) -> Trace
             if all(labels.get(i, own) == own for i, own in enumerate(vector, name))
         }
         if len(found) > 1 and column == value:
-            log.warnings.append(
+            log.warn(
+                "units",
                 f"the vectors of this name have different units ({', '.join(sorted(found))}), "
-                "and none was converted"
+                "and none was converted",
             )
         unit = {time: "s", value: found.pop() if len(found) == 1 else ""}.get(column, "")
         return {"name": labels[name], "unit": unit}
@@ -88,6 +90,10 @@ def read_vector(table: Table, units: Units, request: Request, log: Log) -> Trace
 
 
 def read(source: Source, request: Request, log: Log) -> Trace:
+    # A file of scalars has no vectors, but it may have histograms.
+    kinds = {line.split()[0] for line in source.text.opening}
+    if kinds & {"scalar", "statistic", "par"} and "vector" not in kinds and not request.timestamps:
+        return histograms.read(source, request, log, NO_VECTORS)
     units: Units = {}
     has_events: list[bool] = []
     rows = rows_of(source, units, has_events)

@@ -6,7 +6,10 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from phc.errors import FormatError, InputError
+from phc.io.samples.grouped import stated, summaries
 from phc.io.samples.request import Log, Request, advice, bad_cell
 from phc.io.samples.source import Source
 from phc.io.samples.table import meanings
@@ -21,7 +24,7 @@ LABELS = r'(?:[^"}]++|"(?:[^"\\]|\\.)*+")*+'  # a group in a possessive repeat u
 # The name, the labels and the value; then perhaps a timestamp and an exemplar.
 SAMPLE = re.compile(
     rf"(?P<name>[a-zA-Z_:][\w:.]*+)?(?:\s*+\{{(?P<labels>{LABELS})\}}\s*|\s+)"
-    r"(?P<value>\S+)(?:\s+[-+\d.e]+)?(?:\s+# .*)?"
+    r"(?P<value>\S+)(?:\s+[-+\d.eE]+)?(?:\s+# .*)?"
 )
 LABELLED = re.compile(r'[{,] ?[a-zA-Z_]\w*="')
 TYPE = re.compile(r"# TYPE \S+ (counter|gauge|(gauge)?histogram|summary|untyped|unknown|info)")
@@ -51,6 +54,7 @@ class Scrape:
     buckets: dict[Series, Points] = dataclasses.field(default_factory=dict)
     quantiles: dict[Series, Points] = dataclasses.field(default_factory=dict)
     counts: dict[Series, float] = dataclasses.field(default_factory=dict)
+    sums: dict[Series, float] = dataclasses.field(default_factory=dict)
     repeated: bool = False
 
     def add(self, number: int, line: str) -> None:
@@ -73,7 +77,7 @@ class Scrape:
             raise bad_cell(
                 number, line, "has a value, an edge or a level that is no number"
             ) from None
-        others = tuple(sorted(labels.items()))
+        others = tuple(sorted(pair for pair in labels.items() if pair[1]))
         if place is not None:
             series = name.removesuffix("_bucket"), others
             points = (self.buckets if is_bucket else self.quantiles).setdefault(series, {})
@@ -81,8 +85,19 @@ class Scrape:
             points[key] = number, value
         elif name.endswith(("_count", "_gcount")):
             self.counts[name.rpartition("_")[0], others] = value
+        elif name.endswith(("_sum", "_gsum")):
+            self.sums[name.rpartition("_")[0], others] = value
 
-    def rows(self, labels: list[str]) -> Iterator[Row]:
+    def facts(self, kept: set[Series]) -> stated.Facts:
+        """The count and the sum of these series together, where each states them."""
+        totals = {"count": self.counts, "sum": self.sums}
+        return {
+            key: sum(known[series] for series in kept)
+            for key, known in totals.items()
+            if kept <= known.keys()
+        }
+
+    def rows(self, labels: list[str], log: Log) -> Iterator[Row]:
         """The value or upper edge; the level or count; the lower edge; the name; the labels."""
         for series, points in self.buckets.items():
             cells = [series[0], *(dict(series[1]).get(label, "") for label in labels)]
@@ -91,12 +106,20 @@ class Scrape:
                 raise FormatError(f"line {line:,}: {series[0]} has no bucket +Inf; it is cut short")
             points.setdefault(math.inf, (line, self.counts.get(series, 0)))
             lower, below = min(0.0, *points), 0.0
-            for edge, (line, count) in sorted(points.items()):
+            edges = sorted(points)
+            counts = np.array([points[edge][1] for edge in edges])
+            counts = summaries.monotone(counts, summaries.COUNT_ROUNDING, "cumulative counts", log)
+            for edge, count in zip(edges, counts.tolist(), strict=True):
+                line = points[edge][0]
                 if not below <= count < math.inf:
                     raise FormatError(f"line {line:,}: the count falls; the file is damaged")
                 yield line, [repr(edge), repr(count - below), repr(lower), *cells]
                 lower, below = edge, count
+        # Where a metric has both, its buckets say more than its quantiles.
+        histograms = {name for name, _ in self.buckets}
         for series, points in self.quantiles.items():
+            if series[0] in histograms:
+                continue
             cells = [series[0], *(dict(series[1]).get(label, "") for label in labels)]
             for level, (line, value) in points.items():
                 yield line, [repr(value), repr(level), "", *cells]
@@ -120,22 +143,23 @@ def read(source: Source, request: Request, log: Log) -> Trace:
     name = str(request.column)
     keys = [] if request.column is None else [name, name.removesuffix("_bucket")]
     header = ["(value)", "(count)", "(lower edge)", "__name__", *labels]
-    rows = list(scrape.rows(labels))
+    rows = list(scrape.rows(labels, log))
 
     # Which metric is meant decides whether the rows are buckets or quantiles.
     table = table_of(header, rows, known=True, series=[3], key=3)
     selection = Selection(table, request, log, *keys)
-    for batch in table.batches(selection.columns, []):
-        selection.kept(batch)
+    kept: set[Series] = set()
+    for batch in table.batches([*range(3, len(header)), *selection.columns], []):
+        own, _ = selection.kept(batch) or ([], [])
+        for metric, *cells in set(zip(*own, strict=True)):
+            kept.add((metric, tuple(pair for pair in zip(labels, cells, strict=True) if pair[1])))
     name = selection.finish()[3]
     is_histogram = any(name == each for each, _ in scrape.buckets)
     columns = [*range(4, len(header))]
 
     def describe(found: dict[int, str]) -> dict[str, Any]:
-        pairs = tuple((header[i], found[i]) for i in columns if found.get(i))
-        count = 0 if is_histogram else scrape.counts.get((name, pairs), 0)
         unit = UNITS.get(name.rpartition("_")[2], "")
-        return {"name": name, "unit": unit, "count": int(count) if 1 <= count < 1e18 else None}
+        return {"name": name, "unit": unit, "facts": scrape.facts(kept)}
 
     log.notes.append(f"this is a {'histogram' if is_histogram else 'summary'} of Prometheus")
     if scrape.repeated:

@@ -71,9 +71,10 @@ def chosen_sheet(book: Any, request: Request, log: Log) -> Any:
     if not sheets:
         raise FormatError("the workbook has no sheet")
     if len(sheets) > 1:
-        log.warnings.append(
+        log.warn(
+            "sheets",
             f"read only the sheet {shown(sheets[0].title)}; for another, such as "
-            f"{shown(sheets[1].title)}, give {advice(where=f'sheet={sheets[1].title}')}"
+            f"{shown(sheets[1].title)}, give {advice(where=f'sheet={sheets[1].title}')}",
         )
     elif len(titles) > 1:
         log.notes.append(f"read the sheet {shown(sheets[0].title)}")
@@ -113,7 +114,7 @@ def read_sheet(sheet: Sheet, request: Request, log: Log) -> Trace:
             raise type(error)(f"{error}; {cause}") from None
         raise
     if warning := sheet.uncomputed(log.columns):
-        log.warnings.append(warning)
+        log.warn("formulas", warning)
     if sheet.hidden.count:
         log.notes.append(
             f"the sheet has {sheet.hidden.told('hidden row', 'row')}, which were read like the "

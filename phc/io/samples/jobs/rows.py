@@ -102,7 +102,7 @@ def in_order(times: Array, lines: NDArray[Any], request: Request, log: Log) -> N
         raise FormatError("no row has a time")
     if absent.any():
         lost = Occurrences(int(absent.sum()), int(lines[absent.argmax()]))
-        log.warnings.append(f"left out {log.told(lost, 'row')} without a time")
+        log.warn("missing_values", f"left out {log.told(lost, 'row')} without a time")
     rows = np.flatnonzero(~absent)
     falls = np.flatnonzero(times[rows[1:]] < times[rows[:-1]])
     if len(falls) and not request.sort:

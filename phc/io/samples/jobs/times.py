@@ -143,9 +143,10 @@ class Times(Gaps):
         start = (LEAP_DAY - (self.origin or 0)) % YEAR
         if (times >= start).any() and not ((times >= start) & (times < start + DAY)).any():
             times[times >= start] -= DAY
-            self.log.warnings.append(
+            self.log.warn(
+                "leap_day",
                 "the timestamps pass the end of February and have no year, which was taken to be "
-                "no leap year; write the year in them if it was one"
+                "no leap year; write the year in them if it was one",
             )
 
     def start(self) -> datetime.datetime | None:

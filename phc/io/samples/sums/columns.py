@@ -92,9 +92,10 @@ def common_unit(name: str, total: Sum, terms: dict[int, Term], log: Log) -> str:
     if any(abs(multiple) != 1 for multiple in total.multiples.values()):
         return ""
     if len(units) > 1:
-        log.warnings.append(
+        log.warn(
+            "units",
             f"{name!r} adds numbers in different units ({', '.join(sorted(units))}); "
-            "multiply a column to convert it"
+            "multiply a column to convert it",
         )
     return units.pop() if len(units) == 1 else ""
 
@@ -151,7 +152,8 @@ def with_sums(
                 wider.units[k] = common_unit(*totals[k], terms, log)
 
     def describe(_: dict[int, str]) -> dict[str, Any]:
-        return table.describe(labels) if table.describe else {}
+        # What the file states is true of its own columns, not of their sum.
+        return {**table.describe(labels), "facts": {}} if table.describe else {}
 
     wider = dataclasses.replace(
         table,

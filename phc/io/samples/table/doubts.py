@@ -5,16 +5,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from phc.core import Array
+from phc.core import Array, Note
 from phc.io.samples.cells import syntax
+from phc.io.samples.grouped import wide
 from phc.io.samples.request import Request, advice, shown
-from phc.io.samples.table import choice, groups, meanings, unused, wide
+from phc.io.samples.table import aggregates, choice, groups, meanings, unused
 from phc.io.samples.table.meanings import says
 from phc.io.samples.table.table import HEAD_ROWS, Table
 from phc.io.samples.table.watch import WHOLE_ROWS, Watch
 
 LOG_WIDTH = 6  # fields; a narrower row is more likely a value with its labels
 MOST_CODES = 3  # different values, such as 200, 404 and 500
+SHORT_DATE = re.compile(r"\d\d?([-/.])\d\d?\1\d\d|\d\d[-/]\d\d|(19|20)\d\d[01]\d[0-3]\d")
 JOB_STEP = re.compile(r"\s*[\d_]+\.(batch|extern|\d+|ba\+|ex\+|bat\+|ext\+)\s*")
 
 
@@ -31,7 +33,10 @@ def doubts(
     elif not request.timestamps:
         checks = unused.chosen_counts, unused.unused_levels, unused.unused_counts
         found = (check(table, own, seen, *column) for check in checks for column in watched)
-        yield next(filter(None, found), None) or odd_column(table, own, values, request)
+        odd = next(filter(None, found), None) or odd_column(table, own, values, request)
+        yield odd or aggregates.aggregates(table, own, seen if len(seen) else values[:HEAD_ROWS])
+    else:
+        yield unused_dates(watch, own, request)
     if "histogram" in roles:
         return
     flags = {i: unused.unused_flags(table, own, i, cells) for i, cells in watched}
@@ -43,13 +48,32 @@ def doubts(
     yield next(filter(None, splits), None)
     for cells in watch.cells.values():
         if len({*cells}) == len(cells) > 2 and all(map(syntax.is_summary, cells)):
-            yield "the rows are statistics, such as a mean, of measurements that the file lacks"
+            yield Note(
+                "the rows are statistics, such as a mean, of measurements that the file lacks",
+                "aggregates",
+            )
     if (
         table.name(0) == "JobID"
         and not request.where
         and any(map(JOB_STEP.fullmatch, table.head[0]))
     ):
-        yield "the rows include the steps of jobs; for the jobs alone, run sacct with -X"
+        yield Note(
+            "the rows include the steps of jobs; for the jobs alone, run sacct with -X", "job_steps"
+        )
+
+
+def unused_dates(watch: Watch, own: int, request: Request) -> Note | None:
+    """Times of day lose whole days if their dates, in the field before, have an unknown form."""
+    table, dates = watch.table, {cell.strip() for cell in watch.cells.get(own - 1, ())}
+    alone = not request.time_format and table.kinds[own] == "time" and len(dates) > 1
+    if not alone or not all(map(SHORT_DATE.fullmatch, dates)):
+        return None
+    return Note(
+        f"column {table.title(own - 1)} seems to hold the dates, which were not used, so the gaps "
+        "lack whole days; give the form of both columns, with a space between them, with "
+        "--time-format (in Python, time_format=)",
+        "unused_dates",
+    )
 
 
 def misread_counts(
@@ -61,19 +85,26 @@ def misread_counts(
     order = np.argsort(values[:WHOLE_ROWS], kind="stable")
     role = choice.counts_role(values[order], counts[order], table.name(own), table.spelling(column))
     if "cumulative" in role and not request.cumulative:
-        return (
+        return Note(
             f"the counts in column {table.title(column)} never fall; if they are cumulative, "
-            f"as a histogram's often are, give {advice(**role)}"
+            f"as a histogram's often are, give {advice(**role)}",
+            "histogram",
         )
     if "histogram" in role and "weights" in roles:
-        return (
+        return Note(
             f"column {table.title(own)} seems to hold the edges of buckets, not values that "
-            f"occurred; if they are the upper ones, give {advice(**role)}"
+            f"occurred; if they are the upper ones, give {advice(**role)}",
+            "histogram",
         )
-    if "histogram" in roles and says(meanings.LOWER_EDGE, table.name(own)):
+    if "histogram" in roles and not table.position and says(meanings.LOWER_EDGE, table.name(own)):
         uppers = [i for i in range(table.width) if i != own and meanings.is_upper(table.name(i))]
-        cure = f"; give {advice(column=table.spelling(uppers[0]))}" if uppers else ""
-        return f"column {table.title(own)} seems to hold lower edges, but was read as upper{cure}"
+        if not uppers:
+            return None
+        cure = f"; give {advice(column=table.spelling(uppers[0]))}"
+        return Note(
+            f"column {table.title(own)} seems to hold lower edges, but was read as upper{cure}",
+            "histogram",
+        )
     return None
 
 
@@ -83,9 +114,18 @@ def odd_column(table: Table, own: int, values: Array, request: Request) -> str |
     what = "the column" if alone else f"column {table.title(own)}"
     timed = table.kinds[own] != "missing" and meanings.holds_durations(table.head[own], name)
     if meanings.counts_rows(values[:HEAD_ROWS]):
-        return None if alone else f"{what} seems to count the rows{another(table, own, request)}"
+        return (
+            None
+            if alone
+            else Note(
+                f"{what} seems to count the rows{another(table, own, request)}", "identifiers"
+            )
+        )
     if says(meanings.IDENTIFIER, name) and not meanings.likeness(name) and not timed:
-        return f"{what} seems to hold identifiers or codes{another(table, own, request)}"
+        return Note(
+            f"{what} seems to hold identifiers or codes{another(table, own, request)}",
+            "identifiers",
+        )
     first = values[:HEAD_ROWS][~np.isnan(values[:HEAD_ROWS])]
     close = len(first) > 2 and 0 < np.ptp(first) < first.max() / 10
     times_of_day = (
@@ -94,14 +134,18 @@ def odd_column(table: Table, own: int, values: Array, request: Request) -> str |
     if times_of_day or meanings.is_clock(values, name):
         falls, rises = (values[1:] < values[:-1]).any(), (values[1:] > values[:-1]).any()
         cure = advice(timestamps=True, **({"sort": True} if falls and rises else {}))
-        return (
+        return Note(
             f"{what} looks like a clock or a running total, not like durations; for the gaps "
-            f"give {cure}{another(table, own, request)}"
+            f"give {cure}{another(table, own, request)}",
+            "clock",
         )
+    if says(meanings.HISTOGRAM, name) and says(meanings.COUNTS, name):
+        return Note(f"{what} seems to hold the counts of buckets, not measurements", "histogram")
     if own in wide.percentile_columns(table):
-        return (
+        return Note(
             f"{shown(name)} is one percentile of many measurements in each row; to fit all "
-            "the percentiles of a row, name no column"
+            "the percentiles of a row, name no column",
+            "aggregates",
         )
     coded = table.width > 2 and len(np.unique(first)) <= min(MOST_CODES, len(first) / 5)
     bare = not table.names and (table.width >= LOG_WIDTH or coded) and not (first % 1 > 0).any()
@@ -113,7 +157,10 @@ def odd_column(table: Table, own: int, values: Array, request: Request) -> str |
             f"for the rows' gaps give {advice(column=table.spelling(i), timestamps=True)}"
             for i in clocks
         ]
-        return f"{what} is the only one of numbers, but may hold sizes or codes; {'; '.join(cures)}"
+        return Note(
+            f"{what} is the only one of numbers, but may hold sizes or codes; {'; '.join(cures)}",
+            "sizes",
+        )
     return None
 
 

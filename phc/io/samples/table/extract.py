@@ -6,16 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from phc.core import Note
 from phc.errors import FormatError, InputError
 from phc.io.encoding import legible
 from phc.io.samples.cells import syntax
 from phc.io.samples.cells.conditions import Censoring
 from phc.io.samples.cells.gaps import Gaps
 from phc.io.samples.cells.numbers import Numbers
+from phc.io.samples.grouped import buckets, stated, summaries, wide
 from phc.io.samples.jobs.rows import extract_jobs
 from phc.io.samples.request import OPERATOR, Log, Occurrences, Request, advice, counted, subject
 from phc.io.samples.sums.columns import with_sums
-from phc.io.samples.table import meanings, summaries, wide
+from phc.io.samples.table import meanings
 from phc.io.samples.table.choice import bucket_advice, default_column
 from phc.io.samples.table.doubts import doubts
 from phc.io.samples.table.selection import Selection, condition_of, condition_on
@@ -93,7 +95,9 @@ def reader_of(
 
 def start_column(table: Table, taken: list[int]) -> list[int]:
     """The column of the buckets' lower edges, if just one other has such a name."""
-    free = [i for i in range(table.width) if i not in taken and not table.known]
+    free = [
+        i for i in range(table.width) if i not in taken and not table.known and not table.position
+    ]
     found = [i for i in free if meanings.says(meanings.LOWER_EDGE, table.name(i))]
     return found if len(found) == 1 else []
 
@@ -106,6 +110,7 @@ def extract(table: Table, request: Request, log: Log, *keys: str) -> Trace:
         return finished(extract_jobs(table, request, log, *keys), log)
     if long := wide.lengthened(table, request):
         return extract(long[0], long[1], log, *long[2])
+    table, request = buckets.as_histogram(table, request, log)
     require_sense(request)
     censoring = censoring_of(table, request, log)
     selection = Selection(table, request, log, *keys)
@@ -145,13 +150,19 @@ def extract(table: Table, request: Request, log: Log, *keys: str) -> Trace:
         arrays = {role: column[values.order] for role, column in arrays.items()}
     name = table.name(roles["values"])
     arrays, missing = complete_rows(arrays, [each.missing for each in every], name, request, log)
+    described = table.describe(labels) if table.describe else {}
+    facts = described.pop("facts", {})
+    unit = described.pop("unit", None) or values.unit or table.unit(roles["values"])
     try:
+        if "histogram" in arrays and "lower" not in arrays and not values.starts:
+            position = table.position or position_by_title(table, roles["values"])
+            arrays = with_edges(arrays, position, stated.numbers_of(facts, unit).get("mean"), log)
         fields = fields_of(arrays, values.starts, request, log)
     except summaries.RepeatedRowsError as error:
         raise InputError(f"{error}{watch.distinguishing()}") from None
-    fields |= {"name": name, "unit": values.unit or table.unit(roles["values"])}
-    fields["gaps"] = request.timestamps
-    fields |= table.describe(labels) if table.describe else {}
+    fields |= {"name": name, "unit": unit, "gaps": request.timestamps, **described}
+    if facts and (request.histogram is not None or "quantiles" in arrays):
+        stated.with_facts(fields, facts, log)
     fields |= {key: printable(fields[key]) for key in ("name", "unit")}
     return finished(Trace(**fields, missing=missing, notes=(), warnings=()), log)
 
@@ -162,7 +173,34 @@ def finished(trace: Trace, log: Log) -> Trace:
 
 
 def printable(text: str) -> str:
-    return legible(text).encode(errors="replace").decode()
+    plain = legible(text).encode(errors="replace").decode()
+    return Note(plain, text.code, **text.fields) if isinstance(text, Note) else plain
+
+
+def position_by_title(table: Table, column: int) -> str:
+    """Beside a column of upper edges, that of lower edges was more likely chosen by mistake."""
+    if any(meanings.is_upper(table.name(i)) for i in range(table.width)):
+        return "upper"
+    return buckets.position_in_title(table.name(column)) or "upper"
+
+
+def with_edges(arrays: Arrays, position: str, mean: float | None, log: Log) -> Arrays:
+    """Turns a histogram's marks into both edges, or into values with weights."""
+    if position == "upper":
+        return arrays
+    order = np.argsort(arrays["values"], kind="stable")
+    marks, counts = arrays["values"][order], arrays["histogram"][order]
+    summaries.require_distinct(marks)
+    with np.errstate(all="ignore"):
+        if position == "unknown":
+            position = buckets.guessed_position(marks, counts, mean, log)
+        if position == "value" and np.isfinite(marks[-1]):
+            return {"values": marks, "weights": counts}
+        if position in ("upper", "value"):
+            return arrays
+        lowers, uppers = buckets.bounds_of(marks, position)
+    log.notes.append(f"the buckets are marked by their {buckets.POSITIONS[position]}")
+    return {"values": uppers, "lower": lowers, "histogram": counts}
 
 
 def complete_rows(
@@ -182,7 +220,7 @@ def complete_rows(
         raise FormatError(f"there are no values{f' in the column {name!r}' if name else ''}{why}")
     if lost.count:
         what = log.told(lost, "gap" if request.timestamps else "missing value")
-        log.warnings.append(f"left out {what}" + " for a missing value" * request.timestamps)
+        log.warn("missing_values", f"left out {what}" + " for a missing value" * request.timestamps)
     if absent.any():
         arrays = {role: column[~absent] for role, column in arrays.items()}
     return arrays, lost.count
@@ -203,7 +241,7 @@ def fields_of(
         edges, counts = summaries.with_empty_buckets(edges, counts, starts)
         fields |= {"values": edges[1:], "weights": counts, "edges": edges}
     if "quantiles" in arrays:
-        levels, values = summaries.quantiles_of(arrays["quantiles"], arrays["values"])
+        levels, values = summaries.quantiles_of(arrays["quantiles"], arrays["values"], log)
         fields |= {"values": values, "probabilities": levels}
     return fields
 

@@ -11,7 +11,7 @@ from collections import Counter
 
 import numpy as np
 
-from phc.core import Array
+from phc.core import Array, Note
 from phc.io.samples.request import shown, some
 from phc.io.samples.table import meanings
 from phc.io.samples.table.meanings import says
@@ -81,17 +81,19 @@ def split_by(table: Table, index: int, cells: list[str], values: Array, gaps: bo
         return None
     example = meanings.best_label(different)
     events = gaps and "r" in different and set(different) <= TRACE_EVENTS
+    code = "mixed_rows"
     if events or (gaps and says(meanings.EVENT, name)):
         reason = "they are different kinds of event"
         example = "+" if "+" in different else example
     elif says(meanings.METRIC, name):
         reason = "they are different quantities"
     elif found := unlike_pair(labels, values, gaps):
-        reason = found
+        reason, code = found, "unlike_groups"
     else:
         return None
-    return (
+    return Note(
         f"column {table.title(index)} splits the values into unlike groups "
         f"({some([*map(shown, different)], 8)}), which were pooled: {reason}. "
-        f"To read one, give {choosing(table, index, example)}"
+        f"To read one, give {choosing(table, index, example)}",
+        code,
     )

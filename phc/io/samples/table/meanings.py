@@ -8,7 +8,7 @@ import numpy as np
 
 from phc.core import Array
 from phc.io.encoding import legible
-from phc.io.samples.cells import durations, syntax
+from phc.io.samples.cells import durations, intervals, syntax
 from phc.io.samples.cells.conditions import quantity
 
 
@@ -36,6 +36,10 @@ EVENT = vocabulary("^(event|event type|event name|action|ev)$")
 COUNT = vocabulary("^(counts?|freq|frequency|occurrences|weights|sample weight|anzahl)$")
 MAYBE_COUNT = vocabulary("n|num|number|count|cnt|weight|w|hits|samples|requests|cum|cumulative")
 UPPER_EDGE = vocabulary("^le|upper|hi|high|right|^to$|bucket|bin|bound|edge")
+SURELY_UPPER = vocabulary("^le|upper|hi|high|right|^to$|bounds?|limits?")
+CENTRE = vocabulary("cent(er|re)s?|mids?|middle|midpoints?")
+HISTOGRAM = vocabulary("buckets?|bins?|bounds?|edges?|breaks|hist|histogram|le")
+COUNTS = vocabulary("counts?|freq|frequenc(y|ies)")
 LOWER_EDGE = vocabulary("lower|from|start|left|low|lo|ge")
 SIZE = vocabulary("bytes?|size|length|len")
 LEVEL = vocabulary(
@@ -96,12 +100,17 @@ def sizes(cells: Sequence[str]) -> Array:
 
 def edges_in(cells: Sequence[str]) -> Array:
     """As `sizes`, but a bucket such as 10-20 gives its upper edge, and inf stays."""
-    found = (quantity(syntax.upper_edge(syntax.tidy(cell)), ".,") for cell in cells)
+    texts = intervals.without_multiples("\n".join(map(syntax.tidy, cells))).split("\n")
+    found = (quantity(intervals.upper_edge(text), ".,") for text in texts)
     return np.array([float(each[0]) for each in found if each])
 
 
 def is_upper(name: str) -> bool:
-    return says(UPPER_EDGE, name) and not says(LOWER_EDGE, name)
+    return says(UPPER_EDGE, name) and not says(LOWER_EDGE, name) and not says(CENTRE, name)
+
+
+def marks_buckets(name: str) -> bool:
+    return any(says(words, name) for words in (UPPER_EDGE, LOWER_EDGE, CENTRE))
 
 
 def counts_rows(values: Array) -> bool:

@@ -8,7 +8,7 @@ from phc.errors import InputError
 from phc.io.samples.cells.conditions import MOST_LABELS, ORDERINGS, Condition, as_text, label_of
 from phc.io.samples.request import OPERATOR, Batch, Log, Request, advice, counted, shown, some
 from phc.io.samples.table import meanings, names
-from phc.io.samples.table.table import Table
+from phc.io.samples.table.table import RECORD, Table
 
 
 def condition_of(text: str, table: Table, request: Request, log: Log) -> Condition:
@@ -58,7 +58,7 @@ class Selection:
         # A condition such as flow<5 asks for several series.
         pooled = {each.column for each in conditions if each.sign != "="} - {table.key}
         self.labels: dict[int, dict[str, None]] = {
-            i: {} for i in table.series + table.pooled if i not in pooled
+            i: {} for i in table.series + table.pooled + table.noted if i not in pooled
         }
         self.columns = [each.column for each in self.conditions] + [*self.labels]
         self.asked, self.rows, self.kept_rows = bool(request.where), 0, 0
@@ -92,6 +92,10 @@ class Selection:
         return [i for i in columns if len(self.labels.get(i, ())) > 1]
 
     def told(self, column: int) -> str:
+        if self.table.name(column) == RECORD:  # A field that tells the records apart says more.
+            size = len(self.labels[column])
+            named = (i for i in self.table.noted if len(self.labels.get(i, ())) == size)
+            column = next((i for i in named if not meanings.sizes([*self.labels[i]]).size), column)
         labels = [*self.labels[column]]
         return (
             f"that differ in {self.table.title(column)} ({some([shown(x, 60) for x in labels])}); "
@@ -105,9 +109,11 @@ class Selection:
             others = failed is not self.conditions[0]
             raise InputError(failed.never_held() + " in the rows that meet the others" * others)
         for column in self.mixed(self.table.series):
-            raise InputError(f"the file holds several series, {self.told(column)}")
+            pool = f"; to pool them give {advice(where=f'{RECORD}>0')}"
+            pool = pool if self.table.name(column) == RECORD else ""
+            raise InputError(f"the file holds several series, {self.told(column)}{pool}")
         for column in self.mixed(self.table.pooled)[:1]:
-            self.log.warnings.append(f"pooled several series, {self.told(column)}")
+            self.log.warn("pooled", f"pooled several series, {self.told(column)}")
         if self.asked and not self.table.known:
             self.log.notes.append(f"kept {self.kept_rows:,} of {counted(self.rows, 'row')}")
         return {i: next(iter(labels)) for i, labels in self.labels.items() if len(labels) == 1}

@@ -4,7 +4,7 @@ import itertools
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from phc.core import cached_property
 from phc.io.samples.cells import durations, syntax
@@ -15,6 +15,17 @@ Row: TypeAlias = tuple[int, Sequence[str]]  # its place in the file, and its cel
 
 HEAD_ROWS = 200
 BATCH_ROWS = 4096
+RECORD = "parent record"  # the title of the column that tells apart the lists of a JSON file
+
+
+class Histogram(NamedTuple):
+    """The columns of a histogram that its file declares to be one."""
+
+    marks: int
+    counts: int
+    lower: int | None = None
+    position: str | None = None  # of the marks: "lower", "centre" or "upper", if that is known
+    aliases: tuple[int, ...] = ()  # further columns that the caller may mean it by
 
 
 @dataclass
@@ -36,8 +47,12 @@ class Table:
     series: list[int] = field(default_factory=list)  # the rows that are kept must agree in these
     pooled: list[int] = field(default_factory=list)  # where they differ in these, a warning
     key: int | None = None  # the series column whose labels `column` may name
+    noted: list[int] = field(default_factory=list)  # `describe` gets their labels too
     lower_edges: int | None = None
-    # From the labels of the series that was read, by column, to fields of its Trace.
+    histograms: list[Histogram] = field(default_factory=list)
+    position: str | None = None  # of the histogram that is read; "value" or "unknown" too
+    # From the labels of the series that was read, by column, to fields of its Trace. The
+    # entry "facts" holds what the file states about that series.
     describe: Callable[[dict[int, str]], dict[str, Any]] | None = None
 
     @property

@@ -2,34 +2,23 @@
 
 import numpy as np
 
-from phc.core import Array
+from phc.core import Array, Note
 from phc.io.samples.cells.conditions import NO, YES, label_of
+from phc.io.samples.grouped.buckets import are_counts, are_intervals, is_hump, rises
+from phc.io.samples.grouped.summaries import levels_of
 from phc.io.samples.request import advice
 from phc.io.samples.table import groups, meanings
 from phc.io.samples.table.choice import counts_role
 from phc.io.samples.table.meanings import says
-from phc.io.samples.table.summaries import levels_of
 from phc.io.samples.table.table import HEAD_ROWS, Table
 
 STILL_RUNNING = {"censored", "running", "alive", "ongoing", "timeout", "timed out", "timed_out"}
+MAX_BUCKETS = 10_000
 USUAL_LEVELS = {0.5, 0.9, 0.95, 0.99}
-SMOOTH = 0.5  # the correlation of neighbouring buckets' counts, on a logarithmic scale
-
-
-def rises(values: Array) -> bool:
-    return len(values) > 2 and bool((np.diff(values) > 0).all())
 
 
 def is_uneven(values: Array) -> bool:
     return bool(np.ptp(np.diff(values)) > 0.1 * np.abs(np.diff(values)).max())
-
-
-def is_hump(counts: Array) -> bool:
-    """Whether whole numbers rise and fall smoothly and end near 0, as a histogram's counts do."""
-    if len(counts) < 6 or (counts % 1).any() or not 0 <= 20 * counts[-1] < counts.max():
-        return False
-    logs = np.log1p(counts)
-    return bool(np.corrcoef(logs[1:], logs[:-1])[0, 1] > SMOOTH)
 
 
 def is_cdf(values: Array) -> bool:
@@ -44,7 +33,14 @@ def is_whole_mass(values: Array) -> bool:
 def chosen_counts(table: Table, own: int, values: Array, i: int, cells: list[str]) -> str | None:
     """The values are themselves the counts of column `i`."""
     named = says(meanings.COUNT, table.name(own))
-    shaped = not table.names and table.width == 2 and (is_hump(values) or is_cdf(values))
+    if table.width == 2 and not meanings.likeness(table.name(own)):
+        named = named or says(meanings.HISTOGRAM, table.name(i))
+    # Measurements may rise and fall smoothly with a clock, so a title must not speak against it.
+    marked = meanings.marks_buckets(table.name(i)) or meanings.likeness(table.name(i))
+    free = not table.names or (marked and not meanings.likeness(table.name(own)))
+    shaped = free and len(cells) <= MAX_BUCKETS and is_hump(values)
+    shaped = shaped or (not table.names and table.width == 2 and is_cdf(values))
+    shaped = shaped or (table.kinds[i] == "text" and are_counts(values) and are_intervals(cells))
     shares = says(meanings.LEVEL, table.name(own)) and (is_cdf(values) or is_whole_mass(values))
     if not (named or shaped or shares):
         return None
@@ -53,9 +49,10 @@ def chosen_counts(table: Table, own: int, values: Array, i: int, cells: list[str
         return None
     name = "le" if table.kinds[i] == "text" else table.name(i)  # ranges, such as 10-20
     role = counts_role(edges, values, name, table.spelling(own))
-    return (
+    return Note(
         f"column {table.title(own)} seems to say how often the values in column {table.title(i)} "
-        f"occurred; if so, give {advice(column=table.spelling(i), **role)}"
+        f"occurred; if so, give {advice(column=table.spelling(i), **role)}",
+        "histogram",
     )
 
 
@@ -73,7 +70,9 @@ def unused_counts(table: Table, own: int, values: Array, i: int, cells: list[str
         likely = not meanings.likeness(name) and len(counts) <= HEAD_ROWS
     elif name:
         likely = whole and (
-            says(meanings.MAYBE_COUNT, name) or says(meanings.UPPER_EDGE, table.name(own))
+            says(meanings.MAYBE_COUNT, name)
+            or says(meanings.UPPER_EDGE, table.name(own))
+            or (is_hump(counts) and not meanings.likeness(name))
         )
     else:  # as from uniq -c
         pair = table.width == 2 and whole and is_uneven(counts)
@@ -81,9 +80,10 @@ def unused_counts(table: Table, own: int, values: Array, i: int, cells: list[str
     if not likely:
         return None
     role = counts_role(values, counts, table.name(own), table.spelling(i))
-    return (
+    return Note(
         f"column {table.title(i)} was not used; if it says how often the values occurred, "
-        f"give {advice(**role)}"
+        f"give {advice(**role)}",
+        "unused_counts",
     )
 
 
@@ -94,9 +94,10 @@ def unused_levels(table: Table, own: int, values: Array, i: int, cells: list[str
     usual = levels[-1] <= 1 and is_cdf(meanings.sizes(cells))
     usual = usual or (is_uneven(levels) and len(USUAL_LEVELS & {*levels}) > 1)
     if rises(levels) and levels[-1] >= 0.9 and (usual or says(meanings.LEVEL, table.name(i))):
-        return (
+        return Note(
             f"the values rise with column {table.title(i)}, as quantiles do; if it holds their "
-            f"levels, give {advice(quantiles=table.spelling(i))}"
+            f"levels, give {advice(quantiles=table.spelling(i))}",
+            "quantiles",
         )
     return None
 
@@ -121,7 +122,8 @@ def unused_flags(table: Table, own: int, i: int, cells: list[str]) -> str | None
         tests = [f"={labels['0']}"]
     else:
         return None
-    return (
+    return Note(
         f"column {table.title(i)} was not used; if it marks values that were still running, "
-        f"give {advice(censored=[f'{table.spelling(i)}{test}' for test in tests])}"
+        f"give {advice(censored=[f'{table.spelling(i)}{test}' for test in tests])}",
+        "censoring",
     )

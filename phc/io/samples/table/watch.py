@@ -7,11 +7,12 @@ import numpy as np
 from phc.core import Array
 from phc.io.samples.cells import syntax
 from phc.io.samples.cells.conditions import as_text
+from phc.io.samples.grouped import buckets
+from phc.io.samples.grouped.summaries import levels_of
 from phc.io.samples.request import Cells
 from phc.io.samples.table import groups, meanings
 from phc.io.samples.table.meanings import says
 from phc.io.samples.table.selection import choosing
-from phc.io.samples.table.summaries import levels_of
 from phc.io.samples.table.table import HEAD_ROWS, Table
 
 # So many columns are kept: those with telling names, and then some of the first ten times as many.
@@ -42,7 +43,9 @@ class Watch:
     def is_telling(self, index: int) -> bool:
         table = self.table
         levels = any(syntax.level_of(cell) is not None for cell in table.head[index][:FEW])
-        return table.width == 2 or levels or groups.may_be_labels(table, index)
+        first = table.head[index][:FEW]
+        marks = index < 2 and table.kinds[index] != "time" and buckets.are_buckets(first)
+        return table.width == 2 or levels or marks or groups.may_be_labels(table, index)
 
     def add(self, columns: list[Cells], count: int) -> None:
         if self.rng:

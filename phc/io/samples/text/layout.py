@@ -221,9 +221,10 @@ class HeaderFinder:
         return "datum" in self.verdicts(row) or bool(fraction)
 
     def doubt(self, row: Row) -> None:
-        self.log.warnings.append(
+        self.log.warn(
+            "header",
             f"line {row.number:,}, {shown(row.line)}, was not read as data; if it is, "
-            f"give {advice(header=False)}"
+            f"give {advice(header=False)}",
         )
 
     def begins_ragged(self) -> bool:
@@ -252,9 +253,10 @@ class HeaderFinder:
             found = self.unnamed_header(first)
         above = [row for row in self.rows[: found or 0] if self.is_data(row)]
         if above:
-            self.log.warnings.append(
+            self.log.warn(
+                "left_out",
                 f"skipped {counted(len(above), 'line')} with numbers above the header, from "
-                f"line {above[0].number:,}: {shown(above[0].line)}"
+                f"line {above[0].number:,}: {shown(above[0].line)}",
             )
         return found
 
@@ -289,7 +291,7 @@ def find_layout(head: list[str], request: Request, log: Log) -> Layout:
     if start > ROWS_BELOW and any(re.search(r"\d", line) for line in head[start:]):
         above = sum(bool(re.search(r"\d", line)) and not is_comment(line) for line in head[:start])
         if above > ROWS_BELOW:
-            log.warnings.append(f"skipped {counted(above, 'line')} with numbers above the header")
+            log.warn("left_out", f"skipped {counted(above, 'line')} with numbers above the header")
             head, request = head[start:], dataclasses.replace(request, skip=request.skip + start)
     return layout_of(head, request, log)
 

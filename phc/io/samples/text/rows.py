@@ -265,8 +265,9 @@ class Rows:
         if end == len(records) or any(map(label, records[max(0, end - ROWS_ABOVE_TOTALS) : end])):
             return records
         for record in records[end:]:
-            self.log.warnings.append(
-                f"left out line {record[0]:,}, which is labelled {shown(label(record) or '')}"
+            self.log.warn(
+                "left_out",
+                f"left out line {record[0]:,}, which is labelled {shown(label(record) or '')}",
             )
         return records[:end]
 
@@ -276,22 +277,26 @@ class Rows:
             yield [[fields[i] for _, fields in records] for i in self.wanted], lines
 
     def report(self) -> None:
-        notes, warnings = self.log.notes, self.log.warnings
-        for occurrences, noun, told, where in (
-            (self.empty, "empty line", "skipped {}", notes),
-            (self.comments, "comment", "skipped {}", notes),
-            (self.headers, "repeated header", "skipped {}", notes),
-            (self.folded, "row", "a quoted text runs over several lines in {}", notes),
-            (self.ragged, "row", "the column is in place in {} of another length", notes),
-            (self.shifted, "row", "the column may have shifted in {} of another length", warnings),
-            (self.hashed, "line", "skipped as comments {} that may be data", warnings),
-            (self.short, "row", "fields are lacking in {}, taken to be the last ones", warnings),
+        # A row with a code is a warning, and one without is a note.
+        for occurrences, noun, template, code in (
+            (self.empty, "empty line", "skipped {}", ""),
+            (self.comments, "comment", "skipped {}", ""),
+            (self.headers, "repeated header", "skipped {}", ""),
+            (self.folded, "row", "a quoted text runs over several lines in {}", ""),
+            (self.ragged, "row", "the column is in place in {} of another length", ""),
+            (self.shifted, "row", "the column may have shifted in {} of another length", "ragged"),
+            (self.hashed, "line", "skipped as comments {} that may be data", "left_out"),
+            (self.short, "row", "fields are lacking in {}, taken to be the last ones", "ragged"),
         ):
-            if occurrences.count:
-                where.append(told.format(occurrences.told(noun)))
+            if occurrences.count and code:
+                self.log.warn(code, template.format(occurrences.told(noun)))
+            elif occurrences.count:
+                self.log.notes.append(template.format(occurrences.told(noun)))
         if self.ragged.count and self.widest_kind and not self.request.where:
             cure = advice(where=f"1={self.widest_kind}")
-            warnings.append(f"rows of several kinds were pooled; for one kind give {cure}")
+            self.log.warn(
+                "mixed_rows", f"rows of several kinds were pooled; for one kind give {cure}"
+            )
 
 
 def every_cell(

@@ -27,6 +27,8 @@ REPLY = re.compile(r"\b(?:ttl|hlim|(?:icmp_)?[sr]eq) ?=\d|^Reply from ", re.IGNO
 BANNER = re.compile(r"PING6?[ (].*\bbytes\b|\S+ \S+ ?\(.*\) .*\d ?\(\d+\) |Pinging \S+ .*bytes")
 SEQUENCE = re.compile(r"(?:[sr]eq ?[= ]|po\S{1,2}ad\S=)(\d{1,9})")  # Czech has its own word
 REMARK = re.compile(r"[(\uff08].*[)\uff09]")  # after the time, such as "(DUP!)"
+# Apart from a duplicate, only a wrong checksum or sender is marked so, in whichever language.
+CORRUPT = re.compile(r"[(\uff08](?!DIFFERENT ADDRESS)[^\W\d_].*[!\uff01][)\uff09]")
 LOST = re.compile(r"time(d )?out|no answer|unreachable|exceeded|expired|failure", re.IGNORECASE)
 TOTALS = re.compile(r"(\d{1,12}) packets transmitted|: \S+ = (\d{1,12}), \S+ = \d+, \S+ = \d+")
 TRANSLATED_TOTALS = re.compile(r"\D*(\d{1,12})\D+\d+\D.*%")  # in the line after "--- host ---"
@@ -58,7 +60,9 @@ def read(source: Source, request: Request, log: Log) -> Trace:
 def replies(source: Source, log: Log) -> tuple[Array, int]:
     """The times, and how many packets were lost."""
     times = array.array("d")
-    duplicates, bounds, strays = Occurrences(), Occurrences(), Occurrences()
+    duplicates, corrupt, bounds, strays = (Occurrences() for _ in range(4))
+    overdue: set[int] = set()  # the packets that were reported as unanswered, and may yet be
+    within_run = False  # Without their banners, the replies of several runs share their numbers.
     unknown = Occurrences()  # lines since the last reply; a translated "timed out" is one
     failures = sent = spanned = 0  # three witnesses of lost packets
     last: int | None = None
@@ -70,20 +74,25 @@ def replies(source: Source, log: Log) -> tuple[Array, int]:
         place = int(sequence[1]) % WRAP if sequence else None
         if found is None:
             if totals := TOTALS.search(line) or (closing and TRANSLATED_TOTALS.match(line)):
-                sent += int(totals[totals.lastindex or 1])
+                sent, within_run = sent + int(totals[totals.lastindex or 1]), False
             elif BANNER.match(line):
-                last, answered = None, bytearray(WRAP)
+                last, answered, overdue, within_run = None, bytearray(WRAP), set(), True
             elif LOST.search(line):
-                failures += 1
+                failures += place not in overdue
+                overdue.update([] if place is None else [place])
             elif REPLY.search(line) and re.search(r"(?i)bytes from|time[=<]|ttl ?=", line):
                 raise bad_cell(number, line, "is a reply without a time; it may be cut short")
             elif times and line.strip():
                 unknown.add(number)
             closing = line.startswith("---")
         elif "DUP!" in line or (
-            place is not None and answered[place] and REMARK.search(line, found.end())
+            place is not None
+            and answered[place]
+            and (within_run or REMARK.search(line, found.end()))
         ):
             duplicates.add(number)
+        elif CORRUPT.search(line, found.end()):
+            corrupt.add(number)
         else:
             strays.add(unknown.first, unknown.count)
             unknown = Occurrences()
@@ -91,6 +100,8 @@ def replies(source: Source, log: Log) -> tuple[Array, int]:
                 bounds.add(number)
             times.append(float(found[2].replace(",", ".")) / (2 if found[1] == "<" else 1))
             if place is not None:
+                failures -= place in overdue
+                overdue.discard(place)
                 answered[place], answered[place - WRAP // 2] = True, False
                 step = 1 if last is None else (place - last) % WRAP
                 if step < WRAP // 2:  # otherwise a late reply
@@ -98,12 +109,14 @@ def replies(source: Source, log: Log) -> tuple[Array, int]:
     if not times:
         raise FormatError("this is the output of ping, but no packet was answered")
     lost = max(sent - len(times), spanned - len(times), 0 if sent else failures, 0)
-    if lost:
-        log.warnings.append(f"left out {counted(lost, 'lost packet')}")
+    if lost > corrupt.count:
+        log.warn("lost_packets", f"left out {counted(lost - corrupt.count, 'lost packet')}")
     elif strays.count and not sent:
-        log.warnings.append(f"left out {strays.told('line')} between the replies")
+        log.warn("left_out", f"left out {strays.told('line')} between the replies")
     if duplicates.count:
-        log.warnings.append(f"left out {duplicates.told('duplicate')}")
+        log.warn("left_out", f"left out {duplicates.told('duplicate')}")
+    if corrupt.count:
+        log.warn("left_out", f"left out {corrupt.told('corrupt packet')}")
     if bounds.count:
-        log.warnings.append(f"read {bounds.told('time')} such as '<1ms' as half the bound")
+        log.warn("bounds", f"read {bounds.told('time')} such as '<1ms' as half the bound")
     return np.frombuffer(times), lost

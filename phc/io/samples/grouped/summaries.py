@@ -12,10 +12,53 @@ from phc.io.samples.cells.conditions import as_text, quantity
 from phc.io.samples.request import Cells, Lines, Log, Occurrences, shown
 
 SAME = 1e-9  # edges that differ by less, relatively, differ by rounding
+# Cumulative counts may fall by this share, when they are rates or were not read at one instant.
+COUNT_ROUNDING = 2e-3
+# Quantiles may fall by this share, when some come from buckets and others are exact.
+QUANTILE_ROUNDING = 0.02
+POOLING_ROUNDS = 30
 
 
 class RepeatedRowsError(InputError):
     """An edge or a level comes twice, so the rows are of several series."""
+
+
+def require_distinct(edges: Array) -> None:
+    if (repeated := edges[1:] == edges[:-1]).any():
+        raise RepeatedRowsError(f"several buckets end at {edges[1:][repeated][0]:g}")
+
+
+def monotone(values: Array, tolerance: float, noun: str, log: Log) -> Array:
+    """Lowers each value to the least later one, if none exceeds that by more than `tolerance`.
+
+    Cumulative counts and quantiles fall slightly where they were rounded. The later values are
+    trusted, because a total and a maximum are exact. The caller reports a larger fall.
+    """
+    least = np.minimum.accumulate(values[::-1])[::-1]
+    if (least == values).all() or (least < values * (1 - tolerance)).any():
+        return values
+    log.notes.append(f"the {noun} fall slightly, as rounding makes them; they were levelled")
+    return least
+
+
+def pooled_counts(edges: Array, lowers: Array, uppers: Array, counts: Array) -> Array:
+    """The counts between `edges`, from buckets of several series that each span some of them.
+
+    This is Turnbull's (1976) estimate for interval-censored data. In each round every bucket shares
+    its count among the cells that it spans, in proportion to their present counts.
+    """
+    first, last = np.searchsorted(edges, lowers), np.searchsorted(edges, uppers)
+    # At the start a bucket's count is spread evenly. An open cell is as wide as all the others.
+    cells = np.diff(np.minimum(edges, 2 * edges[np.isfinite(edges)][-1]))
+    cells = np.maximum(cells / (cells.sum() or 1), SAME)
+    for _ in range(POOLING_ROUNDS):
+        below = np.append(0, np.cumsum(cells))
+        factors = counts / np.maximum(below[last] - below[first], SAME * cells.max())
+        changes = np.bincount(first, factors, len(edges)) - np.bincount(last, factors, len(edges))
+        cells = cells * np.cumsum(changes)[:-1].clip(min=0)
+        cells = cells / cells.sum()
+    total = np.cumsum(cells) * counts.sum()
+    return np.diff(total if (counts % 1).any() else total.round(), prepend=0)
 
 
 def histogram_of(
@@ -24,27 +67,34 @@ def histogram_of(
     """The edges, and each bucket's own count. Without `lowers` the first bucket starts at 0."""
     order = np.argsort(uppers, kind="stable")
     uppers, counts = uppers[order], counts[order]
-    if lowers is None:
-        if (repeated := uppers[1:] == uppers[:-1]).any():
-            raise RepeatedRowsError(f"several buckets end at {uppers[1:][repeated][0]:g}")
-        counts = np.diff(counts, prepend=0) if cumulative else counts
+    if cumulative:
+        require_distinct(uppers)
+        counts = np.diff(monotone(counts, COUNT_ROUNDING, "cumulative counts", log), prepend=0)
+        counts[abs(counts) < 1e-14 * counts.sum()] = 0  # The rounding of rates leaves such counts.
         if (counts < 0).any():
             raise InputError(
                 f"the count falls at the edge {uppers[counts < 0][0]:g}, so the counts are not "
                 "cumulative; leave out --cumulative (in Python, cumulative=False)"
             )
+    if lowers is None:
+        require_distinct(uppers)
         edges = np.append(0.0, uppers)
-    else:  # buckets of several series are added up, and those that are left out are empty
+    else:  # Buckets of several series are added up, and those that are left out are empty.
         lowers = lowers[order]
-        edges = np.unique(np.append(lowers, uppers))
-        edges = np.append(0.0, edges) if (uppers == 0).any() else edges
-        places = np.searchsorted(edges, uppers, side="right") - 2
-        if (places < 0).any() or (edges[places] != lowers).any():
-            raise RepeatedRowsError("the buckets overlap, or have no width")
-        counts = np.bincount(places, counts, len(edges) - 1).astype(float)
+        if ((lowers >= uppers) & (uppers > 0)).any() or (lowers > uppers).any():
+            raise RepeatedRowsError("a bucket has no width")
+        edges, zeros = np.unique(np.append(lowers, uppers)), uppers == 0
+        places = np.searchsorted(edges, uppers[~zeros]) - 1
+        own = np.bincount(places, counts[~zeros], len(edges) - 1).astype(float)
+        if (edges[places] != lowers[~zeros]).any() and own.any():
+            log.notes.append("the series have different buckets, which were pooled as intervals")
+            own = pooled_counts(edges, lowers[~zeros], uppers[~zeros], counts[~zeros])
+        if zeros.any():
+            edges, own = np.append(0.0, edges), np.append(counts[zeros].sum(), own)
+        counts = own
     if edges[1] == 0 and len(counts) > 1:
         if counts[0]:
-            log.warnings.append(f"put {counts[0]:,.0f} values of 0 in the bucket to {edges[2]:g}")
+            log.warn("zeros", f"put {counts[0]:,.0f} values of 0 in the bucket to {edges[2]:g}")
         edges, counts = edges[1:], np.append(counts[:2].sum(), counts[2:])
     if not counts.any() or not edges[-1] > 0:
         raise InputError("the histogram is empty")
@@ -109,8 +159,12 @@ class Levels:
         return levels
 
 
-def quantiles_of(levels: Array, values: Array) -> tuple[Array, Array]:
+def quantiles_of(levels: Array, values: Array, log: Log) -> tuple[Array, Array]:
     """In rising order, each level once."""
+    levels, values = np.unique(np.stack([levels, values]), axis=1)
+    if len(levels) > 1 and levels[0] == levels[1] == values[0] == 0:
+        levels, values = levels[1:], values[1:]  # Some tools pad their lists with zeros.
+    values = monotone(values, QUANTILE_ROUNDING, "quantiles", log)
     levels, values = np.unique(np.stack([levels, values]), axis=1)
     if (repeated := np.diff(levels) == 0).any():
         raise RepeatedRowsError(f"the {100 * levels[1:][repeated][0]:g}% quantile has two values")

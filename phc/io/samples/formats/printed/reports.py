@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from phc.io.samples.cells import syntax
+from phc.io.samples.grouped import stated
 from phc.io.samples.request import Log, Request
 from phc.io.samples.source import Source
 from phc.io.samples.table.extract import extract, own_columns
@@ -18,21 +19,40 @@ BRACKETED = re.compile(r"(?<![\d.])(\d{1,3}\.\d+th)=\[ *(\d+)\]")
 TITLE_UNIT = re.compile(r"\((ms|[num]sec)\):?\s*$")
 COUNT = re.compile(r"^Complete requests: +(\d{1,18})|^ *(\d{1,18}) requests in ")
 FEWEST_LEVELS = 3
+CONTEXT_LINES = 60
 
 
-def listed(lines: Iterable[tuple[int, str]], counts: list[int]) -> Iterator[Row]:
-    """The value, the level and the number of its list, which runs over successive lines."""
-    lists, unit, inside = 0, "", False
+def listed(lines: Iterable[tuple[int, str]], around: list[list[str]]) -> Iterator[Row]:
+    """The value, the level and the number of its list, which runs over successive lines.
+
+    `around` gets the other lines: those before each list, and then those after the last.
+    """
+    unit, inside = "", False
+    around.append([])
     for number, line in lines:
         found = LINE.fullmatch(line[:200])
         pairs = [found.groups()] if found else BRACKETED.findall(line[:1000])
-        lists += bool(pairs) and not inside
+        if pairs and not inside:
+            around.append([])
         inside = bool(pairs) or (inside and not line.strip())
         if not inside:
             unit = title[1] if (title := TITLE_UNIT.search(line[:200])) else ""
-            counts += [int(each[1] or each[2]) for each in COUNT.finditer(line)]
+            if line.strip():
+                around[-1] = [*around[-1][-CONTEXT_LINES:], line[:300]]
         for level, value in pairs:
-            yield number, [value if value[-1].isalpha() else value + unit, level, str(lists)]
+            cell = value if value[-1].isalpha() else value + unit
+            yield number, [cell, level, str(len(around) - 1)]
+
+
+def facts_of(around: list[list[str]], number: int) -> stated.Facts:
+    """The statistics of a list, whose title starts with the name of what is measured."""
+    before = around[number - 1]
+    lines = before + (around[number] if len(around) == 2 else [])
+    facts = stated.facts_in(lines, subject=before[-1].split()[0] if before else "")
+    counts = [
+        found[1] or found[2] for part in around for line in part if (found := COUNT.search(line))
+    ]
+    return {**facts, "count": counts[0]} if len(counts) == 1 else facts
 
 
 def recognises(source: Source, request: Request) -> bool:
@@ -49,12 +69,12 @@ def recognises(source: Source, request: Request) -> bool:
 def read(source: Source, request: Request, log: Log) -> Trace:
     own_columns(request, "a report with percentiles")
     log.notes.append("read the percentiles of this report")
-    counts: list[int] = []
+    around: list[list[str]] = []
     table = table_of(
         ["latency", "percentile", "list"],
-        listed(source.text.lines(), counts),
+        listed(source.text.lines(), around),
         known=True,
         series=[2],
-        describe=lambda _: {"count": counts[0] or None if len(counts) == 1 else None},
+        describe=lambda labels: {"facts": facts_of(around, int(labels[2])) if labels else {}},
     )
     return extract(table, dataclasses.replace(request, column=1, quantiles=2), log)

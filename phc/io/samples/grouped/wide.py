@@ -4,8 +4,9 @@ import dataclasses
 import re
 from collections.abc import Iterator
 
-from phc.io.samples.cells import syntax
+from phc.io.samples.cells import durations, syntax
 from phc.io.samples.cells.conditions import as_text
+from phc.io.samples.grouped import stated
 from phc.io.samples.request import Request
 from phc.io.samples.table import meanings
 from phc.io.samples.table.table import Row, Table, table_of
@@ -16,7 +17,6 @@ PARTS = re.compile(
     r"|percentiles?\.([\d.]+))",
     re.IGNORECASE,
 )
-COUNT = re.compile(r"(request )?count|requests", re.IGNORECASE)
 FEWEST_LEVELS = 3
 
 
@@ -24,6 +24,11 @@ def level_in(name: str) -> tuple[str, float] | None:
     found = PARTS.fullmatch(name[:200].strip())
     level = syntax.level_of(found[2] or f"{found[3]}%") if found else None
     return None if not found or level is None else (found[1], level)
+
+
+def is_percentile(name: str) -> bool:
+    found = level_in(name)
+    return found is not None and 0 < found[1] < 1
 
 
 def percentile_columns(table: Table) -> dict[int, tuple[str, float]]:
@@ -53,13 +58,20 @@ def lengthened(table: Table, request: Request) -> tuple[Table, Request, list[str
                     yield line, [cell, repr(level), quantity, str(line), *cells[len(levels) :]]
 
     header = ["quantile value", "quantile level", "quantity", "row number"]
-    labels = [4 + k for k, i in enumerate(others) if table.kinds[i] == "text"]
+    texts = [
+        i for i in others if table.kinds[i] == "text" and not meanings.sizes(table.head[i]).size
+    ]
+    labels = [4 + k for k, i in enumerate(others) if i in texts]
     labels.sort(key=lambda k: -len(set(table.head[others[k - 4]])))
-    counts = [4 + k for k, i in enumerate(others) if COUNT.fullmatch(table.name(i))][:1]
+    numbers = {
+        4 + k: table.name(i) for k, i in enumerate(others) if stated.is_statistic(table.name(i))
+    }
 
     def describe(found: dict[int, str]) -> dict[str, object]:
-        sizes = meanings.sizes([found.get(i, "") for i in counts])
-        return {"name": found.get(2, ""), "count": int(sizes[0]) if sizes.any() else None}
+        name = found.get(2, "")
+        cells = {title: found[i] for i, title in numbers.items() if i in found}
+        facts = stated.facts_beside(name, cells)
+        return {"name": name, "unit": durations.unit_in_title(name), "facts": facts}
 
     long = table_of(
         header + [table.name(i) for i in others],
@@ -67,7 +79,8 @@ def lengthened(table: Table, request: Request) -> tuple[Table, Request, list[str
         delimiter=table.delimiter,
         usual_mark=table.usual_mark,
         known=True,
-        series=[2, *labels, 3, *counts],
+        series=[2, *labels, 3],
+        noted=[*numbers],
         key=2,
         describe=describe,
     )

@@ -5,11 +5,13 @@ histogram, which says more than their percentiles do.
 """
 
 import dataclasses
+import itertools
 import re
 from collections.abc import Iterator
 
 from phc.errors import FormatError
 from phc.io.samples.cells import syntax
+from phc.io.samples.grouped import stated
 from phc.io.samples.request import Log, Request, bad_cell
 from phc.io.samples.source import Source
 from phc.io.samples.table.extract import extract, own_columns
@@ -36,11 +38,19 @@ def entry_of(number: int, line: str, delimiter: str) -> Entry:
     return number, numbers[0], numbers[1], numbers[2]
 
 
-def distributions(source: Source, units: list[str]) -> Iterator[list[Entry]]:
-    """Each ends with its row for 100%."""
+def distributions(source: Source, units: list[str]) -> Iterator[tuple[list[Entry], list[str]]]:
+    """The rows of each, and the comments after them.
+
+    Above two million values, several rows show the level 1.000000, so the first does not end it.
+    """
     entries: list[Entry] | None = None
+    comments: list[str] = []
     delimiter = " "
-    for number, line in source.text.lines():
+    for number, line in itertools.chain(source.text.lines(), [(0, "end")]):
+        text = line.strip(' \t,;"')
+        if entries and entries[-1][2] >= 1 and text and not text[0].isdigit():
+            yield entries, (comments := [])
+            entries = None
         if header := HEADER.match(line):
             if entries:
                 break
@@ -48,11 +58,9 @@ def distributions(source: Source, units: list[str]) -> Iterator[list[Entry]]:
             units += [header[1]] if header[1] else []
         elif entries is None:
             units += ["ms"] if "Detailed Percentile spectrum" in line else []  # wrk2's
-        elif line.strip(" \t,;") and not line.lstrip().startswith("#"):
+            comments += [text] if text.startswith("#[") and len(comments) < 3 else []
+        elif number and text and not text.startswith("#"):
             entries.append(entry_of(number, line, delimiter))
-            if entries[-1][2] >= 1:
-                yield entries
-                entries = None
     if entries is not None:
         raise FormatError("the percentiles stop before 100%; the file is cut short, or empty")
 
@@ -61,7 +69,7 @@ def read(source: Source, request: Request, log: Log) -> Trace:
     own_columns(request, "the output of HdrHistogram", "column")
     log.notes.append("this is the output of HdrHistogram")
     units: list[str] = []
-    found = list(distributions(source, units))
+    found, comments = zip(*distributions(source, units), strict=True)
     # Some imitations write the same total in every row, and then only the levels tell.
     counted = all(len({e[3] for e in each}) > 1 or len({e[1] for e in each}) == 1 for each in found)
     rows: list[Row] = []
@@ -69,6 +77,9 @@ def read(source: Source, request: Request, log: Log) -> Trace:
         for line, value, level, count in {e[1 if counted else 2]: e for e in entries}.values():
             rows.append((line, [repr(value), repr(count if counted else level), str(k)]))
     table = table_of(["Value", "TotalCount", "histogram"], rows, known=True, series=[2])
+    table.describe = lambda labels: {
+        "facts": stated.facts_in(comments[int(labels[2]) - 1]) if labels else {}
+    }
     table.units = {0: units[0]} if units else {}
     request = dataclasses.replace(request, column=1, decimal=".", cumulative=counted)
     if counted:

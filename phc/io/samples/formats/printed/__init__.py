@@ -1,0 +1,1 @@
+"""The formats in which tools print their results for people to read."""

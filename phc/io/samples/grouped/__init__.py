@@ -1,0 +1,1 @@
+"""Histograms and quantiles: their shape, their edges, and what their files state about them."""
