@@ -29,7 +29,7 @@ KERNEL_LAYERS = [
     {"base"},
     {"model"},
     {"random"},
-    {"density", "convolution"},
+    {"density", "convolution", "matrices"},
     {"sampling", "discrete"},
     {"process"},
     {"workload"},

@@ -4,6 +4,9 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/vectors.h"
+#include "matrices/visits.h"
+
 #define LEAST_COUNT 1e-30     /* keeps the logarithm of a dying parameter finite */
 #define LEAST_EXPOSURE 1e-100 /* a phase in which less time is spent keeps its rates */
 
@@ -60,28 +63,16 @@ static double interval_likelihood(const pattern *p) {
 }
 
 /* Turns `time` from a vector v over the phases into v (-A)^-1, the expected stays from there on.
- * Phases are eliminated as by Grassmann, Taksar and Heyman, with no subtraction in the matrix. */
+ * The result is NaN if some phase is never left. */
 static void expected_stays(size_t n, const double *model, double *work, double *time) {
-    double *exits = work, *A = work + n;
+    double *exits = work, *stays = work + n;
     memcpy(work, model + n, n * (n + 1) * sizeof *work);
-    for (size_t k = 0; k < n; k++) {
-        double *row = A + k * n, leaving = exits[k];
-        for (size_t j = k + 1; j < n; j++)
-            leaving += row[j];
-        row[k] = leaving;
-        for (size_t i = k + 1; i < n; i++) {
-            double through = A[i * n + k] / leaving;
-            time[i] += time[k] * row[i] / leaving;
-            exits[i] += through * exits[k];
-            for (size_t j = k + 1; j < n && through != 0; j++)
-                A[i * n + j] += through * row[j];
-        }
-    }
-    for (size_t k = n; k-- > 0;) {
-        for (size_t i = k + 1; i < n; i++)
-            time[k] += time[i] * A[i * n + k];
-        time[k] /= A[k * n + k];
-    }
+    bool is_regular = phc_visits(n, stays, exits);
+    double *v = memcpy(exits, time, n * sizeof *time);
+    for (size_t j = 0; j < n; j++)
+        time[j] = is_regular ? 0 : NAN;
+    for (size_t i = 0; i < n; i++)
+        phc_add_multiple(n, time, v[i], stays + i * n);
 }
 
 /* A path that ends in an interval is one that passes its lower end, less one that passes its

@@ -9,7 +9,7 @@ BIN_BITS: int
 BINS: int
 
 def invert_in_place(P: NDArray[np.float64], exits: NDArray[np.float64] | None) -> bool:
-    """See phc_visits in csrc/queues/visits.h."""
+    """See phc_visits in csrc/matrices/visits.h."""
 
 class Tandem:
     """A run of csrc/queues/tandem.h, which describes the arguments.

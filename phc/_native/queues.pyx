@@ -8,7 +8,7 @@ from phc._native.kernels cimport *
 from phc._native.plan cimport Plan
 from phc._native.process cimport Process, phc_process
 
-cdef extern from "queues/visits.h" nogil:
+cdef extern from "matrices/visits.h" nogil:
     bint phc_visits(size_t n, double *P, double *exits)
 
 cdef extern from "queues/tandem.h" nogil:

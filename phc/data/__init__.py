@@ -8,6 +8,7 @@ from phc.data.checks import (
     from_quantiles as from_quantiles,
     require_variety as require_variety,
 )
+from phc.data.confidence import IntervalEstimate as IntervalEstimate, as_level as as_level
 from phc.data.empirical import Empirical as Empirical
 from phc.data.estimators import kaplan_meier as kaplan_meier
 from phc.data.grid import NEAR_TIE as NEAR_TIE, grid_step as grid_step

@@ -31,6 +31,7 @@ from phc.models.kinds import (
 )
 from phc.models.laws.law import Atoms as Atoms, NodeLaw as NodeLaw
 from phc.models.laws.shortcut import Shortcut as Shortcut
+from phc.models.laws.tabulation import TO_POWERS as TO_POWERS
 from phc.models.processes.constructors import (
     mmpp as mmpp,
     renewal as renewal,

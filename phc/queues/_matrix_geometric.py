@@ -63,7 +63,7 @@ class MatrixGeometric:
         start, R, _, closing = self.parts
         steps = np.minimum(levels, MAX_LEVEL).astype(np.int64)
         vectors, passed = np.tile(start, (len(steps), 1)), np.full(len(steps), below)
-        for j in range(int(steps.max()).bit_length()):
+        for j in range(int(steps.max(initial=0)).bit_length()):
             power, held = self.power(j)
             if not power.any():  # it has underflowed
                 far = steps >> j > 0

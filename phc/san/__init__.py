@@ -11,7 +11,6 @@ from phc.san._description._parts import Count, Event, Function, Reward
 from phc.san._estimates import (
     Estimates,
     Interval,
-    as_confidence as as_confidence,
     summarise as summarise,
 )
 from phc.san._examples import philosophers, two_automata

@@ -15,12 +15,12 @@ The quantile is taken from a gamma distribution with the weighted mean's first t
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from phc.core import Array, as_number
-from phc.errors import InputError
+from phc.core import Array
+from phc.data import IntervalEstimate
 from phc.san._description._automata import Automata, State, show
 from phc.san._description._rules import States
 from phc.san._perfect._coupling import Planner
@@ -36,8 +36,7 @@ from phc.san._rewards import (
 LEAST_SKEWNESS = 1e-4  # below this, a gamma quantile is a normal one
 
 
-@dataclass(frozen=True)
-class Interval:
+class Interval(IntervalEstimate):
     """An estimate, and its confidence interval. `x in interval` tests the ends.
 
     Attributes
@@ -52,13 +51,6 @@ class Interval:
     >>> 0.3 in phc.san.Interval(0.25, low=0.2, high=0.31)
     True
     """
-
-    value: float
-    low: float
-    high: float
-
-    def __contains__(self, x: float) -> bool:
-        return self.low <= x <= self.high
 
     def __repr__(self) -> str:
         return f"Interval({self.value:.6g}, low={self.low:.6g}, high={self.high:.6g})"
@@ -102,13 +94,6 @@ class Estimates:
             f"Estimates(size={self.size}, confidence={self.confidence}, method={self.method!r}, "
             f"rewards={self.rewards}, marginals of {show(list(self.marginals))})"
         )
-
-
-def as_confidence(confidence: Any) -> float:
-    level = as_number(confidence, "confidence")
-    if not 0 < level < 1:
-        raise InputError(f"confidence is {level:g}; it must lie between 0 and 1, such as 0.95")
-    return level
 
 
 def proportions(counts: Array, size: int, confidence: float) -> list[Interval]:

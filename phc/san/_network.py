@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phc.core import as_count, as_flag, require_choice, require_memory
+from phc.data import as_level
 from phc.errors import StructureError
 from phc.sampling import Seed
 from phc.san._description._automata import Automata, State, about
 from phc.san._description._parts import Event, Reward
 from phc.san._description._rules import States
 from phc.san._description._uniformise import uniformise
-from phc.san._estimates import Estimates, as_confidence, summarise
+from phc.san._estimates import Estimates, summarise
 from phc.san._markov_chain import MarkovChain
 from phc.san._perfect._choice import chosen
 from phc.san._perfect._coupling import MAX_EVENTS, METHODS, Scheme
@@ -239,7 +240,7 @@ class Network(MarkovChain):
         >>> 4 / 7 in queue.estimate(1000, rng=1).rewards["jobs"]
         True
         """
-        size, confidence = as_count(size, "size"), as_confidence(confidence)
+        size, confidence = as_count(size, "size"), as_level(confidence, "confidence", 0.95)
         measures = self._measures_with(rewards)
         run = self._run(rng, method, source, max_events, progress)
         chunks, method = run.samples(size, progress), run.scheme.method

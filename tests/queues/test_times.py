@@ -2,12 +2,15 @@
 
 import math
 import pickle
+import subprocess
+import sys
 
 import mpmath
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from scipy.linalg import expm
 
 import phc
 from phc.queues import TimeDistribution, solve, time_to_reach
@@ -203,3 +206,21 @@ def test_ten_servers_of_four_branches_with_a_capacity():
     assert q.waiting_time.mean() == close(q.mean_waiting_time, 1e-10)
     run = phc.queues.simulate(ONE, service, 10, 60, jobs=2_000_000, rng=1, record=True)
     assert q.waiting_time.ppf(0.99) == close(np.nanquantile(run.waiting_times, 0.99), 0.03)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it limits the address space as Linux does")
+def test_tabulating_a_wait_reserves_little_address_space():
+    """Each of SuperLU's factorisations once reserved hundreds of megabytes."""
+    script = """
+import resource, phc, scipy.sparse.linalg
+dense = phc.queues.solve(phc.exponential(2), phc.hyper_erlang([0.5, 0.5], [3, 3], [1, 2]), 6)
+branches = phc.hyperexponential([0.25] * 4, [1, 2, 3, 4])
+sparse = phc.queues.solve(phc.exponential(1), 9 * branches, 5, 99)
+used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (used + 400_000_000,) * 2)
+print(dense.waiting_time.cdf(0.5), sparse.waiting_time.cdf(0.5))
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stderr == ""
+    d = solve(phc.exponential(2), phc.hyper_erlang([0.5, 0.5], [3, 3], [1, 2]), 6).waiting_time
+    assert float(done.stdout.split()[0]) == close(1 - (d.alpha @ expm(0.5 * d.A)).sum(), 1e-9)

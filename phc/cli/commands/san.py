@@ -23,6 +23,7 @@ import numpy as np
 
 from phc.cli import options
 from phc.cli.report import print_json, print_table
+from phc.data import as_level
 from phc.errors import InputError
 from phc.io import atomic_write, require_distinct, require_writable
 
@@ -176,9 +177,10 @@ def print_report(report: dict[str, Any]) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from phc.san import MAX_EVENTS, as_confidence, summarise
+    from phc.san import MAX_EVENTS, summarise
 
-    path, count, confidence = arguments.output, arguments.count, as_confidence(arguments.confidence)
+    path, count = arguments.output, arguments.count
+    confidence = as_level(arguments.confidence, "confidence", 0.95)
     if path == "-" and (arguments.json or arguments.solve):
         raise InputError("-o - prints the samples in place of the report; name a file instead")
     if path not in (None, "-"):

@@ -34,7 +34,7 @@ FIRST_CUT = 1 / 8
 NODES = chebyshev.chebpts1(TERMS - 1)
 TO_SERIES = np.linalg.inv(chebyshev.chebvander(NODES, TERMS - 2)).T
 TO_POWERS = np.array(
-    [np.pad(chebyshev.cheb2poly([0] * k + [1]), (0, TERMS - 1 - k)) for k in range(TERMS - 1)]
+    [np.pad(chebyshev.cheb2poly([0] * k + [1]), (0, TERMS - 1 - k)) for k in range(TERMS)]
 )
 INTEGRALS = np.array([0 if k % 2 else 1 / (1 - k * k) for k in range(TERMS - 1)])  # over [0, 1]
 ALTERNATING = (-1.0) ** np.arange(TERMS - 1)
@@ -55,7 +55,7 @@ class Tabulated:
         # Normalised, since an error in the total mass would grow with each term of a sum.
         total = masses.sum() + atoms.masses.sum()
         self.atoms, masses = Atoms(atoms.times, atoms.masses / total), masses / total
-        density = series @ TO_POWERS / total
+        density = series @ TO_POWERS[:-1] / total
         self.mass = float(masses.sum())
         scaled = density[:, :-1] * (widths / 2)[:, None]
         cdf, sf = (polynomial.polyint(scaled, lbnd=end, axis=1) * -end for end in (-1, 1))

@@ -260,7 +260,7 @@ class QBD:
         if k == 0:
             return self._boundary.copy()
         vector, steps = self._first.copy(), min(k - 1, 2**63)
-        tail = self._levels._tail
+        tail = self._levels._evaluator.tail
         assert tail is not None
         with np.errstate(under="ignore"):
             for j in range(steps.bit_length()):

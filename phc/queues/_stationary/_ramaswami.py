@@ -17,13 +17,13 @@ from phc.core import Array, progress_bar
 from phc.errors import LimitError
 from phc.queues._levels import LevelDistribution
 from phc.queues._matrix_geometric import Tail
-from phc.queues._times._collocation import MIN_WAIT_TAIL, inaccurate
-from phc.queues._times._panels import gauss_rule
+from phc.queues._times._collocation import MIN_WAIT_TAIL
+from phc.queues._times._panels import gauss_rule, inaccurate
 from phc.queues._times._pollaczek_khinchine import TOTAL_TOLERANCE, WaitingLaw
 
-# The time of the recursion is quadratic in the most arrivals during one service time.
+# The recursion takes a time that is quadratic in the arrivals during the longest service time.
 MAX_ARRIVALS = 100_000
-# After this many times as many steps as there are terms b_j, the p_j are taken to be geometric.
+# After this many steps for each term b_j, the p_j are taken to be geometric.
 STEPS_PER_TERM = 4
 
 
@@ -48,7 +48,7 @@ def arrivals_beyond(wait: WaitingLaw) -> Array:
     cuts = np.append(edges, np.arange(math.sqrt(most)) ** 2 / wait.rate).clip(0, last)
     _, u, weights = gauss_rule(cuts[None])
     result = np.zeros(int(most) + poisson_range(most) + 1)
-    for means, shares in zip(wait.rate * u, weights * wait.kernel.on_pieces(u), strict=True):
+    for means, shares in zip(wait.rate * u, weights * wait.kernel(u), strict=True):
         j = np.arange(
             max(int(means[0]) - poisson_range(means[0]), 0),
             int(means[-1]) + poisson_range(means[-1]),

@@ -14,8 +14,9 @@ from phc.models import ArrivalProcess, Composite, PhaseType
 from phc.queues._levels import LevelDistribution
 from phc.queues._queue import Queue, mean_of
 from phc.queues._stationary._waiting import WAITS, Wait
+from phc.queues._times._density import ResponseLaw
 from phc.queues._times._distribution import TimeDistribution
-from phc.queues._times._pollaczek_khinchine import ResponseLaw, WaitingLaw
+from phc.queues._times._pollaczek_khinchine import WaitingLaw
 
 if TYPE_CHECKING:
     from phc.queues._times._absorption import AbsorbingChain
@@ -136,7 +137,8 @@ class Solution:
     def response_time(self) -> PhaseType | TimeDistribution:
         """From arrival to departure: a `PhaseType` or a `TimeDistribution`, as for the wait."""
         if isinstance(self._service, Composite):
-            return TimeDistribution._of(ResponseLaw(self._general_wait), (self, "response_time"))
+            law = ResponseLaw(self._general_wait, self._general_wait.service)
+            return TimeDistribution._of(law, (self, "response_time"))
         if self._wait is None or not self._wait.delayed.any():
             return self._service.gap if isinstance(self._service, ArrivalProcess) else self._service
         with np.errstate(under="ignore"):

@@ -284,7 +284,7 @@ def solve(
     share = admitted / (admitted + steady.lost)
     throughput, waiting_jobs = share / gap, steady.waiting_jobs
     if waiting_jobs is None:
-        waiting_jobs = steady.jobs._moment_about(servers, 1, first=servers)
+        waiting_jobs = steady.jobs._evaluator.moment_about(servers, 1, first=servers)
     return Solution(
         servers=servers,
         capacity=capacity,

@@ -20,7 +20,7 @@ from phc.core import Array, Representation, cached_property, progress_bar, with_
 from phc.errors import AccuracyError
 from phc.models import PhaseType, Shortcut
 from phc.queues._times._distribution import TabulatedLaw
-from phc.queues._times._panels import Panels, basis, truncation_error
+from phc.queues._times._panels import Panels, basis, fit_panels, truncation_error
 from phc.queues._times._steps import (
     MIN_TABULATED_ORDER,
     dense_seconds,
@@ -32,7 +32,7 @@ from phc.queues._times._steps import (
 # The steps across one panel, as shares of it. They end near the Chebyshev points, and are powers
 # of two so that panels of different widths share their matrices.
 STEPS = np.array([1, 1, 2, 4, 4, 4, 8, 8, 8, 8, 4, 4, 4, 2, 1, 1]) / 64
-TO_SERIES = np.linalg.inv(basis(np.cumsum(np.append(0, STEPS)))).T
+TO_SERIES = np.linalg.inv(basis(np.cumsum(np.append(0, STEPS)), len(STEPS))).T
 # Four longer steps cross the panel again. At order 11 their error is some thousand times larger.
 CHECK_STEPS = 4
 CHECK_TOLERANCE, SERIES_TOLERANCE = 1e-8, 1e-10
@@ -251,6 +251,19 @@ class AbsorptionLaw(TabulatedLaw):
             return np.where(x < 0, 0.0, self.mass_at_zero - self.positive_mass * np.expm1(logs))
         sf = self.positive_mass * np.exp(logs)
         return np.where(x < 0, float(function == "sf"), sf if function == "sf" else sf * hazard)
+
+    @cached_property
+    def _stop_losses(self) -> Panels:
+        edges, floor = self.table.log_sf.edges, self.least_trusted
+        sf = fit_panels(lambda x: self.plain("sf", x), edges, floor, CHECK_TOLERANCE / 10)
+        return sf.integral(floor / self.table.hazard(edges[-1:])[0], from_right=True)
+
+    def stop_loss(self, k: Array) -> Array:
+        """Beyond the table, the tail is taken to be exponential, as it is in `plain`."""
+        table = self._stop_losses
+        beyond = (k - table.edges[-1]).clip(0)
+        with np.errstate(under="ignore"):
+            return table(k) * np.exp(-self.table.hazard(k) * beyond)
 
 
 class TableShortcut(Shortcut):

@@ -4,13 +4,10 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from phc.core import Array, Size, as_shape, cached_property, empty_array
+from phc.core import Array, cached_property
 from phc.errors import AccuracyError, InputError, StructureError
-from phc.models import Atoms, ContinuousTime, NodeLaw, exponential
-from phc.sampling import Seed, either_seed
-
-# Variates are inverted in parts, which bounds the memory and lets Ctrl-C in.
-VARIATES_PER_CHUNK = 1 << 14
+from phc.models import Atoms, ContinuousTime, NodeLaw
+from phc.queues._computed import ComputedTime
 
 
 class TabulatedLaw(NodeLaw):
@@ -24,8 +21,25 @@ class TabulatedLaw(NodeLaw):
         return Atoms.of(np.zeros(1), np.array([self.mass_at_zero]))
 
     @property
+    def breaks(self) -> Array:
+        return np.union1d([self.lower], self.atoms.times)
+
+    @property
     def mean(self) -> float:
         return float(self.moments(1)[1])
+
+    def laplace(self, s: Array) -> Array:
+        self._require_right_half_plane(s)
+        result = np.where(s == np.inf, self.mass_at_zero, np.nan)
+        finite = np.isfinite(s)
+        result[finite] = self.complex_laplace(s[finite].astype(complex)).real
+        return result
+
+    def _require_right_half_plane(self, s: Any) -> None:
+        if (s.real < 0).any():
+            raise AccuracyError(
+                "the transform of this time is computed only where s has a real part of 0 or more"
+            )
 
     def _require_trusted(self, probabilities: Array) -> None:
         if (probabilities < self.least_trusted).any():
@@ -36,7 +50,7 @@ class TabulatedLaw(NodeLaw):
             )
 
 
-class TimeDistribution(ContinuousTime):
+class TimeDistribution(ComputedTime, ContinuousTime):
     """A waiting or response time that no `PhaseType` can hold, made by `solve`.
 
     That is so where the service time is a `Composite`, and where the time would have more than
@@ -54,14 +68,14 @@ class TimeDistribution(ContinuousTime):
     """
 
     __slots__ = ("_origin",)
-    _evaluator: TabulatedLaw
+    _evaluator: NodeLaw
     _origin: tuple[Any, str]
 
     def __init__(self) -> None:
         raise InputError("a TimeDistribution comes from phc.queues.solve")
 
     @staticmethod
-    def _of(law: TabulatedLaw, origin: tuple[Any, str]) -> "TimeDistribution":
+    def _of(law: NodeLaw, origin: tuple[Any, str]) -> "TimeDistribution":
         """`origin` is the solution and the name of its attribute, by which this pickles."""
         made = TimeDistribution.__new__(TimeDistribution)
         ContinuousTime.__init__(made, law)
@@ -71,46 +85,7 @@ class TimeDistribution(ContinuousTime):
     @property
     def mass_at_zero(self) -> float:
         """The probability that the time is exactly 0."""
-        return self._evaluator.mass_at_zero
-
-    def rvs(  # type: ignore[override]
-        self, size: Size | None = None, rng: Seed = None, *, random_state: Seed = None
-    ) -> Any:
-        """Draw independent variates, by numerical inversion. A model's sampler is far faster.
-
-        Parameters
-        ----------
-        size : int or tuple of int, optional
-            The shape of the result; by default one number.
-        rng, random_state : int, SeedSequence or Generator, optional
-            The seed, under either name.
-
-        Returns
-        -------
-        float or ndarray
-            The times. Unlike those of successive jobs, they are independent.
-
-        Examples
-        --------
-        >>> q = phc.queues.solve(phc.exponential(0.5), phc.exponential(2) + 1.0)
-        >>> q.waiting_time.rvs(3, rng=1).shape
-        (3,)
-        """
-        rng = either_seed(rng, random_state)
-        shape = () if size is None else as_shape(size)
-        result = empty_array(shape, "the variates", "ask for fewer")
-        flat, law = result.reshape(-1), self._evaluator
-        exponential(1).sampler(rng=rng).fill(flat)
-        for first in range(0, len(flat), VARIATES_PER_CHUNK):
-            part = flat[first : first + VARIATES_PER_CHUNK]
-            part[:] = law.quantiles(np.exp(-part).clip(law.least_trusted), upper=True)
-        return float(result) if size is None else result
-
-    def _new_plan(self, method: str) -> NoReturn:
-        raise StructureError(
-            "a TimeDistribution has no sampler; its rvs draws variates, and phc.fit makes a model "
-            "of those"
-        )
+        return float(self._evaluator.atoms.mass_at(np.zeros(1))[0])
 
     def __add__(self, other: object) -> NoReturn:
         raise StructureError(

@@ -1,4 +1,4 @@
-#include "queues/visits.h"
+#include "matrices/visits.h"
 
 #include <math.h>
 
