@@ -144,6 +144,10 @@ cdef class Traffic:
     def __dealloc__(self):
         phc_traffic_free(self.c)
 
+    @property
+    def address(self):
+        return <uintptr_t>self.c
+
     def fill_blocks(self, key, uint64_t block, double[::1] gaps, double[::1] sizes,
                     uint32_t[::1] labels):
         cdef uint64_t words[2]

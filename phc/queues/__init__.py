@@ -1,7 +1,7 @@
 """Queues: exact steady states, transient measures and simulation."""
 
 from phc.core import publish
-from phc.queues._evaluate import evaluate
+from phc.queues._evaluate import as_load as as_load, evaluate
 from phc.queues._levels import LevelDistribution
 from phc.queues._queue import UnstableError
 from phc.queues._simulation._estimate import Estimate
@@ -11,7 +11,7 @@ from phc.queues._stationary._qbd import QBD
 from phc.queues._stationary._solution import Solution
 from phc.queues._stationary._solve import solve
 from phc.queues._system._performance import MEASURES as MEASURES, Performance
-from phc.queues._system._station import Station
+from phc.queues._system._station import Station, as_stations as as_stations
 from phc.queues._times._distribution import TimeDistribution
 from phc.queues._transient._measures import jobs_at, time_to_reach
 
