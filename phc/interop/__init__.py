@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from phc.core import Size, publish, require_choice, type_phrase, unwrapped
 from phc.errors import InputError, PhcError, StructureError
 from phc.interop._generator import from_generator, to_generator
-from phc.models import ArrivalProcess, DiscretePhaseType, PhaseType, RandomTime
+from phc.models import ArrivalProcess, DiscretePhaseType, Jobs, PhaseType, RandomTime, Workload
 from phc.sampling import Seed
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ __all__ = [
     "from_generator",
     "to_ciw",
     "to_ciw_phase_type",
+    "to_ciw_simulation",
     "to_generator",
     "to_numba",
     "to_scipy",
@@ -46,6 +47,11 @@ def _checked(d: Any, method: str, *, processes: bool = False) -> Any:
                 "successive gaps with p.rvs"
             )
         require_choice(method, "the method of a process", ["auto"])
+    elif isinstance(d, Workload | Jobs):
+        raise StructureError(
+            f"d is {type_phrase(d)}, and this needs a model of one time; to_ciw_simulation takes "
+            "a workload or a log, and to_numba takes a workload"
+        )
     elif not isinstance(d, RandomTime):
         raise InputError(
             f"d is {type_phrase(d)}; it must be a PhaseType or a MatrixExponential, a "
@@ -111,6 +117,50 @@ def to_ciw_phase_type(d: PhaseType) -> Any:
     from phc.interop._ciw import native_phase_type
 
     return native_phase_type(d)
+
+
+def to_ciw_simulation(load: Any, stations: Any, routing: Any = None, *, tracker: Any = None) -> Any:
+    """A Ciw simulation of a load at phc's stations, for networks with routing.
+
+    Every job enters at the first station, and keeps its size and class on its way. A station
+    means what it does in `phc.queues.evaluate`, so a job that finds one full is lost.
+
+    Parameters
+    ----------
+    load : Workload, Jobs or the result of `fit_workload`
+        A workload's jobs depend on the last `ciw.seed` before this call. A log is replayed.
+    stations : Station or list of Station
+        Ciw's nodes 1, 2, and so on.
+    routing : array_like, Ciw's NetworkRouting, or a dict of them by class, optional
+        Entry (i, j) of a matrix is the probability of going from station i to station j. The rest
+        of a row leaves. By default a job passes the stations in order.
+    tracker : ciw.trackers.StateTracker, optional
+        As for `ciw.Simulation`.
+
+    Returns
+    -------
+    ciw.Simulation
+        Ready to run. A load without classes has the one class "".
+
+    Raises
+    ------
+    InputError
+        If a job has no size and a station has no `service`.
+    StructureError
+        For shifts under the discipline "sharing", which Ciw cannot simulate.
+
+    Examples
+    --------
+    >>> jobs = phc.Jobs([0, 1], sizes=[6, 2])
+    >>> simulation = phc.interop.to_ciw_simulation(jobs, phc.queues.Station(speed=2))
+    >>> simulation.simulate_until_max_time(100)
+    >>> [record.waiting_time for record in simulation.get_all_records()]
+    [0.0, 2.0]
+    """
+    _require_library("ciw")
+    from phc.interop._ciw_simulation import simulation_of
+
+    return simulation_of(load, stations, routing, tracker)
 
 
 def from_ciw(distribution: Any) -> Any:
@@ -189,7 +239,8 @@ def to_numba(d: Any, *, method: str = "auto") -> "NumbaSampler":
     d : model or result of a fit
         An `ArrivalProcess` gives correlated gaps. The object then holds the phase, so make one
         for each source of traffic, for each thread and for each replication. A
-        `DiscretePhaseType` gives whole numbers as floats.
+        `DiscretePhaseType` gives whole numbers as floats. A `Workload` has a state likewise, and
+        gives each job as `(gap, size, label)`, where the label is an index into its `classes`.
     method : str, optional
         The sampling method; a process has only "auto".
 
@@ -206,8 +257,11 @@ def to_numba(d: Any, *, method: str = "auto") -> "NumbaSampler":
     True
     """
     _require_library("numba")
-    from phc.interop._numba import NumbaProcess, NumbaSampler
+    from phc.interop._numba import NumbaProcess, NumbaSampler, NumbaTraffic
 
+    if isinstance(workload := unwrapped(d), Workload):
+        require_choice(method, "the method of a workload", ["auto"])
+        return NumbaTraffic(workload)
     d = _checked(d, method, processes=True)
     return NumbaProcess(d) if isinstance(d, ArrivalProcess) else NumbaSampler(d, method)
 

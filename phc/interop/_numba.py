@@ -1,4 +1,4 @@
-"""A plan or a process as a Numba type, so that compiled code calls libphc directly.
+"""A plan, a process or a workload as a Numba type, so that compiled code calls libphc directly.
 
 The plan is a value at run time: one compiled function, which may be cached, serves every model.
 """
@@ -12,10 +12,12 @@ from llvmlite import binding, ir
 from numba import extending, types
 from numba.core import cgutils, imputils
 
+from phc._native.workload import Traffic
 from phc.core import libphc
 from phc.errors import InputError
 from phc.interop._pickles import maker
-from phc.models import ArrivalProcess, RandomTime
+from phc.models import ArrivalProcess, RandomTime, Workload
+from phc.sampling import host_source
 
 NO_PHASE = 2**32 - 1  # before a process's first gap
 
@@ -30,14 +32,14 @@ class NumbaSampler:
         self._plan = distribution._plan_for(method)
         self._address = self._plan.address
 
-    def draw(self, generator: np.random.Generator | None = None) -> float:
-        """One variate, on a NumPy Generator or else on `np.random.random`. In compiled code the
-        latter is Numba's own generator, of which each thread has one."""
+    def draw(self, generator: np.random.Generator | None = None) -> Any:
+        """One variate or job, on a NumPy Generator or else on `np.random.random`. In compiled code
+        the latter is Numba's own generator, of which each thread has one."""
         if generator is not None and not isinstance(generator, np.random.Generator):
             raise InputError(f"generator is {generator!r}; it must be a NumPy Generator")
         return self._draw(generator or np.random.random)
 
-    def _draw(self, source: Any) -> float:
+    def _draw(self, source: Any) -> Any:
         return float(self._distribution.sampler(self._plan.method, source=source)())
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -71,14 +73,38 @@ class NumbaProcess(NumbaSampler):
         return f"to_numba({self._process!r})"
 
 
+class NumbaTraffic(NumbaSampler):
+    """The successive jobs of a workload. It holds their clock and phases."""
+
+    def __init__(self, workload: Workload) -> None:
+        self._workload, self._traffic = workload, Traffic(workload._prepared, -1)
+        self._address = self._traffic.address
+
+    def _draw(self, source: Any) -> tuple[float, float, int]:
+        gap, size, label = np.empty(1), np.empty(1), np.empty(1, np.uint32)
+        self._traffic.fill_on_host(host_source(source), gap, size, label)
+        return gap.item(), size.item(), label.item()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return maker("to_numba", "auto"), (self._workload,), self._traffic.state()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._traffic.resume(state)
+
+    def __repr__(self) -> str:
+        return f"to_numba({self._workload!r})"
+
+
 class SamplerType(types.Type):
     def __init__(self, owner: type) -> None:
         super().__init__(name=f"phc.{owner.__name__}")
-        self.is_process = owner is NumbaProcess
+        self.owner = owner
 
 
-NumbaSampler._numba_type_ = SamplerType(NumbaSampler)  # type: ignore[attr-defined]
-NumbaProcess._numba_type_ = SamplerType(NumbaProcess)  # type: ignore[attr-defined]
+for _owner in NumbaSampler, NumbaProcess, NumbaTraffic:
+    _owner._numba_type_ = SamplerType(_owner)  # type: ignore[union-attr]
+
+JOB = types.Tuple([types.float64, types.float64, types.int64])
 
 # Compiled code that has a sampler as a constant may outlive every name for it.
 _constants: set[NumbaSampler] = set()
@@ -131,7 +157,7 @@ def numba_uniform(_: Any) -> float:
 
 # Called by name, so that cached code finds them in a later process.
 _library = ctypes.CDLL(str(libphc.folder("lib") / libphc.SHARED_NAME))
-for _name in "phc_draw", "phc_process_start", "phc_process_next":
+for _name in "phc_draw", "phc_process_start", "phc_process_next", "phc_traffic_next":
     binding.add_symbol(_name, ctypes.cast(_library[_name], ctypes.c_void_p).value)
 if not numba.config.DISABLE_JIT:  # Then nothing can be compiled, and `draw` runs in Python.
     _uniform = numba.cfunc(types.float64(types.voidptr))(numba_uniform)
@@ -154,6 +180,18 @@ def next_gap(builder: Any, process: Any, phase: Any, source: list[Any]) -> Any:
     return builder.call(declare(builder, "phc_process_next", 4), [process, phase, *source])
 
 
+def next_job(builder: Any, traffic: Any, source: list[Any]) -> list[Any]:
+    """C returns a phc_arrival through a pointer, which LLVM's attribute sret puts in its place."""
+    arrival = ir.LiteralStructType([ir.DoubleType(), ir.DoubleType(), ir.IntType(32)])
+    signature = ir.FunctionType(ir.VoidType(), [arrival.as_pointer(), *[cgutils.voidptr_t] * 3])
+    function = cgutils.get_or_insert_function(builder.module, signature, "phc_traffic_next")
+    function.args[0].add_attribute("sret")
+    result = cgutils.alloca_once(builder, arrival)
+    builder.call(function, [result, traffic, *source], arg_attrs={0: ("sret",)})
+    gap, size, label = (builder.extract_value(builder.load(result), k) for k in range(3))
+    return [gap, size, builder.zext(label, ir.IntType(64))]
+
+
 @extending.intrinsic
 def call_phc_draw(_: Any, sampler: Any, generator: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -169,11 +207,14 @@ def call_phc_draw(_: Any, sampler: Any, generator: Any) -> Any:
             uniform = builder.bitcast(declare(builder, "phc_numba_uniform", 1), cgutils.voidptr_t)
             state = cgutils.voidptr_t(None)
         value = fields(sampler, arguments[0])
-        if sampler.is_process:
+        if sampler.owner is NumbaTraffic:
+            return context.make_tuple(builder, JOB, next_job(builder, value.plan, [uniform, state]))
+        if sampler.owner is NumbaProcess:
             return next_gap(builder, value.plan, value.phase, [uniform, state])
         return builder.call(declare(builder, "phc_draw", 3), [value.plan, uniform, state])
 
-    return types.float64(sampler, generator), generate
+    result = JOB if sampler.owner is NumbaTraffic else types.float64
+    return result(sampler, generator), generate
 
 
 @extending.overload_method(SamplerType, "draw")

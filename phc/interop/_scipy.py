@@ -145,7 +145,8 @@ class PhcDiscrete(Adapter, stats.rv_discrete):  # type: ignore[misc]
         **_: Any,
     ) -> float:
         """As SciPy's, which stops after 1,000 terms. This one covers the whole range."""
-        d, f = self.distribution, func or np.asarray
+        d = self.distribution
+        f: Callable[[Any], Any] = func or np.asarray
         low = self.a if lb is None else max(self.a, np.ceil(lb - loc))
         high = self.b if ub is None else min(self.b, np.floor(ub - loc))
         end = d.isf(max(NEGLECTED_SHARE * d.sf(low - 1), np.finfo(float).tiny))
