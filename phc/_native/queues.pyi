@@ -8,6 +8,15 @@ TALLIES: int
 BIN_BITS: int
 BINS: int
 
+def common_state(P: NDArray[np.float64]) -> int | None: ...
+def finish_reduction_step(
+    after_down: NDArray[np.float64],
+    after_up: NDArray[np.float64],
+    moves: NDArray[np.float64],
+    local: NDArray[np.float64],
+    returns: NDArray[np.float64],
+    leaving: NDArray[np.float64],
+) -> bool: ...
 def invert_in_place(P: NDArray[np.float64], exits: NDArray[np.float64] | None) -> bool:
     """See phc_visits in csrc/matrices/visits.h."""
 

@@ -8,8 +8,18 @@ from phc._native.kernels cimport *
 from phc._native.plan cimport Plan
 from phc._native.process cimport Process, phc_process
 
+import numpy as np
+
 cdef extern from "matrices/visits.h" nogil:
     bint phc_visits(size_t n, double *P, double *exits)
+
+cdef extern from "queues/reduction.h" nogil:
+    bint phc_finish_reduction_step(size_t n, const double *after_down, const double *after_up,
+                                   double *moves, double *local, double *returns, double *leaving,
+                                   double *work)
+
+cdef extern from "matrices/reach.h" nogil:
+    size_t phc_common_state(size_t n, const double *P, size_t *work)
 
 cdef extern from "queues/tandem.h" nogil:
     const int PHC_TALLIES, PHC_BIN_BITS, PHC_BINS
@@ -74,6 +84,33 @@ def invert_in_place(double[:, ::1] P not None, double[::1] exits):
     if P.shape[1] != P.shape[0] or (exits is not None and exits.shape[0] != P.shape[0]):
         raise ValueError("the shapes do not match")
     return phc_visits(P.shape[0], &P[0, 0], NULL if exits is None else &exits[0])
+
+
+def finish_reduction_step(const double[:, ::1] after_down not None,
+                          const double[:, ::1] after_up not None, double[:, ::1] moves not None,
+                          double[:, ::1] local not None, double[:, ::1] returns not None,
+                          double[::1] leaving not None):
+    cdef Py_ssize_t n = leaving.shape[0]
+    cdef bint done
+    if not (0 < n == after_down.shape[0] == after_up.shape[0] == moves.shape[0]
+            == local.shape[0] == local.shape[1] == returns.shape[0] == returns.shape[1]
+            and 2 * n == after_down.shape[1] == after_up.shape[1] == moves.shape[1]):
+        raise ValueError("the shapes do not match")
+    cdef double[::1] work = np.empty(3 * n)
+    with nogil:
+        done = phc_finish_reduction_step(n, &after_down[0, 0], &after_up[0, 0], &moves[0, 0],
+                                         &local[0, 0], &returns[0, 0], &leaving[0], &work[0])
+    return done
+
+
+def common_state(const double[:, ::1] P not None):
+    cdef size_t state, n = P.shape[0]
+    if P.shape[1] != P.shape[0] or n == 0:
+        raise ValueError("the matrix must be square")
+    cdef size_t[::1] work = np.empty(2 * n, np.uintp)
+    with nogil:
+        state = phc_common_state(n, &P[0, 0], &work[0])
+    return None if state == n else state
 
 
 cdef int require(bint holds) except -1:

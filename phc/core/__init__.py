@@ -43,6 +43,7 @@ from phc.core.matrices import (
     SMALL as SMALL,
     Indices as Indices,
     classes as classes,
+    has_one_closed_class as has_one_closed_class,
     metered as metered,
     product as product,
     spend as spend,

@@ -12,7 +12,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from phc._native.queues import invert_in_place
+from phc._native.queues import common_state, invert_in_place
 from phc.core.checks import Array
 from phc.core.progress import progress_bar
 from phc.core.representation import off_diagonal
@@ -119,15 +119,25 @@ def classes(P: Array) -> list[tuple[Indices, bool]]:
     return [(members[label], not leads_to[label]) for label in order]
 
 
+def has_one_closed_class(P: Array) -> bool:
+    return common_state(np.ascontiguousarray(P)) is not None
+
+
 def stationary_vectors(P: Array) -> list[Array]:
     """One for each closed class of the chain with these rates. The diagonal is ignored."""
+    if common_state(np.ascontiguousarray(P)) == 0:
+        return [stationary_vector(P)]
     vectors = []
     for states, closed in classes(P):
         if closed:
-            first, rest = states[0], states[1:]
-            vector = np.zeros(len(P))
-            vector[first] = 1
-            if len(rest):
-                vector[rest] = P[first, rest] @ visits(P[np.ix_(rest, rest)], P[rest, first])
-            vectors.append(vector / vector.sum())
+            vectors.append(np.zeros(len(P)))
+            vectors[-1][states] = stationary_vector(P[np.ix_(states, states)])
     return vectors
+
+
+def stationary_vector(P: Array) -> Array:
+    """The stationary vector of a chain in which every state leads to state 0."""
+    vector = np.ones(len(P))
+    if len(P) > 1:
+        vector[1:] = P[0, 1:] @ visits(P[1:, 1:], P[1:, 0])
+    return vector / vector.sum()

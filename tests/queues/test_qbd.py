@@ -1,8 +1,10 @@
+import mpmath
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import phc
+from phc.core import classes, has_one_closed_class
 from phc.queues import QBD, UnstableError, solve
 from phc.queues._stationary import _qbd
 from tests.queues.reference import balanced
@@ -139,3 +141,37 @@ def test_bad_blocks(blocks, words):
 def test_unknown_method():
     with pytest.raises(phc.InputError, match="cyclic, logarithmic, iteration"):
         QBD(2, -3, 1, method="newton")
+
+
+def test_small_entries_keep_their_digits():
+    """M/PH/1 has R = rate (rate I - rate 1 alpha - A)^-1, some of whose entries are tiny here."""
+    service = phc.hyper_erlang([1 - 1e-15, 1e-15], [6, 2], [1e3, 0.01])
+    blocks = poisson_blocks(150, service)
+    with mpmath.workdps(80):
+        A, alpha = mpmath.matrix(service.A.tolist()), mpmath.matrix([service.alpha.tolist()])
+        alpha /= sum(alpha)
+        exact = 150 * (150 * mpmath.eye(8) - 150 * mpmath.ones(8, 1) * alpha - A) ** -1
+    assert_allclose(QBD(*blocks).R, np.array(exact.tolist(), dtype=float), rtol=1e-13)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_sparse_blocks_agree_between_the_methods(seed):
+    """Cyclic reduction may stop early only if the phase forgets its start, which these may not."""
+    rng = np.random.default_rng(seed)
+    cycle = np.roll(np.eye(6), 1, axis=1) * 10.0 ** rng.uniform(-4, 4, 6)
+    local = rng.random((6, 6)) * (rng.random((6, 6)) < 0.1) * 1e-6
+    down, up = cycle, 0.95 * np.diag(cycle.sum(axis=1))
+    local -= np.diag((down + local + up).sum(axis=1))
+    found, expected = (QBD(down, local, up, method=method) for method in METHODS[:2])
+    assert_allclose(found.R, expected.R, rtol=1e-12)
+    assert_allclose(found.G, expected.G, rtol=1e-12)
+
+
+def test_closed_classes_against_scipy():
+    rng = np.random.default_rng(1)
+    answers = set()
+    for n in rng.integers(1, 9, 300):
+        P = 1.0 * (rng.random((n, n)) < 0.25)
+        answers.add(expected := sum(closed for _, closed in classes(P)) == 1)
+        assert has_one_closed_class(P) == expected
+    assert answers == {True, False}

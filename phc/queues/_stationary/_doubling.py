@@ -13,13 +13,17 @@ subtract (Ye 2002).
     Ye   Q. Ye, "On Latouche-Ramaswami's logarithmic reduction algorithm for quasi-birth-and-death
          processes", Stochastic Models 18 (2002).
 
-`cyclic_reduction` is written in the doubling form of GLX, because that lets the states in which a
-level is entered from below ("up" states) differ from those in which it is entered from above
-("down" states). For a queue both are far fewer than its phases: see `_embedded`.
+`return_rates` is cyclic reduction in its usual form, for any QBD. `cyclic_reduction` is the
+doubling form of GLX, in which the states that enter a level from below ("up" states) may differ
+from those that enter it from above ("down" states). For a queue there are far fewer of either than
+phases: see `_embedded`.
 """
 
 from typing import NamedTuple
 
+import numpy as np
+
+from phc._native.queues import finish_reduction_step
 from phc.core import Array, product, visits
 from phc.errors import AccuracyError
 
@@ -74,6 +78,27 @@ def cyclic_reduction(level: ExitProbabilities) -> Array:
         band = doubled(band)
         if band.uu.sum(axis=1).max() <= NEGLIGIBLE:
             return band.ud
+    raise not_converged()
+
+
+def return_rates(down: Array, local: Array, up: Array) -> Array:
+    """The product up G, by the cyclic reduction of BM on the rates themselves.
+
+    After k steps the blocks describe the process that is watched at every 2^k-th level, and
+    up G = returns + up_k G^(2^k), in which each row of G^(2^k) is an average of the normalised rows
+    of down_k. Those rows become equal as soon as the phase forgets its start, which at a high load
+    is long before up_k vanishes. The last term is then known. This converges as fast as the shift
+    technique (C. He, B. Meini and N. H. Rhee, SIAM J. Matrix Anal. Appl. 23, 2002), but does not
+    subtract, so small entries keep their digits.
+    """
+    n = len(local)
+    moves, local, returns = np.concatenate([down, up], axis=1), local.copy(), np.zeros((n, n))
+    leaving = moves.sum(axis=1)
+    for _ in range(MAX_DOUBLINGS):
+        exits = product(visits(local, leaving), moves)
+        after_down, after_up = product(moves[:, :n], exits), product(moves[:, n:], exits)
+        if finish_reduction_step(after_down, after_up, moves, local, returns, leaving):
+            return returns
     raise not_converged()
 
 

@@ -16,7 +16,10 @@ from phc.core import (
     Array,
     as_array,
     as_count,
+    cached_property,
+    classes,
     frozen,
+    has_one_closed_class,
     metered,
     off_diagonal,
     product,
@@ -30,9 +33,8 @@ from phc.queues._levels import LevelDistribution
 from phc.queues._matrix_geometric import Tail
 from phc.queues._queue import MAX_LOAD, UnstableError
 from phc.queues._stationary._doubling import (
-    ExitProbabilities,
-    cyclic_reduction,
     logarithmic_reduction,
+    return_rates,
 )
 
 METHODS = ("cyclic", "logarithmic", "iteration")
@@ -41,7 +43,7 @@ ITERATION_TOLERANCE = 1e-14
 
 
 def as_block(value: Any, name: str, shape: tuple[int, int] | None = None) -> Array:
-    """Without a `shape` it is a square block, whose diagonal may be negative."""
+    """Check a block. Without a `shape` it is a local one, whose diagonal may be negative."""
     require_order(max(getattr(value, "shape", ()), default=0), name)
     block = as_array(value, name, ModelError)
     local = shape is None
@@ -52,9 +54,9 @@ def as_block(value: Any, name: str, shape: tuple[int, int] | None = None) -> Arr
     if block.shape != shape:
         rule = "a square matrix" if local else "{} by {}".format(*shape)
         raise ModelError(f"{name} has shape {block.shape}; it must be {rule}")
-    wrong = ~np.isfinite(block) | ((off_diagonal(block) if local else block) < 0)
-    if wrong.any():
-        i, j = np.argwhere(wrong)[0]
+    rates = off_diagonal(block) if local else block
+    if not (rates.min() >= 0 and np.isfinite(block).all()):
+        i, j = np.argwhere(~np.isfinite(block) | (rates < 0))[0]
         raise ModelError(
             f"{name}[{i}, {j}] is {block[i, j]:g}; a rate must be finite, and only the diagonal of "
             "a local block may be negative. The order of the blocks is down, local, up"
@@ -63,7 +65,7 @@ def as_block(value: Any, name: str, shape: tuple[int, int] | None = None) -> Arr
 
 
 def require_row_sums(total: float, **blocks: Array) -> None:
-    rows = np.hstack(list(blocks.values()))
+    rows = np.concatenate(list(blocks.values()), axis=1)
     sums = rows.sum(axis=1)
     wrong = abs(sums - total) > TYPED_TOLERANCE * np.maximum(abs(rows).max(axis=1), total)
     if wrong.any():
@@ -178,44 +180,64 @@ class QBD:
         L1 = L if first_local is None else as_block(first_local, "first_local")
         if len(L1) != n:
             raise ModelError(f"first_local has shape {L1.shape}; it must be {n} by {n}")
-        total = float((L >= 0).all() and np.allclose((B + L + F).sum(axis=1), 1, atol=0.1))
+        total = float(L.diagonal().min() >= 0 and np.allclose((B + L + F).sum(axis=1), 1, atol=0.1))
         require_row_sums(total, down=B, local=L, up=F)
-        require_row_sums(total, boundary_local=L0, boundary_up=F0)
-        require_row_sums(total, boundary_down=B0, first_local=L1, up=F)
+        if boundary_local is not None or boundary_up is not None:
+            require_row_sums(total, boundary_local=L0, boundary_up=F0)
+        if boundary_down is not None or first_local is not None:
+            require_row_sums(total, boundary_down=B0, first_local=L1, up=F)
 
         self._drift = checked_drift(B, L, F)
         with np.errstate(under="ignore"), metered("solving"):
-            self._find_R_and_G(B, L, F)
-            # The chain that is watched only in the levels 0 and 1.
-            self._find_levels(np.block([[L0, F0], [B0, L1 + product(F, self._G)]]), b)
-
-    def _find_R_and_G(self, down: Array, local: Array, up: Array) -> None:
-        leaving = down.sum(axis=1)
-        stay = visits(local, leaving + up.sum(axis=1))
-        if self._method == "iteration":
-            R = simple_iteration(down, up, stay)
-            G = product(visits(local + product(R, down), leaving), down)
-        else:
-            rise, fall = product(stay, up), product(stay, down)
-            if self._method == "cyclic":
-                G = cyclic_reduction(ExitProbabilities(rise, fall, rise, fall))
-            else:
-                G = logarithmic_reduction(rise, fall)
-            R = product(up, visits(local + product(up, G), leaving))
-        self._R, self._G = frozen(R), frozen(G)
-
-    def _find_levels(self, lowest: Array, b: int) -> None:
-        vector, *others = stationary_vectors(lowest)
-        if others:
+            returns = self._return_rates(B, L, F)
+            # The mean time in each phase of a level, until the level below is first entered.
+            self._sojourns = visits(L + returns, B.sum(axis=1))
+            self._R, self._down = frozen(product(F, self._sojourns)), B.copy()
+        # This is the chain that is watched only in the levels 0 and 1.
+        self._lowest = lowest = np.empty((b + n, b + n))
+        lowest[:b, :b], lowest[:b, b:], lowest[b:, :b], lowest[b:, b:] = L0, F0, B0, L1 + returns
+        if not has_one_closed_class(lowest):
+            sets = sum(closed for _, closed in classes(lowest))
             raise ModelError(
-                f"the process has {len(others) + 1} sets of states that never lead to one another, "
+                f"the process has {sets} sets of states that never lead to one another, "
                 "so its steady state depends on where it starts; solve each set alone"
             )
-        powers_sum = visits(self._R)
-        vector /= vector[:b].sum() + (vector[b:] @ powers_sum).sum()
-        self._boundary, self._first = vector[:b], vector[b:]
-        tail = Tail(self._first, self._R, powers_sum, np.ones(len(self._R)))
-        self._levels = LevelDistribution(np.array([self._boundary.sum()]), tail)
+
+    def _return_rates(self, down: Array, local: Array, up: Array) -> Array:
+        """The product up G."""
+        if self._method == "cyclic":
+            return return_rates(down, local, up)
+        stay = visits(local, down.sum(axis=1) + up.sum(axis=1))
+        if self._method == "iteration":
+            return product(simple_iteration(down, up, stay), down)
+        return product(up, logarithmic_reduction(product(stay, up), product(stay, down)))
+
+    # Pickles of earlier releases hold `_G`, `_levels` and `_boundary`, and not what they come from.
+
+    @cached_property
+    def _G(self) -> Array:
+        with np.errstate(under="ignore"), metered("solving"):
+            return frozen(product(self._sojourns, self._down))
+
+    @cached_property
+    def _levels(self) -> LevelDistribution:
+        n = len(self._R)
+        with np.errstate(under="ignore"), metered("solving"):
+            powers_sum = visits(self._R)
+            weights = self._lowest_weights
+            weights = weights / (weights[:-n].sum() + (weights[-n:] @ powers_sum).sum())
+            tail = Tail(weights[-n:], self._R, powers_sum, np.ones(n))
+            return LevelDistribution(np.array([weights[:-n].sum()]), tail)
+
+    @cached_property
+    def _lowest_weights(self) -> Array:
+        with np.errstate(under="ignore"), metered("solving"):
+            return stationary_vectors(self._lowest)[0]
+
+    @cached_property
+    def _boundary(self) -> Array:
+        weights = self._lowest_weights[: -len(self._R)]
+        return weights * (self._levels.pmf(0) / (weights.sum() or 1.0))
 
     @property
     def R(self) -> Array:
@@ -259,9 +281,9 @@ class QBD:
         k = as_count(k, "k", least=0)
         if k == 0:
             return self._boundary.copy()
-        vector, steps = self._first.copy(), min(k - 1, 2**63)
         tail = self._levels._evaluator.tail
         assert tail is not None
+        vector, steps = tail.parts.start.copy(), min(k - 1, 2**63)
         with np.errstate(under="ignore"):
             for j in range(steps.bit_length()):
                 if steps >> j & 1:
