@@ -2,7 +2,12 @@
 
 from phc.models import families as families
 from phc.models.base import ContinuousTime as ContinuousTime, RandomTime as RandomTime
-from phc.models.composite import Composite as Composite, constant as constant, fixed as fixed
+from phc.models.composite import (
+    Composite as Composite,
+    constant as constant,
+    fixed as fixed,
+    law_of as law_of,
+)
 from phc.models.continuous.distribution import (
     Distribution as Distribution,
     similarity as similarity,
@@ -29,6 +34,8 @@ from phc.models.kinds import (
     kind_of as kind_of,
     version_of_node as version_of_node,
 )
+from phc.models.laws.extremes import Extreme as Extreme
+from phc.models.laws.formulas import Mixture as Mixture
 from phc.models.laws.law import Atoms as Atoms, NodeLaw as NodeLaw
 from phc.models.laws.shortcut import Shortcut as Shortcut
 from phc.models.laws.tabulation import TO_POWERS as TO_POWERS

@@ -7,6 +7,11 @@ from typing import NamedTuple
 
 from phc.core import Array
 from phc.models import RandomTime
+from phc.queues._kendall._classes import ClassSolver
+from phc.queues._kendall._m_g_1_priority import MG1Priority
+from phc.queues._kendall._m_g_1_sharing import MG1Sharing
+from phc.queues._kendall._m_g_infinity import MGInfinity
+from phc.queues._kendall._m_m_c_patience import MMcPatience
 from phc.queues._levels import LevelDistribution
 from phc.queues._stationary._cost import seconds_to_solve
 from phc.queues._stationary._solution import Solution
@@ -69,6 +74,14 @@ def solve_plain_fifo(model: QueueModel) -> Performance:
     )
 
 
+def row(name: str, solver: type[ClassSolver]) -> Solver:
+    return Solver(name, solver.applies, solver.seconds, solver.solve)
+
+
 SOLVERS = (
     Solver("MAP/MAP/c/K and M/G/1", is_plain_fifo, seconds_for_plain_fifo, solve_plain_fifo),
+    row("M/M/c with patience", MMcPatience),
+    row("M/G/1 with classes or priorities", MG1Priority),
+    row("M/G/1 with sharing", MG1Sharing),
+    row("M/G/inf", MGInfinity),
 )

@@ -30,7 +30,7 @@ class TabulatedLaw(NodeLaw):
 
     def laplace(self, s: Array) -> Array:
         self._require_right_half_plane(s)
-        result = np.where(s == np.inf, self.mass_at_zero, np.nan)
+        result = np.where(s == np.inf, self.atoms.mass_at(np.zeros(1)), np.nan)
         finite = np.isfinite(s)
         result[finite] = self.complex_laplace(s[finite].astype(complex)).real
         return result
