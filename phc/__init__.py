@@ -69,6 +69,7 @@ if TYPE_CHECKING:
         fit_moments,
         fit_process,
         fit_quantiles,
+        fit_workload,
     )
     from phc.io.networks import load_network
     from phc.io.samples import DataWarning, Trace, read_jobs, read_samples, read_trace
@@ -112,6 +113,7 @@ __all__ = [
     "fit_moments",
     "fit_process",
     "fit_quantiles",
+    "fit_workload",
     "fitting",
     "forms",
     "hyper_erlang",
@@ -152,6 +154,7 @@ _LAZY_NAMES = {
         "fit_moments",
         "fit_process",
         "fit_quantiles",
+        "fit_workload",
     ),
     "phc.io.networks": ("load_network",),
     "phc.io.samples": ("DataWarning", "Trace", "read_jobs", "read_samples", "read_trace"),

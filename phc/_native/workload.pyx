@@ -1,4 +1,4 @@
-"""A workload prepared for drawing, and one stream of its jobs."""
+"""A workload's model, its sampler, and the queues by which its fit is judged."""
 
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from libc.math cimport isnan
@@ -59,6 +59,10 @@ cdef extern from "workload/workload.h" nogil:
     void phc_traffic_fill(phc_traffic *, const uint64_t *, uint64_t, double *, double *, uint32_t *)
     void phc_traffic_sort(phc_traffic *)
     void phc_traffic_free(phc_traffic *)
+
+cdef extern from "fitting/goals.h" nogil:
+    size_t phc_count_long_waits(size_t, const double *, const double *, double, size_t, double)
+    size_t phc_count_losses(size_t, const double *, const double *, double, size_t)
 
 JOBS_PER_BLOCK, MAX_SOURCES = PHC_JOBS_PER_BLOCK, PHC_MAX_SOURCES
 
@@ -212,3 +216,16 @@ def accumulate(double[::1] gaps, double clock):
             clock += gaps[k]
             gaps[k] = clock
     return clock
+
+
+def count_long_waits(const double[::1] gaps, const double[::1] sizes, double speed, size_t servers,
+                     double limit):
+    with nogil:
+        count = phc_count_long_waits(gaps.shape[0], &gaps[0], &sizes[0], speed, servers, limit)
+    return count
+
+
+def count_losses(const double[::1] gaps, const double[::1] sizes, double speed, size_t capacity):
+    with nogil:
+        count = phc_count_losses(gaps.shape[0], &gaps[0], &sizes[0], speed, capacity)
+    return count

@@ -17,11 +17,14 @@ from phc.fitting._process._fit import (
 )
 from phc.fitting._process._result import ProcessFit
 from phc.fitting._result import FitResult, structure_of as structure_of
+from phc.fitting._workload._fit import fit_workload
+from phc.fitting._workload._result import WorkloadFit
 
 __all__ = [
     "METHODS",
     "FitResult",
     "ProcessFit",
+    "WorkloadFit",
     "fit",
     "fit_density",
     "fit_discrete",
@@ -29,6 +32,7 @@ __all__ = [
     "fit_moments",
     "fit_process",
     "fit_quantiles",
+    "fit_workload",
 ]
 
 publish(__name__, map(globals().get, __all__))

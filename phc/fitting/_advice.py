@@ -55,6 +55,14 @@ ADVICE = {
         "times, with --time and --size. If they are gaps between arrivals, give --process (in "
         "Python, fit_process).",
     ),
+    "replay": Wording(
+        "For that capacity, replay the log itself, with queues.provision.",
+        "For that capacity, replay the log itself, with phc provision.",
+    ),
+    "fold": Wording(
+        "For a model of one average cycle, pass period={value:.15g}.",
+        "For a model of one average cycle, give --period {value:.15g}.",
+    ),
     "method_auto": Wording(
         'The method "auto" aims at the wait.', "The default, --method auto, aims at the wait."
     ),

@@ -45,8 +45,10 @@ from phc.models.processes.constructors import (
     superpose as superpose,
 )
 from phc.models.processes.process import ArrivalProcess as ArrivalProcess
+from phc.models.workloads.chain import SegmentedChain as SegmentedChain
 from phc.models.workloads.columns import class_name as class_name
 from phc.models.workloads.jobs import Jobs as Jobs
 from phc.models.workloads.profile import Profile as Profile
 from phc.models.workloads.sampler import WorkloadSampler as WorkloadSampler
+from phc.models.workloads.sources import chain_source as chain_source
 from phc.models.workloads.workload import Workload as Workload, merge as merge

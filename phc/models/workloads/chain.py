@@ -7,6 +7,7 @@ regime for its duration, at the speed that gives it a stated mean number of jobs
 defines the arrays, and csrc/workload/workload.h says how they are drawn.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -82,9 +83,10 @@ class SegmentedChain:
     def has_sizes(self) -> bool:
         return self.mark_cells.shape[1] > CLASS + 1
 
-    @property
+    @cached_property
     def period(self) -> float:
-        return float(self.segments[:, DURATION].sum())
+        """The sum of the durations, without the rounding of their decimals."""
+        return float(f"{math.fsum(self.segments[:, DURATION]):.15g}")
 
     @cached_property
     def mark_probabilities(self) -> Array:

@@ -1,0 +1,1 @@
+"""Fits a workload to a log of jobs."""
