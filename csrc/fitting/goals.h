@@ -1,6 +1,6 @@
 /* How often a log misses a goal at a first-come, first-served queue that starts empty. Job t
- * arrives gaps[t] after the one before it. A fit asks this hundreds of times, so the two queues have
- * loops of their own, which keep no other statistics. */
+ * arrives gaps[t] after the one before it. A fit asks this hundreds of times, so the two queues
+ * have loops of their own, which keep no other statistics. */
 #ifndef PHC_GOALS_H
 #define PHC_GOALS_H
 

@@ -6,7 +6,12 @@
 #include <stdlib.h>
 #include <string.h>
 
-typedef enum field_shape { ONE_NUMBER, ANY_NUMBERS, PER_PHASE, PER_PAIR } field_shape;
+#include "model/workload.h"
+
+/* Each part of a workload has the limits of a composite to itself. This bounds them together. */
+enum { MAX_NODES_IN_FILE = 4 * PHC_MAX_SOURCES };
+
+typedef enum field_shape { ONE_NUMBER, ANY_NUMBERS, ROWS, PER_PHASE, PER_PAIR } field_shape;
 
 enum {
     F_ORDER,
@@ -24,7 +29,8 @@ enum {
     F_T,
     F_D0,
     F_D1,
-    FIELD_COUNT
+    F_ARRAYS, /* the first of the arrays that model.h lists, in its order */
+    FIELD_COUNT = F_ARRAYS + PHC_ARRAY_COUNT
 };
 
 #define OF_KIND(kind) (1u << (kind))
@@ -52,6 +58,17 @@ static const struct {
     {"t", "T", PER_PAIR, OF_KIND(PHC_DISCRETE), true},
     {"d0", "D0", PER_PAIR, OF_KIND(PHC_ARRIVAL_PROCESS), true},
     {"d1", "D1", PER_PAIR, OF_KIND(PHC_ARRIVAL_PROCESS), true},
+    {"sources", "sources", ROWS, OF_KIND(PHC_WORKLOAD), true},
+    {"edges", "edges", ANY_NUMBERS, OF_KIND(PHC_PROFILE), true},
+    {"values", "values", ANY_NUMBERS, OF_KIND(PHC_PROFILE), true},
+    {"random_start", "random_start", ONE_NUMBER, OF_KIND(PHC_SEGMENTED_CHAIN), true},
+    {"size_step", "size_step", ONE_NUMBER, OF_KIND(PHC_SEGMENTED_CHAIN), true},
+    {"segments", "segments", ROWS, OF_KIND(PHC_SEGMENTED_CHAIN), true},
+    {"gap_cells", "gap_cells", ROWS, OF_KIND(PHC_SEGMENTED_CHAIN), true},
+    {"mark_cells", "mark_cells", ROWS, OF_KIND(PHC_SEGMENTED_CHAIN), true},
+    {"gap_weights", "gap_weights", ROWS, OF_KIND(PHC_SEGMENTED_CHAIN), true},
+    {"mark_weights", "mark_weights", ROWS, OF_KIND(PHC_SEGMENTED_CHAIN), true},
+    {"pairs", "pairs", ROWS, OF_KIND(PHC_SEGMENTED_CHAIN), true},
 };
 
 /* The fields that each operation may have, in the order of phc_operation. */
@@ -81,6 +98,8 @@ typedef struct record {
     field fields[FIELD_COUNT];
     phc_model **parts;
     size_t part_count, part_capacity;
+    char *names; /* of a workload's classes */
+    size_t name_bytes, name_capacity;
 } record;
 
 typedef struct field_reader {
@@ -88,7 +107,8 @@ typedef struct field_reader {
     phc_token token;
     phc_error *error;
     int version;
-    size_t nodes;
+    size_t nodes, nodes_in_file;
+    bool inside_workload;
     double entries;
 } field_reader;
 
@@ -119,7 +139,8 @@ static phc_status close_row(field_reader *r, field *f, int which) {
                         "a line of %s_entries holds %s, a value and perhaps how often it repeats, "
                         "but this one has %zu numbers",
                         FIELDS[which].name, places == 2 ? "a row, a column" : "a phase", length);
-    else if (!f->sparse && places == 2 && f->rows && length != f->width)
+    else if (!f->sparse && (places == 2 || FIELDS[which].shape == ROWS) && f->rows &&
+             length != f->width)
         return BAD_LINE(r, r->token.line, "this row of %s has %zu numbers, but the first has %zu",
                         FIELDS[which].name, length, f->width);
     f->width = length;
@@ -170,6 +191,17 @@ static phc_status read_choice(field_reader *r, const char *name, const char *(*n
         strcat(strcat(list, k ? ", " : ""), names(k));
     }
     return BAD_LINE(r, r->token.line, "%s must be one of %s", name, list);
+}
+
+static phc_status read_classes(field_reader *r, record *m) {
+    if (m->names)
+        return BAD_LINE(r, r->token.line, "%s", "classes is given twice");
+    if (!phc_at_name(r->scanner))
+        return BAD_LINE(r, r->token.line, "%s",
+                        "classes needs names in single quotes, like 'gold'");
+    while (phc_at_name(r->scanner))
+        PHC_TRY(phc_read_name(r->scanner, &m->names, &m->name_bytes, &m->name_capacity, r->error));
+    return next_token(r);
 }
 
 static bool is_whole_in(double x, double least, double most) {
@@ -296,6 +328,25 @@ static phc_status build_tree(field_reader *r, record *m, size_t line, phc_model 
                         own == F_TIME ? f->items[0] : 0, model, r->error);
 }
 
+static phc_status build_from_arrays(field_reader *r, record *m, size_t line, phc_model **model) {
+    const char *kind = phc_kind_name(m->kind);
+    if (r->version < 3)
+        return BAD_LINE(r, line, "the kind %s needs format version 3, but the file has %d", kind,
+                        r->version);
+    if (m->operation >= 0)
+        return BAD_LINE(r, line, "only a composite has an operation, but the kind is %s", kind);
+    phc_array arrays[PHC_ARRAY_COUNT];
+    for (int which = 0; which < PHC_ARRAY_COUNT; which++) {
+        const field *f = &m->fields[F_ARRAYS + which];
+        bool has_rows = FIELDS[F_ARRAYS + which].shape == ROWS;
+        arrays[which].rows = has_rows ? f->rows : f->count > 0;
+        arrays[which].columns = has_rows ? f->width : f->count;
+        arrays[which].items = f->items;
+    }
+    return phc_workload_model_new((phc_kind)m->kind, arrays, m->names, m->name_bytes, m->part_count,
+                                  (const phc_model *const *)m->parts, model, r->error);
+}
+
 static phc_status read_model(field_reader *r, size_t depth, phc_model **model);
 
 static phc_status read_part(field_reader *r, record *m, size_t depth) {
@@ -304,7 +355,13 @@ static phc_status read_part(field_reader *r, record *m, size_t depth) {
     if (!parts)
         return phc_out_of_memory(r->error);
     m->parts = parts;
-    PHC_TRY(read_model(r, depth + 1, &parts[m->part_count]));
+    bool is_own_tree = m->kind == PHC_WORKLOAD && !r->inside_workload;
+    if (is_own_tree) {
+        r->nodes = 0;
+        r->inside_workload = true;
+    }
+    PHC_TRY(read_model(r, depth + !is_own_tree, &parts[m->part_count]));
+    r->inside_workload &= !is_own_tree;
     m->part_count++;
     return next_token(r);
 }
@@ -312,6 +369,9 @@ static phc_status read_part(field_reader *r, record *m, size_t depth) {
 static phc_status read_record(field_reader *r, record *m, size_t depth, phc_model **model) {
     size_t line = r->scanner->line;
     PHC_TRY(phc_tree_fits(depth, ++r->nodes, 0, r->error));
+    if (++r->nodes_in_file > MAX_NODES_IN_FILE)
+        return phc_fail(r->error, PHC_TOO_LARGE,
+                        "the file has more than %d parts, which is the limit", MAX_NODES_IN_FILE);
     PHC_TRY(next_token(r));
     while (r->token.type != PHC_TOKEN_WORD || strcmp(r->token.word, "end") != 0) {
         if (r->token.type == PHC_TOKEN_END)
@@ -329,6 +389,8 @@ static phc_status read_record(field_reader *r, record *m, size_t depth, phc_mode
             PHC_TRY(read_choice(r, "kind", phc_kind_name, &m->kind));
         else if (strcmp(r->token.word, "operation") == 0)
             PHC_TRY(read_choice(r, "operation", phc_operation_name, &m->operation));
+        else if (strcmp(r->token.word, "classes") == 0)
+            PHC_TRY(read_classes(r, m));
         else
             PHC_TRY(strcmp(r->token.word, "part") == 0 ? read_part(r, m, depth) : read_field(r, m));
     }
@@ -342,6 +404,10 @@ static phc_status read_record(field_reader *r, record *m, size_t depth, phc_mode
             FIELDS[which].kinds & OF_KIND(m->kind))
             return BAD_LINE(r, line, "the model that starts here needs the field %s",
                             FIELDS[which].name);
+    if ((m->kind == PHC_WORKLOAD) != (m->names != NULL))
+        return BAD_LINE(r, line, "%s", "a workload, and no other kind, has the field classes");
+    if (m->kind >= PHC_WORKLOAD)
+        return build_from_arrays(r, m, line, model);
     return (m->kind == PHC_COMPOSITE ? build_tree : build_chain)(r, m, line, model);
 }
 
@@ -355,6 +421,7 @@ static phc_status read_model(field_reader *r, size_t depth, phc_model **model) {
     for (size_t k = 0; k < m.part_count; k++)
         phc_model_free(m.parts[k]);
     free(m.parts);
+    free(m.names);
     return status;
 }
 

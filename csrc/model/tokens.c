@@ -182,3 +182,54 @@ phc_status phc_next_token(phc_scanner *s, phc_token *token, phc_error *error) {
     }
     return PHC_OK;
 }
+
+bool phc_at_name(phc_scanner *scanner) {
+    for (phc_scanner s = *scanner;; s.line++) {
+        while (take_filler(&s)) {
+        }
+        if (peek(&s) == '\'') {
+            *scanner = s;
+            return true;
+        }
+        if (!take(&s, "\r\n") && !take(&s, "\n") && !take(&s, "\r"))
+            return false;
+    }
+}
+
+/* The byte of an escape whose backslash was taken, or 0 if it is malformed. */
+static int take_escape(phc_scanner *s) {
+    int byte = 0;
+    if (!take(s, "x"))
+        return 0;
+    for (int k = 0; k < 2; k++, s->at++) {
+        int c = peek(s), lower = c | 0x20;
+        if (!phc_is_digit(c) && !(lower >= 'a' && lower <= 'f'))
+            return 0;
+        byte = 16 * byte + (phc_is_digit(c) ? c - '0' : lower - 'a' + 10);
+    }
+    return byte;
+}
+
+phc_status phc_read_name(phc_scanner *s, char **names, size_t *length, size_t *capacity,
+                         phc_error *error) {
+    s->at++;
+    for (bool closed = false; !closed;) {
+        int c = peek(s), byte = 0;
+        closed = c == '\'';
+        if (c >= ' ') {
+            s->at++;
+            byte = closed ? 0 : c == '\\' ? take_escape(s) : c;
+        }
+        if (!closed && byte == 0)
+            return phc_fail(error, PHC_BAD_FILE,
+                            "line %zu: a name needs its closing quote on its line, and a backslash "
+                            "in it must start a byte such as \\x27",
+                            s->line);
+        char *larger = (char *)phc_reserve(*names, capacity, *length + 1, 1);
+        if (!larger)
+            return phc_out_of_memory(error);
+        *names = larger;
+        larger[(*length)++] = (char)byte;
+    }
+    return PHC_OK;
+}

@@ -37,4 +37,11 @@ bool phc_at_number(phc_scanner scanner);
 
 phc_status phc_next_token(phc_scanner *scanner, phc_token *token, phc_error *error);
 
+/* Passes over blank lines, and returns whether a name in single quotes comes next. */
+bool phc_at_name(phc_scanner *scanner);
+
+/* Appends that name and a zero byte to a growing array. Inside the quotes, \xHH is any byte. */
+phc_status phc_read_name(phc_scanner *scanner, char **names, size_t *length, size_t *capacity,
+                         phc_error *error);
+
 #endif

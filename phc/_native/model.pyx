@@ -34,6 +34,9 @@ cdef extern from "model/solve.h" nogil:
     void phc_factors_free(phc_factors *)
     void phc_solve(const phc_factors *, double *)
 
+cdef extern from "model/workload.h" nogil:
+    const char *phc_array_name(int)
+
 MAX_ORDER = PHC_MAX_ORDER
 OPERATIONS = tuple([phc_operation_name(k).decode() for k in range(16) if phc_operation_name(k)])
 
@@ -77,8 +80,26 @@ cdef arrivals_of(const phc_model *model):
     return result
 
 
+cdef dict array_fields_of(const phc_model *model):
+    cdef const phc_array *array
+    fields = {}
+    for which in range(PHC_ARRAY_COUNT):
+        array = &model.arrays[<int>which]
+        if array.rows:
+            values = copy_of(array.items, array.rows * array.columns).reshape(array.rows, -1)
+            name = phc_array_name(which).decode()
+            fields[name] = values.item() if name in ("random_start", "size_step") else values
+    if model.kind == PHC_WORKLOAD:
+        names = model.names[:model.name_bytes - 1]
+        fields["classes"] = names.decode("utf-8", "replace").split("\0")
+        fields["parts"] = [fields_of(model.parts[k]) for k in range(model.part_count)]
+    return fields
+
+
 cdef dict fields_of(const phc_model *model):
     fields = {"kind": phc_kind_name(model.kind).decode()}
+    if model.kind >= PHC_WORKLOAD:
+        return fields | array_fields_of(model)
     if model.kind == PHC_COMPOSITE:
         fields["operation"] = OPERATIONS[model.operation]
         if model.operation == PHC_FIXED:

@@ -12,6 +12,7 @@ from phc.cli import data_options
 from phc.cli.report import one_line, print_json
 from phc.io import json_format, save
 from phc.io.samples import Trace
+from phc.models import Jobs
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -86,3 +87,10 @@ def fit_process(arguments: argparse.Namespace, trace: Trace) -> None:
     result = fitting.fit_process(gaps, arguments.order, arguments.method or "auto", arguments.seed)
     label = data_options.label_of(trace, arguments)
     deliver(result, arguments, lambda fit: plot.process_page(fit, trace, label))
+
+
+def fit_workload(arguments: argparse.Namespace, jobs: Jobs, notes: tuple[str, ...]) -> None:
+    """`notes` say how the log was read."""
+    result = fitting.fit_workload(jobs, arguments.period, arguments.seed)
+    result = dataclasses.replace(result, notes=(*map(fitting.as_sentence, notes), *result.notes))
+    deliver(result, arguments, lambda fit: plot.fit(fit, jobs))

@@ -6,7 +6,9 @@ from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from phc.cli.report import warn
+from phc.errors import InputError
 from phc.io import load_with_notes
+from phc.models import Profile
 
 
 def whole_number(least: int, most: int = 2**63) -> Callable[[str], int]:
@@ -35,9 +37,14 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", help="a model file, JSON or text")
 
 
-def open_model(path: str) -> tuple[Any, dict[str, Any]]:
+def open_model(path: str, *, profiles: bool = False) -> tuple[Any, dict[str, Any]]:
     """The model and its notes. No command may pass a model without its delay for the whole."""
     model, notes = load_with_notes(path)
+    if isinstance(model, Profile) and not profiles:
+        raise InputError(
+            f"{path} holds a profile, which is a step function and no model; in Python, it is the "
+            "profile of a Workload or the servers of a Station"
+        )
     if delay := notes.get("subtracted"):
         warn(
             f"{path} was fitted with --subtract, so the model lacks the fixed delay of {delay}; "

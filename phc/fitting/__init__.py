@@ -2,7 +2,7 @@
 
 from phc.core import publish
 from phc.fitting._advice import for_the_command as for_the_command
-from phc.fitting._base import Fit as Fit
+from phc.fitting._base import Fit as Fit, as_sentence as as_sentence
 from phc.fitting._density import fit_density
 from phc.fitting._discrete._fit import checked_counts as checked_counts, fit_discrete
 from phc.fitting._fit import fit
@@ -17,6 +17,10 @@ from phc.fitting._process._fit import (
 )
 from phc.fitting._process._result import ProcessFit
 from phc.fitting._result import FitResult, structure_of as structure_of
+from phc.fitting._workload._comparison import (
+    compare_workload as compare_workload,
+    goal_text as goal_text,
+)
 from phc.fitting._workload._fit import fit_workload
 from phc.fitting._workload._result import WorkloadFit
 

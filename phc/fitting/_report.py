@@ -59,7 +59,11 @@ def source_rows(source: Mapping[str, Any], unit: str | None, extent: list[str]) 
         parts.append(f"{source['n_missing']:,} missing and left out")
     rows: list[Row] = [("data", one_line(", ".join(parts)))]
     if source["file"]:
-        forms = {"histogram": "a histogram", "values": "one value for each event"}
+        forms = {
+            "histogram": "a histogram",
+            "values": "one value for each event",
+            "jobs": "one job for each row",
+        }
         form = forms.get(source["form"], source["form"])
         what = "the gaps between timestamps" if source["gaps"] else form
         origin = f"{source['format']}: " if source["format"] else ""

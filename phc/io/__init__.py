@@ -1,6 +1,6 @@
 """Files. The public functions are in the `phc` namespace."""
 
-from phc.io import variates as variates
+from phc.io import job_table as job_table, variates as variates
 from phc.io.atomic import PathLike as PathLike, as_path as as_path, atomic_write as atomic_write
 from phc.io.hosts import netem as netem
 from phc.io.hosts.trees import HOSTS as HOSTS, install as install

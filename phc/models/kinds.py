@@ -10,6 +10,9 @@ from phc.models.continuous.matrix_exponential import MatrixExponential
 from phc.models.continuous.phase_type import PhaseType
 from phc.models.discrete.distribution import DiscretePhaseType
 from phc.models.processes.process import ArrivalProcess
+from phc.models.workloads.chain import SegmentedChain
+from phc.models.workloads.profile import Profile
+from phc.models.workloads.workload import Workload, workload_from_fields
 
 
 class Kind(NamedTuple):
@@ -26,6 +29,9 @@ KINDS = {
     "composite": Kind(Composite, from_fields, 2),
     "discrete_phase_type": Kind(DiscretePhaseType, DiscretePhaseType, 2),
     "arrival_process": Kind(ArrivalProcess, ArrivalProcess, 2),
+    "workload": Kind(Workload, workload_from_fields, 3),
+    "profile": Kind(Profile, Profile, 3),
+    "segmented_chain": Kind(SegmentedChain, SegmentedChain, 3),  # It is only a part of a workload.
 }
 # The operations of a composite that came later than the kind itself.
 OPERATION_VERSIONS = {"truncation": 3, "random_sum": 3, "residual": 3}

@@ -33,6 +33,10 @@ from phc.plot._window import (
     watch as watch,
     window as window,
 )
+from phc.plot._workload import (
+    draw_workload_page as draw_workload_page,
+    workload_page_size as workload_page_size,
+)
 
 __all__ = ["density", "diagram", "fit", "interactive", "model", "qq", "queue", "save", "tail"]
 

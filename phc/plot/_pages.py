@@ -8,13 +8,14 @@ from phc.core import type_phrase, unwrapped
 from phc.data import Empirical
 from phc.errors import InputError
 from phc.fitting import FitResult, checked_counts
-from phc.models import ArrivalProcess, Composite, DiscretePhaseType
+from phc.models import ArrivalProcess, Composite, DiscretePhaseType, Workload
 from phc.plot._counts import draw_masses
 from phc.plot._diagram import diagram_height, draw_diagram
 from phc.plot._figure import new_figure, plain
 from phc.plot._panels import Drawable, draw_density, draw_qq, draw_tail
 from phc.plot._process import process_page
 from phc.plot._tree import description
+from phc.plot._workload import workload_page
 from phc.queues import Simulation, Solution, TimeDistribution
 
 if TYPE_CHECKING:
@@ -44,6 +45,8 @@ def distribution_of(d: Model) -> Drawable:
             "its waiting and response times"
         )
     dist = unwrapped(d)
+    if isinstance(dist, Workload):
+        raise InputError("d is a Workload; draw it whole with phc.plot.model or phc.plot.fit")
     if not isinstance(dist, Drawable):
         raise InputError(
             f"d is {type_phrase(dist)}; the first argument is a model or a fit's result, "
@@ -125,14 +128,17 @@ def fit(
 
     Histograms, quantiles and interval-censored data are compared with the model only on their own
     intervals and at those intervals' ends. An `ArrivalProcess` gets a page of its own, which also
-    compares its correlation with that of the gaps.
+    compares its correlation with that of the gaps. So does a `Workload`, whose page compares the
+    rate over time, the gaps, the sizes and the needed speeds.
 
     Parameters
     ----------
     d : model or result of a fit
-        A `PhaseType`, `MatrixExponential`, `Composite`, `DiscretePhaseType` or `ArrivalProcess`.
+        A `PhaseType`, `MatrixExponential`, `Composite`, `DiscretePhaseType`, `ArrivalProcess` or
+        `Workload`.
     data : array_like, Trace or scipy.stats.CensoredData
-        As for `phc.fit`; timedeltas are seconds. For a process: the gaps, in their order.
+        As for `phc.fit`; timedeltas are seconds. For a process: the gaps, in their order. For a
+        workload: a `Jobs`.
     weights, censored : array_like, optional
         As for `phc.fit`.
     label : str
@@ -152,6 +158,10 @@ def fit(
     >>> [ax.get_title("left") for ax in figure.axes]
     ['Density', 'Tail', 'Q-Q']
     """
+    if isinstance(unwrapped(d), Workload):
+        if weights is not None or censored is not None:
+            raise InputError("a workload is compared with a Jobs; leave out weights and censored")
+        return workload_page(d, data, title)
     if is_process(d):
         if weights is not None or censored is not None:
             raise InputError(
@@ -167,7 +177,8 @@ def model(d: Model, *, label: str = "x", title: str | None = None) -> "Figure":
     Parameters
     ----------
     d : model or result of a fit
-        A `PhaseType`, `MatrixExponential`, `Composite`, `DiscretePhaseType` or `ArrivalProcess`.
+        A `PhaseType`, `MatrixExponential`, `Composite`, `DiscretePhaseType`, `ArrivalProcess` or
+        `Workload`.
     label, title : str
         As for `fit`.
 
@@ -182,6 +193,8 @@ def model(d: Model, *, label: str = "x", title: str | None = None) -> "Figure":
     >>> [ax.get_title("left") for ax in figure.axes]
     ['Density', 'Tail', 'Parts']
     """
+    if isinstance(unwrapped(d), Workload):
+        return workload_page(d, None, title)
     if is_process(d):
         return process_page(d, None, label, title)
     return page(d, None, label, title, phases=True)

@@ -101,10 +101,15 @@ def draw_remarks(axes: "Axes", process: ArrivalProcess, result: ProcessFit | Non
     if result:
         lines[0] += f"; fitted to {result.n_points:,} gaps by {result.method}"
         lines += [f"Warning: {text}" for text in result.warnings] + list(result.notes)
+    draw_paragraphs(axes, lines)
+
+
+def draw_paragraphs(axes: "Axes", lines: list[str]) -> None:
     wrapped = [line for text in lines for line in [*textwrap.wrap(text, REMARK_WIDTH), ""]]
     if len(wrapped) > REMARK_LINES:
         wrapped[REMARK_LINES - 1 :] = ["(the report has more)"]
-    text = axes.text(0, 1, "\n".join(wrapped), va="top", fontsize=8.5, transform=axes.transAxes)
+    shown = "\n".join(map(plain, wrapped))
+    text = axes.text(0, 1, shown, va="top", fontsize=8.5, transform=axes.transAxes)
     text.set_in_layout(False)
     axes.set_axis_off()
 

@@ -59,7 +59,7 @@ def run(arguments: argparse.Namespace) -> None:
         return
     if arguments.unit:
         raise InputError("--unit is only for --to netem; a model file keeps the model's own unit")
-    d, notes = options.open_model(arguments.model)
+    d, notes = options.open_model(arguments.model, profiles=True)
     if arguments.form and not isinstance(d, Distribution):
         kind = kind_of(d)
         raise InputError(

@@ -1,8 +1,10 @@
-"""Fit a model to measured durations.
+"""Fit a model to measured durations, or a workload to a log of jobs.
 
 The file holds one value a line, a table such as CSV, a histogram, a tool's output or a NumPy array,
 and may be packed. The report puts the moments and quantiles of data and model side by side.
+With --time the file is a log, and the model keeps its arrivals together with their sizes.
 
+    phc fit packets.csv --time time --size bytes -o lan.txt --plot lan.png
     phc fit delays.csv --column rtt -o model.json --plot fit.png
     phc fit delays.csv --column rtt --shift auto -o model.txt
     phc fit packets.csv --column time --timestamps --process -o traffic.txt
@@ -15,7 +17,7 @@ import argparse
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from phc.cli import data_options, options
+from phc.cli import data_options, job_options, options
 from phc.errors import InputError
 from phc.fitting import METHODS, OPTIONS, PROCESS_METHODS, owners_of
 from phc.io import require_distinct, require_writable
@@ -84,6 +86,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--interactive", action="store_true", help="choose the peaks by clicking in a window"
     )
     data_options.configure(parser)
+    job_options.configure(parser, reading=False)
     group = parser.add_argument_group("how to fit")
     kinds = group.add_mutually_exclusive_group()
     kinds.add_argument(
@@ -93,6 +96,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--process",
         action="store_true",
         help="fit an arrival process, which keeps the correlation of successive values",
+    )
+    kinds.add_argument(
+        "--workload",
+        action="store_true",
+        help="fit a log of jobs; it is implied by --time, --size, --class and --period",
+    )
+    group.add_argument(
+        "--period",
+        type=float,
+        help="fold a log into one period, such as 86400 for a day of seconds",
     )
     group.add_argument(
         "--method",
@@ -161,6 +174,14 @@ def require_outputs(arguments: argparse.Namespace) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from phc.cli import fit_report
 
+    if arguments.workload or arguments.period is not None or job_options.is_given(arguments):
+        require_plain(arguments, "a log of jobs", ("auto",))
+        for key in "process", "discrete", "order", "loads":
+            if getattr(arguments, key, None):
+                raise InputError(f"{flag(key)} does not go with a log of jobs; leave it out")
+        require_outputs(arguments)
+        fit_report.fit_workload(arguments, *job_options.read_log(arguments.file, arguments))
+        return
     if arguments.process:
         require_plain(arguments, "--process", PROCESS_METHODS)
         require_outputs(arguments)

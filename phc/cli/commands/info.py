@@ -14,11 +14,11 @@ import math
 from typing import Any
 
 from phc._native.plan import METHODS
-from phc.cli import options
+from phc.cli import options, workload_report
 from phc.cli.report import REMARKS, print_json, print_remarks, print_table
 from phc.errors import PhcError
 from phc.forms import Cost, require_quick_set_up
-from phc.models import ArrivalProcess, Composite, Distribution, kind_of
+from phc.models import ArrivalProcess, Composite, Distribution, Profile, Workload, kind_of
 
 QUANTILES = (0.01, 0.5, 0.99, 0.999)
 LAGS = (1, 10, 100, 1000)
@@ -75,8 +75,20 @@ def print_notes(notes: dict[str, Any]) -> None:
     print_remarks(notes)
 
 
+def describe_workload(model: Workload | Profile, notes: dict[str, Any], *, as_json: bool) -> None:
+    facts = workload_report.facts_of(model)
+    if as_json:
+        print_json({**facts, "notes": notes})
+    else:
+        workload_report.print_facts(facts)
+        print_notes(notes)
+
+
 def run(arguments: argparse.Namespace) -> None:
-    model, notes = options.open_model(arguments.model)
+    model, notes = options.open_model(arguments.model, profiles=True)
+    if isinstance(model, Workload | Profile):
+        describe_workload(model, notes, as_json=arguments.json)
+        return
     is_process = isinstance(model, ArrivalProcess)
     d = model.gap if is_process else model
     facts = {

@@ -1,21 +1,23 @@
 """Draw a model: its density, its tail, and its phases or its parts.
 
 With --data the picture also compares the model with measurements. Without -o it opens in a window.
-Of an arrival process it shows the gap, the correlation and the waits that it causes.
+Of an arrival process it shows the gap, the correlation and the waits that it causes. Of a workload
+it shows the rate over time, the gaps and the sizes, and beside a log the speeds that both need.
 
     phc plot model.json -o model.png
     phc plot model.json --data delays.csv --column rtt -o check.pdf
     phc plot model.json --data buckets.csv --column le --histogram count -o check.png
+    phc plot lan.txt --data packets.csv --time time --size bytes -o lan.png
 """
 
 import argparse
 from collections.abc import Callable
 from functools import partial
 
-from phc.cli import data_options, options
+from phc.cli import data_options, job_options, options
 from phc.errors import InputError, PhcError
 from phc.io import require_distinct
-from phc.models import ArrivalProcess
+from phc.models import ArrivalProcess, Workload
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -27,6 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--label", help="the variable's name on the axes")
     parser.add_argument("--no-diagram", action="store_true", help="leave out the diagram")
     data_options.configure(parser)
+    job_options.configure(parser, reading=False)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -36,6 +39,8 @@ def run(arguments: argparse.Namespace) -> None:
         if arguments.data is None and getattr(arguments, name):
             raise InputError(f"--{name.replace('_', '-')} says how to read data; add --data FILE")
     d, _ = options.open_model(arguments.model)
+    if job_options.is_given(arguments) and not (isinstance(d, Workload) and arguments.data):
+        raise InputError("--time, --size, --class and --days read the log for a workload's --data")
     if arguments.output is None:
         plot.require_matplotlib()
         try:
@@ -46,13 +51,19 @@ def run(arguments: argparse.Namespace) -> None:
         require_distinct(model=arguments.model, data=arguments.data, picture=arguments.output)
         plot.require_picture(arguments.output)
     trace, label = None, "x"
-    if arguments.data is not None:
+    if arguments.data is not None and not isinstance(d, Workload):
         trace = data_options.read(arguments.data, arguments)
         label = data_options.label_of(trace, arguments)
     label, title = arguments.label or label, arguments.title
     width: float
     draw: Callable[..., object]
-    if isinstance(d, ArrivalProcess):
+    if isinstance(d, Workload):
+        jobs = (
+            None if arguments.data is None else job_options.read_log(arguments.data, arguments)[0]
+        )
+        width, height = plot.workload_page_size(jobs)
+        draw = partial(plot.draw_workload_page, source=d, jobs=jobs, title=title)
+    elif isinstance(d, ArrivalProcess):
         width, height = plot.PROCESS_PAGE_SIZE
         draw = partial(plot.draw_process_page, source=d, data=trace, label=label, title=title)
     else:

@@ -1,10 +1,12 @@
-"""Draw variates from a model, or successive gaps from an arrival process.
+"""Draw variates from a model, gaps from an arrival process, or jobs from a workload.
 
 The values stream in constant memory, one a line to standard output unless -o names a file.
+Jobs are written as CSV, with their times, sizes and classes.
 
     phc sample model.json -n 1000 --seed 1
     phc sample model.json -n 1e8 -o variates.npy --dtype float32
     phc sample model.json -n 1e9 --summary
+    phc sample lan.txt -n 1e6 -o packets.csv
 """
 
 import argparse
@@ -19,12 +21,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phc._native.plan import METHODS
-from phc.cli import options
+from phc.cli import options, workload_report
 from phc.cli.report import LABELS, print_json, print_table
 from phc.core import progress_bar
 from phc.errors import InputError
 from phc.io import atomic_write, require_distinct, variates
-from phc.models import ArrivalProcess
+from phc.models import ArrivalProcess, Workload
 from phc.sampling import ProcessSampler, Sampler
 
 # One thread's chunk stays in the cache; several threads need more to be worth starting.
@@ -53,6 +55,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="default: float64, or int64 for a discrete model",
     )
     options.add_seed(parser)
+    parser.add_argument(
+        "--start",
+        type=float,
+        help="for a workload, the point of its profile to begin at; 0 is where its log began",
+    )
     parser.add_argument("--method", choices=METHODS, default="auto", help="default: auto")
     parser.add_argument("--threads", type=options.whole_number(1), default=1, help="default: 1")
     parser.add_argument(
@@ -141,6 +148,11 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError(f"{form} output is binary; name a file with -o, or use a pipe")
     require_distinct(model=arguments.model, output=path)
     d, _ = options.open_model(arguments.model)
+    if isinstance(d, Workload):
+        workload_report.sample(d, arguments, path, form, quiet=to_screen)
+        return
+    if arguments.start is not None:
+        raise InputError(f"--start is for a workload, and {arguments.model} holds none")
     sampler = d.sampler(method=arguments.method, rng=arguments.seed)
     # An empty draw refuses what does not suit the model, before anything is written.
     dtype = sampler.sample(0, arguments.threads, dtype=asked_dtype(arguments, form)).dtype

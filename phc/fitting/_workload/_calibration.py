@@ -42,8 +42,9 @@ def workload_of(chain: SegmentedChain, log: Log) -> Workload:
 
 def run_of(workload: Workload, log: Log, seed: int) -> tuple[Array, Array]:
     """The gaps and the sizes of whole cycles, in the units of the log's means."""
-    assert workload._period is not None
-    per_cycle = workload.rate * workload._period
+    per_cycle = (
+        min(workload.rate * (workload._period or 0), 2 * len(log.times) + MAX_TRIAL_JOBS) or 1
+    )
     wanted = np.clip(TRIAL_CYCLES * per_cycle, MIN_TRIAL_JOBS, MAX_TRIAL_JOBS)
     count = round(max(round(wanted / per_cycle), 1) * per_cycle)
     gaps, sizes, _ = workload.sampler(seed, start=0)._block(count)

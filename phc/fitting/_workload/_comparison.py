@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 
 from phc.core import Array, Note
+from phc.errors import InputError
 from phc.fitting._advice import advised
 from phc.fitting._workload._calibration import run_of
 from phc.fitting._workload._cells import rounded
-from phc.fitting._workload._log import Log
+from phc.fitting._workload._log import Log, completed
 from phc.fitting._workload._needs import GOALS, LOST_SHARE, MAX_SPEED, needed_speeds
 from phc.fitting._workload._patterns import find_cycle
-from phc.models import Workload
+from phc.models import Jobs, Workload
 
 PROBABILITIES = 0.1, 0.5, 0.9, 0.99, 0.999
 MAX_NEED_RATIO = 1.15  # A model that needs so many times more or less than its log gets a warning.
@@ -48,8 +49,19 @@ def compare(workload: Workload, log: Log, needs: Array, seed: int) -> dict[str, 
     if len(log.names) > 1:
         shares = dict(zip(workload.classes, workload._class_rates / workload.rate, strict=True))
         counts = np.bincount(log.labels) / len(log.labels)
-        comparison["class"] = curve(log.names, counts, [shares[name] for name in log.names])
+        comparison["class"] = curve(log.names, counts, [shares.get(name, 0) for name in log.names])
     return comparison
+
+
+def compare_workload(workload: Workload, jobs: Jobs) -> dict[str, Any]:
+    """The comparison of a workload with any log, such as one that was held out."""
+    log = completed(jobs, np.random.default_rng(0))
+    if workload._has_sizes != (log.sizes is not None):
+        raise InputError(
+            f"the {'workload' if workload._has_sizes else 'log'} has sizes and the other has none, "
+            "so they cannot be compared"
+        )
+    return compare(workload, log, needed_speeds(log.unit_gaps, log.unit_sizes), 0)
 
 
 def goal_text(goal: dict[str, Any], mean_gap: float) -> str:

@@ -16,6 +16,8 @@ LARGEST_ALWAYS_FULL = 30
 SPARSE_SHARE = 0.25  # from here on, the places take more room than the zeros that they spare
 # The fields that have an entry for each phase, or for each pair of phases.
 DIMENSIONS = {"alpha": 1, "exit_rates": 1, "exit_probs": 1, "A": 2, "T": 2, "D0": 2, "D1": 2}
+# Most numbers of these kinds are whole. Their other fields are no numbers.
+KINDS_WITH_COUNTS, WORDS = ("workload", "profile", "segmented_chain"), ("kind", "classes", "parts")
 
 
 def is_sparse(array: Array) -> bool:
@@ -66,14 +68,21 @@ def full_array(entries: Any, name: str, order: int, ndim: int) -> Array:
     return array
 
 
+def with_integers(value: Any) -> Any:
+    """Numbers as nested lists, in which whole ones are integers and so have a shorter text."""
+    if isinstance(value, np.ndarray | list):
+        return [with_integers(item) for item in np.asarray(value).tolist()]
+    return int(value) if value == int(value) and abs(value) < 1e15 else value
+
+
 def compact(fields: dict[str, Any]) -> dict[str, Any]:
     """The fields of one model with its large sparse arrays as entries, after their order."""
     result: dict[str, Any] = {"kind": fields["kind"]}
     for name, value in fields.items():
         if isinstance(value, np.ndarray) and name in DIMENSIONS and is_sparse(value):
             result["order"], result[f"{name}_entries"] = len(value), entries_of(value)
-        elif name == "copies":
-            result[name] = [int(count) for count in value]
+        elif name == "copies" or (name not in WORDS and fields["kind"] in KINDS_WITH_COUNTS):
+            result[name] = with_integers(value)
         else:
             result[name] = value.tolist() if isinstance(value, np.ndarray) else value
     return {key: result[key] for key in ("kind", "order", *result) if key in result}

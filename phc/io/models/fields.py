@@ -58,7 +58,12 @@ class Builder:
     """Counts a composite's parts as they are made, so that a short file cannot fill the memory."""
 
     def __init__(self) -> None:
-        self.nodes, self.entries = 0, 0
+        self.nodes, self.entries, self.is_part = 0, 0, False
+
+    def part_of_workload(self, fields: Any) -> Any:
+        """Each has the limits of a composite to itself."""
+        self.nodes, self.is_part = 0, True
+        return self.build(fields)
 
     def build(self, fields: Any, depth: int = 0) -> Any:
         self.nodes += 1
@@ -70,6 +75,10 @@ class Builder:
         kind = fields.pop("kind", "composite" if "operation" in fields else "phase_type")
         if not isinstance(kind, str) or kind not in KINDS:
             raise FormatError(f"the kind is {kind!r}; it must be one of {', '.join(KINDS)}")
+        if depth == 0 and kind == "segmented_chain" and not self.is_part:
+            raise FormatError("a segmented_chain is no model by itself; it is a part of a workload")
+        if kind == "workload" and (depth or self.is_part):
+            raise FormatError("a workload cannot be a part of another model")
         if "family" in fields:
             made = family_member(fields, kind)
         else:
@@ -78,9 +87,14 @@ class Builder:
             if "parts" in fields:
                 if not isinstance(fields["parts"], list):
                     raise FormatError("parts must be a list of models")
-                fields["parts"] = [self.build(part, depth + 1) for part in fields["parts"]]
+                fields["parts"] = [
+                    self.part_of_workload(part)
+                    if kind == "workload"
+                    else self.build(part, depth + 1)
+                    for part in fields["parts"]
+                ]
             made = KINDS[kind].build(**fields)
-        self.entries += 0 if kind == "composite" else made.order**2
+        self.entries += 0 if kind == "composite" else getattr(made, "order", 0) ** 2
         return made
 
 

@@ -50,8 +50,9 @@ def load(path: PathLike) -> Any:
 
     Returns
     -------
-    PhaseType, MatrixExponential, Composite, DiscretePhaseType or ArrivalProcess
-        The kind of model that the file holds.
+    model
+        The kind that the file holds: a `PhaseType`, `MatrixExponential`, `Composite`,
+        `DiscretePhaseType`, `ArrivalProcess`, `Workload` or `Profile`.
 
     Raises
     ------

@@ -6,7 +6,7 @@ from typing import Any
 
 from phc._native.model import Model
 from phc.io.models import json_format
-from phc.io.models.entries import DIMENSIONS, compact, is_sparse
+from phc.io.models.entries import compact, is_sparse
 from phc.models import fields_of
 
 # A longer text is written as version 2 if that can leave its zeros out.
@@ -15,6 +15,12 @@ LONGEST_IN_VERSION_1 = 100_000
 
 def row_of(numbers: Iterable[float]) -> str:
     return " ".join(repr(x) if x else "0" for x in numbers)
+
+
+def quoted(name: str) -> str:
+    """A name in ASCII, in which no character can end it, start a comment or pass for a number's."""
+    escaped = re.sub(rb"[^\w ./:()+-]", lambda found: b"\\x%02x" % found[0][0], name.encode())
+    return f"'{escaped.decode()}'"
 
 
 def version_1_lines(fields: Mapping[str, Any]) -> Iterator[str]:
@@ -32,7 +38,9 @@ def named_field_lines(fields: dict[str, Any]) -> Iterator[str]:
                 yield "part"
                 *inside, end = named_field_lines(fields_of(part))
                 yield from (*(f"  {line}" for line in inside), end)
-        elif name.endswith("_entries") or DIMENSIONS.get(name) == 2:
+        elif name == "classes":
+            yield f"classes = {' '.join(map(quoted, value))}"
+        elif name.endswith("_entries") or (isinstance(value, list) and isinstance(value[0], list)):
             yield f"{name} ="
             yield from (f"  {row_of(row)}" for row in value)
         elif isinstance(value, list | tuple):

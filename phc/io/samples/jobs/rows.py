@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from phc.core import Array
 from phc.errors import FormatError, InputError, LimitError
 from phc.io.encoding import legible
+from phc.io.job_table import unescaped_class
 from phc.io.samples.cells import syntax
 from phc.io.samples.cells.conditions import as_text
 from phc.io.samples.cells.gaps import DAY
@@ -60,7 +61,7 @@ class Classes:
         self.batches.append(np.fromiter(map(self.numbers.__getitem__, texts), np.int32, len(texts)))
 
     def finish(self) -> NDArray[np.str_]:
-        titles = np.array([legible(text).strip() for text in self.numbers])
+        titles = np.array([unescaped_class(legible(text).strip()) for text in self.numbers])
         return titles[np.concatenate(self.batches)]
 
 
