@@ -73,8 +73,13 @@ def abandon_output() -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns 0 for success, 1 for bad input and 130 after Ctrl-C; a bad option exits with 2."""
     if argv is None and threading.current_thread() is threading.main_thread():
-        # Unwind on `kill` too, so that no draft of an output file is left.
-        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+        # Unwind on `kill` and on a hangup too, so that no draft of an output file is left.
+        for ending in signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM):
+            if signal.getsignal(ending) is not signal.SIG_IGN:  # nohup asks to ignore a hangup.
+                signal.signal(ending, lambda number, _: sys.exit(128 + number))
+    for name in "stdout", "stderr":
+        if getattr(sys, name) is None:  # The caller closed it, as with >&-.
+            setattr(sys, name, os.fdopen(os.open(os.devnull, os.O_WRONLY), "w", closefd=False))
     if isinstance(sys.stdout, io.TextIOWrapper):  # a user's name may not fit its encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

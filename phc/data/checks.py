@@ -211,6 +211,38 @@ def from_quantiles(probabilities: Any, values: Any, count: Any = None) -> Observ
     return require_variety(of_unknown_size(seen, shares) if count is None else seen)
 
 
+def within_extremes(seen: Observations) -> Observations:
+    """A summary whose outer buckets end at the minimum and maximum that its file states."""
+    minimum, maximum = seen.stated.get("min", 0.0), seen.stated.get("max", math.inf)
+    buckets = seen.intervals
+    if len(seen.censored) and seen.censored.values[-1] < maximum <= EXTREME:
+        buckets = Intervals(
+            np.append(buckets.lower, seen.censored.values[-1]),
+            np.append(buckets.upper, maximum),
+            np.append(buckets.weights, seen.censored.weights.sum()),
+        )
+        seen = replace(seen, censored=Frequencies(np.empty(0), np.empty(0)), censored_rows=0)
+    lower = np.where(minimum < buckets.upper, np.maximum(buckets.lower, minimum), buckets.lower)
+    upper = np.where(maximum > lower, np.minimum(buckets.upper, maximum), buckets.upper)
+    return replace(seen, intervals=Intervals(lower, upper, buckets.weights))
+
+
+def with_possible_moments(seen: Observations) -> Observations:
+    """A summary without a stated mean or deviation that no values in its buckets could have."""
+    stated, exact, opened, closed = dict(seen.stated), seen.exact, seen.censored, seen.intervals
+    lower = np.concatenate([[0], exact.values, closed.lower, opened.values])
+    upper = np.concatenate([[0], exact.values, closed.upper, np.full(len(opened), np.inf)])
+    shares = np.concatenate([[seen.zeros], exact.weights, closed.weights, opened.weights])
+    shares /= seen.total
+    mean, std = stated.get("mean", math.nan), stated.get("std", math.nan)
+    if not shares @ lower < mean < shares @ upper:
+        stated.pop("mean", None)
+    nearest, farthest = np.clip(mean, lower, upper) - mean, np.maximum(mean - lower, upper - mean)
+    if not shares @ nearest**2 < std * std < shares @ farthest**2:
+        stated.pop("std", None)
+    return replace(seen, stated=stated)
+
+
 def as_observations(
     data: Any, weights: Any = None, censored: Any = None, *, varied: bool = True
 ) -> Observations:
@@ -236,5 +268,7 @@ def as_observations(
     if data.censored is not None and np.any(data.censored):
         raise InputError("a histogram or quantiles cannot be censored; end with an open bucket")
     if data.edges is not None:
-        return from_histogram(data.edges, data.weights)
-    return from_quantiles(data.probabilities, data.values, data.count)
+        seen = from_histogram(data.edges, data.weights)
+    else:
+        seen = from_quantiles(data.probabilities, data.values, data.count)
+    return with_possible_moments(within_extremes(replace(seen, stated=data.stated or {})))

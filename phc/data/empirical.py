@@ -17,6 +17,9 @@ from phc.models import ContinuousTime, DiscretePhaseType
 SUM_ERROR = 1e-12  # of a sum of probabilities
 BRACKET = 6  # standard deviations, and as many successes, hold every level that is asked for
 LARGEST_SIZE = 1e12  # more observations narrow no interval that is printed
+# A step is reliable if it is known as well as from this many exact values, or from this share of
+# a smaller sample.
+RELIABLE_SIZE, RELIABLE_SHARE = 100, 0.05
 
 
 def as_intervals(seen: Observations) -> Intervals:
@@ -102,6 +105,18 @@ class Empirical:
             at_risk += weight_from(part.values, part.weights, self.values)
         survival = np.maximum(1 - np.append(self.mass_at_zero, self.steps[:-1]), SUM_ERROR)
         return size * np.minimum(at_risk / seen.total / survival, 1)
+
+    @cached_property
+    def reliable_steps(self) -> int:
+        """The number of steps before censoring has left too few durations under observation.
+
+        Kaplan and Meier's estimate then moves in large jumps, and falls to 0 if the longest
+        duration happens to end.
+        """
+        if self.grouped or not self.censored:
+            return len(self.steps)
+        needed = min(RELIABLE_SIZE, RELIABLE_SHARE * self.size)
+        return max(int(np.count_nonzero(np.greater_equal(self.effective_sizes, needed))), 1)
 
     def cdf(self, x: Array) -> Array:
         places = np.searchsorted(self.values, x, side="right")
@@ -190,6 +205,29 @@ class Empirical:
             "moment2": mean**2 * (1 + scv),
             "moment3": mean**3 * (1 + 3 * scv + third),
         }
+
+    def std_bounds(self, confidence: float, min_kurtosis: float) -> tuple[float, float]:
+        """An approximate confidence interval of the standard deviation; NaN if there is none.
+
+        The sample variance is taken as chi-squared, with the degrees of freedom that give it its
+        true variance. That depends on the kurtosis, which a sample tends to underestimate.
+        """
+        from scipy.special import chdtri
+
+        moments, n = self.moments(), self.size
+        mean, std = moments["mean"], moments["std"]
+        if self.censored or not std > 0 or n < 2:
+            return math.nan, math.nan
+        kurtosis = self.mass_at_zero * (mean / std) ** 4 if self.mass_at_zero else 0.0
+        masses = self.masses
+        for start in range(0, len(masses), CHUNK):
+            part = slice(start, start + CHUNK)
+            kurtosis += float(masses[part] @ np.square(np.square((self.values[part] - mean) / std)))
+        freedom = 2 * n / (max(kurtosis, min_kurtosis) - (n - 3) / (n - 1))
+        points = chdtri(freedom, [(1 - confidence) / 2, (1 + confidence) / 2])
+        with np.errstate(divide="ignore", over="ignore"):
+            low, high = std * np.sqrt(n / (n - 1) * freedom / points)
+        return float(low), float(high)
 
     def grid_step(self) -> float:
         """The step to which the exact values seem rounded, or 0."""

@@ -1,7 +1,8 @@
 """Checked observations: exact, right-censored, or known to lie in an interval."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -94,6 +95,8 @@ class Observations:
         The form of the data, if they are not single observations.
     size_known
         False if the weights of a summary are shares; `size` is then nominal.
+    stated
+        What the file of a summary says about the values, such as their "mean", "std" and "max".
     """
 
     exact: Frequencies
@@ -107,6 +110,7 @@ class Observations:
     series: Array | None = None
     summary: Literal["histogram", "quantiles"] | None = None
     size_known: bool = True
+    stated: Mapping[str, float] = field(default_factory=dict)
 
     @cached_property
     def censored_weight(self) -> float:

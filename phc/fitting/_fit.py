@@ -16,6 +16,7 @@ from phc.fitting._methods import METHODS, own_options
 from phc.fitting._request import Request, checked_resolution
 from phc.fitting._result import FitResult
 from phc.fitting._search import MAX_ITERATIONS, TOLERANCE, checked_order, searching
+from phc.fitting._stated import with_stated_moments
 from phc.sampling import Seed
 
 
@@ -51,7 +52,8 @@ def fit(
     ----------
     data : array_like of shape (n,), Trace or scipy.stats.CensoredData
         Durations in any unit, in the order in which they were recorded. Timedeltas become seconds.
-        Exact zeros become a mass at zero. A `Trace` may hold a histogram or quantiles.
+        Exact zeros become a mass at zero. A `Trace` may hold a histogram or quantiles; the model
+        then keeps the mean and the deviation that their file states.
     order : int, optional
         The number of phases; for "auto", "moments", "segment" and "cluster" the most phases.
         Without it, BIC chooses.
@@ -141,4 +143,5 @@ def fit(
         seen = as_observations(data, weights, censored)
         request = Request(method, order, options, checked_resolution(resolution, seen), search)
         request.require_suits(seen)
-        return judged(shifted_model(shift, seen, request), seen, method, data)
+        fitted = with_stated_moments(lambda each: shifted_model(shift, each, request), seen)
+        return judged(fitted, seen, method, data)

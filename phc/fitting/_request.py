@@ -8,6 +8,7 @@ from phc.core import Note, as_time
 from phc.data import Heaps, Observations, Rounding
 from phc.errors import InputError
 from phc.fitting._methods import TABLE
+from phc.fitting._narrow import narrowed
 from phc.fitting._search import Fitted, Search
 from phc.fitting._task import Task
 
@@ -59,11 +60,12 @@ class Request:
             Task(seen.points, seen.unit, *settings, seen, rounding, delay)
         )
         dist = fitted.dist * seen.unit
-        return fitted._replace(
+        fitted = fitted._replace(
             dist=dist.with_mass_at_zero(share_of_zeros(seen)) if seen.zeros else dist,
             parameters=fitted.parameters + bool(seen.zeros),
             resolution=rounding.typical_width * seen.unit if rounding else 0.0,
         )
+        return narrowed(fitted, seen, self.order) if self.method == "auto" else fitted
 
     def phase_type(self, seen: Observations, delay: float = 0.0) -> Fitted:
         """The observations have lost `delay` already."""

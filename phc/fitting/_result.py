@@ -79,8 +79,9 @@ class FitResult(Fit):
     aic, bic : float
         Akaike's and Schwarz's criteria; lower is better. NaN without a number of observations.
     ks : float
-        The largest gap between the model's CDF and that of the data (Kaplan and Meier's if any
-        are censored, Turnbull's with intervals) or of the target. NaN for `fit_moments`.
+        The largest gap between the model's CDF and that of the data or of the target; NaN for
+        `fit_moments`. With intervals the data's CDF is Turnbull's. With censoring it is Kaplan and
+        Meier's, up to where too few durations are still observed.
     n_points, n_censored : int
         The rows of positive weight, and how many of them are right-censored.
     total_weight, censored_weight : float
@@ -103,6 +104,8 @@ class FitResult(Fit):
     quantile_intervals : dict or None
         For each of the `quantiles`, ``[low, high]``: the true quantile lies between them with 95%
         confidence, if the values are independent. An end that the data cannot tell is None.
+    std_interval : list or None
+        The same for the standard deviation of exact values. It is approximate.
     unit : str or None
         The unit of the data and the model, if a `Trace` gave one.
     source : dict or None
@@ -143,6 +146,7 @@ class FitResult(Fit):
     quantiles: Comparison | None = field(default=None, hash=False)
     quantile_intervals: dict[str, list[float | None]] | None = field(default=None, hash=False)
     buckets: Comparison | None = field(default=None, hash=False)
+    std_interval: list[float | None] | None = field(default=None, hash=False)
 
     def _derived(self) -> dict[str, Any]:
         return {
@@ -183,8 +187,15 @@ class FitResult(Fit):
         is_estimated = self.n_censored and self.buckets is None
         heading = "data (Kaplan-Meier)" if is_estimated else "data"
         rows: list[Row] = [("", heading, "model", "difference", "data's 95% interval")]
+        stated = (self.source or {}).get("stated") or {}
         for name, pair in self.moments.items():
-            rows.append(comparison_row(MOMENT_LABELS.get(name, name), **pair))
+            if name in stated:
+                rows.append(comparison_row(f"{name} (stated)", stated[name], pair["model"]))
+            else:
+                rows.append(comparison_row(MOMENT_LABELS.get(name, name), **pair))
+            if name == "std" and self.std_interval and any(self.std_interval):
+                low, high = self.std_interval
+                rows[-1] = (*rows[-1], interval_text(low, high, pair["model"]))
         for q, pair in self.quantiles.items():
             low, high = self.quantile_intervals[q]
             row = comparison_row(f"{100 * float(q):.10g}% quantile", **pair)

@@ -98,8 +98,9 @@ class Chain:
     def __init__(self, alpha: ArrayLike, blocks: Any) -> None:
         weights = as_vector(alpha, "alpha")
         require_each(weights, np.isfinite(weights), "alpha", "every entry must be finite")
-        if not weights.any():
-            raise ModelError("alpha is all zero; a chain needs a phase to start in")
+        if not (weights > 0).any():
+            fault = "has no positive weight" if weights.any() else "is all zero"
+            raise ModelError(f"alpha {fault}; a chain needs a phase to start in")
         checked = tuple(
             Block(length, rate, z) if length > 1 else Block(1, rate * (1 - z))
             for length, rate, z in checked_blocks(blocks)

@@ -93,10 +93,11 @@ def test_a_full_disk_leaves_the_old_file(tmp_path):
     assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [("x.npy", "old")]
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_in_mid_write_leaves_the_old_file(tmp_path, number):
     def listen():  # a shell starts background jobs with Ctrl-C ignored
         signal.signal(signal.SIGINT, signal.SIG_DFL)
+        signal.signal(signal.SIGHUP, signal.SIG_DFL)
 
     (tmp_path / "x.txt").write_text("old")
     with start("-n", "1e8", "-o", tmp_path / "x.txt", preexec_fn=listen) as process:
@@ -173,3 +174,9 @@ def test_other_kinds_of_model(kind, tmp_path, capsys):
     if kind == "process":
         assert "threads" in sampled(capsys, path, "--threads", 2, "-o", tmp_path / "y.npy")
         assert not (tmp_path / "y.npy").exists()
+
+
+@pytest.mark.parametrize("command", [["info"], ["info", "--json"], ["sample", "-n", "3"]])
+def test_a_closed_standard_output_is_a_clean_exit(command):
+    result = run_phc(*command, MODEL, preexec_fn=lambda: os.close(1))
+    assert (result.returncode, result.stderr) == (0, "")

@@ -156,3 +156,8 @@ def test_a_chain_is_read_from_a_matrix():
 def test_bad_input_is_refused(call, words):
     with pytest.raises(phc.InputError, match=words):
         call(Chain(STARTS[0], BLOCKS))
+
+
+def test_a_chain_needs_a_positive_weight():
+    with pytest.raises(phc.ModelError, match="no positive weight"):
+        phc.forms.Chain.bidiagonal([-1e-15], [1])

@@ -106,3 +106,8 @@ def test_limits_come_before_the_work():
 def test_a_bad_state(state):
     with pytest.raises(phc.InputError, match="state"):
         Network(AUTOMATA, [GOOD]).transition(state, "good")
+
+
+def test_a_state_with_two_factors_is_refused():
+    with pytest.raises(phc.ModelError, match="factor of state 1 is given twice"):
+        Network({"x": 3}, [Event("e", 1, {"x": 1}, scale={"x": {1: 2, "1": 3}})])

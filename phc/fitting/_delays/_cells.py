@@ -38,6 +38,10 @@ BIN_WIDTH, MOST_BINS = 0.01, 600  # for censored values and intervals; see `Poin
 # A cell with less probability counts as having this, so that a model without a branch for a stray
 # value still has a likelihood. It costs more than any new branch does.
 LEAST_PROBABILITY = 1e-30
+# On a grid, many distances are equal but for rounding, which depends on the unit. Comparisons keep
+# this relative margin, so that the same data get the same cells in any unit.
+TIE_MARGIN = 1e-6
+OUTSTANDING_HEAPS = 4  # This many of the largest heaps may be real atoms.
 
 
 def gaps_around(x: Array, places: Indices, count: int = NEIGHBOURS) -> Array:
@@ -58,13 +62,29 @@ def without_noise(exact: Frequencies) -> Frequencies:
     return Frequencies(x[starts], np.add.reduceat(exact.weights, starts))
 
 
+def overdispersion(exact: Frequencies) -> float:
+    """The factor by which scattered ties inflate the variance of a cell's count.
+
+    Amounts that were rounded and then converted, for example, form small heaps everywhere. A
+    narrow mode on one of them gains as much likelihood as if its values were independent, so BIC's
+    price is multiplied by this factor, as in a quasi-likelihood. It is 1 if most values are tied:
+    they then lie on a grid, where each has a cell as wide as the step.
+    """
+    counts = exact.weights
+    if len(counts) <= OUTSTANDING_HEAPS or np.median(counts) != 1 or counts.sum() > 2 * len(counts):
+        return 1.0
+    usual = np.minimum(counts, np.partition(counts, -OUTSTANDING_HEAPS - 1)[-OUTSTANDING_HEAPS - 1])
+    return max(float(usual @ usual / usual.sum()), 1.0)
+
+
 def group_starts(x: Array, counts: Array) -> Indices:
     """The first value of each cell. The smallest value is a cell of its own."""
     total = np.cumsum(counts)
     from_ends = COUNT_RATIO ** np.arange(math.log(max(total[-1] / EVEN_CUTS, 1), COUNT_RATIO))
     levels = np.linspace(0, total[-1], EVEN_CUTS + 1)
     levels = np.concatenate([levels, from_ends, total[-1] - from_ends])
-    places = x[0] + np.geomspace(max(x[1] - x[0], (x[-1] - x[0]) * 1e-6), x[-1] - x[0], LOG_CUTS)
+    offsets = np.geomspace(max(x[1] - x[0], (x[-1] - x[0]) * 1e-6), x[-1] - x[0], LOG_CUTS)
+    places = x[0] + offsets * (1 - TIE_MARGIN)
     starts = np.union1d(np.searchsorted(total, levels, "right"), np.searchsorted(x, places))
     if len(x) > FEWEST_IN_A_CELL * EVEN_CUTS:
         starts = np.where(
@@ -74,7 +94,7 @@ def group_starts(x: Array, counts: Array) -> Indices:
     valleys = []  # a cell that is mostly one gap holds the ends of two modes
     for start, stop in pairwise([*starts, len(x)]):
         gaps = np.diff(x[start:stop])
-        if len(gaps) > NEIGHBOURS and gaps.max() > gaps.sum() / 2:
+        if len(gaps) > NEIGHBOURS and gaps.max() > (0.5 + TIE_MARGIN) * gaps.sum():
             valleys.append(start + 1 + int(gaps.argmax()))
     return np.union1d(starts, valleys).astype(np.intp)
 
@@ -95,8 +115,10 @@ def cells_of_values(exact: Frequencies, resolution: float | None) -> tuple[Array
     first = group_starts(x, counts)
     last = np.append(first[1:], len(x)) - 1
     middles = (x[last[:-1]] + x[first[1:]]) / 2
-    lower = np.maximum(x[first] - reach(first), np.append(0, middles))
-    upper = np.minimum(x[last] + reach(last), np.append(middles, np.inf))
+    floors, ceilings = np.append(0, middles), np.append(middles, np.inf)
+    down, up = reach(first), reach(last)
+    lower = np.where(down < (1 - TIE_MARGIN) * (x[first] - floors), x[first] - down, floors)
+    upper = np.where(up < (1 - TIE_MARGIN) * (ceilings - x[last]), x[last] + up, ceilings)
     if counts[0] <= TIED:
         spacing = np.median(np.diff(x[: 2 * NEIGHBOURS]))
         lower[0], upper[0] = max(0, x[0] - FIRST_REACH * spacing), x[0]

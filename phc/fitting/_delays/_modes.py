@@ -25,6 +25,7 @@ ROUND_SHAPE = 6  # of a first guess at a peak with no sharp edge
 SCREENING_STEPS, FINAL_STEPS, FINALISTS = 5, 20, 2
 # A parameter that adds less log-likelihood a point than this changes no picture and no quantile.
 LEAST_GAIN = 1e-4
+MIN_VALUES_A_BRANCH = 0.01  # A branch that explains fewer values is dropped.
 
 
 def parameter_count(mixture: Mixture) -> int:
@@ -162,4 +163,12 @@ class ModeSearch:
             if not self.score(simpler := self.best_of(starts)) > self.score(best):
                 break
             best = simpler
-        return self.scoring.run(best, self.scoring.search.max_iterations, free_shapes=False)
+        return self.finished(best)
+
+    def finished(self, mixture: Mixture) -> Mixture:
+        """Runs to convergence, and drops the branches that are then left without any data."""
+        mixture = self.scoring.run(mixture, self.scoring.search.max_iterations, free_shapes=False)
+        is_used = mixture.probs * self.scoring.cells.total > MIN_VALUES_A_BRANCH
+        if is_used.all():
+            return mixture
+        return self.finished(with_branches(table_of(mixture)[is_used]))

@@ -1,6 +1,7 @@
 """The argument `shift` of `fit`: a given delay, or those that BIC pays for."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -10,7 +11,7 @@ from phc.core import Note, as_time
 from phc.data import Empirical, Observations, require_variety
 from phc.errors import InputError
 from phc.fitting._auto import plainest, preferred
-from phc.fitting._delays._cells import Cells
+from phc.fitting._delays._cells import Cells, overdispersion
 from phc.fitting._delays._modes import (
     LEAST_GAIN,
     LONGEST_BRANCH,
@@ -24,6 +25,7 @@ from phc.fitting._delays._scoring import Mixture, Scoring
 from phc.fitting._erlang._em import as_distribution, mixture_of
 from phc.fitting._erlang._hyper_erlang import DEFAULT_MAX_ORDER, phase_cost
 from phc.fitting._judging._goodness_of_fit import quantiles_outside
+from phc.fitting._narrow import best_by_plain_bic, is_too_wide
 from phc.fitting._request import Request, share_of_zeros
 from phc.fitting._result import counted, structure_of
 from phc.fitting._search import Fitted
@@ -38,6 +40,7 @@ LEAST_MARGIN = 0.1  # from the least delay to the least value, in widths of the 
 NEGLIGIBLE_ERROR = 1e-3  # of the mean, relative
 UNEXPLAINED = 0.05  # values are strays if the earlier modes expect under this share of them
 MOST_MODES_NAMED = 5
+MATCHED_SHAPES = 12  # This many shapes are tried for a model that matches two moments.
 VALUES_AT_A_TIME = 2**16
 
 
@@ -162,6 +165,16 @@ def as_fitted(found: Mixture, seen: Observations) -> Fitted:
     )
 
 
+def matching_two_moments(seen: Observations, longest: int, resolution: float) -> Iterator[Fitted]:
+    """Delayed Erlang distributions that have the data's mean and variance."""
+    moments = Empirical(seen).moments()
+    for shape in np.unique(np.geomspace(1, longest, MATCHED_SHAPES).round()):
+        rest = moments["std"] * math.sqrt(shape)
+        if 0 < (delay := moments["mean"] - rest) < seen.earliest_end:
+            found = Mixture.of(*np.array([[1], [rest], [shape], [delay]]))
+            yield as_fitted(replace(found, converged=True), seen)._replace(resolution=resolution)
+
+
 def with_found_delays(seen: Observations, request: Request) -> Fitted:
     """Method "auto" may give each mode a delay; any other puts one before its model."""
     cells, least = Cells.of(seen, request.resolution), seen.earliest_end
@@ -169,7 +182,10 @@ def with_found_delays(seen: Observations, request: Request) -> Fitted:
         return request.phase_type(seen)
     if seen.summary and len(cells.weights) < 3:  # one free share cannot fix a delay and a rate
         return request.phase_type(seen)
-    price, max_order = seen.points.price, request.order or DEFAULT_MAX_ORDER
+    price, max_order = (
+        seen.points.price * overdispersion(seen.exact),
+        request.order or DEFAULT_MAX_ORDER,
+    )
     next_edge = cells.edges[cells.edges > least].min(initial=2 * least)
     ceiling = min(least - LEAST_MARGIN * (next_edge - least), math.nextafter(least, 0))
     median = cells.edges[min(int(np.searchsorted(cells.cdf, 0.5)), len(cells.edges) - 1)]
@@ -208,7 +224,10 @@ def with_found_delays(seen: Observations, request: Request) -> Fitted:
         data = Empirical(seen)
         if quantiles_outside(data, delayed) and not quantiles_outside(data, contenders[0]):
             return contenders[0]
-    return preferred([*contenders, delayed], score)
+    best = preferred([*contenders, delayed], score)
+    if is_too_wide(best, seen):
+        return best_by_plain_bic([best, *matching_two_moments(seen, longest, step)], seen)
+    return best
 
 
 def shifted_model(shift: Any, seen: Observations, request: Request) -> Fitted:

@@ -9,6 +9,8 @@ from phc.fitting._judging._goodness_of_fit import (
     CONFIDENCE,
     evenly_spaced,
     ks_by_chance,
+    ks_distance,
+    kurtosis_of,
     largest_tie,
     levels_for,
     misfit,
@@ -29,6 +31,7 @@ def comparisons(data: Empirical, dist: Any) -> dict[str, Any]:
     second, third = dist.moment([2, 3]).tolist()
     ours = {"mean": dist.mean(), "std": dist.std(), "scv": dist.scv()}
     ours |= {"moment2": second, "moment3": third}
+    theirs = data.moments()
     quantiles = zip(levels.tolist(), data.quantiles(levels), dist.ppf(levels), strict=True)
     bounds = zip(levels.tolist(), *data.quantile_bounds(levels, CONFIDENCE), strict=True)
     sized, buckets = data.observations.size_known, None
@@ -38,9 +41,8 @@ def comparisons(data: Empirical, dist: Any) -> dict[str, Any]:
         rows = zip(edges, shares, dist.cdf(edges).tolist(), strict=True)
         buckets = {str(edge): {"data": x, "model": y} for edge, x, y in rows}
     return {
-        "moments": {
-            k: {"data": known(x), "model": known(ours[k])} for k, x in data.moments().items()
-        },
+        "moments": {k: {"data": known(x), "model": known(ours[k])} for k, x in theirs.items()},
+        "std_interval": [known(x) for x in data.std_bounds(CONFIDENCE, kurtosis_of(dist))],
         "quantiles": {str(q): {"data": known(x), "model": known(y)} for q, x, y in quantiles},
         "quantile_intervals": {
             str(q): [known(low), known(high)] if sized else [None, None] for q, low, high in bounds
@@ -69,7 +71,7 @@ def judged(fitted: Fitted, seen: Observations, method: str, given: Any) -> FitRe
         loglik=loglik,
         aic=deviance + 2 * fitted.parameters,
         bic=deviance + math.log(seen.size) * fitted.parameters,
-        ks=float(gaps.max()),
+        ks=ks_distance(data, gaps),
         n_points=seen.rows,
         n_censored=seen.censored_rows,
         total_weight=seen.total,
@@ -85,6 +87,7 @@ def judged(fitted: Fitted, seen: Observations, method: str, given: Any) -> FitRe
             *fitted.warnings,
             *(_remarks.on_the_unseen_tail(data, fitted) or _remarks.on_a_timeout(seen)),
             *poor,
+            *_remarks.on_stated_moments(seen, dist),
             *unfinished,
             *warnings,
         ),

@@ -1,10 +1,11 @@
-"""Whether a model's CDF and quantiles are further from the data's than ties and chance explain.
+"""Whether a model's CDF, quantiles and deviation are further from the data's than chance explains.
 
 The CDF is measured by the Kolmogorov-Smirnov (KS) distance, and each quantile against an interval
 between two order statistics.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,8 @@ MAX_COMPARED = 12  # At most this many given quantiles, or buckets, are compared
 CONFIDENCE = 0.95
 # A smaller relative error of a quantile gets no warning, although a million values would show it.
 NEGLIGIBLE_ERROR = 0.02
+NEGLIGIBLE_STD_RATIO = 1.25  # Standard deviations within this factor get no warning.
+MIN_SCV_FOR_KURTOSIS = 1e-5  # The raw moments of a narrower model do not determine its kurtosis.
 # A true model's KS distance exceeds these, over the root of the count, once in 20 and in 1,000.
 KS_USUAL, KS_LIMIT = 1.358, 1.95
 # A smaller distance gets no warning. The second applies where a fixed delay would be a cheap cure.
@@ -38,6 +41,11 @@ def largest_tie(seen: Observations, fitted: Fitted) -> float:
     if fitted.resolution and not fitted.delays and len(seen.exact):
         return float(seen.points.exact.merged(NEAR_TIE).weights.max()) / seen.size
     return float(seen.exact.weights[bool(fitted.atom) :].max(initial=0)) / seen.total
+
+
+def ks_distance(data: Empirical, gaps: Array) -> float:
+    """The largest of the gaps between the CDFs, as far as the data's CDF is reliable."""
+    return float(gaps[: data.reliable_steps].max())
 
 
 def ks_by_chance(data: Empirical, tie: float) -> float | None:
@@ -83,6 +91,36 @@ def starts_late(data: Empirical) -> bool:
     return bool(data.lower[0] > LATE_START * data.positive_ppf(0.5))
 
 
+def kurtosis_of(dist: Any) -> float:
+    """A model's kurtosis, but at least a normal distribution's."""
+    if not dist.scv() > MIN_SCV_FOR_KURTOSIS:
+        return 3.0
+    with np.errstate(all="ignore"):
+        second, third, fourth = dist.moment([2, 3, 4]) / dist.mean() ** np.arange(2, 5)
+        return float(np.fmax((fourth - 4 * third + 6 * second - 3) / (second - 1) ** 2, 3))
+
+
+def std_outside(data: Empirical, fitted: Fitted) -> str:
+    """A sentence on the model's standard deviation, if chance does not explain its error."""
+    if not (theirs := data.moments()["std"]) > 0 or data.censored:
+        return ""
+    ours = fitted.dist.std()
+    # Rounded values may each lie up to half a step from where they were recorded.
+    too_wide = ours > NEGLIGIBLE_STD_RATIO * math.hypot(theirs, fitted.resolution / 2)
+    if not (too_wide or ours < theirs / NEGLIGIBLE_STD_RATIO):
+        return ""
+    low, high = data.std_bounds(1 - (1 - CONFIDENCE) / len(QUANTILES), kurtosis_of(fitted.dist))
+    # A model that lacks the phases for narrow data is too wide by construction, not by chance.
+    if low <= ours <= high and not (too_wide and is_curable(data, fitted)):
+        return ""
+    return f"The model's standard deviation is {ours / theirs:.2g} times the data's."
+
+
+def is_curable(data: Empirical, fitted: Fitted) -> bool:
+    """Whether a fixed delay, which has not been tried, is likely to improve the model."""
+    return starts_late(data) and not (fitted.delays or fitted.sought)
+
+
 def with_remedy(text: str, data: Empirical, fitted: Fitted, **fields: float) -> Note:
     """The warning of a poor fit, followed by its likely cause and what to try."""
 
@@ -115,16 +153,16 @@ def with_remedy(text: str, data: Empirical, fitted: Fitted, **fields: float) -> 
 
 
 def misfit(data: Empirical, fitted: Fitted, gaps: Array, tie: float) -> list[Note]:
-    """One warning, if the CDF or a quantile is further off than ties and chance explain."""
-    curable = starts_late(data) and not (fitted.delays or fitted.sought)
-    negligible = KS_NEGLIGIBLE_IF_CURABLE if curable else KS_NEGLIGIBLE
+    """One warning, if the CDF, a quantile or the deviation is further off than chance explains."""
+    negligible = KS_NEGLIGIBLE_IF_CURABLE if is_curable(data, fitted) else KS_NEGLIGIBLE
     limits = np.maximum(KS_LIMIT / np.sqrt(data.effective_sizes), negligible)
     findings = []
-    if (gaps > limits + (tie if fitted.resolution else tie / 2)).any():
+    is_off = gaps > limits + (tie if fitted.resolution else tie / 2)
+    ks = float(gaps[is_off].max() if is_off.any() else ks_distance(data, gaps))
+    if is_off.any():
         findings.append(
-            f"The model's CDF misses the data's by {gaps.max():.2g}, which is more than chance "
-            "explains."
+            f"The model's CDF misses the data's by {ks:.2g}, which is more than chance explains."
         )
-    findings.append(quantiles_outside(data, fitted))
+    findings += quantiles_outside(data, fitted), std_outside(data, fitted)
     text = " ".join(filter(None, findings))
-    return [with_remedy(text, data, fitted, ks=float(gaps.max()))] if text else []
+    return [with_remedy(text, data, fitted, ks=ks)] if text else []

@@ -16,6 +16,9 @@ VISIBLE_SHARE = 0.05  # A tie, or an unseen tail, is mentioned if it holds this 
 # A bucket that holds the first share of the data gets a note, and one with the second a warning.
 LARGE_BUCKET, DOMINANT_BUCKET = 0.499, 0.8
 MAX_UNSEEN_SHARE = 0.1  # This share of the model's mean may lie past the data without a warning.
+FAR_PAST_THE_DATA = 1.5  # A 99% quantile of this many times the largest value gets a warning.
+# A mean or a deviation gets a warning if it differs by these factors from what the file states.
+MAX_MEAN_RATIO, MAX_STD_RATIO = 1.05, 1.25
 AREA_POINTS = 100  # This many points give the area under a survival function to about 1%.
 MAX_SECOND_MOMENT_ERROR = 0.2  # A larger relative error gets a note.
 # Up to this many distinct values are offered as fixed times, if each is repeated this often.
@@ -95,29 +98,54 @@ def on_the_second_moment(data: Empirical, dist: Any) -> Iterator[Note]:
         )
 
 
+def on_stated_moments(seen: Observations, dist: Any) -> Iterator[Note]:
+    for name, ours, limit in (
+        ("mean", dist.mean(), MAX_MEAN_RATIO),
+        ("std", dist.std(), MAX_STD_RATIO),
+    ):
+        if (stated := seen.stated.get(name)) and not 1 / limit < ours / stated < limit:
+            yield Note(
+                f"The model's {name} is {ours:.6g}, but the file states {stated:.6g}.",
+                "stated_mismatch",
+                name=name,
+                stated=stated,
+                model=ours,
+            )
+
+
 def share_of_mean_unseen(data: Empirical, dist: Any) -> float:
-    """The share of the model's mean that lies past the data's last step."""
-    last = data.values[-1]
-    if data.complete:
+    """The share of the model's mean that lies past the data's last reliable step."""
+    count = data.reliable_steps
+    last, beyond = data.values[count - 1], 1 - data.steps[count - 1]
+    if (data.complete and count == len(data.steps)) or "mean" in data.observations.stated:
         return 0.0
     if not data.grouped:
-        return float(1 - (data.masses @ data.values + (1 - data.steps[-1]) * last) / dist.mean())
+        return float(1 - (data.masses[:count] @ data.values[:count] + beyond * last) / dist.mean())
     # Only the model says where in their intervals the values lie.
     x = np.union1d(np.linspace(0, last, AREA_POINTS), last * np.geomspace(1e-9, 1, AREA_POINTS))
     return float(1 - np.diff(x) @ dist.sf((x[1:] + x[:-1]) / 2) / dist.mean())
 
 
 def on_the_unseen_tail(data: Empirical, fitted: Fitted) -> list[Note]:
-    last, beyond = float(data.values[-1]), float(1 - data.steps[-1])
+    count, censored = data.reliable_steps, data.observations.censored.values
+    last, beyond = float(data.values[count - 1]), float(1 - data.steps[count - 1])
     unseen = share_of_mean_unseen(data, fitted.dist)
-    if not (beyond > VISIBLE_SHARE or unseen > MAX_UNSEEN_SHARE):
+    quantile, largest = float(fitted.dist.ppf(0.99)), censored.max(initial=data.values[-1])
+    is_far = len(censored) > 0 and not data.grouped and quantile > FAR_PAST_THE_DATA * largest
+    if not (beyond > VISIBLE_SHARE or unseen > MAX_UNSEEN_SHARE or is_far):
         return []
+    if data.grouped:
+        end = f"the last that the data give, {last:g}"
+    elif count < len(data.steps):
+        end = f"{last:g}, where censoring has left too few under observation"
+    else:
+        end = f"the longest one that was seen to end, {last:g}"
     subject = "counts exceed" if is_discrete(fitted) else "durations outlast"
-    end = "the last that the data give" if data.grouped else "the longest one that was seen to end"
-    text = f"About {100 * beyond:.2g}% of the {subject} {end}, {last:g}; "
-    text += "the tail beyond it is a guess"
+    text = f"About {100 * beyond:.2g}% of the {subject} {end}; the tail beyond it is a guess"
     if unseen > MAX_UNSEEN_SHARE:
         text += f", and so is {100 * unseen:.0f}% of the model's mean"
+    if is_far:
+        text += f". The model's 99% quantile, {quantile:.4g}, lies far past all the data"
     return [Note(f"{text}.", "unseen_tail", last=last, share=beyond, share_of_mean=unseen)]
 
 
@@ -155,7 +183,8 @@ def on_wide_buckets(data: Empirical, mean: float) -> tuple[list[Note], list[Note
                 f"{100 * share:.3g}% of the values lie between {lower:g} and {upper:g}; how they "
                 "spread there is a guess"
             )
-            text += ", and the mean and the tail rest on it." if leeway[i] > mean else "."
+            decides_mean = leeway[i] > mean and "mean" not in data.observations.stated
+            text += ", and the mean and the tail rest on it." if decides_mean else "."
             note = Note(text, "wide_bucket", share=share, lower=lower, upper=upper)
             (warnings if share > DOMINANT_BUCKET else notes).append(note)
     return notes, warnings

@@ -5,6 +5,7 @@ import difflib
 import math
 import numbers
 import reprlib
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TypeAlias
 
@@ -140,6 +141,10 @@ class Automaton:
             )
         values = [default] * self.size
         with about("automaton", self.name):
+            for place, times in Counter(place for place, _ in pairs).items():
+                if times > 1:
+                    state = self.states[place]
+                    raise ModelError(f"the {kind} of state {state!r} is given twice; give it once")
             for place, value in pairs:
                 values[place] = as_real(value, f"the {kind} of state {self.states[place]!r}", least)
         return values
