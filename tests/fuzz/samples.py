@@ -2,18 +2,21 @@
 
 python -m tests.fuzz.samples CORPUS -max_total_time=600 -max_len=1500 -timeout=30
 
-Each folder in CORPUS is named after a module of phc/io/samples/formats, and holds sample files.
-They are fuzzed side by side. Each leaves a log and its crashes in CORPUS.
+Each folder in CORPUS holds sample files of one format, such as those of tests/io/samples/inputs.
+They are fuzzed side by side. Each leaves a log and its crashes in CORPUS. A file that starts with
+<sheetData> is put into a workbook, since the checksums of a zip archive would stop every mutation.
 """
 
 import io
 import os
 import sys
 import warnings
+import zipfile
 from pathlib import Path
 
 import atheris
 import numpy as np
+import openpyxl
 
 from phc import InputError
 
@@ -26,7 +29,7 @@ with atheris.instrument_imports(include=["phc.io.samples"]):
 # An input is a file, and then perhaps this mark and bytes that choose among the options.
 MARK = b"\xfe\xfe"
 OPTIONS = {
-    "column": [None, None, "rtt", "x", "all", 1, 2, "delay", "length"],
+    "column": [None, None, "rtt", "x", "all", 1, 2, "delay", "length", "2 - 1"],
     "where": [None] * 5 + ["1=a", "x>1", "2!=0", "n<=1m3s", "dport=53", "flowId=1", "1>2024-01-01"],
     "timestamps": [False, False, True],
     "sort": [False] * 3 + [True],
@@ -45,8 +48,33 @@ OPTIONS = {
 }
 
 
+def workbook_parts():
+    """The parts of a workbook whose styles 1 to 3 show a duration, a time of day and a date."""
+    book = openpyxl.Workbook()
+    for row, form in enumerate(["[h]:mm:ss.000", "h:mm:ss", "yyyy-mm-dd h:mm"], 1):
+        book.active.cell(row, 1, 0).number_format = form
+    book.save(buffer := io.BytesIO())
+    with zipfile.ZipFile(buffer) as archive:
+        return {name: archive.read(name) for name in archive.namelist()}
+
+
+PARTS = workbook_parts()
+SHEET = (
+    b'<worksheet xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main">%b</worksheet>'
+)
+
+
+def workbook_with(rows):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        for name, content in (PARTS | {"xl/worksheets/sheet1.xml": SHEET % rows}).items():
+            archive.writestr(name, content)
+    return buffer.getvalue()
+
+
 def check(data):
     content, _, choices = data.partition(MARK)
+    if content.startswith(b"<sheetData>"):
+        content = workbook_with(content)
     pairs = zip(OPTIONS.items(), choices, strict=False)
     options = {name: values[byte % len(values)] for (name, values), byte in pairs}
     sys.stdin = io.TextIOWrapper(io.BytesIO(content))
@@ -61,6 +89,8 @@ def check(data):
         assert other is None or (len(other) == len(trace.values) and np.isfinite(other).all())
     for rising in trace.edges, trace.probabilities:
         assert rising is None or (rising[0] >= 0 and (np.diff(rising) > 0).all())
+    assert all(np.isfinite(x) and x >= 0 for x in (trace.stated or {}).values())
+    assert all(warning.code for warning in trace.warnings)
     "".join([trace.name, trace.unit, *trace.notes, *trace.warnings]).encode()
 
 

@@ -4,10 +4,12 @@ import argparse
 import re
 import shlex
 import warnings
+from pathlib import Path
 
 import phc
 from phc.cli import data_options
 
+INPUTS = Path(__file__).parent / "inputs"
 PARSER = argparse.ArgumentParser()
 data_options.configure(PARSER)
 ADVICE = re.compile(
@@ -18,6 +20,10 @@ ADVICE = re.compile(
 def read(path, options=""):
     with warnings.catch_warnings(record=True):
         return data_options.read(str(path), PARSER.parse_args(shlex.split(options)))
+
+
+def codes(trace):
+    return [warning.code for warning in trace.warnings]
 
 
 def message(path, options=""):

@@ -1,14 +1,10 @@
 """Files of real tools that were once misread in silence, or refused with useless advice."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 import phc
-from tests.io.samples.commands import followed, message, read
-
-INPUTS = Path(__file__).parent / "inputs"
+from tests.io.samples.commands import INPUTS, followed, message, read
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 # An edge is a number with an optional unit or multiple, an infinity, or dots for an open end.
 UNIT = r"(?: ?(?!to\b)[^\W\d_]{1,12})?"
 NUMBER = r"[-+]?(?:\d+(?:\.\d+|\.(?!\.))?|\.\d+)(?:e[-+]?\d+)?"
-OPEN_END = r"[-+]?(?:inf(?:inity)?|∞)|\.\.\."
+OPEN_END = rf"[-+]?(?:inf(?:inity)?|∞)|\.\.\.{UNIT}"
 EDGE = rf"(?>{OPEN_END}|{NUMBER}{UNIT})"
 # Each form has the groups `lower` and `upper`, or one of them. 1d-3 is a number of Fortran.
 FORMS = (

@@ -154,7 +154,8 @@ class Numbers:
                 line,
                 cell,
                 "may have a decimal comma or mark thousands, and no other value tells; "
-                f"give {advice(decimal=',')} for the first, or '.' for the second",
+                f"for the first give {advice(decimal=',')}; "
+                f"for the second give {advice(decimal='.')}",
             )
         if not sure:
             self.surely_grouped = True  # This warning replaces the one of `finish`.

@@ -100,7 +100,7 @@ class Survey:
                 lists[lower], lists[upper] = both[:-1], both[1:]
                 self.pairs[counted] = Pair(upper, lower, given)
             elif not extra and bucketed and says(COUNTS, last_part(counted)):
-                self.pairs[counted] = Pair(given, None, given)
+                self.pairs.setdefault(counted, Pair(given, None, given))
 
     def flatten(self, node: Any, path: str, scalars: Fields, lists: Fields) -> None:
         """Sorts the fields of one record, however nested, by their paths."""

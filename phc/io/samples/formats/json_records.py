@@ -153,7 +153,9 @@ def declare_histograms(table: Table, survey: Survey, request: Request) -> None:
             )
             for i in (marks, lower) if lower is not None else ():
                 table.kinds[i] = "text"
-    others = (name for name in survey.longest.keys() - paired if name in survey.head)
+    # A list with an entry for each bucket, such as its density, belongs to the histogram.
+    sizes = {survey.longest[name] for name in paired}
+    others = (name for name, size in survey.longest.items() if size not in sizes and name in header)
     if not request.columns and any(table.kinds[header.index(name)] == "number" for name in others):
         table.histograms = []
     if not (chosen := buckets.chosen_histogram(table, request)):

@@ -54,7 +54,7 @@ class Sheet:
         form = cells.ReadOnlyCell(self.sheet, 1, 1, 0, style_id=style).number_format
         if numbers.is_timedelta_format(form):
             return "duration"
-        return numbers.is_datetime(numbers.STRIP_RE.sub("", form).lower())  # type: ignore[no-any-return]
+        return numbers.is_datetime(numbers.STRIP_RE.sub("", form).lower())
 
     def cell_text(self, cell: dict[str, Any]) -> str:
         value, style = cell["value"], cell["style_id"]

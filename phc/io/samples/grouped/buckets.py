@@ -39,7 +39,18 @@ def are_buckets(cells: Sequence[str]) -> bool:
 
 def are_intervals(cells: Sequence[str]) -> bool:
     found = sum(intervals.interval(syntax.tidy(cell)) is not None for cell in cells)
-    return 2 * found > len(cells) and are_buckets(cells)
+    edges = meanings.edges_in(cells)
+    return 2 * found > len(cells) and len(edges) == len(cells) and rises(np.sort(edges))
+
+
+def are_both_edges(lowers: Sequence[str], uppers: Sequence[str]) -> bool:
+    return lowers[1:] == uppers[:-1] and are_buckets(uppers)
+
+
+def column_of_upper_edges(table: Table) -> int | None:
+    """Among the first columns, one whose values start the buckets in the column before it."""
+    pairs = enumerate(itertools.pairwise(table.head[:4]), 1)
+    return next((i for i, (lowers, uppers) in pairs if are_both_edges(lowers, uppers)), None)
 
 
 def are_counts(values: Array) -> bool:
@@ -141,6 +152,8 @@ def guessed_position(marks: Array, counts: Array, mean: float | None, log: Log) 
     whole = not (marks % 1).any()
     if whole and np.median(np.diff(marks)) == 1:
         return "value"
+    if marks[0] == 0 and counts[0] and mean is None:
+        return "lower"
     # Tracing tools count in powers of two, and print each bucket's least value.
     if whole and all(b == 2 * a for a, b in itertools.pairwise(marks[marks > 0])):
         return "lower"

@@ -110,7 +110,7 @@ def numbers_of(facts: Mapping[str, float | str], unit: str) -> dict[str, float]:
             ours, theirs = unit.lower(), found.unit.lower()
             if key in ("mean", "std") and digits < MIN_DIGITS:
                 continue
-            if not theirs or theirs == ours:
+            if not theirs or not ours or theirs == ours:
                 numbers[key] = float(found.text)
             elif ours in durations.AMONG_TIMES and theirs in durations.AMONG_TIMES:
                 numbers[key] = converted(found.text, theirs, ours)

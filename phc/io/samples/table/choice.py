@@ -68,7 +68,7 @@ def count_columns(table: Table, among: list[int]) -> list[int]:
 
 def difference(table: Table, clocks: list[int]) -> str | None:
     """The difference of two clocks, if one is never behind the other, as an end and its start."""
-    for pair in itertools.combinations(clocks[:6], 2):
+    for pair in [*itertools.combinations(clocks[:6], 2)][::-1]:
         rows = zip(*(table.head[i] for i in pair), strict=False)
         times = [both for row in rows if len(both := meanings.sizes(row)) == 2]
         lengths = np.diff(times).ravel() if times else np.zeros(0)
@@ -86,6 +86,10 @@ def suggestion(table: Table, among: list[int], request: Request) -> dict[str, Co
     if request.timestamps:
         clocks = clocks or [i for i in among if says(meanings.CLOCK, table.name(i))]
         return {"column": table.spelling(clocks[0])} if clocks else {}
+    upper = buckets.column_of_upper_edges(table)
+    counted = upper is not None and upper + 1 in among and not request.columns
+    if upper and counted and buckets.is_hump(meanings.sizes(table.head[upper + 1])):
+        return {"column": table.spelling(upper), "histogram": table.spelling(upper + 1)}
     counts = count_columns(table, among)
     others = [i for i in among if i not in counts]
     others = [i for i in others if meanings.is_upper(table.name(i))] or others
@@ -97,23 +101,23 @@ def suggestion(table: Table, among: list[int], request: Request) -> dict[str, Co
         role = counts_role(edges, weights, table.name(others[0]), table.spelling(counts[0]))
         return {"column": table.spelling(others[0]), **role}
 
-    def rank(index: int) -> tuple[bool, int]:
+    def rank(index: int) -> tuple[int, bool]:
         name = table.name(index)
-        return not says(aggregates.STATISTIC, name), meanings.likeness(name)
+        return meanings.likeness(name), not says(aggregates.STATISTIC, name)
 
     varied = [i for i in among if i not in clocks and len(set(table.head[i])) > 1]
-    best = max(map(rank, varied), default=(False, 0))
+    best = max(map(rank, varied), default=(0, False))
     likely = [i for i in varied if rank(i) == best]
-    if best[1] == 2:
+    if best[0] == 2:
         return {"column": table.spelling(likely[0])}
     timed = [i for i, kind in enumerate(table.kinds[:200]) if kind in ("number", "time")]
     timed = [i for i in timed if not numbers_rows(table, i)]
     timed = [i for i in timed if table.kinds[i] == "time" or is_clock(table, i)]
     if length := difference(table, timed):
         return {"column": length}
-    sizes = all(says(meanings.SIZE, table.name(i)) for i in likely) and not best[1]
+    sizes = all(says(meanings.SIZE, table.name(i)) for i in likely) and not best[0]
     if (sizes or all(i in timed for i in likely)) and (free := [i for i in timed if i in among]):
-        return {"column": table.spelling(free[-1]), "timestamps": True}
+        return {"column": table.spelling(free[0]), "timestamps": True}
     return {"column": table.spelling(likely[0])} if len(likely) == 1 else {}
 
 

@@ -74,7 +74,7 @@ def require_sense(request: Request) -> None:
     if request.cumulative and request.histogram is None:
         raise InputError("cumulative describes a histogram; name its counts with --histogram")
     if request.sort and not request.timestamps:
-        raise InputError(f"only timestamps are sorted; give {advice(timestamps=True)} too")
+        raise InputError(f"only timestamps are sorted, so also give {advice(timestamps=True)}")
 
 
 def reader_of(
@@ -94,11 +94,13 @@ def reader_of(
 
 
 def start_column(table: Table, taken: list[int]) -> list[int]:
-    """The column of the buckets' lower edges, if just one other has such a name."""
+    """The column of the buckets' lower edges, known by its title or by its values."""
     free = [
         i for i in range(table.width) if i not in taken and not table.known and not table.position
     ]
     found = [i for i in free if meanings.says(meanings.LOWER_EDGE, table.name(i))]
+    if not found and buckets.column_of_upper_edges(table) == taken[0]:
+        found = [i for i in free if i == taken[0] - 1]
     return found if len(found) == 1 else []
 
 

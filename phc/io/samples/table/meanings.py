@@ -35,12 +35,14 @@ METRIC = vocabulary("^(metric|metric name|variable|measure|measurement|field|sta
 EVENT = vocabulary("^(event|event type|event name|action|ev)$")
 COUNT = vocabulary("^(counts?|freq|frequency|occurrences|weights|sample weight|anzahl)$")
 MAYBE_COUNT = vocabulary("n|num|number|count|cnt|weight|w|hits|samples|requests|cum|cumulative")
-UPPER_EDGE = vocabulary("^le|upper|hi|high|right|^to$|bucket|bin|bound|edge")
-SURELY_UPPER = vocabulary("^le|upper|hi|high|right|^to$|bounds?|limits?")
+UPPER_EDGE = vocabulary("^le|le$|upper|hi|high|right|^to$|bucket|bin|bound|edge")
+SURELY_UPPER = vocabulary("^le|le$|upper|hi|high|right|^to$|bounds?|limits?")
 CENTRE = vocabulary("cent(er|re)s?|mids?|middle|midpoints?")
 HISTOGRAM = vocabulary("buckets?|bins?|bounds?|edges?|breaks|hist|histogram|le")
 COUNTS = vocabulary("counts?|freq|frequenc(y|ies)")
-LOWER_EDGE = vocabulary("lower|from|start|left|low|lo|ge")
+LOWER_EDGE = vocabulary("lower|from|start|left|low|lo|ge|buckets key")
+TOTAL = vocabulary("^(aggregated?|all|overall)$")
+RUNTIME = vocabulary("gc|runtime|sched|scrape")
 SIZE = vocabulary("bytes?|size|length|len")
 LEVEL = vocabulary(
     "percentiles?|quantiles?|pctl|percentage served|cdf|^(p|q|pct|prob|probability)$"
@@ -81,14 +83,11 @@ def likeness(name: str) -> int:
 
 
 def best_label(labels: Sequence[str]) -> str:
-    """The one to offer as an example: the first that sounds most like a duration.
+    """The one to offer as an example: the first that names a total or sounds like a duration.
 
-    Locust's row for all requests is as good, and the metrics of Go's runtime come last.
+    A label about the measuring program itself, such as its garbage collector, comes last.
     """
-    return max(
-        labels,
-        key=lambda label: (2 * (label == "Aggregated") or likeness(label), label[:3] != "go_"),
-    )
+    return max(labels, key=lambda x: (not says(RUNTIME, x), 2 * says(TOTAL, x) or likeness(x)))
 
 
 def sizes(cells: Sequence[str]) -> Array:

@@ -4,7 +4,13 @@ import numpy as np
 
 from phc.core import Array, Note
 from phc.io.samples.cells.conditions import NO, YES, label_of
-from phc.io.samples.grouped.buckets import are_counts, are_intervals, is_hump, rises
+from phc.io.samples.grouped.buckets import (
+    are_counts,
+    are_intervals,
+    column_of_upper_edges,
+    is_hump,
+    rises,
+)
 from phc.io.samples.grouped.summaries import levels_of
 from phc.io.samples.request import advice
 from phc.io.samples.table import groups, meanings
@@ -36,19 +42,23 @@ def chosen_counts(table: Table, own: int, values: Array, i: int, cells: list[str
     if table.width == 2 and not meanings.likeness(table.name(own)):
         named = named or says(meanings.HISTOGRAM, table.name(i))
     # Measurements may rise and fall smoothly with a clock, so a title must not speak against it.
-    marked = meanings.marks_buckets(table.name(i)) or meanings.likeness(table.name(i))
+    title = table.name(i)
+    marked = meanings.marks_buckets(title) or meanings.likeness(title) or title.endswith("(index)")
     free = not table.names or (marked and not meanings.likeness(table.name(own)))
     shaped = free and len(cells) <= MAX_BUCKETS and is_hump(values)
     shaped = shaped or (not table.names and table.width == 2 and is_cdf(values))
-    shaped = shaped or (table.kinds[i] == "text" and are_counts(values) and are_intervals(cells))
+    ranges = table.kinds[i] == "text" and are_counts(values) and are_intervals(cells)
     shares = says(meanings.LEVEL, table.name(own)) and (is_cdf(values) or is_whole_mass(values))
-    if not (named or shaped or shares):
+    if not (named or shaped or shares or ranges):
         return None
     edges = meanings.edges_in(cells)
-    if len(edges) < len(cells) or not rises(edges):
+    if len(edges) < len(cells) or not (ranges or rises(edges)):
         return None
-    name = "le" if table.kinds[i] == "text" else table.name(i)  # ranges, such as 10-20
-    role = counts_role(edges, values, name, table.spelling(own))
+    if i + 1 != own and column_of_upper_edges(table) == i + 1:
+        i, title = i + 1, "upper"
+    order = np.argsort(edges)
+    title = "upper" if table.kinds[i] == "text" else title  # ranges, such as 10-20
+    role = counts_role(edges[order], values[order], title, table.spelling(own))
     return Note(
         f"column {table.title(own)} seems to say how often the values in column {table.title(i)} "
         f"occurred; if so, give {advice(column=table.spelling(i), **role)}",
@@ -83,7 +93,7 @@ def unused_counts(table: Table, own: int, values: Array, i: int, cells: list[str
     return Note(
         f"column {table.title(i)} was not used; if it says how often the values occurred, "
         f"give {advice(**role)}",
-        "unused_counts",
+        "histogram" if rises(values) and is_hump(counts) else "unused_counts",
     )
 
 

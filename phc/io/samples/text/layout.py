@@ -212,7 +212,9 @@ class HeaderFinder:
             if rows[i - 1].number + 1 < rows[i].number or "datum" in self.verdicts(rows[i - 1]):
                 break
             i -= 1
-        if self.has_numbers(rows[i]) or (not i and re.fullmatch(r"\d\S*", rows[i].fields[-1])):
+        last = rows[i].fields[-1]
+        numeric = not i and re.fullmatch(r"\d\S*", last) and syntax.level_of(last) is None
+        if self.has_numbers(rows[i]) or numeric:
             self.doubt(rows[i])
         return i
 

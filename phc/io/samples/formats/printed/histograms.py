@@ -32,6 +32,7 @@ COUNTS = re.compile(r"[\d\s:|()[\].]*")
 UNIT_IN_TEXT = re.compile(
     r"(?:\bunits?:?|\bin|^@\w*?_?|^|\() ?([^\W\d_]{2,12}|(?<=[ (])s)\b(?! *=)"
 )
+TITLE = re.compile(r"^@| = |^(?!.*\s\s).*histogram", re.IGNORECASE)
 MAX_ROW_LENGTH = 300
 # This many lines before and after the rows are searched for a title and statistics.
 CONTEXT_LINES = 60
@@ -50,6 +51,7 @@ class Printed:
     marks: list[str] = field(default_factory=list)
     counts: list[list[str]] = field(default_factory=list)
     bars: list[int] = field(default_factory=list)
+    has_shares: bool = False
 
     @property
     def is_drawn(self) -> bool:
@@ -65,12 +67,14 @@ class Printed:
             return False
         if self.word or self.is_drawn or buckets.are_intervals(self.marks):
             return True
+        if self.has_shares or buckets.are_both_edges(self.marks, [row[0] for row in self.counts]):
+            return False  # The second field may be an upper edge, so this is read as a table.
         counts = np.array([float(row[-1]) for row in self.counts])
         return "histogram" in " ".join(self.before).lower() and buckets.is_hump(counts)
 
     @property
     def title(self) -> str:
-        named = (line for line in self.before[::-1] if re.search(r"(?i)^@|histogram| = ", line))
+        named = (line for line in self.before[::-1] if TITLE.search(line))
         return re.sub(r"^[#%]+ *|^statistic +|:$", "", next(named, ""))[:100]
 
     @property
@@ -84,7 +88,7 @@ class Printed:
 
 def parsed(line: str) -> tuple[str, str, list[str], int] | None:
     """The leading word, the bucket, the counts and the length of the bar in a row."""
-    found = ROW.fullmatch(line) if len(line) <= MAX_ROW_LENGTH else None
+    found = ROW.fullmatch(" ".join(line.split())) if len(line) <= MAX_ROW_LENGTH else None
     if not found:
         return None
     rest = BAR.sub(" ", found["rest"])
@@ -101,13 +105,14 @@ def parsed(line: str) -> tuple[str, str, list[str], int] | None:
 
 def runs(lines: Iterable[tuple[int, str]]) -> Iterator[Printed]:
     """Each is complete when it is yielded, except for the lines after it."""
-    run, context = None, list[str]()
+    run: Printed | None = None
+    context: list[str] = []
     after: list[str] = []
     for number, line in lines:
         row = parsed(line := line.strip())
         if run and (not row or len(row[2]) != len(run.counts[0])) and line not in ("", "~", "..."):
             yield run
-            run, after = None, run.after
+            after, run = run.after, None
         if row:
             if not run:
                 run, context, after = Printed(context[-CONTEXT_LINES:], row[0]), [], []
@@ -115,6 +120,7 @@ def runs(lines: Iterable[tuple[int, str]]) -> Iterator[Printed]:
             run.marks.append(row[1])
             run.counts.append(row[2])
             run.bars.append(row[3])
+            run.has_shares |= bool(re.match(r"\S+\s+\d*\.\d", line))
         elif line:
             context = [*context[-CONTEXT_LINES:], line[:MAX_ROW_LENGTH]]
             after += context[-1:] if len(after) < CONTEXT_LINES else []
@@ -138,7 +144,7 @@ def rows_of(run: Printed, number: int) -> Iterator[Row]:
     marks = list(run.marks)
     edges = [intervals.interval(mark) for mark in marks]
     for i, edge in enumerate(edges):
-        if edge and re.fullmatch(r"\d{1,19} ?-> ?\d{1,19}", re.sub(" +", " ", marks[i])):
+        if edge and re.fullmatch(r"\d{1,19} ?-> ?\d{1,19}", marks[i]):
             marks[i] = f"[{edge.lower}, {int(edge.upper) + 1})"
     for line, mark, counts in zip(run.lines, marks, run.counts, strict=True):
         negative = re.match(r"[(\[]? *-|< ?0$|\(\.\.\., ?0\)", mark)
@@ -169,13 +175,10 @@ def read(source: Source, request: Request, log: Log, if_none: str = "") -> Trace
     table = table_of(header, rows, delimiter=" ", series=[len(header) - 2, len(header) - 1])
     counts = [*range(marks + 1, marks + 1 + width)]
     position = "upper" if buckets.are_intervals(first.marks) else None
-    lower = None
-    if width > 1 and first.marks[1:] == [row[0] for row in first.counts[:-1]]:
-        lower, marks, position = marks, counts.pop(0), "upper"  # Both edges have a column.
-    table.histograms = [Histogram(marks, i, lower, position) for i in counts]
+    table.histograms = [Histogram(marks, i, position=position) for i in counts]
     if len(counts) == 1:  # Whichever field the caller counted to, there is only one histogram.
         given = {role: counts[0] + 1 for role in ("weights", "histogram") if getattr(request, role)}
-        request = dataclasses.replace(request, column=None, **given)  # type: ignore[arg-type]
+        request = dataclasses.replace(request, column=None, **given)
     chosen = buckets.chosen_histogram(table, request)
 
     def describe(labels: dict[int, str]) -> dict[str, Any]:

@@ -52,6 +52,7 @@ def facts_of(around: list[list[str]], number: int) -> stated.Facts:
     counts = [
         found[1] or found[2] for part in around for line in part if (found := COUNT.search(line))
     ]
+    facts.pop("count", None)  # A report counts many things beside its requests.
     return {**facts, "count": counts[0]} if len(counts) == 1 else facts
 
 
