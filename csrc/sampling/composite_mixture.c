@@ -57,15 +57,30 @@ static phc_status add_branch(mixture *m, const phc_model *model, double weight, 
     return PHC_OK;
 }
 
+bool phc_takes_delay(const phc_model *model) {
+    const phc_model *delayed = phc_delayed_part(model);
+    if (delayed)
+        return phc_takes_delay(delayed);
+    if (!phc_is_operation(model, PHC_MIXTURE))
+        return model->kind != PHC_COMPOSITE || model->operation == PHC_FIXED ||
+               !phc_has_atoms(model);
+    for (size_t k = 0; k < model->part_count; k++)
+        if (!phc_takes_delay(model->parts[k]))
+            return false;
+    return true;
+}
+
 static phc_status list_branches(mixture *m, const phc_model *model, double weight,
                                 phc_error *error) {
-    double delay;
-    const phc_model *delayed = phc_delayed_part(model, &delay);
-    if (delayed) {
+    const phc_model *delayed = phc_delayed_part(model);
+    if (delayed && phc_takes_delay(delayed)) {
         size_t first = m->count;
+        double delay = phc_delay_of(model);
+        phc_ties ties;
+        PHC_TRY(phc_ties_of(model, &ties, error));
         PHC_TRY(list_branches(m, delayed, weight, error));
         for (size_t k = first; k < m->count; k++)
-            m->branches[k].delay += delay;
+            m->branches[k].delay = phc_shift(&ties, m->branches[k].delay, delay);
         return PHC_OK;
     }
     if (phc_is_operation(model, PHC_FIXED))

@@ -83,16 +83,13 @@ phc_ties phc_ties_for(const double *times, size_t count) {
     return ties;
 }
 
-double phc_total_time(const double *times, const double *copies, size_t count) {
-    phc_ties ties = phc_ties_for(times, count);
-    double total = 0;
-    for (size_t k = 0; k < count; k++) {
-        double term = copies[k] * times[k];
-        if (copies[k] > 1)
-            term = fmin(term, phc_round_sum(&ties, term, term));
-        total = phc_shift(&ties, total, term);
-    }
-    return total;
+double phc_add_fixed(double total, double time, double copies) {
+    const double times[] = {total, time};
+    phc_ties ties = phc_ties_for(times, 2);
+    double term = copies * time;
+    if (copies > 1)
+        term = fmin(term, phc_round_sum(&ties, term, term));
+    return phc_shift(&ties, total, term);
 }
 
 bool phc_has_atoms(const phc_model *model) {

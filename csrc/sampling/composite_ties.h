@@ -38,8 +38,8 @@ bool phc_has_atoms(const phc_model *model);
 /* The rule for the fixed times that can make up an atom of the model. */
 phc_status phc_ties_of(const phc_model *model, phc_ties *ties, phc_error *error);
 
-/* The sum of copies[k] times times[k], for the fixed parts of a sum. */
-double phc_total_time(const double *times, const double *copies, size_t count);
+/* total + copies * time, for the fixed parts of a sum. Like phc_shift, it never rounds up. */
+double phc_add_fixed(double total, double time, double copies);
 
 /* Rounds a sum whose largest term, or the sum itself, is `size`. */
 static inline double phc_round_sum(const phc_ties *ties, double sum, double size) {

@@ -12,7 +12,7 @@ cdef extern from "sampling/composite_ties.h" nogil:
         double scale
 
     phc_ties phc_ties_for(const double *, size_t)
-    double phc_total_time(const double *, const double *, size_t)
+    double phc_add_fixed(double, double, double)
     double phc_round_sum(const phc_ties *, double, double)
     double phc_shift(const phc_ties *, double, double)
 
@@ -57,8 +57,10 @@ cdef class Ties:
 
 
 def total_time(pairs):
-    cdef double[:, ::1] view = np.array([(0.0, 1.0), *pairs]).T.copy()
-    return phc_total_time(&view[0, 0], &view[1, 0], view.shape[1])
+    cdef double total = 0
+    for time, copies in pairs:
+        total = phc_add_fixed(total, time, copies)
+    return total
 
 
 def phases_at(Model model not None, double time):

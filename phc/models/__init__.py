@@ -45,6 +45,7 @@ from phc.models.processes.constructors import (
     superpose as superpose,
 )
 from phc.models.processes.process import ArrivalProcess as ArrivalProcess
+from phc.models.timeouts import best_timeout as best_timeout, restart as restart
 from phc.models.workloads.chain import SegmentedChain as SegmentedChain
 from phc.models.workloads.columns import class_name as class_name
 from phc.models.workloads.jobs import Jobs as Jobs

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phc.core import as_array, as_count, as_times, pointwise
+from phc.core import Array, as_array, as_count, as_times, pointwise
 from phc.errors import InputError, LimitError
 from phc.models.laws.formulas import Leaf
 from phc.models.laws.law import ContinuousLaw, Law, NodeLaw, variance_of
@@ -300,6 +300,64 @@ class RandomTime(Immutable, Drawable):
         """
         return float(self.ppf(0.5))
 
+    def _stop_loss(self, k: Array) -> Array:
+        """For a flat array of finite numbers."""
+        return self._evaluator.stop_loss(k)  # type: ignore[attr-defined]
+
+    def stop_loss(self, k: ArrayLike) -> Any:
+        """The mean excess over a limit, E[max(X - k, 0)], accurate also where it is tiny.
+
+        It is the mean time by which a deadline is missed, or the premium of a stop-loss cover.
+
+        Parameters
+        ----------
+        k : array_like
+            Limits, of any shape. Timedeltas count as seconds.
+
+        Returns
+        -------
+        float or ndarray
+            In the unit of time, and in the shape of k.
+
+        Examples
+        --------
+        >>> phc.erlang(3, 2.0).stop_loss([0, 2]).round(4)
+        array([1.5  , 0.174])
+        """
+
+        def of_flat(limits: Array) -> Array:
+            result, finite = np.maximum(-limits, 0.0) + 0.0, np.isfinite(limits)
+            if finite.any():
+                result[finite] = self._stop_loss(limits[finite])
+            return result
+
+        return pointwise(of_flat, as_times(k, "k"))
+
+    def tail_mean(self, q: ArrayLike) -> Any:
+        """The mean of the quantiles above q, which is also called the expected shortfall.
+
+        `tail_mean(0.99)` is the mean of the worst 1%. Of an atom at the quantile, only as much
+        counts as is needed to make up that share.
+
+        Parameters
+        ----------
+        q : array_like
+            Probabilities, of any shape. One outside [0, 1] gives NaN.
+
+        Returns
+        -------
+        float or ndarray
+            Times, in the shape of q. 0 gives the mean, and 1 the upper end of the support.
+
+        Examples
+        --------
+        >>> phc.erlang(3, 2.0).tail_mean([0, 0.99]).round(4)
+        array([1.5   , 4.8193])
+        """
+        levels = as_array(q, "q")
+        quantiles = self.ppf(levels)
+        return quantiles + self.stop_loss(quantiles) / np.where(levels < 1, 1 - levels, np.inf)
+
     def __sub__(self, other: object) -> Any:
         return declined(other, "__rsub__", SUBTRACTING)
 
@@ -321,6 +379,9 @@ class ContinuousTime(RandomTime, Scalable):
 
     def __init__(self, law: ContinuousLaw) -> None:
         self._set_law(law)
+
+    def _stop_loss(self, k: Array) -> Array:
+        return law_of(self).stop_loss(k)
 
     def pdf(self, x: ArrayLike) -> Any:
         """The density. It leaves out the mass at zero and any other atom.

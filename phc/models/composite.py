@@ -3,12 +3,13 @@
 import datetime
 import math
 import numbers
+import operator
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from phc._native.composite import Ties, total_time
+from phc._native.composite import total_time
 from phc._native.model import OPERATIONS, Model, require_tree_fits
 from phc._native.plan import Plan
 from phc.core import (
@@ -23,16 +24,14 @@ from phc.core import (
     unwrapped,
 )
 from phc.errors import InputError, LimitError, ModelError, StructureError
+from phc.models.arguments import as_bounds, poisson_parameters
 from phc.models.base import LONGEST_REPR, ContinuousTime, RandomTime, law_of
-from phc.models.laws.counts import PoissonLaw
-from phc.models.laws.extremes import Extreme
-from phc.models.laws.formulas import Fixed, Mixture
 from phc.models.laws.law import NodeLaw
-from phc.models.laws.truncation import Residual, Truncation
-from phc.models.nodes import random_sum_law, sum_law
+from phc.models.nodes import atom_times_of, has_atom, is_node, node_law
 from phc.models.operators import declined
 
 MOST_COPIES, LONGEST_TIME = 10**9, 1e100  # as in csrc/model/model.h
+MAX_JOINED_ORDER = 500  # Up to this order, a matrix of any rates is quick to evaluate.
 # The fields that each operation has in a file, beside its parts.
 FIELDS = {
     "fixed": ["time"],
@@ -44,12 +43,130 @@ FIELDS = {
 ADDING = "only a continuous model or a fixed time can be added to a model"
 
 
-class Composite(ContinuousTime):
-    """Independent models and fixed times, joined by sums, mixtures, minima and maxima.
+class Combinable(ContinuousTime):
+    """A continuous model that can be a part of a composite, and so has these operations."""
 
-    Operations make one: `d + 23.1`, and `mixture`, `minimum`, `maximum`, `+` and `sum_of` where a
-    part is a fixed time or a composite, or one matrix would be too large. It has no `alpha` or
-    `A`, but is evaluated, drawn from, scaled, saved and pickled like any model.
+    __slots__ = ()
+
+    def truncate(self, low: Any = 0, high: Any = math.inf) -> Any:
+        """This time, given that low < time <= high.
+
+        The other values are left out, whereas `minimum(d, high)` moves them to `high`.
+
+        Parameters
+        ----------
+        low : float or timedelta, default 0
+            The lower bound, which is excluded. To keep a mass at zero, give a negative number.
+        high : float or timedelta, default inf
+            The upper bound, which is included.
+
+        Returns
+        -------
+        Composite
+            Or this model itself, if it lies within the bounds.
+
+        Raises
+        ------
+        ModelError
+            If the model has no mass within the bounds.
+
+        Examples
+        --------
+        >>> fast = phc.exponential(1.0).truncate(high=2)
+        >>> round(fast.mean(), 4), fast.ppf([0.5, 1]).round(4)
+        (0.687, array([0.5662, 2.    ]))
+        """
+        low, high = as_bounds(low, high)
+        part = with_chains_joined(self)
+        if is_node(part, "truncation"):
+            inner = dict(part._settings)
+            merged = max(low, inner.get("low", low)), min(high, inner.get("high", high))
+            if merged[0] < merged[1]:
+                (low, high), part = merged, part._parts[0]
+        law, bounds = law_of(part), {}
+        if low > law.lower or (low == law.lower and part.cdf(low) > 0):
+            bounds["low"] = low
+        if high < law.upper:
+            bounds["high"] = high
+        return conditioned("truncation", part, **bounds) if bounds else self
+
+    def residual(self, t: Any) -> Any:
+        """What is left of this time once it has lasted for t: X - t, given that X > t.
+
+        Parameters
+        ----------
+        t : float or timedelta
+            The time that has passed.
+
+        Returns
+        -------
+        PhaseType or Composite
+            A `PhaseType` stays one, with the same matrix.
+
+        Raises
+        ------
+        ModelError
+            If the time cannot exceed t.
+
+        Examples
+        --------
+        >>> round(phc.erlang(3, 2.0).residual(2).mean(), 4)
+        0.7308
+        """
+        return self._residual(as_fixed_time(t, "t"))
+
+    def _residual(self, t: float) -> Any:
+        return conditioned("residual", with_chains_joined(self), time=t)
+
+    def sum_of(self, k: Any) -> Any:
+        """The sum of `k` independent copies. (`k * d` is one copy, scaled.)
+
+        Parameters
+        ----------
+        k : int, DiscretePhaseType or scipy.stats.poisson(mean)
+            A number from 1 to 1e9, or a random number that is independent of the copies.
+
+        Returns
+        -------
+        PhaseType, MatrixExponential or Composite
+            A `PhaseType` gives one, with its order times k or times the order of k, unless that
+            passes 5,000 or the count is Poisson. A `MatrixExponential` gives one for a whole
+            number, up to order 32. Anything else is a `Composite`, where each copy brings its own
+            delay.
+
+        Examples
+        --------
+        >>> d = phc.erlang(2, 4.0)
+        >>> d.sum_of(3).order, type(d.sum_of(10_000)).__name__
+        (6, 'Composite')
+        >>> (phc.exponential(2.0) + 1).sum_of(3)
+        exponential(rate=2.0).sum_of(3) + 3.0
+        >>> from scipy import stats
+        >>> d.sum_of(stats.poisson(10)).ppf([0.5, 0.995]).round(2)
+        array([ 4.83, 10.88])
+        """
+        count = unwrapped(k)
+        if is_count(count):
+            return self._sum_of_count(count)
+        if (poisson := poisson_parameters(count)) is None:
+            return self._sum_of_copies(as_count(count, "k"))
+        mean, least = poisson
+        total = random_sum(self, poisson_mean=mean) if mean else fixed(0)
+        return total + self._sum_of_copies(least) if least else total
+
+    def _sum_of_copies(self, copies: int) -> Any:
+        return joined("sum", [self], [copies])
+
+    def _sum_of_count(self, count: Any) -> Any:
+        return random_sum(self, count)
+
+
+class Composite(Combinable):
+    """Independent models and fixed times, joined by sums, mixtures, extremes and conditions.
+
+    Operations make one: `d + 23.1`, `constant`, `truncate`, `restart`, and also `mixture`,
+    `minimum`, `maximum`, `+`, `sum_of` and `residual` where one matrix cannot hold the result. It
+    has no `alpha` or `A`, but is evaluated, drawn from, scaled, saved and pickled like any model.
 
     A fixed time may be an atom: `cdf` includes it, and `pdf` leaves it out. A sum of random parts
     is computed numerically, to 1e-6 relative down to probabilities of 1e-20; all else is by
@@ -153,26 +270,6 @@ class Composite(ContinuousTime):
         """
         return self._evaluator.variance
 
-    def sum_of(self, k: int) -> "Composite":
-        """The sum of `k` independent copies. (`k * c` is one copy, scaled.)
-
-        Parameters
-        ----------
-        k : int
-            From 1 to 1e9.
-
-        Returns
-        -------
-        Composite
-            Each copy brings its own delay.
-
-        Examples
-        --------
-        >>> (phc.exponential(2.0) + 1).sum_of(3)
-        exponential(rate=2.0).sum_of(3) + 3.0
-        """
-        return joined("sum", [self], [as_copies(k)])
-
     def __add__(self, other: Any) -> "Composite":
         if not is_part(other):
             return declined(other, "__radd__", ADDING)
@@ -242,44 +339,6 @@ def operand(part: Any) -> str:
     if not isinstance(part, Composite) or not part._parts:
         return repr(part)
     return f"({part._expression()})" if part._operation == "sum" else part._expression()
-
-
-def atom_times_of(node: Composite) -> frozenset[float] | None:
-    """This must agree with `phc_ties_of`, in csrc/sampling/composite_ties.c."""
-    found = [
-        part._atom_times
-        if isinstance(part, Composite)
-        else frozenset()
-        if part.mass_at_zero
-        else None
-        for part in node._parts
-    ]
-    with_atoms = [times for times in found if times is not None]
-    needed = {"fixed": 0, "random_sum": 0, "sum": len(found)}.get(node._operation, 1)
-    if len(with_atoms) < needed:
-        return None
-    return frozenset([dict(node._settings).get("time", node._time)]).union(*with_atoms)
-
-
-def node_law(node: Composite) -> NodeLaw:
-    operation, parts, settings = node._operation, node._parts, dict(node._settings)
-    pairs = list(zip(parts, node._weights, strict=True))
-    ties = Ties(node._atom_times or ())
-    if operation == "fixed":
-        return Fixed(node._time)
-    if operation == "sum":
-        delay = total_time((part._time, n) for part, n in pairs if is_node(part, "fixed"))
-        return sum_law([(law_of(p), n) for p, n in pairs if not is_node(p, "fixed")], delay, ties)
-    if operation == "random_sum":
-        count = PoissonLaw(settings["poisson_mean"]) if settings else parts[1]._evaluator
-        return random_sum_law(law_of(parts[0]), count, ties)
-    if operation == "truncation":
-        low, high = settings.get("low", -math.inf), settings.get("high", math.inf)
-        return Truncation(law_of(parts[0]), low, high)
-    if operation == "residual":
-        return Residual(law_of(parts[0]), settings["time"], ties)
-    laws, weights = [law_of(part) for part, w in pairs if w], [w for _, w in pairs if w]
-    return Mixture(laws, weights) if operation == "mixture" else Extreme(operation, laws, weights)
 
 
 def is_part(value: object) -> bool:
@@ -367,12 +426,22 @@ def as_part(value: Any, name: str) -> Any:
     return value if isinstance(value, ContinuousTime) else fixed(value, name)
 
 
-def as_copies(k: Any) -> int:
-    if isinstance(unwrapped(k), RandomTime):
-        raise StructureError(
-            "a random number of copies needs a PhaseType to copy, and a DiscretePhaseType as k"
-        )
-    return as_count(k, "k")
+def with_chains_joined(d: Any) -> Any:
+    """The same distribution, with each small sum of phase-type models as one matrix.
+
+    A matrix is evaluated and conditioned in any tail, whereas a sum is tabulated only so far.
+    """
+    if not isinstance(d, Composite) or d._operation not in ("sum", "mixture", "minimum", "maximum"):
+        return d
+    pairs = [(with_chains_joined(p), n) for p, n in zip(d._parts, d._weights, strict=True)]
+    chains = [(part, n) for part, n in pairs if hasattr(part, "family")]
+    is_small = sum(part.order * n for part, n in chains) <= MAX_JOINED_ORDER
+    if d._operation == "sum" and sum(n for _, n in chains) > 1 and is_small:
+        others = [(part, n) for part, n in pairs if not hasattr(part, "family")]
+        pairs = [(sum(part.sum_of(n) for part, n in chains), 1), *others]
+    parts, weights = zip(*pairs, strict=True)
+    is_same = len(parts) == len(d._parts) and all(map(operator.is_, parts, d._parts))
+    return d if is_same else Composite._from_tree(d._operation, parts, weights)
 
 
 def from_fields(
@@ -424,10 +493,6 @@ def is_count(value: object) -> bool:
     return isinstance(value, RandomTime) and hasattr(value, "exit_probs")
 
 
-def is_node(part: object, operation: str) -> bool:
-    return isinstance(part, Composite) and part._operation == operation
-
-
 def joined(operation: str, parts: Iterable[Any], weights: Iterable[Any]) -> Composite:
     """The flattest tree: a sum takes in the terms of sums, and likewise a minimum or a maximum.
 
@@ -443,7 +508,9 @@ def joined(operation: str, parts: Iterable[Any], weights: Iterable[Any]) -> Comp
         pairs = [(part, n) for part, n in copies.items() if not is_node(part, "fixed")]
         times = [(part._time, n) for part, n in copies.items() if is_node(part, "fixed")]
         if times and operation == "sum":
-            total = fixed(total_time(times), "the sum of the delays")
+            has_atoms = all(has_atom(part) for part, _ in pairs)
+            time = total_time(times) if has_atoms else sum(time * n for time, n in times)
+            total = fixed(time, "the sum of the delays")
             pairs += [(total, 1)] if total._time or not pairs else []
         elif times:
             pairs.append((fixed((min if operation == "minimum" else max)(times)[0]), 1))

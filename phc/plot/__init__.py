@@ -26,6 +26,7 @@ from phc.plot._process import (
 )
 from phc.plot._queue import queue
 from phc.plot._single_panels import density, diagram, qq, tail
+from phc.plot._tree import tree_lines as tree_lines
 from phc.plot._window import (
     interactive,
     pick_peaks as pick_peaks,

@@ -37,10 +37,26 @@ def description(d: Any) -> str:
         return structure_of(d) if isinstance(d, PhaseType) else signed
     if d._operation == "fixed":
         return f"fixed time {d._time:.6g}"
+    if d._operation in ("truncation", "residual", "random_sum"):
+        return f"{operation_of(d)}: {description(d._parts[0])}"
     count = len(d._parts) if d._operation == "mixture" else sum(d._weights)
     if d._operation == "sum" and count == 2 and getattr(d._parts[-1], "_time", 0):
         return f"{description(d._parts[0])}, plus {d._parts[-1]._time:.6g}"
     return f"{d._operation} of {count:,} part{'s' * (count > 1)}"
+
+
+def operation_of(d: Composite) -> str:
+    """A node's operation, with its bounds or its count."""
+    settings = dict(d._settings)
+    if d._operation == "truncation":
+        words = {"low": "above", "high": "at most"}
+        return "given " + " and ".join(f"{words[key]} {x:.6g}" for key, x in settings.items())
+    if d._operation == "residual":
+        return f"residual after {settings['time']:.6g}"
+    if d._operation == "random_sum":
+        mean = settings["poisson_mean"] if settings else d._parts[1].mean()
+        return f"{'Poisson' if settings else 'random'} sum, {short(mean)} copies on average"
+    return d._operation
 
 
 def boxes_of(d: Any, rows: int = MOST_ROWS, level: int = 0) -> Box:
@@ -49,10 +65,11 @@ def boxes_of(d: Any, rows: int = MOST_ROWS, level: int = 0) -> Box:
         return Box(description(d), fill=FIXED_FILL)
     if not isinstance(d, Composite) or rows < 2 or level == MOST_LEVELS:
         return Box(plain(description(d), 70))
-    box = Box(d._operation, fill="white")
-    shown = len(d._parts) if len(d._parts) <= rows else rows - 1
-    spare = rows - min(len(d._parts), rows)
-    for part, weight in zip(d._parts[:shown], d._weights, strict=False):
+    box = Box(operation_of(d), fill="white")
+    parts = d._parts[:1] if d._operation == "random_sum" else d._parts
+    shown = len(parts) if len(parts) <= rows else rows - 1
+    spare = rows - min(len(parts), rows)
+    for part, weight in zip(parts[:shown], d._weights, strict=False):
         child = boxes_of(part, 1 + spare, level + 1)
         spare -= child.rows - 1
         copies = f"\N{MULTIPLICATION SIGN}{weight:,}" if weight > 1 else ""
@@ -60,9 +77,20 @@ def boxes_of(d: Any, rows: int = MOST_ROWS, level: int = 0) -> Box:
         if not isinstance(part, Composite):
             child.text += f"; mean {short(part.mean())}"
         box.children.append(child)
-    if shown < len(d._parts):
-        box.children.append(Box(f"{len(d._parts) - shown:,} more parts", fill="white"))
+    if shown < len(parts):
+        box.children.append(Box(f"{len(parts) - shown:,} more parts", fill="white"))
     return box
+
+
+def tree_lines(d: Composite) -> list[str]:
+    """The same tree as indented text."""
+
+    def lines_of(box: Box) -> list[str]:
+        label = box.weight.replace("\N{MULTIPLICATION SIGN}", "x")
+        below = [f"  {line}" for child in box.children for line in lines_of(child)]
+        return [f"{label}: {box.text}" if label else box.text, *below]
+
+    return [line.replace("\N{HORIZONTAL ELLIPSIS}", "...") for line in lines_of(boxes_of(d))]
 
 
 def tree_height(d: Composite) -> float:

@@ -50,8 +50,7 @@ def test_a_random_number_of_copies():
     assert_allclose(phc.exponential(2).sum_of(TRIES).sf([1, 90]), np.exp([-0.5, -45]), rtol=1e-12)
     assert_allclose(phc.minimum(TRIES, 3).pmf([1, 3]), [0.25, 0.75**2])
     assert_allclose(phc.mixture([0.5, 0.5], [TRIES, 2]).mean(), 3)
-    with pytest.raises(phc.StructureError, match="needs a PhaseType to copy"):
-        (COALESCENT + 1).sum_of(TRIES)
+    assert (COALESCENT + 1).sum_of(TRIES).mean() == pytest.approx(4 * (COALESCENT.mean() + 1))
 
 
 @pytest.mark.parametrize("d", [COALESCENT, COALESCENT + 1], ids=["matrix", "composite"])

@@ -13,8 +13,8 @@ from phc._native.model import MAX_ORDER, Model
 from phc._native.plan import METHODS, Plan
 from phc.core import Array, Form, require_choice, type_phrase, unwrapped
 from phc.errors import InputError, LimitError, PhcError
-from phc.models.base import LARGEST_SHOWN, ContinuousTime
-from phc.models.composite import ADDING, Composite, as_part, fixed, is_part, joined
+from phc.models.base import LARGEST_SHOWN
+from phc.models.composite import ADDING, Combinable, Composite, as_part, fixed, is_part, joined
 from phc.models.continuous.algebra import closed, order_of
 from phc.models.laws.shortcut import Shortcut
 from phc.models.operators import declined
@@ -29,7 +29,7 @@ MAX_SIGNED_ORDER = 32
 SHORTCUT_ORDER = 500
 
 
-class Distribution(ContinuousTime):
+class Distribution(Combinable):
     """The base of `PhaseType` and `MatrixExponential`: the density alpha exp(Ax) exit_rates.
 
     A model is immutable. Its functions of x or q take a number or an array of any shape, and
@@ -297,6 +297,9 @@ class Distribution(ContinuousTime):
         (1.25, 1.0)
         """
         return self._in_form(forms.optimize(self._form, objective, search, max_order))
+
+    def _sum_of_copies(self, copies: int) -> Any:
+        return combined("sum", [self], [copies])
 
     def __add__(self, other: Any) -> Any:
         if not is_part(other):

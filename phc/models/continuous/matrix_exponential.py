@@ -1,13 +1,10 @@
 """The matrix-exponential (ME) distribution."""
 
-from typing import Any
-
 from numpy.typing import ArrayLike
 
 from phc._native.plan import Plan
 from phc.core import Form, closure
-from phc.models.composite import as_copies
-from phc.models.continuous.distribution import Distribution, combined, wrapped
+from phc.models.continuous.distribution import Distribution, wrapped
 
 
 class MatrixExponential(Distribution, signed=True):
@@ -46,26 +43,6 @@ class MatrixExponential(Distribution, signed=True):
             return super()._new_plan(method)
         method = "inversion" if method == "auto" else method
         return Plan(self._form.evaluator.model, method, admitted=True)
-
-    def sum_of(self, k: int) -> Any:
-        """The sum of `k` independent copies. (`k * d` is one copy, scaled.)
-
-        Parameters
-        ----------
-        k : int
-            From 1 to 1e9.
-
-        Returns
-        -------
-        MatrixExponential or Composite
-            A `Composite` if the order would pass 32, or rounding hides the sign of the density.
-
-        Examples
-        --------
-        >>> round(phc.MatrixExponential([2, -1], [[-1, 0], [0, -2]]).sum_of(2).mean(), 9)
-        3.0
-        """
-        return combined("sum", [self], [as_copies(k)])
 
     def _scaled(self, scale: float) -> "MatrixExponential":
         return wrapped(Form.of(closure.scaled(self._arrays, scale), signed=True))

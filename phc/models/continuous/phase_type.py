@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from phc._native.composite import phases_at
+from phc._native.model import MAX_ORDER
 from phc.core import (
     Array,
     Form,
@@ -18,15 +20,14 @@ from phc.core import (
     reachable_part,
     require_each,
     scaled_parameters,
-    unwrapped,
 )
 from phc.errors import ModelError
 from phc.models.base import LONGEST_REPR
-from phc.models.composite import as_copies
 from phc.models.continuous.algebra import rewarded
-from phc.models.continuous.distribution import Distribution, combined, wrapped
+from phc.models.continuous.distribution import Distribution, wrapped
 from phc.models.discrete.algebra import random_sum
 from phc.models.discrete.distribution import DiscretePhaseType
+from phc.models.laws.truncation import MIN_LOG_MASS
 from phc.sampling import Seed, draw_sojourns
 
 
@@ -203,39 +204,21 @@ class PhaseType(Distribution, signed=False):
         """
         return draw_sojourns(self._plan_for("count"), self.order, size, rng)
 
-    def sum_of(self, k: int | DiscretePhaseType) -> Any:
-        """The sum of `k` independent copies. (`k * d` is one copy, scaled.)
+    def _sum_of_count(self, count: DiscretePhaseType) -> Any:
+        if not self.alpha.any():
+            return self
+        copied, steps = reachable_part(self._model), count._reachable_part()
+        if len(copied.alpha) * len(steps.alpha) > MAX_ORDER:
+            return super()._sum_of_count(count)
+        return self._from_arrays(random_sum(copied, steps, discrete=False))
 
-        Parameters
-        ----------
-        k : int or DiscretePhaseType
-            From 1 to 1e9, or a random number that is independent of the copies.
-
-        Returns
-        -------
-        PhaseType or Composite
-            The order is multiplied by k, or by the order of k. For a whole number it is a
-            `Composite` if that passes 5,000.
-
-        Raises
-        ------
-        LimitError
-            If k is random, and the order would pass 5,000.
-
-        Examples
-        --------
-        >>> d = phc.erlang(2, 4.0)
-        >>> d.sum_of(3).order, type(d.sum_of(10_000)).__name__
-        (6, 'Composite')
-        >>> round(d.sum_of(phc.DiscretePhaseType([1], [[0.75]])).mean(), 9)  # 4 tries on average
-        2.0
-        """
-        if isinstance(count := unwrapped(k), DiscretePhaseType):
-            if not self.alpha.any():
-                return self
-            copied = reachable_part(self._model)
-            return self._from_arrays(random_sum(copied, count._reachable_part(), discrete=False))
-        return combined("sum", [self], [as_copies(k)])
+    def _residual(self, t: float) -> "PhaseType":
+        if not self.logsf(t) > MIN_LOG_MASS:
+            return super()._residual(t)  # which says why it cannot be done
+        phases = phases_at(self._model, t)
+        return self._from_arrays(
+            self._arrays._replace(alpha=phases / phases.sum(), mass_at_zero=0.0)
+        )
 
     def _scaled(self, scale: float) -> "PhaseType":
         if self._form.family is None:

@@ -27,6 +27,34 @@ def fixed_count(steps: int) -> Representation:
     return Representation(first * (steps > 0), np.eye(n, k=1), first[::-1], float(steps == 0))
 
 
+def count_with(weights: Array) -> Representation:
+    """The count whose probabilities, from 0 on, are in proportion to these weights."""
+    pmf, chain = weights / weights.sum(), fixed_count(max(len(weights) - 1, 1))
+    alpha = pmf[:0:-1] if len(pmf) > 1 else np.zeros(1)
+    return chain._replace(alpha=alpha, mass_at_zero=float(pmf[0]))
+
+
+def phases_after(d: Representation, steps: int) -> Array:
+    """The distribution of the phase, given that the chain has outlasted so many steps.
+
+    The powers of T are held in logarithms row by row, since their rows decay at different rates.
+    """
+    with np.errstate(divide="ignore", invalid="ignore", under="ignore"):
+
+        def product(rows: Array, matrix: Array) -> Array:
+            scales = matrix.max(axis=1).clip(-1e300)
+            rows = rows + scales
+            largest = rows.max(axis=-1, keepdims=True).clip(-1e300)
+            return np.log(np.exp(rows - largest) @ np.exp(matrix - scales[:, None])) + largest
+
+        phases, power = np.log(d.alpha), np.log(d.A)
+        for place, bit in enumerate(reversed(f"{steps:b}")):
+            power = product(power, power) if place else power
+            phases = product(phases, power) if bit == "1" else phases
+        shares = np.exp(phases - phases.max())
+    return np.asarray(shares / shares.sum())
+
+
 def with_stays_of(parts: Sequence[Representation], joined: Representation) -> Representation:
     """Sums and mixtures link their parts as in continuous time. But `closure` corrects each
     diagonal as a generator's, so the parts' probabilities of staying are put back."""

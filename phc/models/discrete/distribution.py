@@ -1,6 +1,7 @@
 """The discrete phase-type distribution."""
 
 import contextlib
+import math
 import numbers
 from collections.abc import Sequence
 from typing import Any
@@ -26,9 +27,13 @@ from phc.core import (
     unwrapped,
 )
 from phc.errors import ModelError, StructureError
+from phc.models.arguments import as_bounds, poisson_parameters
 from phc.models.base import LARGEST_SHOWN, RandomTime
 from phc.models.discrete import algebra
 from phc.models.discrete.law import DiscreteLaw
+from phc.models.laws.counts import PoissonLaw
+
+POISSON_TAIL = 1e-30
 
 
 class DiscretePhaseType(RandomTime):
@@ -193,13 +198,80 @@ class DiscretePhaseType(RandomTime):
         """
         return self._evaluator.variance
 
-    def sum_of(self, k: "int | DiscretePhaseType") -> "DiscretePhaseType":
+    def truncate(self, low: float = 0, high: float = math.inf) -> "DiscretePhaseType":
+        """This count, given that low < count <= high.
+
+        Parameters
+        ----------
+        low : float, default 0
+            The lower bound, which is excluded. To keep a mass at zero, give a negative number.
+        high : float, default inf
+            The upper bound, which is included.
+
+        Returns
+        -------
+        DiscretePhaseType
+            It has `high` phases, or without an upper bound `low` more than this one.
+
+        Raises
+        ------
+        ModelError
+            If the model has no mass within the bounds.
+
+        Examples
+        --------
+        >>> phc.DiscretePhaseType([1], [[0.5]]).truncate(1, 3).pmf([1, 2, 3]).round(4)
+        array([0.    , 0.6667, 0.3333])
+        """
+        low, high = as_bounds(low, high)
+        if high >= self._evaluator.support[1]:
+            return self if low < 0 else self.residual(math.floor(low)) + math.floor(low)
+        require_order(math.floor(high), "the truncation")
+        counts = np.arange(math.floor(high) + 1.0)
+        logs = np.where(counts > low, self.logpmf(counts), -np.inf)
+        if logs.max() == -np.inf:
+            raise ModelError(f"the model has no mass from {max(low, 0):g} to {high:g}")
+        return self._from_arrays(algebra.count_with(np.exp(logs - logs.max())))
+
+    def residual(self, t: int) -> "DiscretePhaseType":
+        """What is left of this count after t steps: N - t, given that N > t.
+
+        Parameters
+        ----------
+        t : int
+            The steps that have passed.
+
+        Returns
+        -------
+        DiscretePhaseType
+            It has the same steps between phases.
+
+        Raises
+        ------
+        ModelError
+            If the count cannot exceed t.
+
+        Examples
+        --------
+        >>> n = phc.DiscretePhaseType([1, 0], [[0.75, 0.25], [0, 0.75]])
+        >>> n.mean(), round(n.residual(3).mean(), 9)
+        (8.0, 6.0)
+        """
+        steps = as_count(t, "t", 0, ModelError)
+        if steps >= (last := self._evaluator.support[1]):
+            raise ModelError(f"the model has no mass above {steps}; its largest count is {last:g}")
+        part = self._reachable_part()
+        alpha = algebra.phases_after(part, steps)
+        return self._from_arrays(part._replace(alpha=alpha, mass_at_zero=0.0))
+
+    def sum_of(self, k: Any) -> "DiscretePhaseType":
         """The sum of `k` independent copies.
 
         Parameters
         ----------
-        k : int or DiscretePhaseType
-            A fixed number from 1 up, or a random one that is independent of the copies.
+        k : int, DiscretePhaseType or scipy.stats.poisson(mean)
+            A fixed number from 1 up, or a random one that is independent of the copies. A Poisson
+            count is cut off where its tail is 1e-30, and has a phase for each value up to there.
 
         Returns
         -------
@@ -217,7 +289,14 @@ class DiscretePhaseType(RandomTime):
         >>> tries.sum_of(3).mean(), tries.sum_of(tries).mean()
         (6.0, 4.0)
         """
-        if isinstance(count := unwrapped(k), DiscretePhaseType):
+        count = unwrapped(k)
+        if not isinstance(count, DiscretePhaseType) and (poisson := poisson_parameters(count)):
+            law, least = PoissonLaw(poisson[0]), poisson[1]
+            last = int(law.quantiles(np.array([POISSON_TAIL]), upper=True)[0])
+            require_order(last, "the Poisson count")
+            pmf = law.values("pmf", np.arange(last + 1.0))
+            count = self._from_arrays(algebra.count_with(pmf)) + least
+        if isinstance(count, DiscretePhaseType):
             parts = self._reachable_part(), count._reachable_part()
             return self._from_arrays(algebra.random_sum(*parts, discrete=True))
         return combined_counts("sum", [self], [as_count(k, "k")])

@@ -91,7 +91,7 @@ class NodeLaw:
     @property
     def breaks(self) -> Array:
         """The times, ascending, at which the density may not be smooth."""
-        raise NotImplementedError
+        return np.union1d(self.atoms.times, self.lower)
 
     @property
     def mean(self) -> float:

@@ -98,7 +98,7 @@ def tabulate(
     start, stop = span[0], max(span[1], np.nextafter(span[0], np.inf))
     ends = ends_at(np.unique(np.append(breaks, [start, stop]).clip(start, stop)))
     left, right = ends[:, :-1], ends[:, 1:]
-    kept: list[Array] = []  # a row for each piece: start, end, cdf(end), sf(start), series
+    kept: list[Array] = []  # a row for each piece: start, end, series
     with progress_bar("tabulating a sum", unit=" pieces") as advance:
         while left.size:
             count = left.shape[1] + sum(map(len, kept))
@@ -110,7 +110,7 @@ def tabulate(
                 )
             valley = VALLEY if count < MANY_PIECES else LOOSENING * accuracy.relative
             series, done = fit_pieces(continuous, atoms, left, right, accuracy, valley)
-            kept.append(np.column_stack([left[0], right[0], right[1], left[2], series])[done])
+            kept.append(np.column_stack([left[0], right[0], series])[done])
             advance(len(kept[-1]))
             left, right = left[:, ~done], right[:, ~done]
             width = right[0] - left[0]
@@ -120,9 +120,11 @@ def tabulate(
             left, right = np.hstack([left, middle]), np.hstack([middle, right])
     rows = np.concatenate(kept)
     rows = rows[np.argsort(rows[:, 0])]
-    matter = np.flatnonzero(rows[:, 2:4].min(axis=1) > accuracy.absolute)
+    masses = rows[:, 2:] @ INTEGRALS * (rows[:, 1] - rows[:, 0])
+    tails = np.minimum(np.cumsum(masses), np.cumsum(masses[::-1])[::-1])
+    matter = np.flatnonzero(tails > accuracy.absolute)
     rows = rows[matter[0] : matter[-1] + 1] if matter.size else rows[:1]
-    return Tabulated(np.append(rows[:, 0], rows[-1, 1]), rows[:, 4:], atoms, breaks)
+    return Tabulated(np.append(rows[:, 0], rows[-1, 1]), rows[:, 2:], atoms, breaks)
 
 
 def fit_pieces(
@@ -138,10 +140,13 @@ def fit_pieces(
     x = left[0][:, None] + width[:, None] * (NODES + 1) / 2
     values = continuous("pdf", x.ravel()).reshape(x.shape)
     series = values @ TO_SERIES
-    mass = np.where(right[1] < left[2], right[1] - left[1], left[2] - right[2]).clip(0)
-    last = np.nextafter(right[0], 0)
-    tail = np.minimum(left[1] + atoms.tail("cdf", left[0]), right[2] + atoms.tail("sf", last))
-    tail = tail.clip(0)
+    # A continuous tail may be the difference of a whole tail and its atoms, so it is only as
+    # accurate as the whole tail is small. The piece's mass is taken from the smaller whole tail.
+    below = atoms.tail("cdf", left[0])
+    above = atoms.tail("sf", np.nextafter(right[0], 0))
+    from_below = right[1] + below < left[2] + above
+    mass = np.where(from_below, right[1] - left[1], left[2] - right[2]).clip(0)
+    tail = np.minimum(left[1] + below, right[2] + above).clip(0)
     least = np.min([values.min(axis=1), series.sum(axis=1), series @ ALTERNATING], axis=0).clip(0)
     # x itself is rounded, which moves this much probability.
     unavoidable = accuracy.absolute + 4 * ulp * values.max(axis=1).clip(0)
