@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from phc._native.composite import total_time
+from phc._native.curve import total_time
 from phc._native.model import OPERATIONS, Model, require_tree_fits
 from phc._native.plan import Plan
 from phc.core import (

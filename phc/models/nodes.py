@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from phc._native.composite import Ties, total_time
+from phc._native.curve import Ties, total_time
 from phc.models.base import law_of
 from phc.models.laws.counts import CountLaw, PoissonLaw
 from phc.models.laws.extremes import Extreme

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from phc._native.composite import total_time
+from phc._native.curve import total_time
 from phc.core import Array, as_count, as_time, require_order, type_phrase, unwrapped
 from phc.errors import InputError, ModelError
 from phc.models.base import RandomTime, law_of

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phc._native.composite import phases_at
+from phc._native.curve import phases_at
 from phc._native.model import MAX_ORDER
 from phc.core import (
     Array,

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from phc._native.composite import Ties
+from phc._native.curve import Ties
 from phc.core import Array
 from phc.errors import AccuracyError
 from phc.models.laws.law import Atoms, NodeLaw

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from phc._native.composite import Ties
+from phc._native.curve import Ties
 from phc.core import Array, cached_property
 from phc.models.laws.law import (
     OTHER_TAIL,

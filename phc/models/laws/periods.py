@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from phc._native.composite import Ties
+from phc._native.curve import Ties
 from phc.core import Array, cached_property
 from phc.errors import AccuracyError
 from phc.models.laws.counts import CountLaw

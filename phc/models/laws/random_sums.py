@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from phc._native.composite import Ties
+from phc._native.curve import Ties
 from phc.core import Array
 from phc.errors import AccuracyError
 from phc.models.laws.counts import CountLaw, PoissonLaw

@@ -12,7 +12,7 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from phc._native.composite import Ties
+from phc._native.curve import Ties
 from phc.core import Array, cached_property, progress_bar
 from phc.models.laws.convolution import TableArithmetic, Term
 from phc.models.laws.exact_atoms import AtomArithmetic, rounded_total

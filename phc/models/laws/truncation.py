@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from phc._native.composite import Ties
+from phc._native.curve import Ties
 from phc.core import Array, cached_property
 from phc.errors import AccuracyError, ModelError
 from phc.models.laws.formulas import Moved
