@@ -40,6 +40,13 @@ def atom_times_of(node: Any) -> frozenset[float] | None:
 
 
 def node_law(node: Any) -> NodeLaw:
+    law = law_by_operation(node)
+    grains = [getattr(part._evaluator, "grain", 0.0) for part in node._parts]
+    law.grain = max([law.grain, *grains])
+    return law
+
+
+def law_by_operation(node: Any) -> NodeLaw:
     operation, parts, settings = node._operation, node._parts, dict(node._settings)
     pairs = list(zip(parts, node._weights, strict=True))
     ties = Ties(node._atom_times or ())

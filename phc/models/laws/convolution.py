@@ -20,7 +20,7 @@ MAX_SMOOTHED_BREAKS = 100
 # each later table of the sum would take longer.
 MAX_WORK = 12 * 10**6
 # A part with a tiny weight needs little accuracy, but its table must still have the right shape.
-LOOSEST = Accuracy(relative=1e-5, absolute=1e-8)
+MAX_LOST = 1e-8
 
 
 class Term:
@@ -77,8 +77,9 @@ class Convolution(Term):
     def __init__(self, a: Tabulated, b: Tabulated, accuracy: Accuracy) -> None:
         self.a, self.b, self.accuracy = a, b, accuracy
         self.cost = len(a.edges) + len(b.edges)
-        masses = np.outer(a.atoms.masses, b.atoms.masses).ravel
-        self.atoms = gathered(pair_sums(a.atoms.times, b.atoms.times), masses(), accuracy)
+        times = pair_sums(a.atoms.times, b.atoms.times)
+        masses = np.outer(a.atoms.masses, b.atoms.masses).ravel()
+        self.atoms = gathered(times, masses, accuracy)
         # Each term's atoms pass on the other's density as it is, with its breaks.
         self.passed = [(f.atoms, g) for f, g in ((a, b), (b, a)) if g.mass > 0]
         breaks = [pair_sums(atoms.times, g.breaks) for atoms, g in self.passed]
@@ -133,11 +134,10 @@ class TableArithmetic:
         self.accuracy, self.advance = accuracy, advance
 
     def _accuracy_for(self, weight: float) -> Accuracy:
-        relative, absolute = self.accuracy
-        return Accuracy(relative, min(absolute / weight, LOOSEST.absolute))
+        return self.accuracy._replace(absolute=min(self.accuracy.absolute / weight, MAX_LOST))
 
     def of(self, law: NodeLaw) -> Term:
-        return Given(law, self.accuracy)
+        return Given(law, self.accuracy._replace(grain=law.grain))
 
     def add(self, a: Term, b: Term, weight: float = 1.0) -> Term:
         if a is self.zero or b is self.zero:

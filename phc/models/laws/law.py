@@ -83,6 +83,7 @@ class NodeLaw:
     upper: float
     spread: float  # roughly how far above `lower` the variable lies; searches start there
     least_trusted: float = 0.0  # smaller probabilities are right only in absolute terms
+    grain: float = 0.0  # A residual tells times apart only as finely as the time that it subtracts.
 
     @property
     def atoms(self) -> Atoms:

@@ -43,6 +43,7 @@ ALTERNATING = (-1.0) ** np.arange(TERMS - 1)
 class Accuracy(NamedTuple):
     relative: float
     absolute: float  # a probability that may be lost
+    grain: float = 0.0  # Times that are closer than this may not be told apart.
 
 
 class Tabulated:
@@ -136,7 +137,7 @@ def fit_pieces(
     valley: float,
 ) -> tuple[Array, NDArray[np.bool_]]:
     """The pieces' series, and which are accurate. Each end is a column (x, cdf, sf)."""
-    width, ulp = right[0] - left[0], np.spacing(right[0])
+    width, ulp = right[0] - left[0], np.spacing(right[0]) + accuracy.grain
     x = left[0][:, None] + width[:, None] * (NODES + 1) / 2
     values = continuous("pdf", x.ravel()).reshape(x.shape)
     series = values @ TO_SERIES

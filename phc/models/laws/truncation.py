@@ -119,3 +119,4 @@ class Residual(Integrated, Moved):
 
     def __init__(self, part: NodeLaw, time: float, ties: Ties) -> None:
         self._move(Truncation(part, time, math.inf), -time, ties)
+        self.grain = math.ulp(time)
