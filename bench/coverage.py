@@ -1,9 +1,10 @@
-"""How often the 95% intervals of `phc.queues.simulate` hold the exact value.
+"""How often the 95% intervals of `phc.queues.simulate` and `evaluate` hold the exact value.
 
 python -m bench.coverage [SEEDS]
 """
 
 import dataclasses
+import math
 import sys
 from collections.abc import Iterator
 from typing import Any
@@ -12,7 +13,7 @@ import numpy as np
 
 import phc
 from bench._timing import print_table
-from phc.queues import Measures, simulate, solve
+from phc.queues import Measures, Performance, Station, evaluate, simulate, solve
 
 SEEDS = 250
 MEASURES = [field.name for field in dataclasses.fields(Measures)]
@@ -74,11 +75,64 @@ def rows(seeds: int) -> Iterator[tuple[object, ...]]:
         yield name, f"{jobs:,}", *shares(*found[:, :split].T), *shares(*found[:, split:].T)
 
 
+def station_cases() -> Iterator[tuple[str, int, Any, Station]]:
+    E, W = phc.exponential, phc.Workload
+    yield "M/M/10+M, load 1.2", 30_000, W(E(12), E(1)), Station(10, patience=E(0.5))
+    yield "M/M/100+D, load 0.95", 100_000, W(E(95), E(1)), Station(100, patience=0.2)
+    classes = phc.merge(W(E(0.6), phc.erlang(2, 4), name="a"), W(E(0.4), wild(3), name="b"))
+    for discipline in "priority", "preemptive":
+        station = Station(discipline=discipline, priorities=["a", "b"])
+        yield f"M/G/1, {discipline}, load 0.7", 50_000, classes, station
+    yield "M/H2/1, sharing, load 0.7", 50_000, W(E(0.7), wild(3)), Station(discipline="sharing")
+    edges = [0, 8, 18, 24]
+    day, shifts = phc.Profile(edges, [0.2, 2, 0.4]), phc.Profile(edges, [4, 21, 6])
+    for days in 20, 320:
+        station = Station(shifts, patience=E(0.2))
+        yield f"shifts and patience, {days} days", 240 * days, W(E(10), E(1), profile=day), station
+    peak = W(E(0.6), E(1), profile=phc.Profile([0, 800, 1000], [0.75, 2]))
+    yield "a peak that overloads, 20 cycles", 12_000, peak, Station()
+    log = W(E(4), E(1)).sample(1000, rng=1)
+    yield "20 replays with random patience", 20_000, log, Station(4, patience=E(0.5))
+
+
+def estimates_of(result: Performance) -> tuple[list[Any], list[Any]]:
+    """The means and the quantiles, of all the jobs and of each class and period.
+
+    An exact result has no intervals, so it gives its plain values as the means.
+    """
+    parts = [result, *result.by_class.values(), *result.by_period]
+    names = *MEASURES, "abandonment_probability"
+    means = [part.intervals.get(name, getattr(part, name)) for part in parts for name in names]
+    functions = [at for part in parts for at in (part.waiting_quantile, part.response_quantile)]
+    return means, [at(q) for at in functions for q in QUANTILES]
+
+
+def station_rows(seeds: int) -> Iterator[tuple[object, ...]]:
+    """Without an exact solution, the truth comes from a run 300 times as long."""
+    for name, jobs, load, station in station_cases():
+        truths = estimates_of(evaluate(load, station, jobs=300 * jobs, rng=seeds))
+        found: tuple[list[Any], list[Any]] = [], []
+        for seed in range(seeds):
+            run = estimates_of(evaluate(load, station, "simulation", jobs=jobs, rng=seed))
+            for kind, estimates, values in zip(found, run, truths, strict=True):
+                kind += [
+                    (each.reliable, float(truth) in each)
+                    for each, truth in zip(estimates, values, strict=True)
+                    if not (each.reliable and math.isclose(each.low, each.high))  # It is certain.
+                ]
+        yield name, f"{jobs:,}", *(cell for kind in found for cell in shares(*np.array(kind).T))
+
+
 def main(seeds: int = SEEDS) -> None:
     print_table(
         f"95% intervals of simulate's means, probabilities and quantiles, over {seeds} seeds",
         ["Queue", "Jobs", "Means: reliable", "of those, cover", "Quantiles: reliable", "cover"],
         rows(seeds),
+    )
+    print_table(
+        f"The same for evaluate, with those of each class and period, over {seeds // 2} seeds",
+        ["System", "Jobs", "Means: reliable", "of those, cover", "Quantiles: reliable", "cover"],
+        station_rows(seeds // 2),
     )
 
 

@@ -9,6 +9,8 @@
  */
 #include "queues/run.h"
 
+#include <float.h>
+
 /* What a change of shift costs, in the units of phc_job_tick. */
 #define WORK_A_SHIFT 50
 /* Sizes that fill the buffer on paper fit, although their floating-point sum may be larger. */
@@ -19,30 +21,27 @@ typedef struct entry {
     customer job;
     double size, service, patience;
     double remaining;   /* of its service, when it last started or stopped */
-    double since;       /* when that was, or else its arrival */
+    double since;       /* when that was, or else its arrival; under sharing, the lag then */
     double waiting;     /* so far */
-    double until_start; /* negative until it has started */
+    double until_start; /* infinite until it has started */
     uint32_t previous, next, rank;
     uint32_t timer; /* its leaf in `completions` or `deadlines`, or NONE */
 } entry;
-
-/* A doubly linked list of entries, in their order of arrival. */
-typedef struct line {
-    uint32_t first, last;
-    size_t length;
-} line;
 
 struct events {
     entry *entries;
     size_t entry_count, entry_capacity;
     uint32_t unused; /* a list of entries, linked by `next` */
 
-    line *waiting, *serving; /* by rank; the second is kept only under preemption */
-    uint32_t best_waiting;   /* no higher rank has a waiting job */
-    uint32_t worst_serving;  /* no lower rank has a job in service */
+    /* The jobs of each rank are in circular lists, in their order of arrival. Entry k heads the
+     * waiting jobs of rank k. Under preemption, entry `ranks` + k heads those in service. */
+    uint32_t ranks;
+    size_t *line_lengths;   /* of the waiting jobs */
+    uint32_t best_waiting;  /* no higher rank has a waiting job */
+    uint32_t worst_serving; /* no lower rank has a job in service */
     timers completions, deadlines;
 
-    size_t present, started; /* the jobs here, and those of them that are in service */
+    double present, started; /* the jobs here, and those of them that are in service */
     double held;             /* their total size */
     double now;
     size_t part; /* that of the last arrival */
@@ -54,23 +53,22 @@ struct events {
 
     bool shares;
     double virtual_time;
-    double slowed_until; /* the last time at which there were more jobs sharing than servers */
+    double rate, stretch; /* the speed of the virtual time, and its inverse */
+    /* How far the virtual time has fallen behind, which is the wait of a job that has always been
+     * here. It stands still while each job has a server, so their waits are exactly 0. */
+    double lag;
 };
 
-static inline void link_entry(entry *entries, line *l, uint32_t i, uint32_t before,
-                              uint32_t after) {
+static inline void link_after(entry *entries, uint32_t before, uint32_t i) {
+    uint32_t after = entries[before].next;
     entries[i].previous = before;
     entries[i].next = after;
-    *(before == NONE ? &l->first : &entries[before].next) = i;
-    *(after == NONE ? &l->last : &entries[after].previous) = i;
-    l->length++;
+    entries[before].next = entries[after].previous = i;
 }
 
-static inline void unlink_entry(entry *entries, line *l, uint32_t i) {
-    uint32_t before = entries[i].previous, after = entries[i].next;
-    *(before == NONE ? &l->first : &entries[before].next) = after;
-    *(after == NONE ? &l->last : &entries[after].previous) = before;
-    l->length--;
+static inline void unlink_entry(entry *entries, uint32_t i) {
+    entries[entries[i].previous].next = entries[i].next;
+    entries[entries[i].next].previous = entries[i].previous;
 }
 
 /* Returns NONE if memory runs out. */
@@ -92,81 +90,110 @@ static inline uint32_t new_entry(events *e) {
 PHC_INLINE void depart(run *r, station *s, uint32_t i, int outcome) {
     events *e = s->events;
     entry *x = &e->entries[i];
-    visit v = {outcome, x->waiting * r->unit, later(x->until_start, 0) * r->unit, x->service};
+    visit v = {outcome, x->waiting * r->unit, x->until_start * r->unit, x->service};
     end_visit(r, s, &x->job, v);
     if (outcome == PHC_SERVED && s->reorders) {
         x->job.time = e->now;
         phc_tandem_hold(s, &x->job);
     }
-    e->held = --e->present ? e->held - x->size : 0;
+    e->present--;
+    e->held = (e->held - x->size) * earlier(e->present, 1); /* An empty station has no residue. */
     x->next = e->unused;
     e->unused = i;
 }
 
 static inline void join_line(events *e, uint32_t i, bool at_front) {
     uint32_t rank = e->entries[i].rank;
-    line *l = &e->waiting[rank];
-    link_entry(e->entries, l, i, at_front ? NONE : l->last, at_front ? l->first : NONE);
+    link_after(e->entries, at_front ? rank : e->entries[rank].previous, i);
+    e->line_lengths[rank]++;
     e->best_waiting = rank < e->best_waiting ? rank : e->best_waiting;
 }
 
-/* Starts or resumes the service of a job that is in no line. */
-PHC_INLINE bool start_service(events *e, const phc_station *given, uint32_t i) {
+static inline void leave_line(events *e, uint32_t i) {
+    entry *x = &e->entries[i];
+    unlink_entry(e->entries, i);
+    e->line_lengths[x->rank]--;
+    if (x->timer != NONE)
+        timers_remove(&e->deadlines, x->timer);
+}
+
+/* The job that starts next. Some job must be waiting. */
+static inline uint32_t first_waiting(events *e) {
+    uint32_t rank = e->best_waiting;
+    rank += !e->line_lengths[rank]; /* With two ranks, this spares an unpredictable branch. */
+    while (!e->line_lengths[rank])
+        rank++;
+    e->best_waiting = rank;
+    return e->entries[rank].next;
+}
+
+/* Starts or resumes the service of a job that is in no line, and returns the time of its end. */
+PHC_INLINE double begin_service(events *e, phc_discipline discipline, uint32_t i) {
     entry *x = &e->entries[i];
     x->waiting += e->now - x->since;
-    x->until_start = x->until_start < 0 ? x->waiting : x->until_start;
+    x->until_start = earlier(x->until_start, x->waiting);
     x->since = e->now;
-    e->started++;
-    if (given->discipline == PHC_PREEMPTIVE) {
-        link_entry(e->entries, &e->serving[x->rank], i, e->serving[x->rank].last, NONE);
+    if (discipline == PHC_PREEMPTIVE) {
+        link_after(e->entries, e->entries[e->ranks + x->rank].previous, i);
         e->worst_serving = x->rank > e->worst_serving ? x->rank : e->worst_serving;
     }
-    return timers_add(&e->completions, e->now + x->remaining, i, &x->timer);
+    return e->now + x->remaining;
 }
 
-PHC_INLINE void stop_service(events *e, const phc_station *given, uint32_t i) {
-    entry *x = &e->entries[i];
-    timers_remove(&e->completions, x->timer);
-    x->timer = NONE;
-    e->started--;
-    if (given->discipline == PHC_PREEMPTIVE)
-        unlink_entry(e->entries, &e->serving[x->rank], i);
+/* Gives a job a free server. Returns false if memory runs out. */
+PHC_INLINE bool start_service(events *e, phc_discipline discipline, uint32_t i) {
+    e->started++;
+    return timers_add(&e->completions, begin_service(e, discipline, i), i, &e->entries[i].timer);
 }
 
-/* Sends the youngest job of the lowest class back to its line, if that class is below `rank`. */
-static bool preempt(events *e, const phc_station *given, uint32_t rank) {
-    while (e->worst_serving > rank && !e->serving[e->worst_serving].length)
+/* Gives a job the server whose timer this is. */
+PHC_INLINE void take_over(events *e, phc_discipline discipline, uint32_t i, uint32_t timer) {
+    e->entries[i].timer = timer;
+    timers_replace(&e->completions, timer, begin_service(e, discipline, i), i);
+}
+
+/* Sends the youngest job of the lowest class back to its line, if that class is below `rank`.
+ * Returns the timer of its server, or NONE. */
+static inline uint32_t preempt(events *e, uint32_t rank) {
+    const entry *serving = e->entries + e->ranks;
+    while (e->worst_serving > rank && serving[e->worst_serving].next == e->ranks + e->worst_serving)
         e->worst_serving--;
-    if (e->worst_serving <= rank)
-        return false;
-    uint32_t i = e->serving[e->worst_serving].last;
+    /* A service that ends at this instant does so first. */
+    if (e->worst_serving <= rank || e->servers == 0 || timers_first(&e->completions) <= e->now)
+        return NONE;
+    uint32_t i = serving[e->worst_serving].previous;
     entry *x = &e->entries[i];
-    stop_service(e, given, i);
+    uint32_t timer = x->timer;
+    unlink_entry(e->entries, i);
+    x->timer = NONE;
     x->remaining = later(x->remaining - (e->now - x->since), 0);
     x->since = e->now;
     join_line(e, i, true);
-    return true;
+    return timer;
 }
 
 /* Starts every waiting job that can start. Returns false if memory runs out. */
-PHC_INLINE bool dispatch(events *e, const phc_station *given) {
+static bool dispatch(events *e, phc_discipline discipline) {
     while (e->started < e->present) {
-        bool is_full = (double)e->started >= e->servers;
-        if (is_full && (given->discipline != PHC_PREEMPTIVE || e->servers == 0))
+        uint32_t i = first_waiting(e), timer = NONE;
+        bool is_full = e->started >= e->servers;
+        if (is_full && discipline == PHC_PREEMPTIVE)
+            timer = preempt(e, e->entries[i].rank);
+        if (is_full && timer == NONE)
             break;
-        while (!e->waiting[e->best_waiting].length)
-            e->best_waiting++;
-        line *best = &e->waiting[e->best_waiting];
-        if (is_full && !preempt(e, given, e->best_waiting))
-            break;
-        uint32_t i = best->first;
-        unlink_entry(e->entries, best, i);
-        if (e->entries[i].timer != NONE)
-            timers_remove(&e->deadlines, e->entries[i].timer);
-        if (!start_service(e, given, i))
+        leave_line(e, i);
+        if (is_full)
+            take_over(e, discipline, i, timer);
+        else if (!start_service(e, discipline, i))
             return false;
     }
     return true;
+}
+
+/* Under sharing, this follows every change in the jobs or the servers. */
+static inline void share_servers(events *e) {
+    e->rate = earlier(e->servers / later(e->present, 1), 1);
+    e->stretch = later(e->present / e->servers, 1);
 }
 
 static void next_shift(events *e, const phc_station *given) {
@@ -176,6 +203,7 @@ static void next_shift(events *e, const phc_station *given) {
     }
     e->servers = given->shift_servers[e->shift];
     e->shift_end = e->cycle_start + e->shift_ends[e->shift];
+    share_servers(e);
 }
 
 /* Goes to the shift that holds this time, past any number of cycles. */
@@ -197,117 +225,131 @@ static double time_until_open(const events *e, const phc_station *given) {
     return opening - e->now;
 }
 
-PHC_INLINE void move_clock(run *r, station *s, bool sharing, double time) {
+PHC_INLINE void move_clock(run *r, station *s, phc_discipline discipline, double time) {
     events *e = s->events;
-    double present = (double)e->present, busy = (double)e->started;
-    if (sharing && present > e->servers) {
-        busy = e->servers;
-        e->virtual_time += (time - e->now) * (busy / present);
-        e->slowed_until = time > e->now ? time : e->slowed_until;
-    } else if (sharing) {
-        e->virtual_time += time - e->now;
+    if (discipline == PHC_SHARING) {
+        e->virtual_time += (time - e->now) * e->rate;
+        e->lag += (time - e->now) * (1 - e->rate);
     }
-    if (r->tandem.periods.count && e->present)
-        phc_tandem_integrate(r, s, e->part, e->now, time, present - busy, busy);
+    if (r->tandem.periods.count && e->present) {
+        double busy = discipline == PHC_SHARING ? earlier(e->present, e->servers) : e->started;
+        phc_tandem_integrate(r, s, e->part, e->now, time, e->present - busy, busy);
+    }
     e->now = time;
 }
 
-PHC_INLINE double next_completion(const events *e, bool sharing) {
+PHC_INLINE double next_completion(const events *e, phc_discipline discipline) {
     double first = timers_first(&e->completions);
-    if (!sharing)
+    if (discipline != PHC_SHARING)
         return first;
-    double work = first - e->virtual_time;
-    return work > 0 ? e->now + work * later((double)e->present / e->servers, 1) : e->now;
+    /* With no work left and no server the product is NaN, for which `later` gives 0. */
+    return e->now + later((first - e->virtual_time) * e->stretch, 0);
 }
 
-PHC_INLINE void complete(run *r, station *s, bool sharing) {
+PHC_INLINE void complete(run *r, station *s, phc_discipline discipline) {
     events *e = s->events;
-    uint32_t i = timers_first_item(&e->completions);
+    uint32_t i = timers_first_item(&e->completions), timer = e->completions.nodes[1].leaf;
     entry *x = &e->entries[i];
-    if (sharing) {
+    if (discipline == PHC_SHARING) {
         e->virtual_time = timers_first(&e->completions);
-        /* A job that always had a whole server has waited for exactly 0. */
-        x->waiting = e->slowed_until > x->since ? later(e->now - x->since - x->remaining, 0) : 0;
+        x->waiting = e->lag - x->since;
+    } else if (discipline == PHC_PREEMPTIVE) {
+        unlink_entry(e->entries, i);
     }
-    stop_service(e, s->given, i);
+    if (discipline != PHC_SHARING && e->started < e->present && e->started <= e->servers) {
+        uint32_t next = first_waiting(e);
+        leave_line(e, next);
+        take_over(e, discipline, next, timer);
+    } else {
+        timers_remove(&e->completions, timer);
+        e->started--;
+    }
     depart(r, s, i, PHC_SERVED);
+    if (discipline == PHC_SHARING)
+        share_servers(e);
 }
 
 static void abandon(run *r, station *s) {
     events *e = s->events;
     uint32_t i = timers_first_item(&e->deadlines);
-    entry *x = &e->entries[i];
-    timers_remove(&e->deadlines, x->timer);
-    unlink_entry(e->entries, &e->waiting[x->rank], i);
-    x->waiting = x->patience;
+    leave_line(e, i);
+    e->entries[i].waiting = e->entries[i].until_start = e->entries[i].patience;
     depart(r, s, i, PHC_ABANDONED);
 }
 
-PHC_INLINE phc_status advance(run *r, station *s, bool sharing, double until, phc_job *job) {
+PHC_INLINE phc_status advance(run *r, station *s, phc_discipline discipline, double until,
+                              phc_job *job) {
     events *e = s->events;
-    while (e->present) {
-        double completion = next_completion(e, sharing);
-        double time = earlier(earlier(completion, timers_first(&e->deadlines)), e->shift_end);
-        if (time > until || time == INFINITY)
+    const double last = earlier(until, DBL_MAX);
+    for (;;) {
+        double completion = next_completion(e, discipline);
+        double other = earlier(timers_first(&e->deadlines), e->shift_end);
+        double time = earlier(completion, other);
+        if (time > last)
             break;
-        move_clock(r, s, sharing, time);
-        if (PHC_RARELY(time == e->shift_end)) {
+        if (PHC_RARELY(!e->present)) {
+            if (until < INFINITY)
+                skip_shifts(e, s->given, until);
+            break;
+        }
+        move_clock(r, s, discipline, time);
+        if (PHC_RARELY(time >= e->shift_end)) {
             next_shift(e, s->given);
             PHC_TRY(phc_job_tick(job, WORK_A_SHIFT));
-        } else if (time == completion) {
-            complete(r, s, sharing);
+        } else if (time >= completion) {
+            complete(r, s, discipline);
         } else {
             abandon(r, s);
-            continue;
         }
-        /* All the services that end now do so before any job starts. */
-        if (!sharing && timers_first(&e->completions) > time && !dispatch(e, s->given))
+        if (s->given->shifts.count && !dispatch(e, discipline))
             return phc_out_of_memory(job->error);
     }
-    if (until == INFINITY || until < e->now)
-        return PHC_OK;
-    if (PHC_RARELY(e->shift_end <= until))
-        skip_shifts(e, s->given, until);
-    move_clock(r, s, sharing, until);
+    if (until < INFINITY)
+        move_clock(r, s, discipline, later(until, e->now));
     return PHC_OK;
 }
 
 /* Lets in an entry that has just arrived. Returns false if memory runs out. */
-PHC_INLINE bool admit(events *e, const phc_station *given, bool sharing, uint32_t i) {
+PHC_INLINE bool admit(events *e, const phc_station *given, phc_discipline discipline, uint32_t i) {
     entry *x = &e->entries[i];
     e->present++;
     e->held += x->size;
-    if (sharing) {
+    if (discipline == PHC_SHARING) {
         x->until_start = PHC_RARELY(e->servers == 0) ? time_until_open(e, given) : 0;
+        x->since = e->lag;
         e->started++;
+        share_servers(e);
         return timers_add(&e->completions, e->virtual_time + x->remaining, i, &x->timer);
     }
-    if ((double)e->started < e->servers)
-        return start_service(e, given, i);
-    join_line(e, i, false);
-    if (given->discipline == PHC_PREEMPTIVE && !dispatch(e, given))
-        return false;
-    if (x->until_start >= 0 || x->patience == INFINITY)
+    if (e->started < e->servers)
+        return start_service(e, discipline, i);
+    uint32_t timer = discipline == PHC_PREEMPTIVE ? preempt(e, x->rank) : NONE;
+    if (timer != NONE) {
+        take_over(e, discipline, i, timer);
         return true;
-    return timers_add(&e->deadlines, e->now + x->patience, i, &x->timer);
+    }
+    join_line(e, i, false);
+    return x->patience == INFINITY || timers_add(&e->deadlines, e->now + x->patience, i, &x->timer);
 }
 
-PHC_INLINE phc_status arrive(run *r, station *s, bool sharing, size_t count, size_t *admitted,
-                             phc_job *job) {
+PHC_INLINE phc_status arrive(run *r, station *s, phc_discipline discipline, size_t count,
+                             size_t *admitted, phc_job *job) {
     events *e = s->events;
     const phc_station *given = s->given;
+    size_t blocked = 0;
     for (size_t k = 0; k < count; k++) {
         customer *arrival = &r->jobs[k];
-        PHC_TRY(advance(r, s, sharing, arrival->time, job));
+        PHC_TRY(advance(r, s, discipline, arrival->time, job));
         e->part = arrival->part;
-        size_t own = given->service.process ? *admitted : k;
+        size_t own = given->service.process ? k - blocked : k;
         uint32_t rank = given->ranks[arrival->label];
-        bool is_blocked = (double)e->present >= given->capacity ||
+        bool is_blocked = e->present >= given->capacity ||
                           e->held + r->sizes[own] > given->buffer * BUFFER_TOLERANCE;
         if (is_blocked || (rank >= given->overloaded_rank &&
-                           (double)e->waiting[rank].length >= given->max_backlog)) {
+                           (double)e->line_lengths[rank] >= given->max_backlog)) {
             visit lost = {is_blocked ? PHC_BLOCKED : PHC_DROPPED, 0, 0, r->service[own]};
             end_visit(r, s, arrival, lost);
+            blocked++;
             continue;
         }
         uint32_t i = new_entry(e);
@@ -321,41 +363,42 @@ PHC_INLINE phc_status arrive(run *r, station *s, bool sharing, size_t count, siz
         x->remaining = r->service_ticks[own];
         x->since = e->now;
         x->waiting = 0;
-        x->until_start = -1;
+        x->until_start = INFINITY;
         x->rank = rank;
         x->timer = NONE;
-        if (!admit(e, given, sharing, i))
+        if (!admit(e, given, discipline, i))
             return phc_out_of_memory(job->error);
-        ++*admitted;
     }
+    *admitted = count - blocked;
     return PHC_OK;
 }
 
+/* A constant discipline lets the compiler make a loop for each. FIFO is priority with one rank. */
 phc_status phc_events_arrive(run *r, station *s, size_t count, size_t *admitted, phc_job *job) {
-    *admitted = 0;
-    if (s->given->discipline == PHC_SHARING)
-        return arrive(r, s, true, count, admitted, job);
-    return arrive(r, s, false, count, admitted, job);
+    switch (s->given->discipline) {
+    case PHC_SHARING: return arrive(r, s, PHC_SHARING, count, admitted, job);
+    case PHC_PREEMPTIVE: return arrive(r, s, PHC_PREEMPTIVE, count, admitted, job);
+    default: return arrive(r, s, PHC_PRIORITY, count, admitted, job);
+    }
 }
 
 phc_status phc_events_advance(run *r, station *s, double until, phc_job *job) {
-    return advance(r, s, s->given->discipline == PHC_SHARING, until, job);
+    return advance(r, s, s->given->discipline, until, job);
 }
 
 double phc_events_now(const events *e) { return e->now; }
 
-size_t phc_events_present(const events *e) { return e->present; }
+size_t phc_events_present(const events *e) { return (size_t)e->present; }
 
 size_t phc_events_remembered(const events *e) { return e->entry_count; }
 
 void phc_events_rewind(events *e, double by) {
     for (size_t i = 0; i < e->entry_count; i++)
-        e->entries[i].since -= by;
+        e->entries[i].since -= e->shares ? e->lag : by;
     timers_rewind(&e->completions, e->shares ? e->virtual_time : by);
     timers_rewind(&e->deadlines, by);
-    e->virtual_time = 0;
+    e->virtual_time = e->lag = 0;
     e->now -= by;
-    e->slowed_until -= by;
     e->cycle_start -= by;
     e->shift_end -= by;
 }
@@ -374,21 +417,23 @@ events *phc_events_new(const run *r, const phc_station *given) {
     events *e = calloc(1, sizeof *e);
     if (!e)
         return NULL;
-    size_t ranks = r->tandem.class_count;
-    e->waiting = calloc(2 * ranks, sizeof *e->waiting);
+    e->ranks = (uint32_t)r->tandem.class_count;
+    e->entry_count = e->entry_capacity = 2 * (size_t)e->ranks;
+    e->entries = calloc(e->entry_count, sizeof *e->entries);
+    e->line_lengths = calloc(e->ranks, sizeof *e->line_lengths);
     e->shift_ends = calloc(given->shifts.count + 1, sizeof *e->shift_ends);
-    if (!e->waiting || !e->shift_ends || !timers_grow(&e->completions) ||
+    if (!e->entries || !e->line_lengths || !e->shift_ends || !timers_grow(&e->completions) ||
         !timers_grow(&e->deadlines)) {
         phc_events_free(e);
         return NULL;
     }
-    for (size_t k = 0; k < 2 * ranks; k++)
-        e->waiting[k] = (line){NONE, NONE, 0};
-    e->serving = e->waiting + ranks;
+    for (uint32_t k = 0; k < e->entry_count; k++)
+        e->entries[k].previous = e->entries[k].next = k;
     e->unused = NONE;
     e->shares = given->discipline == PHC_SHARING;
     e->servers = given->servers;
     e->shift_end = INFINITY;
+    share_servers(e);
     if (given->shifts.count)
         start_shifts(e, r, given);
     return e;
@@ -398,7 +443,7 @@ void phc_events_free(events *e) {
     if (!e)
         return;
     free(e->entries);
-    free(e->waiting);
+    free(e->line_lengths);
     free(e->shift_ends);
     free(e->completions.nodes);
     free(e->deadlines.nodes);

@@ -38,6 +38,7 @@ typedef struct station {
     feed *service, *patience;
     events *events; /* NULL if the FIFO kernel serves this station */
 
+    bool is_bare;      /* whether serve_bare applies */
     double free_at;    /* of the single server of the FIFO kernel */
     timers free_times; /* of several; a leaf is added only when all others are busy */
     double *starts;    /* a ring: when each of the last `room` jobs starts its service */
@@ -71,7 +72,7 @@ typedef struct phc_tandem_run {
     /* The block, and what its jobs need at the current station. */
     customer jobs[BLOCK];
     const double *sizes, *service, *service_ticks;
-    double patience_ticks[BLOCK], scratch[3][BLOCK];
+    double patience_ticks[BLOCK], waits[BLOCK], scratch[3][BLOCK];
 } run;
 
 /* What happened to a job at one station, or from end to end. The times are not in ticks. */
@@ -111,10 +112,10 @@ PHC_INLINE void add_to_histogram(const run *r, size_t histogram, double time) {
     r->tandem.histograms[histogram * PHC_BINS + (bin < PHC_BINS ? bin : PHC_BINS - 1)] += 1;
 }
 
-PHC_INLINE void account(run *r, const customer *job, size_t view, visit v) {
+/* Adds a visit to its period, the histograms and the record. */
+PHC_INLINE void add_details(run *r, const customer *job, size_t view, visit v) {
     const phc_tandem *t = &r->tandem;
-    add_visit(tally_of(r, job->part, job->label, view), v);
-    if (!r->has_details || job->part == 0)
+    if (job->part == 0)
         return;
     bool served = v.outcome == PHC_SERVED, admitted = served || v.outcome == PHC_ABANDONED;
     if (t->periods.count)
@@ -132,18 +133,29 @@ PHC_INLINE void account(run *r, const customer *job, size_t view, visit v) {
     }
 }
 
+/* Adds a visit to the job's sums, and returns those. */
+PHC_INLINE visit add_to_job(customer *job, visit v) {
+    job->waiting += v.waiting;
+    job->until_start += v.until_start;
+    job->service += v.service;
+    double waiting = v.outcome == PHC_SERVED || v.outcome == PHC_ABANDONED ? job->waiting : 0;
+    return (visit){v.outcome, waiting, job->until_start, job->service};
+}
+
+PHC_INLINE void account(run *r, const customer *job, size_t view, visit v) {
+    add_visit(tally_of(r, job->part, job->label, view), v);
+    if (r->has_details)
+        add_details(r, job, view, v);
+}
+
 /* Accounts for a job that leaves a station, and perhaps the tandem. */
 PHC_INLINE void end_visit(run *r, const station *s, customer *job, visit v) {
     account(r, job, s->view, v);
     if (r->views == 1)
         return;
-    job->waiting += v.waiting;
-    job->until_start += v.until_start;
-    job->service += v.service;
-    if (v.outcome == PHC_SERVED && s->view + 2 < r->views)
-        return;
-    double waiting = v.outcome == PHC_SERVED || v.outcome == PHC_ABANDONED ? job->waiting : 0;
-    account(r, job, r->views - 1, (visit){v.outcome, waiting, job->until_start, job->service});
+    visit whole = add_to_job(job, v);
+    if (v.outcome != PHC_SERVED || s->view + 2 == r->views)
+        account(r, job, r->views - 1, whole);
 }
 
 /* Adds a served job to the station's departures, which must have room for it. */

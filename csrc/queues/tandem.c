@@ -184,14 +184,13 @@ static inline bool admits(station *s, double arrival, double start) {
 }
 
 /* Serves the block, whose length is `*count`. A single server leaves its departures in the block.
- * A plain station loses no job, and has no periods. Returns false if memory runs out. */
-PHC_INLINE bool serve(run *r, station *s, bool several, bool plain, size_t *count,
-                      size_t *admitted) {
+ * Returns false if memory runs out. */
+PHC_INLINE bool serve(run *r, station *s, bool several, size_t *count, size_t *admitted) {
     const double *service = r->service, *service_ticks = r->service_ticks;
     const double unit = r->unit, servers = s->given->servers;
-    const bool bounded = !plain && s->room != SIZE_MAX, impatient = !plain && s->patience;
+    const bool bounded = s->room != SIZE_MAX, impatient = s->patience;
     const bool in_turn = bounded && s->given->service.process;
-    const bool has_periods = !plain && r->tandem.periods.count;
+    const bool has_periods = r->tandem.periods.count;
     const size_t arrivals = *count;
     double free_at = s->free_at;
     size_t passed = 0, blocked = 0;
@@ -228,23 +227,70 @@ PHC_INLINE bool serve(run *r, station *s, bool several, bool plain, size_t *coun
         end_visit(r, s, job, (visit){PHC_SERVED, wait, wait, service[own]});
         if (several && s->reorders)
             phc_tandem_hold(s, job);
-        else if (!several && !plain && r->views > 1)
+        else if (!several && r->views > 1)
             r->jobs[passed++] = *job;
     }
     s->free_at = free_at;
-    *count = plain ? arrivals : passed;
+    *count = passed;
     *admitted = arrivals - blocked;
     return true;
 }
 
-/* Constant flags let the compiler make a tight loop for each kind of station. */
+static void add_served(double *tally, size_t count, size_t delayed, double waiting,
+                       double service) {
+    tally[PHC_SERVED] += (double)count;
+    tally[PHC_DELAYED] += (double)delayed;
+    tally[PHC_WAITING] += waiting;
+    tally[PHC_SERVICE] += service;
+}
+
+/* The commonest case: one server that loses no job, and a block whose jobs are all in one group
+ * and part. The sums then stay in registers, and the jobs stay in place. */
+static void serve_bare(run *r, station *s, size_t count) {
+    const double *service = r->service, *service_ticks = r->service_ticks, unit = r->unit;
+    double free_at = s->free_at, waiting_sum = 0, service_sum = 0;
+    size_t delayed = 0;
+    for (size_t i = 0; i < count; i++) {
+        customer *job = &r->jobs[i];
+        double start = later(free_at, job->time), wait = (start - job->time) * unit;
+        job->time = free_at = start + service_ticks[i];
+        delayed += wait > 0;
+        waiting_sum += wait;
+        service_sum += service[i];
+        add_to_job(job, (visit){PHC_SERVED, wait, wait, service[i]});
+        r->waits[i] = wait;
+    }
+    s->free_at = free_at;
+    add_served(tally_of(r, r->jobs->part, 0, s->view), count, delayed, waiting_sum, service_sum);
+    for (size_t i = 0; r->has_details && i < count; i++)
+        add_details(r, &r->jobs[i], s->view,
+                    (visit){PHC_SERVED, r->waits[i], r->waits[i], service[i]});
+}
+
+/* Accounts for a block that leaves the tandem from a bare station. */
+static void leave_bare(run *r, size_t count) {
+    double waiting = 0, service = 0;
+    size_t delayed = 0, view = r->views - 1;
+    for (const customer *job = r->jobs; job < r->jobs + count; job++) {
+        delayed += job->waiting > 0;
+        waiting += job->waiting;
+        service += job->service;
+    }
+    add_served(tally_of(r, r->jobs->part, 0, view), count, delayed, waiting, service);
+    for (const customer *job = r->jobs; r->has_details && job < r->jobs + count; job++)
+        add_details(r, job, view,
+                    (visit){PHC_SERVED, job->waiting, job->until_start, job->service});
+}
+
 static bool serve_in_order(run *r, station *s, size_t *count, size_t *admitted) {
-    bool plain = s->room == SIZE_MAX && !s->patience && !r->tandem.periods.count;
-    if (s->given->servers == 1)
-        return plain ? serve(r, s, false, true, count, admitted)
-                     : serve(r, s, false, false, count, admitted);
-    return plain ? serve(r, s, true, true, count, admitted)
-                 : serve(r, s, true, false, count, admitted);
+    if (!s->is_bare)
+        return s->given->servers == 1 ? serve(r, s, false, count, admitted)
+                                      : serve(r, s, true, count, admitted);
+    serve_bare(r, s, *count);
+    if (s->view + 2 == r->views)
+        leave_bare(r, *count);
+    *admitted = *count;
+    return true;
 }
 
 /* ---- The tandem ---- */
@@ -439,6 +485,8 @@ static bool start_station(run *r, size_t k) {
     s->room = has_capacity ? (size_t)(given->capacity - given->servers) : SIZE_MAX;
     if (has_capacity && s->room && !(s->starts = calloc(s->room, sizeof *s->starts)))
         return false;
+    s->is_bare = given->servers == 1 && !has_capacity && !s->patience && r->groups == 1 &&
+                 (k == 0 || s[-1].is_bare);
     return given->servers == 1 || add_servers(s);
 }
 

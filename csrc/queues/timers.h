@@ -75,6 +75,12 @@ PHC_INLINE bool timers_add(timers *t, double time, uint32_t item, uint32_t *leaf
     return true;
 }
 
+/* Gives the leaf of a removed item to another, at half the cost of removing and adding. */
+PHC_INLINE void timers_replace(timers *t, uint32_t leaf, double time, uint32_t item) {
+    t->nodes[(size_t)t->leaves + leaf].item = item;
+    timers_set(t, leaf, time);
+}
+
 PHC_INLINE void timers_remove(timers *t, uint32_t leaf) {
     t->nodes[(size_t)t->leaves + leaf].item = t->unused;
     t->unused = leaf;

@@ -29,6 +29,16 @@ METHODS = "auto", "exact", "simulation", "replay"
 MAX_EXACT_SECONDS = 6.0
 # A default run whose intervals are unreliable is repeated once, with this many times the jobs.
 LONGER_RUN = 10
+SECONDS_IN_UNIT = {
+    "ps": 1e-12,
+    "ns": 1e-9,
+    "us": 1e-6,
+    "ms": 1e-3,
+    "s": 1,
+    "min": 60,
+    "h": 3600,
+    "d": 86400,
+}
 
 
 def as_load(load: Any, stations: Sequence[Station]) -> Jobs | Workload:
@@ -161,12 +171,13 @@ def solved(
 
 
 def is_settled(performance: Performance) -> bool:
-    """Whether the mean times are reliable. Those of an overloaded class need not be."""
+    """Whether the mean times are reliable, but for an overloaded class and a wait never seen."""
     parts = [performance]
     if performance.mean_response_time == math.inf:
         parts = list(performance.by_class.values())
     names = "mean_waiting_time", "mean_response_time"
-    return all(each.intervals[name].reliable for each in parts if each.intervals for name in names)
+    estimates = (each.intervals[name] for each in parts if each.intervals for name in names)
+    return all(each.reliable or each.value == 0 for each in estimates)
 
 
 def simulated(
@@ -177,6 +188,19 @@ def simulated(
     is_default = jobs is None and found.method == "simulation"
     if is_default and not is_settled(found) and longer >= 2 * found.simulated_jobs:
         return experiment.run(stations, longer, executor)
+    return found
+
+
+def log_warnings(log: Jobs, stations: Sequence[Station]) -> list[Note]:
+    found = [each if isinstance(each, Note) else Note(each, "log") for each in log.warnings]
+    units = [SECONDS_IN_UNIT.get(unit or "") for unit in (log.unit, log.size_unit)]
+    uses_sizes = any(station.service is None and station.speed == 1 for station in stations)
+    if uses_sizes and units[0] and units[1] and units[0] != units[1]:
+        text = (
+            f"the log's times are in {log.unit} and its sizes in {log.size_unit}, but both are "
+            f"read in one unit; a speed of {units[0] / units[1]:g} converts the sizes"
+        )
+        found.append(Note(text, "two_units", unit=log.unit, size_unit=log.size_unit))
     return found
 
 
@@ -322,7 +346,6 @@ def evaluate(
         found = exact(load, stations)
     else:
         found = (automatic if method == "auto" else simulated)(experiment, stations, jobs, executor)
-    read = load.warnings if isinstance(load, Jobs) else ()
-    inherited = [each if isinstance(each, Note) else Note(each, "log") for each in read]
+    inherited = log_warnings(load, stations) if isinstance(load, Jobs) else []
     concerns = *inherited, *found.warnings, *result_warnings(found, stations)
     return dataclasses.replace(found, warnings=concerns)

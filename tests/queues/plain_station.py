@@ -35,7 +35,9 @@ def next_edge(station, t):
 def deadline(station, job):
     patience = station.patience
     patience = patience.get(job.name) if isinstance(patience, dict) else patience
-    return math.inf if patience is None or job.start is not None else job.arrival + Fraction(patience)
+    return (
+        math.inf if patience is None or job.start is not None else job.arrival + Fraction(patience)
+    )
 
 
 def run_station(station, jobs):

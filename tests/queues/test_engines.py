@@ -84,7 +84,9 @@ def test_the_engines_agree_job_for_job_on_fifo_ties_included(unit, patience, ser
     log = phc.Jobs(unit * whole.times, unit * whole.sizes, whole.classes)
     patience = None if patience is None else unit * patience
     for room in [None] if patience is not None else [None, 0, 3]:
-        tandem = [Station(c, None if room is None else c + room, patience=patience) for c in servers]
+        tandem = [
+            Station(c, None if room is None else c + room, patience=patience) for c in servers
+        ]
         fast, by_events = (replay(log, *tandem, jobs=2, force_events=f) for f in (False, True))
         assert_array_equal(job_times(fast), job_times(by_events))
         assert np.nanmax(job_times(fast)[1]) > 0

@@ -19,8 +19,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from phc.core import Array, Indices, as_number
-from phc.errors import InputError
+from phc.core import Array, Indices
+from phc.data import IntervalEstimate
 
 CONFIDENCE = 0.95
 # The number of batches, and the largest number of parts in each.
@@ -40,7 +40,7 @@ ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Estimate(IntervalEstimate):
     """A simulated value with its confidence interval. `x in estimate` tests the interval.
 
     The interval covers only the noise of the simulation. It allows for no error of the model.
@@ -64,28 +64,11 @@ class Estimate:
     (0.5, True, True)
     """
 
-    value: float
-    low: float
-    high: float
     reliable: bool
-
-    def __float__(self) -> float:
-        return self.value
-
-    def __contains__(self, x: float) -> bool:
-        return bool(self.low <= x <= self.high)
 
     def __repr__(self) -> str:
         warning = "" if self.reliable else ", unreliable"
         return f"<{self.value:.6g}, from {self.low:.6g} to {self.high:.6g}{warning}>"
-
-
-def as_level(value: object, name: str, example: float) -> float:
-    """A quantile's or an interval's probability."""
-    level = as_number(value, name)
-    if not 0 < level < 1:
-        raise InputError(f"{name} is {level:g}; it must lie between 0 and 1, as {example} does")
-    return level
 
 
 def part_ends(jobs: int) -> list[int]:

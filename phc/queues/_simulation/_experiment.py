@@ -28,7 +28,7 @@ from phc.sampling import Seed, stream_key
 
 # The record holds at most this many jobs, and in a long tandem at most this many visits. A replay
 # may use the second limit alone, since its log is in memory anyway.
-MAX_RECORDED_JOBS, MAX_RECORDED_VISITS = 1 << 21, 1 << 24
+MAX_RECORDED_JOBS, MAX_RECORDED_VISITS = 1_250_000, 1 << 24
 MAX_STATIONS_WITH_HISTOGRAMS = 30
 # The histograms start this many octaves below the mean service time.
 OCTAVES_BELOW_MEAN = 24
@@ -162,8 +162,9 @@ class Experiment:
         if stride > 1 and has_tails:
             scale = min(filter(None, self.mean_services(stations)), default=1.0)
             first_bin = math.ldexp(1, max(math.frexp(scale)[1] - OCTAVES_BELOW_MEAN, -1000))
-        # The number of jobs in a cycle is random. Rows that are never written take no memory.
-        rows = math.ceil(each / stride) + 1 if self.replay else int(4 * each / stride) + PILOT
+        rows = math.ceil(each / stride) + 1
+        if not plan.is_counted:
+            rows = 4 * rows + PILOT  # Rows that are never written take no memory.
         return Setup(
             stations=stations,
             services=[station.service for station in stations],

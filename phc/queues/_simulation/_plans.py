@@ -13,12 +13,12 @@ from phc.models import Workload
 from phc.queues._queue import spoken
 from phc.queues._simulation._estimate import BATCHES, PARTS, part_ends
 from phc.queues._simulation._length import DEFAULT_JOBS
-from phc.queues._simulation._replications import ByCount, ByTime, Replay, Replication
+from phc.queues._simulation._replications import Replay, Replication, Simulated
 
 # Each replication needs a warm-up of its own, so only a long run has one for each batch.
 FEW_REPLICATIONS, MIN_JOBS_FOR_MANY_REPLICATIONS = 4, 20_000_000
 # A warm-up lasts for this share of the measured jobs, and a cool-down for this share of that.
-WARMUP_SHARE = 0.25
+WARMUP_SHARE = 0.1
 # By default, a run has at most this many visits of a job to a station. They take a few seconds.
 MAX_DEFAULT_VISITS = 30_000_000
 # A longer cycle is simulated only if the caller asks for that many jobs.
@@ -30,6 +30,7 @@ class Plan(NamedTuple):
     parts: int  # This is the number in each replication.
     measured: float  # This is the expected number of measured jobs in all the replications.
     warmup: float = 0  # This is the same for the jobs before those.
+    is_counted: bool = True  # Otherwise the number of jobs is random.
 
     @property
     def total(self) -> float:
@@ -47,7 +48,9 @@ def by_count(workload: Workload, jobs: int, min_warmup: float) -> Plan:
     warmup = int(max(WARMUP_SHARE * jobs / count, min_warmup))
     cooldown = int(WARMUP_SHARE * warmup)
     shares = lengths.reshape(count, -1).tolist()
-    replications: list[Replication] = [ByCount(workload, warmup, each, cooldown) for each in shares]
+    replications: list[Replication] = [
+        Simulated(workload, np.cumsum([warmup, *each, cooldown]), False) for each in shares
+    ]
     return Plan(replications, len(lengths) // count, jobs, count * warmup)
 
 
@@ -83,10 +86,10 @@ def by_time(
     in_part = round(cycles / count / parts)
     warmup = max(int(WARMUP_SHARE * in_part * parts), math.ceil(min_warmup / per_cycle), 1)
     edges = cycle * (warmup + in_part * np.arange(parts + 1.0))
-    end = edges[-1] + WARMUP_SHARE * warmup * cycle
-    replications: list[Replication] = [ByTime(workload, edges, end)] * count
+    ends = np.append(edges, edges[-1] + WARMUP_SHARE * warmup * cycle)
+    replications: list[Replication] = [Simulated(workload, ends, True)] * count
     measured = count * parts * in_part * per_cycle
-    return Plan(replications, parts, measured, count * warmup * per_cycle)
+    return Plan(replications, parts, measured, count * warmup * per_cycle, is_counted=False)
 
 
 def replays(replay: Replay, is_random: bool, jobs: int | None, stations: int) -> Plan:

@@ -12,7 +12,7 @@ from phc.models import Jobs, Workload
 from phc.queues._simulation._run import UNMEASURED, Key, Observations, Run, Setup
 
 # Arrivals are drawn in chunks of this many, which stay in the cache.
-CHUNK = 1 << 14
+CHUNK = 1 << 15
 # A replay shows its progress after this many jobs.
 JOBS_A_CALL = 1 << 20
 
@@ -26,47 +26,34 @@ def no_progress(_: int) -> None:
 
 
 @dataclass(frozen=True)
-class ByCount:
-    """A stationary workload. The parts have given numbers of jobs."""
+class Simulated:
+    """A workload. It has a warm-up, its measured parts, and a cool-down.
+
+    The arrivals go on during the cool-down because they can delay the last measured jobs.
+    """
 
     workload: Workload
-    warmup: int
-    parts: list[int]
-    cooldown: int  # Later arrivals can delay a job, so they go on after the last measured one.
+    ends: Array  # These are the ends of the warm-up, each part and the cool-down.
+    ends_are_times: bool  # Otherwise they count the jobs.
 
     def run(self, setup: Setup, key: Key, advance: Callable[[int], None]) -> Observations:
         run, sampler = Run(setup, key), self.workload.sampler(child_key(key, 0))
-        lengths = (UNMEASURED, self.warmup), *enumerate(self.parts, 1), (UNMEASURED, self.cooldown)
-        for part, length in lengths:
-            for first in range(0, length, CHUNK):
-                count = min(CHUNK, length - first)
-                run.feed(part, count, *sampler._block(count))
-                advance(count)
-        return run.finish()
-
-
-@dataclass(frozen=True)
-class ByTime:
-    """A system that changes with the time. Its parts are whole cycles."""
-
-    workload: Workload
-    edges: Array  # These are the times at which the parts begin, and at which the last one ends.
-    end: float  # The arrivals go on until this time.
-
-    def run(self, setup: Setup, key: Key, advance: Callable[[int], None]) -> Observations:
-        run, sampler = Run(setup, key), self.workload.sampler(child_key(key, 0))
-        ends, clock, k = np.append(self.edges, self.end), 0.0, 0
+        ends, k = self.ends.tolist(), 0
         while k < len(ends):
-            columns = sampler._block(CHUNK)
-            times, first = clock + np.cumsum(columns[0]), 0
-            while k < len(ends) and first < CHUNK:
-                stop = int(np.searchsorted(times, ends[k]))
-                part = k if k < len(self.edges) else UNMEASURED
+            drawn, clock = sampler.position, sampler.time
+            count = CHUNK if self.ends_are_times else min(CHUNK, ends[-1] - drawn)
+            columns, first = sampler._block(count), 0
+            times = clock + np.cumsum(columns[0]) if self.ends_are_times else None
+            while k < len(ends):
+                stop = min(ends[k] - drawn, count) if times is None else times.searchsorted(ends[k])
+                part = k if k < len(ends) - 1 else UNMEASURED
                 run.feed(part, stop - first, *(column[first:stop] for column in columns))
-                first, k = stop, k + (stop < CHUNK)
-            clock = times[-1]
+                first = stop
+                if stop == CHUNK:
+                    break
+                k += 1
             advance(first)
-        return run.finish(self.edges)
+        return run.finish(self.ends[:-1] if self.ends_are_times else None)
 
 
 @dataclass(frozen=True, eq=False)

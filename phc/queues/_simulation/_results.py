@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from phc.core import Array, cached_property
+from phc.data import as_level
 from phc.errors import InputError
 from phc.queues._simulation._estimate import (
     Estimate,
-    as_level,
     exactly,
     mark_unreliable,
     part_ends,

@@ -20,6 +20,7 @@ from phc.queues._system._station import DISCIPLINES, Station
 Key: TypeAlias = tuple[int, int]
 Labels: TypeAlias = NDArray[np.uint32]
 
+WAITING, RESPONSE, UNTIL_START = range(3)  # These are the columns of the record.
 MAX_RECORDED = 2**32 - 2
 UNMEASURED = 0  # This is the part of the jobs that warm a run up, or cool it down.
 
@@ -68,7 +69,7 @@ class Observations:
     starts: Array  # (parts,): the time at which each part began
     elapsed: Array  # (parts,): how long its arrivals took
     draining: Array  # (parts,): how long it went on after them, if it is a whole replay
-    record: Array  # (views, columns, rows)
+    records: tuple[Array, ...]  # (views, columns, rows) of each run
     part_rows: Indices  # (parts,): how many of the rows belong to each
     row_classes: Labels | None
     row_periods: Labels | None
@@ -78,16 +79,24 @@ class Observations:
     def joined(runs: Sequence["Observations"]) -> "Observations":
         if len(runs) == 1:
             return runs[0]
-        fields = {}
+        fields: dict[str, Any] = {}
         for name, first in vars(runs[0]).items():
             each = [getattr(run, name) for run in runs]
             if first is None:
                 fields[name] = None
-            elif name == "histograms":
-                fields[name] = sum(each)
+            elif name == "records":
+                fields[name] = tuple(record for (record,) in each)
             else:
-                fields[name] = np.concatenate(each, axis=-1 if name == "record" else 0)
-        return Observations(**fields)  # type: ignore[arg-type]
+                fields[name] = sum(each) if name == "histograms" else np.concatenate(each)
+        return Observations(**fields)
+
+    def column(self, view: int, column: int) -> Array:
+        """One time of each recorded job. It is NaN for the jobs that have none."""
+        if column == self.records[0].shape[1]:
+            # No service is interrupted, so that of a served job starts when its wait ends.
+            return self.column(view, WAITING) + 0 * self.column(view, RESPONSE)
+        pieces = [record[view, column] for record in self.records]
+        return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
 
 
 def keyed(source: Source | float | None, key: Key) -> tuple[Any, Key] | None:
@@ -187,7 +196,7 @@ class Run:
             starts=np.full(len(elapsed), self.start) if edges is None else edges[:-1],
             elapsed=elapsed,
             draining=np.full(len(elapsed), draining if is_replay else 0.0),
-            record=self.record[:, :, :rows],
+            records=(self.record[:, :, :rows],),
             part_rows=self.part_rows[1:],
             row_classes=None if self.row_classes is None else self.row_classes[:rows],
             row_periods=None if self.row_periods is None else self.row_periods[:rows],

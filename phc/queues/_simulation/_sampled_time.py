@@ -7,15 +7,14 @@ out of it, a histogram of all of them supplies the far tail.
 
 import math
 from dataclasses import dataclass, fields
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from phc._native.queues import BIN_BITS, BINS
 from phc.core import Array, Indices, cached_property
-from phc.errors import StructureError
-from phc.models import RandomTime
+from phc.queues._computed import ComputedTime
 from phc.queues._simulation._estimate import (
     CONFIDENCE,
     Estimate,
@@ -48,6 +47,7 @@ class SampledLaw:
     is_random: bool
     is_reliable: bool
     histogram: tuple[Array, float] | None = None  # These are the counts and the first bin's start.
+    least_trusted = 0.0
 
     def __reduce__(self) -> tuple[Any, ...]:
         return SampledLaw, tuple(getattr(self, each.name) for each in fields(self))
@@ -139,7 +139,7 @@ class SampledLaw:
         return self.checked(found, value)
 
 
-class SampledTime(RandomTime):
+class SampledTime(ComputedTime):
     """A waiting or response time that was simulated or replayed."""
 
     __slots__ = ()
@@ -155,11 +155,6 @@ class SampledTime(RandomTime):
         law = self._evaluator
         among = sums_by_part(law.times >= 0, law.part_rows)
         return law.share_estimate(law.times > t * (1 + ROUNDING), among, float(self.sf(t)))
-
-    def _new_plan(self, method: str) -> NoReturn:
-        raise StructureError(
-            "a simulated time has no sampler; its ppf turns uniform variates into variates of it"
-        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return SampledTime, (self._evaluator,)

@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from phc.core import as_count, as_flag, progress_bar
+from phc.data import as_level
 from phc.errors import InputError
 from phc.queues._queue import as_capacity, mean_of, require_positive_mean, require_stable
 from phc.queues._simulation import _length, _sources
-from phc.queues._simulation._estimate import as_level, part_ends
+from phc.queues._simulation._estimate import part_ends
 from phc.queues._simulation._length import DEFAULT_JOBS, MAX_JOBS, require_jobs_within_limit
 from phc.queues._simulation._results import Measures, Simulation
-from phc.queues._simulation._run import UNMEASURED, Observations, Run, Setup
+from phc.queues._simulation._run import RESPONSE, UNMEASURED, WAITING, Observations, Run, Setup
 from phc.queues._simulation._sources import Model, Source
 from phc.queues._simulation._tallies import Sums, Tallies, impossible_measures
 from phc.queues._simulation._ties import tick_for
@@ -200,6 +201,6 @@ def simulate(
         warmup=warmup,
         confidence=confidence,
         stations=tuple(Measures(**station) for station in each),
-        waiting_times=observed.record[-1, 0] if record else None,
-        response_times=observed.record[-1, 1] if record else None,
+        waiting_times=observed.column(-1, WAITING) if record else None,
+        response_times=observed.column(-1, RESPONSE) if record else None,
     )

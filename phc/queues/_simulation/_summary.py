@@ -11,13 +11,12 @@ from numpy.typing import NDArray
 from phc.core import Array, cached_property
 from phc.queues._simulation._cycles import server_time, time_in_period
 from phc.queues._simulation._estimate import CONFIDENCE, Estimate, exactly, sums_by_part
-from phc.queues._simulation._run import Observations, Setup
+from phc.queues._simulation._run import RESPONSE, UNTIL_START, WAITING, Observations, Setup
 from phc.queues._simulation._sampled_time import ROUNDING, SampledLaw, SampledTime
 from phc.queues._simulation._tallies import Sums, Tallies, impossible_measures
 from phc.queues._system._performance import Performance
 from phc.queues._system._stability import ranks_of
 
-WAITING, RESPONSE, UNTIL_START = range(3)  # These are the columns of the record.
 INFINITE_WHEN_OVERLOADED = (
     "mean_jobs",
     "mean_waiting_jobs",
@@ -45,13 +44,9 @@ class SampledTimes:
 
     def law(self, column: int) -> SampledLaw:
         observed, rows = self.observed, self.observed.part_rows
-        record = observed.record[self.view]
-        if column < len(record):
-            times = record[column]
-        elif np.array_equal(self.served, self.offered):
-            times = record[WAITING]
-        else:
-            times = record[WAITING] + 0 * record[RESPONSE]  # Only the served jobs have both.
+        is_wait = column == UNTIL_START and observed.records[0].shape[1] == UNTIL_START
+        is_wait = is_wait and np.array_equal(self.served, self.offered)  # This spares a copy.
+        times = observed.column(self.view, WAITING if is_wait else column)
         if self.overloaded and observed.row_classes is not None:
             times = np.where(np.isin(observed.row_classes, self.overloaded), np.inf, times)
         chosen: NDArray[np.bool_] | None = None

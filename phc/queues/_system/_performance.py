@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from phc.core import Array, Note, as_times, pointwise
+from phc.data import as_level
 from phc.errors import StructureError
 from phc.models import Profile, RandomTime
-from phc.queues._simulation._estimate import Estimate, as_level, exactly
+from phc.queues._simulation._estimate import Estimate, exactly
 
 MEASURES = (
     "utilization",
