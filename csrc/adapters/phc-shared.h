@@ -1,5 +1,6 @@
-// Lets the objects of a simulation share the tables of a model, since thousands of them may name
-// one file. The adapters include this header; it is no part of phc's interface.
+// What the simulators' adapters have in common. It is no part of phc's interface.
+//
+// The objects of a simulation share the tables of a model, since thousands may name one file.
 #ifndef PHC_SHARED_H
 #define PHC_SHARED_H
 
@@ -50,6 +51,31 @@ inline std::shared_ptr<const variable> load_shared(const std::string &path, phc_
 }
 inline std::shared_ptr<const variable> parse_shared(const std::string &text, phc_method method) {
     return shared_for_text<variable>(text, method, [&] { return variable::parse(text, method); });
+}
+
+inline std::shared_ptr<const workload> load_shared_workload(const std::string &path) {
+    return shared_for_file<workload>(path, PHC_AUTO, [&] { return workload::load(path); });
+}
+
+inline bool is_scale(double value) { return value > 0 && value < HUGE_VAL; }
+
+inline void require_scale(const char *name, double value) {
+    if (is_scale(value))
+        return;
+    std::ostringstream message;
+    message << name << " is " << value << "; it must be positive and finite";
+    throw error(PHC_BAD_ARGUMENT, message.str());
+}
+
+// A job's size to the nearest byte, and at least 1. `unknown` stands in for a size of NaN.
+inline std::int64_t whole_bytes(double size, double scale, double unknown) {
+    const double bytes = std::isnan(size) ? unknown : std::round(size * scale);
+    if (bytes <= INT32_MAX)
+        return bytes < 1 ? 1 : static_cast<std::int64_t>(bytes);
+    std::ostringstream message;
+    message << "a job has " << bytes << " bytes, and the limit is " << INT32_MAX
+            << "; check the unit of the sizes";
+    throw error(PHC_TOO_LARGE, message.str());
 }
 
 } // namespace detail

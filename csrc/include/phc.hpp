@@ -5,6 +5,9 @@
 //     auto traffic = phc::process::load("traffic.txt");             // correlated gaps
 //     auto either = phc::variable::load(path);                      // whichever the file holds
 //     double x = service(engine) + traffic(engine) + either(engine);
+//
+//     phc::traffic source(phc::workload::load("lan.txt"));          // gaps with sizes and classes
+//     phc_arrival job = source(engine);
 #ifndef PHC_HPP
 #define PHC_HPP
 
@@ -55,7 +58,7 @@ inline void check(phc_status status, const char *message, const std::string &ori
         throw error(status, origin + (origin.empty() ? "" : ": ") + message);
 }
 
-// A checked model on its way to a plan or a process.
+// A checked model on its way to a plan, a process or a workload.
 struct model {
     std::shared_ptr<const phc_model> handle;
     std::string origin;
@@ -82,7 +85,8 @@ struct model {
 
 // Runs call(function, state), for a C function that takes its uniforms from `uniform`.
 // An exception must not unwind through C. NaN ends the draw, and is asked for no more.
-template <class Uniform, class Call> double with_uniforms(Uniform &uniform, Call call) {
+template <class Uniform, class Call>
+auto with_uniforms(Uniform &uniform, Call call) -> decltype(call(nullptr, nullptr)) {
     struct source {
         Uniform &next;
         std::exception_ptr failure;
@@ -96,7 +100,7 @@ template <class Uniform, class Call> double with_uniforms(Uniform &uniform, Call
             }
         }
     } host{uniform, nullptr};
-    double x = call(source::function, &host);
+    const auto x = call(source::function, &host);
     if (host.failure)
         std::rethrow_exception(host.failure);
     return x;
@@ -417,6 +421,82 @@ class keyed_variable {
         next_ = 0;
         return true;
     }
+};
+
+// Arrivals with their sizes and classes. It is immutable, and copies share their tables.
+class workload {
+  public:
+    workload(const workload &) = default;
+    workload &operator=(const workload &) = default;
+
+    // From the text file of a workload, or from its contents.
+    static workload load(const std::string &path) { return workload(detail::model::load(path)); }
+    static workload parse(const std::string &text) { return workload(detail::model::parse(text)); }
+
+    // The long-run number of jobs in a unit of time.
+    double rate() const noexcept { return phc_workload_rate(get()); }
+
+    // The names of the classes, by a job's label.
+    const std::vector<std::string> &classes() const noexcept { return *classes_; }
+
+    // For the calls of phc.h. It lives as long as any copy of this object.
+    const phc_workload *get() const noexcept { return tables_.get(); }
+
+  private:
+    std::shared_ptr<phc_workload> tables_;
+    std::shared_ptr<std::vector<std::string>> classes_;
+
+    explicit workload(const detail::model &model)
+        : classes_(std::make_shared<std::vector<std::string>>()) {
+        phc_workload *made;
+        phc_error details;
+        phc_status status = phc_workload_from_model(model.handle.get(), &made, &details);
+        detail::check(status, details.message, model.origin);
+        tables_.reset(made, phc_workload_free);
+        for (std::uint32_t label = 0; label < phc_workload_class_count(made); label++)
+            classes_->push_back(phc_workload_class_name(made, label));
+    }
+};
+
+// One stream of a workload's jobs, with its own clock and phases. It can be moved but not copied.
+class traffic {
+  public:
+    using result_type = phc_arrival;
+
+    explicit traffic(const workload &model, double start = -1) : workload_(model) {
+        phc_traffic *made;
+        phc_error details;
+        detail::check(phc_traffic_new(model.get(), &made, &details), details.message);
+        state_.reset(made);
+        restart(start);
+    }
+
+    // The next job, on an engine, a callable or a C function.
+    template <class Engine> phc_arrival operator()(Engine &engine) {
+        return draw([&engine] { return detail::uniform_from(engine); });
+    }
+    template <class Uniform> phc_arrival draw(Uniform &&uniform) {
+        return detail::with_uniforms(
+            uniform, [this](phc_uniform_fn f, void *state) { return draw(f, state); });
+    }
+    phc_arrival draw(phc_uniform_fn uniform, void *state) {
+        return phc_traffic_next(state_.get(), uniform, state);
+    }
+
+    // Begins a new stream at this point of the profile. A negative one selects the default of
+    // phc_traffic_restart.
+    void restart(double start = -1) {
+        if (!std::isfinite(start))
+            throw error(PHC_BAD_ARGUMENT, "the start in the workload's profile must be finite");
+        phc_traffic_restart(state_.get(), start);
+    }
+
+  private:
+    struct deleter {
+        void operator()(phc_traffic *state) const noexcept { phc_traffic_free(state); }
+    };
+    workload workload_;
+    std::unique_ptr<phc_traffic, deleter> state_;
 };
 
 } // namespace phc

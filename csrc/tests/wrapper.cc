@@ -157,10 +157,30 @@ static void keyed_variables() {
     CHECK(x.draw(uniform) == first && calls == 8);
 }
 
+static void workloads() {
+    const char *const WORKLOAD =
+        "version = 3\nkind = workload\nclasses = 'web'\n"
+        "sources = 0 1 -1 0 1 1\n"
+        "part\nkind = phase_type\nalpha = 1\nA = -4\nend\n"
+        "part\nkind = composite\noperation = fixed\ntime = 1500\nend\nend\n";
+    phc::traffic source(phc::workload::parse(WORKLOAD));
+    phc::traffic moved = std::move(source); // It must keep its workload alive.
+    std::mt19937 engine, twin;
+    const phc_arrival first = moved(engine);
+    CHECK(first.gap > 0 && first.size == 1500 && first.label == 0);
+    moved.restart();
+    CHECK(moved(twin).gap == first.gap);
+    CHECK(phc::workload::parse(WORKLOAD).rate() == 4);
+    CHECK(phc::workload::parse(WORKLOAD).classes() == std::vector<std::string>{"web"});
+    CHECK(refuses(PHC_BAD_ARGUMENT, "finite", [&] { moved.restart(NAN); }));
+    CHECK(refuses(PHC_BAD_STRUCTURE, "workload", [] { phc::workload::parse("(1) (-1)"); }));
+}
+
 int main() {
     engines_and_methods();
     values_and_copies();
     processes();
     keyed_variables();
+    workloads();
     failures();
 }

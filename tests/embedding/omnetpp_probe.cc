@@ -40,3 +40,14 @@ class Probe : public cSimpleModule {
 };
 
 Define_Module(Probe);
+
+class Printer : public cSimpleModule {
+    void handleMessage(cMessage *message) override {
+        std::cout << "packet " << simTime() << ' '
+                  << check_and_cast<cPacket *>(message)->getByteLength() << ' '
+                  << message->getName() << '\n';
+        delete message;
+    }
+};
+
+Define_Module(Printer);

@@ -13,6 +13,7 @@ from tests.support.hosts import (
     BURSTY,
     EXAMPLES,
     assert_example_output,
+    assert_loses_as_evaluated,
     assert_waits_as_solved,
     documented,
     run,
@@ -163,3 +164,9 @@ def test_a_real_ns3_tree(tmp_path):
     assert "1 passed, 0 skipped, 0 failed" in run("./test.py", "--no-build", "-s", "phc", cwd=tree)
     example = f"phc-link-queue --gaps={text_file(BURSTY, tmp_path)} --serviceRate=500"
     assert_waits_as_solved(run("./ns3", "run", "--no-build", example, cwd=tree), BURSTY, 500)
+
+    def simulate(file, speed, capacity):
+        example = f"phc-workload --file={file} --speed={speed} --capacity={capacity}"
+        return run("./ns3", "run", "--no-build", example, cwd=tree)
+
+    assert_loses_as_evaluated(simulate, tmp_path)

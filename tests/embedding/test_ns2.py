@@ -12,11 +12,14 @@ from tests.support.hosts import (
     ADAPTERS,
     BAD_MODEL,
     BURSTY,
+    PACKETS,
     SERVICE,
     STRICT,
     assert_are_separate_sources,
+    assert_are_the_packets,
     assert_follows,
     assert_has_law,
+    assert_loses_as_evaluated,
     assert_pollaczek_khinchine,
     attempt,
     documented,
@@ -190,6 +193,9 @@ def test_the_simulators_own_cpp_code_draws_from_it(ns):
         ("$rv cdf one", "'one'"),
         ("[new RandomVariable/PhaseType] value", "no model"),
         ("$rv set scale_ -1; $rv value", "scale_ is -1"),
+        (f"new Application/Traffic/Workload {SERVICE}", "workload"),
+        ("[new Application/Traffic/Workload] start", "no workload yet"),
+        ("[new Application/Traffic/Workload] use-rng nothing", "no such RNG"),
     ],
 )
 def test_a_fault_is_a_tcl_error_that_leaves_the_variable_sound(ns, command, words):
@@ -197,6 +203,42 @@ def test_a_fault_is_a_tcl_error_that_leaves_the_variable_sound(ns, command, word
     output = ns(f"$rv parse {{(1) (-4)}}; {caught}; $rv set scale_ 1; $rv value; puts [$rv avg]")
     assert words in output
     assert output.split()[-1] == "0.25"
+
+
+def test_a_workload_loses_on_a_link_what_evaluate_predicts(built, tmp_path):
+    def simulate(*link):
+        return run("ns", ADAPTERS / "ns2" / "workload.tcl", *link, 500, cwd=built[0])
+
+    assert_loses_as_evaluated(simulate, tmp_path)
+
+
+def test_the_source_sends_the_workloads_packets(ns, tmp_path):
+    """Its gaps of 0 must not end the traffic, and UDP must not cut its packets at 1,000 bytes."""
+    file = text_file(PACKETS.scaled(size=2), tmp_path)
+
+    def packets(seed):
+        output = ns(f"""
+            set ns [new Simulator]
+            $ns trace-all stdout
+            set from [$ns node]; set to [$ns node]
+            $ns simplex-link $from $to 10Gb 1ms DropTail
+            $ns attach-agent $from [set udp [new Agent/UDP]]
+            $ns attach-agent $to [set sink [new Agent/Null]]
+            $ns connect $udp $sink
+            set source [new Application/Traffic/Workload {file}]
+            $source set time_scale_ 10; $source set size_scale_ 0.5
+            $source attach-agent $udp; $source use-rng [seeded {seed}]
+            $ns at 0 "$source start"; $ns at 2000 "$source stop"; $ns at 3000 exit
+            $ns run
+        """)
+        return np.array(
+            [line.split()[1:6:4] for line in output.splitlines() if line[0] == "+"], float
+        )
+
+    first = packets(1)
+    assert_are_the_packets(*first.T, duration=200)
+    assert np.array_equal(first, packets(1))
+    assert not np.array_equal(first[:100], packets(2)[:100])
 
 
 def test_an_uncaught_error_stops_ns(ns):
@@ -209,7 +251,7 @@ def test_a_clone_builds_the_module_without_python(built, tmp_path):
     require_program("cmake")
     clone = tmp_path / "a clone"
     clone.symlink_to(ROOT)
-    quick = {"NS2_SOURCE": HEADERS, "CMAKE_BUILD_TYPE": "None"}  # the same variates, unoptimised
+    quick = {"NS2_SOURCE": HEADERS, "CMAKE_BUILD_TYPE": "None", "CXXFLAGS": "-O0"}
     run("sh", clone / "csrc/adapters/ns2/build.sh", cwd=tmp_path, **quick)
     (tmp_path / "a.tcl").write_text(f"{PRELUDE} $rv load {SERVICE}; show 100")
     assert run("ns", "a.tcl", cwd=tmp_path) == run("ns", tmp_path / "a.tcl", cwd=built[0])

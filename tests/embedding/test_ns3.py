@@ -1,6 +1,7 @@
 """The adapter inside the real ns-3."""
 
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +12,13 @@ from tests.support.hosts import (
     ADAPTERS,
     BAD_MODEL,
     BURSTY,
+    PACKETS,
     SERVICE,
     STRICT,
     assert_are_separate_sources,
     assert_follows,
     assert_has_law,
+    assert_loses_as_evaluated,
     assert_pollaczek_khinchine,
     assert_waits_as_solved,
     attempt,
@@ -58,7 +61,7 @@ def test_the_on_off_example_sends_at_the_rate_of_its_model(folder):
     def rate(output):
         return float(output.split()[1])
 
-    first = rate(shell(documented("ns3/build.sh"), cwd=folder, CXXFLAGS=STRICT))
+    first = rate(shell(documented("ns3/build.sh"), cwd=folder, CXXFLAGS=f"{STRICT} -O0"))
     other = rate(run(folder / "on-off", "--RngRun=2"))
     assert first != other
     # On for 0.1 s of every 0.4 s at 400 kbit/s. Over 5,000 bursts the standard error is 2.2.
@@ -192,3 +195,83 @@ def test_a_fault_is_a_fatal_error_of_ns3(probe, attributes, words):
     assert 'msg="' in result.stderr
     assert words in result.stderr
     assert result.stdout == ""
+
+
+@pytest.fixture(scope="module")
+def workload_program(folder):
+    build = "sh", ADAPTERS / "ns3" / "build.sh", Path(__file__).with_name("ns3_workload_probe.cc")
+    modules = "core network internet point-to-point"
+    run(*build, cwd=folder, NS3_MODULES=modules, CXXFLAGS=f"{STRICT} -O0")
+    return folder / "ns3_workload_probe"
+
+
+@pytest.fixture
+def send(workload_program, tmp_path):
+    """Runs a source from second 1 to second 11."""
+
+    def call(workload, *attributes, how=run):
+        settings = "|".join([f"File={text_file(workload, tmp_path)}", *attributes])
+        return how(workload_program, "--describe", f"ns3::PhcWorkloadApplication[{settings}]")
+
+    return call
+
+
+def received(output):
+    return [int(size) for size in re.findall(r"^received (\d+)", output, re.MULTILINE)]
+
+
+def test_a_workload_loses_on_a_link_what_evaluate_predicts(workload_program, tmp_path):
+    def simulate(file, speed, capacity):
+        options = f"--file={file}", f"--speed={speed}", f"--capacity={capacity}"
+        return run(workload_program, *options, "--packets=100000")
+
+    assert_loses_as_evaluated(simulate, tmp_path)
+
+
+def test_the_example_loses_the_packets_that_a_replay_loses(workload_program, probe, tmp_path):
+    file = text_file(PACKETS, tmp_path)
+    output = run(workload_program, f"--file={file}", "--capacity=5", "--packets=3000")
+    speed, capacity, lost, *_ = map(int, re.findall(r"\d+", output))
+    assert speed == pytest.approx(2 * PACKETS.rate * PACKETS.mean_size, rel=0.02)
+    uniforms = iter(numbers(probe("Max=1", "Uniform", count=20000)))
+    jobs = PACKETS.sampler(source=uniforms.__next__).sample(3000)
+    link = phc.queues.Station(speed=speed, capacity=capacity)
+    replay = phc.queues.evaluate(phc.Jobs(jobs.times, jobs.sizes.round()), link)
+    assert lost == round(3000 * replay.blocking_probability) > 100
+
+
+def test_the_source_sends_pythons_jobs_on_the_same_uniforms(send, probe):
+    output = send(PACKETS, "TimeScale=2", "SizeScale=0.5", "HeaderSize=30")
+    times, sizes, names = zip(*re.findall(r"^job (\S+) (\d+) (.*)", output, re.M), strict=True)
+    uniforms = iter(numbers(probe("Max=1", "Uniform", count=20000)))
+    jobs = PACKETS.sampler(source=uniforms.__next__).sample(2000)
+    jobs = jobs[: np.searchsorted(jobs.times, 5)]
+    assert np.array(times, float) == pytest.approx(1 + 2 * jobs.times, abs=2e-9)
+    assert list(names) == list(jobs.classes)
+    assert np.array_equal(np.array(sizes, int), np.round(jobs.sizes / 2))
+    assert received(output) == [int(size) - 30 for size in sizes]
+
+
+def test_a_job_that_is_larger_than_the_socket_takes_is_sent_whole(send):
+    large = phc.Workload(4.0, 300_000)  # TCP's buffer holds 131,072 bytes.
+    assert received(send(large)) == [65507, 65507, 65507, 65507, 37972] * 2
+    assert sum(received(send(large, "Protocol=ns3::TcpSocketFactory"))) == 600_000
+
+
+def test_a_workload_without_sizes_and_a_start_in_its_profile(send):
+    w = phc.Workload(1.0, profile=phc.Profile([0, 100, 200], [1, 0]))
+    assert received(send(w, "ProfileStart=96.5", "PacketSize=77")) == [77] * 3
+
+
+@pytest.mark.parametrize(
+    ("model", "attribute", "words"),
+    [
+        (BURSTY, "TimeScale=1", "workload"),
+        (PACKETS, "TimeScale=0", "TimeScale is 0"),
+        (PACKETS, "SizeScale=1e9", "unit of the sizes"),
+    ],
+)
+def test_a_fault_of_the_source_is_a_fatal_error(send, model, attribute, words):
+    result = send(model, attribute, how=attempt)
+    assert result.returncode != 0
+    assert re.search(f'msg="PhcWorkloadApplication: .*{words}', result.stderr)

@@ -12,9 +12,11 @@ from tests.support.hosts import (
     ADAPTERS,
     BAD_MODEL,
     BURSTY,
+    PACKETS,
     SERVICE,
     STRICT,
     assert_are_separate_sources,
+    assert_are_the_packets,
     assert_follows,
     assert_has_law,
     assert_is_one_source,
@@ -32,6 +34,7 @@ from tests.support.hosts import (
 pytestmark = pytest.mark.skipif(not shutil.which("opp_run"), reason="opp_run is not on the PATH")
 
 NED = """
+import phc.WorkloadSource;
 simple Probe {
     volatile double value @unit(s);
     int count = default(50);
@@ -39,6 +42,11 @@ simple Probe {
     bool own = default(false);
 }
 network Test { submodules: probe: Probe; }
+simple Printer { gates: input in; }
+network Link {
+    submodules: source: WorkloadSource; printer: Printer;
+    connections: source.out --> printer.in;
+}
 network Pair { submodules: probe[2]: Probe; }
 network Parent { probe[*].value = phasetype("model.txt", 1s); submodules: probe[2]: Probe; }
 """
@@ -113,6 +121,20 @@ def test_the_class_on_our_own_generator(simulate):
     assert not np.isin(variates(output, "class"), variates(other, "class")).any()
 
 
+def test_the_source_sends_the_workloads_packets(simulate, tmp_path):
+    text_file(PACKETS.scaled(rate=1e-3, size=8), tmp_path)
+    settings = 'file = "model.txt"', "timeUnit = 1ms", "sizeUnit = 1b", "startTime = 5s"
+    settings = [f"*.source.{setting}" for setting in (*settings, "stopTime = 205s")]
+    output = simulate("0s", *settings, network="Link")
+    times, sizes, names = np.transpose(re.findall(r"^packet (\S+) (\d+) (.*)", output, re.M))
+    assert 5 <= float(times[0]) < float(times[-1]) < 205
+    assert_are_the_packets(times.astype(float), sizes.astype(float), duration=200)
+    assert set(names) == set(PACKETS.classes)
+    assert set(sizes[names == "bulk data"]) == {"1518"}
+    wrong = simulate("0s", f'**.file = "{SERVICE}"', network="Link", how=attempt)
+    assert re.search("<!> Error.*workload", wrong.stderr)
+
+
 def test_a_debug_run_finds_its_library(simulate):
     if not shutil.which("opp_run_dbg"):
         pytest.skip("OMNeT++ is not built in debug mode")
@@ -125,7 +147,7 @@ def test_an_absolute_path_of_windows_is_left_as_it_is(simulate, path):
     assert f"cannot open {path}" in simulate(f'phasetype("{quoted}", 1s)', how=attempt).stderr
 
 
-def test_an_embedded_project_builds_and_runs_in_both_modes(tmp_path):
+def test_an_embedded_project_builds_and_runs_in_each_mode(tmp_path):
     project = tmp_path / "queue"
     project.mkdir()
     for name in "queue.cc", "queue.ned":
@@ -136,8 +158,9 @@ def test_an_embedded_project_builds_and_runs_in_both_modes(tmp_path):
         '*.queue.gap = phasetype("traffic.txt", 1s)\n'
     )
     build, _ = documented("phc embed omnetpp").rstrip().rsplit("\n", 1)
-    shell(f"{build}\nmake MODE=debug", cwd=project, CFLAGS_EXTRA="-Wall -Werror")
-    for program in "queue", "queue_dbg":
+    has_debug = bool(shutil.which("opp_run_dbg"))
+    shell(build + "\nmake MODE=debug" * has_debug, cwd=project, CFLAGS_EXTRA="-Wall -Werror")
+    for program in ["queue", "queue_dbg"] if has_debug else ["queue"]:
         assert_waits_as_solved(run(project / program, "-u", "Cmdenv", cwd=project), BURSTY, 500)
 
 

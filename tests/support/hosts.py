@@ -22,6 +22,11 @@ STRICT = "-Wall -Wextra -Werror"
 BAD_MODEL = "(1,0)(-1,2;0,-1)"
 # Bursts of about 20 packets at 900 a second, and quiet spells of about 5 at 50 a second.
 BURSTY = phc.mmpp([900, 50], [[-45, 45], [10, -10]])
+# Two classes of packets, in seconds and bytes, at about 100 packets a second.
+PACKETS = phc.merge(
+    phc.Workload(BURSTY.gap.with_mass_at_zero(0.2) * 4, 1518, name="bulk data"),
+    phc.Workload(phc.exponential(30), phc.exponential(1 / 200) + 64, name="$web"),
+)
 
 
 def other_kinds():
@@ -143,6 +148,30 @@ def assert_waits_as_solved(output, p, service_rate):
     assert_mean_wait(
         output, *(1000 * phc.queues.solve(a, server).mean_waiting_time for a in (p, p.gap))
     )
+
+
+def assert_loses_as_evaluated(simulate, folder):
+    """`simulate(file, speed, capacity)` runs an example, for about 100,000 packets.
+
+    The loss must tell the link from one with a place more, and the bursts from independent gaps.
+    """
+    sizes, speed = phc.exponential(1 / 4000), 2.4e6
+    output = simulate(text_file(phc.Workload(BURSTY, sizes), folder), speed, 4)
+    lost, sent = map(int, re.search(r"lost (\d+) of (\d+)", output).groups())
+    assert sent > 90_000
+    for gaps, capacity, is_right in (BURSTY, 4, True), (BURSTY, 5, False), (BURSTY.gap, 4, False):
+        link = phc.queues.Station(speed=speed, capacity=capacity)
+        loss = phc.queues.evaluate(phc.Workload(gaps, sizes), link).blocking_probability
+        assert (lost / sent == pytest.approx(loss, rel=0.025)) == is_right
+
+
+def assert_are_the_packets(times, sizes, duration):
+    """These are the times and the sizes that a source of PACKETS sent in `duration` seconds."""
+    assert len(times) == pytest.approx(PACKETS.rate * duration, rel=0.05)
+    assert sizes.mean() == pytest.approx(PACKETS.mean_size, rel=0.02)
+    is_bulk = sizes == 1518
+    assert np.mean(np.diff(times[is_bulk]) == 0) == pytest.approx(0.2, abs=0.02)
+    assert_has_law(phc.exponential(1 / 200) + 64, sizes[~is_bulk])
 
 
 def assert_example_output(output):

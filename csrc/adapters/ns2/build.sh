@@ -1,5 +1,6 @@
 #!/bin/sh
-# Builds ./libphcns.so, which gives the stock ns binary RandomVariable/PhaseType.
+# Builds ./libphcns.so, which gives the stock ns binary RandomVariable/PhaseType and
+# Application/Traffic/Workload.
 #
 #     sh build.sh [more sources and compiler flags]
 #
@@ -21,6 +22,10 @@ for folder in "$NS2_SOURCE"/../tclcl-* "$NS2_SOURCE"/../otcl-* "$NS2_SOURCE"/../
     /usr/include/tclcl /usr/include/tcl; do
     [ ! -d "$folder" ] || set -- "$@" -isystem "$folder"
 done
+# ns-2's headers name each other without their folders.
+for folder in apps common mobile; do
+    set -- "$@" -isystem "$NS2_SOURCE/$folder"
+done
 
 compile -std=c++11 -shared -fPIC -DUSE_INTERP_RESULT -isystem "$NS2_SOURCE" \
-    -idirafter "$here/unconfigured" "$here/phase-type.cc" "$@" -o libphcns.so
+    -idirafter "$here/unconfigured" "$here/phase-type.cc" "$here/workload.cc" "$@" -o libphcns.so

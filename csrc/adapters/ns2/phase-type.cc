@@ -10,14 +10,15 @@
 //
 // The file may hold any kind of model. A process gives successive gaps, from the variable's own
 // phase.
-#include <cmath>
-#include <cstdio>
-#include <cstdlib>
-#include <phc-shared.h>
+#include "tcl-objects.h"
 
 #include <tools/ranvar.h>
 
+using namespace phc_ns2;
+
 namespace {
+
+const char *const NAME = "RandomVariable/PhaseType";
 
 class PhaseTypeRandomVariable : public RandomVariable {
   public:
@@ -45,8 +46,7 @@ class PhaseTypeRandomVariable : public RandomVariable {
                        ? TCL_OK
                        : RandomVariable::command(argc, argv);
         } catch (const std::exception &error) {
-            Tcl::instance().result(Tcl_ObjPrintf("RandomVariable/PhaseType: %s", error.what()));
-            return TCL_ERROR;
+            return tcl_error(NAME, error);
         }
     }
 
@@ -57,21 +57,22 @@ class PhaseTypeRandomVariable : public RandomVariable {
     double scale_ = 1;
     int own_generator_ = 0;
 
-    static double uniform(void *rng) { return static_cast<RNG *>(rng)->uniform_double(); }
-
-    bool ready() const { return model_ && scale_ > 0 && scale_ < HUGE_VAL; }
-
-    std::string complaint() const {
+    void require_ready() const {
         if (!model_)
-            return "there is no model yet; give one with load or parse";
-        char text[80];
-        snprintf(text, sizeof text, "scale_ is %g; it must be positive and finite", scale_);
-        return text;
+            throw std::invalid_argument("there is no model yet; give one with load or parse");
+        phc::detail::require_scale("scale_", scale_);
     }
 
     void stop_unless_ready() const {
-        if (!ready()) {
-            fprintf(stderr, "RandomVariable/PhaseType: %s\n", complaint().c_str());
+        if (!model_ || !phc::detail::is_scale(scale_))
+            stop();
+    }
+
+    void stop() const {
+        try {
+            require_ready();
+        } catch (const std::exception &error) {
+            fprintf(stderr, "%s: %s\n", NAME, error.what());
             exit(1);
         }
     }
@@ -90,11 +91,7 @@ class PhaseTypeRandomVariable : public RandomVariable {
             return true;
         }
         if (name == "use-rng" && count == 1) {
-            // ns-2's own command would take any object for a generator, or keep a null pointer.
-            RNG *rng = dynamic_cast<RNG *>(TclObject::lookup(arguments[0]));
-            if (!rng)
-                throw std::invalid_argument(std::string("no such RNG ") + arguments[0]);
-            rng_ = rng;
+            rng_ = rng_named(arguments[0]);
             // The new generator alone must decide the values.
             keyed_.reset();
             if (model_)
@@ -106,8 +103,7 @@ class PhaseTypeRandomVariable : public RandomVariable {
                          : count == 0 && (name == "value" || name == "avg" || name == "method");
         if (!query)
             return false;
-        if (!ready())
-            throw std::invalid_argument(complaint());
+        require_ready();
         if (name == "method") {
             tcl.result(Tcl_NewStringObj(phc_method_name(model_->method()), -1));
         } else if (name == "cdf") {
@@ -122,14 +118,6 @@ class PhaseTypeRandomVariable : public RandomVariable {
         }
         return true;
     }
-};
-
-class PhaseTypeClass : public TclClass {
-  public:
-    PhaseTypeClass() : TclClass("RandomVariable/PhaseType") {}
-    TclObject *create(int, const char *const *) override { return new PhaseTypeRandomVariable; }
-    // ns binds the classes that it knows at start-up, long before this one is loaded.
-    void install() { bind(); }
 };
 
 // Left to OTcl's `unknown`, a command would lose its message, and take several times as long.
@@ -151,7 +139,6 @@ const char *const SET_UP = R"tcl(
 
 // Tcl's `load` derives this name from that of the file, libphcns.so.
 extern "C" int Phcns_Init(Tcl_Interp *interp) {
-    static PhaseTypeClass *const registered = new PhaseTypeClass;
-    registered->install();
-    return Tcl_Eval(interp, SET_UP);
+    const int status = LateClass<PhaseTypeRandomVariable>::install(interp, NAME, SET_UP);
+    return status == TCL_OK ? install_workload(interp) : status;
 }

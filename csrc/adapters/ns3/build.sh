@@ -3,7 +3,8 @@
 #
 #     sh build.sh [sim.cc [more sources and compiler flags]]
 #
-# Without an argument it builds the example. NS3_MODULES names the modules to link.
+# Without an argument it builds the example. NS3_MODULES names the modules to link; the
+# traffic source PhcWorkloadApplication comes with "network internet".
 # For an ns-3 that is a source tree, use `phc embed ns3` instead.
 set -eu
 here=$(cd "$(dirname "$0")" && pwd)
@@ -32,6 +33,10 @@ case ${version#3[.-]} in
 [0-3][0-9] | [0-3][0-9][!0-9]* | 40 | 40[!0-9]*) standard=c++17 ;;
 4[1-5] | 4[1-5][!0-9]*) standard=c++20 ;;
 *) standard=c++2b ;;
+esac
+
+case "$packages " in
+*" ns3-internet "*) set -- "$@" "$here/phc-workload-application.cc" ;;
 esac
 
 # A module that is used only through the name of a type must stay linked. Apple's linker keeps

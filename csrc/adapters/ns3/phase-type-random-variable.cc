@@ -134,7 +134,21 @@ double PhaseTypeRandomVariable::MirroredUniform(void *self) { return 1 - Uniform
 // After SetStream, the new stream alone must decide the values. That method cannot be overridden,
 // and it may give the new stream the same number and address. Only the state shows the change.
 bool PhaseTypeRandomVariable::IsSameStream() const {
-    return std::memcmp(Peek(), m_streamState, sizeof m_streamState) == 0;
+    const RngStream *stream = m_streamField ? *m_streamField : Peek();
+    return std::memcmp(stream, m_streamState, sizeof m_streamState) == 0;
+}
+
+// Peek is a call into ns-3, and with its logging takes as long as a draw on our generator. This
+// finds the base class's pointer to its stream, so that IsSameStream can read it. If a release has
+// no such field, the result is null.
+RngStream *const *PhaseTypeRandomVariable::FindStreamField() const {
+    const RngStream *stream = Peek();
+    const auto base =
+        reinterpret_cast<const char *>(static_cast<const RandomVariableStream *>(this));
+    for (size_t at = sizeof(Object); at < sizeof(RandomVariableStream); at += sizeof stream)
+        if (std::memcmp(base + at, &stream, sizeof stream) == 0)
+            return reinterpret_cast<RngStream *const *>(base + at);
+    return nullptr;
 }
 
 double PhaseTypeRandomVariable::GetValue() {
@@ -150,6 +164,7 @@ double PhaseTypeRandomVariable::DrawOnStream() {
         NS_ABORT_MSG_IF(IsAntithetic(), "PhaseTypeRandomVariable: antithetic values need ns-3's "
                                         "uniforms; set OwnGenerator to false");
         m_keyed = std::make_unique<phc::keyed_variable>(*m_variable);
+        m_streamField = FindStreamField();
     } else if (!IsSameStream()) {
         m_variable->reset();
     }

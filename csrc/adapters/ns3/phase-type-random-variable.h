@@ -52,6 +52,7 @@ class PhaseTypeRandomVariable : public RandomVariableStream {
     void Adopt(const phc::variable &variable);
     void RequireModel() const;
     bool IsSameStream() const;
+    RngStream *const *FindStreamField() const;
     double DrawOnStream();
     static double Uniform(void *self);
     static double MirroredUniform(void *self);
@@ -60,8 +61,9 @@ class PhaseTypeRandomVariable : public RandomVariableStream {
     double m_scale = 1;
     bool m_constructed = false, m_ownGenerator = false;
     std::optional<phc::variable> m_variable;
-    std::shared_ptr<const phc::variable> m_original;     // Keeps the model in the cache.
-    std::unique_ptr<phc::keyed_variable> m_keyed;        // Exists once the key has been taken.
+    std::shared_ptr<const phc::variable> m_original; // Keeps the model in the cache.
+    std::unique_ptr<phc::keyed_variable> m_keyed;    // Exists once the key has been taken.
+    RngStream *const *m_streamField = nullptr;
     unsigned char m_streamState[sizeof(RngStream)] = {}; // As the last draw left it.
 };
 

@@ -1,6 +1,7 @@
 #!/bin/sh
 # Builds ./libphcopp.so and ./libphcopp_dbg.so, which give release and debug runs of OMNeT++ 6 the
-# NED function phasetype(). The ending is .dylib on macOS, and .dll on Windows.
+# NED function phasetype() and the module phc.WorkloadSource. The ending is .dylib on macOS, and .dll
+# on Windows.
 #
 #     sh build.sh [your modules' sources and compiler flags]
 #
@@ -32,7 +33,7 @@ for mode in ${modes:-release}; do
     esac
     CXX=${CXX:-$(setting CXX)}
     compile -std=c++17 -shared -fPIC $flags $(setting IMPORT_DEFINES) \
-        -isystem "$(setting OMNETPP_INCL_DIR)" "$here/cphasetype.cc" "$@" \
+        -isystem "$(setting OMNETPP_INCL_DIR)" "$here/cphasetype.cc" "$here/workloadsource.cc" "$@" \
         -L"$(setting OMNETPP_LIB_DIR)" $(setting KERNEL_LIBS) \
         -o "libphcopp$(setting D)$(setting SHARED_LIB_SUFFIX)"
 done

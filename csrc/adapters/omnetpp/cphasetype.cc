@@ -64,7 +64,7 @@ class Models : public cISimulationLifecycleListener {
         if (!listening)
             listen();
         listening = true;
-        std::string path = isAbsolute(file) || !*folder ? file : std::string(folder) + "/" + file;
+        const std::string path = detail::pathFrom(folder, file);
         return known.emplace(Key(folder, file, method), load(path, method)).first->second;
     }
 
@@ -108,6 +108,10 @@ cValue phasetype(cExpression::Context *context, cValue argv[], int argc) {
 }
 
 } // namespace
+
+std::string detail::pathFrom(const char *folder, const char *file) {
+    return isAbsolute(file) || !folder || !*folder ? file : std::string(folder) + "/" + file;
+}
 
 Define_NED_Function2(phasetype,
                      "quantity phasetype(string file, quantity unit?, int rng?, string method?)",

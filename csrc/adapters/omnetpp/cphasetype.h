@@ -54,6 +54,11 @@ class cPhaseType : public omnetpp::cRandom {
     bool ownGenerator_ = false;
 };
 
+namespace detail {
+// The path of a file that an ini or NED file in `folder` names. The folder may be null or empty.
+std::string pathFrom(const char *folder, const char *file);
+} // namespace detail
+
 } // namespace phc
 
 #endif

@@ -3,7 +3,9 @@
   c        FOLDER gets the whole library as phc.c and phc.h
   cpp      FOLDER gets phc.cc, phc.h and the wrapper phc.hpp
   ns3      the source tree gets the module contrib/phc, with ns3::PhaseTypeRandomVariable
+           and the traffic source ns3::PhcWorkloadApplication
   omnetpp  the project gets the folder phc, or src/phc, with the NED function phasetype()
+           and the traffic source phc.WorkloadSource
 
 The host's own build compiles them, and needs no Python. Run again, the command updates its own
 files and touches no others.

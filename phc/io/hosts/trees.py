@@ -71,12 +71,16 @@ def for_ns3(tree: Path) -> Layout:
         if "__pycache__" not in path.parts
     }
     texts |= {f"model/{name}": text for name, text in library(".cc").items()}
-    for name in "phase-type-random-variable.h", "phase-type-random-variable.cc":
-        texts[f"model/{name}"] = bundled("adapters", f"ns3/{name}")
+    for stem in "phase-type-random-variable", "phc-workload-application":
+        for name in f"{stem}.h", f"{stem}.cc":
+            texts[f"model/{name}"] = bundled("adapters", f"ns3/{name}")
     texts["model/phc-shared.h"] = bundled("adapters", "phc-shared.h")
-    for name in "on-off.cc", "link-queue.cc":
+    for name in "on-off.cc", "link-queue.cc", "workload.cc":
         texts[f"examples/phc-{name}"] = bundled("adapters", f"ns3/{name}")
-    steps = "Run ./ns3 configure and ./ns3 build. If you use --enable-modules, add phc to them."
+    steps = (
+        "Run ./ns3 configure --enable-examples and ./ns3 build. If you use --enable-modules, add "
+        "phc and point-to-point to them."
+    )
     return Layout(tree / "contrib" / "phc", texts, steps)
 
 
@@ -103,9 +107,11 @@ def for_omnetpp(project: Path) -> Layout:
     suffix, other = (".cpp", ".cc") if uses_cpp else (".cc", ".cpp")
     texts = library(suffix)
     texts["cphasetype.h"] = bundled("adapters", "omnetpp/cphasetype.h")
-    texts[f"cphasetype{suffix}"] = bundled("adapters", "omnetpp/cphasetype.cc")
-    steps = f"{how_to_build(project, home)}NED and ini files then have phasetype()."
-    return Layout(home, texts, steps, (f"phc{other}", f"cphasetype{other}"))
+    texts["phc-shared.h"] = bundled("adapters", "phc-shared.h")
+    stems = "cphasetype", "workloadsource"
+    texts |= {f"{stem}{suffix}": bundled("adapters", f"omnetpp/{stem}.cc") for stem in stems}
+    steps = f"{how_to_build(project, home)}It then has phasetype() and phc.WorkloadSource."
+    return Layout(home, texts, steps, tuple(f"{stem}{other}" for stem in ("phc", *stems)))
 
 
 def how_to_build(project: Path, home: Path) -> str:

@@ -1,11 +1,13 @@
 build_lib(
   LIBNAME phc
   SOURCE_FILES model/phase-type-random-variable.cc
+               model/phc-workload-application.cc
                model/phc.cc
   HEADER_FILES model/phase-type-random-variable.h
+               model/phc-workload-application.h
                model/phc.h
                model/phc.hpp
-  LIBRARIES_TO_LINK ${libcore}
+  LIBRARIES_TO_LINK ${libinternet}
   TEST_SOURCES test/phc-test-suite.cc
 )
 

@@ -13,3 +13,11 @@ build_lib_example(
   LIBRARIES_TO_LINK ${libphc}
                     ${libpoint-to-point}
 )
+
+build_lib_example(
+  NAME phc-workload
+  SOURCE_FILES phc-workload.cc
+  LIBRARIES_TO_LINK ${libphc}
+                    ${libinternet}
+                    ${libpoint-to-point}
+)
