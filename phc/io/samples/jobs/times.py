@@ -5,6 +5,7 @@ only the difference is rounded. The origin keeps each time's place in the day.
 """
 
 import datetime
+import io
 import math
 import re
 from decimal import Decimal
@@ -108,11 +109,13 @@ class Times(Gaps):
             if self.kind == "a number":
                 if self.sentinels or self.mark == "," or not UNSIGNED_LINES.fullmatch(text):
                     return None
-                if "." not in text:
-                    return (np.array([*map(int, cells)], np.int64) - self.origin).astype(float)
-                wholes, _, digits = zip(*(cell.partition(".") for cell in cells), strict=True)
-                fractions = np.array([float(f"0.{each}") for each in digits])
-                return (np.array([*map(int, wholes)], np.int64) - self.origin) + fractions
+                # The whole part and the fraction are read as two fields.
+                if text.count(".") == len(cells):
+                    text = text.replace(".", ",0.")
+                else:
+                    text = "\n".join(c.replace(".", ",0.") if "." in c else c + ",0" for c in cells)
+                parts = np.loadtxt(io.StringIO(text), "i8,f8", delimiter=",", ndmin=1)
+                return (parts["f0"] - self.origin) + parts["f1"]
             zone = ZONE.search(cells[0])
             ending = f"{zone[0] if zone else ''}\n"
             bare = text.replace(ending, "\n").replace(",", ".")
