@@ -5,14 +5,12 @@ import os
 import re
 import sys
 import warnings
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
-from phc.cli import data_options
-from phc.cli.options import open_model
+from phc.cli import data_options, station_options
+from phc.cli.options import noted_unit, open_model
 from phc.errors import InputError
-
-if TYPE_CHECKING:
-    from phc.models import Jobs, Workload
+from phc.models import Jobs, Workload
 
 # The arguments' names, with their flags.
 JOB_FLAGS = {"time": "--time", "size": "--size", "classes": "--class", "days": "--days"}
@@ -26,7 +24,7 @@ MODEL_MARK = re.compile(rb'"phc-model"|^# A phc |^version *= *\d', re.MULTILINE)
 class Load(NamedTuple):
     """`notes` say how a log was read. `saved` holds the notes that were saved with a model."""
 
-    load: "Jobs | Workload"
+    load: Jobs | Workload
     notes: tuple[str, ...]
     saved: dict[str, Any]
 
@@ -47,12 +45,33 @@ def configure(parser: argparse.ArgumentParser, reading: bool = True) -> None:
         data_options.add_layout(parser)
 
 
+def add_load(parser: argparse.ArgumentParser) -> None:
+    """The three ways to give a queue its load."""
+    load = parser.add_mutually_exclusive_group(required=True)
+    load.add_argument("load", nargs="?", help="a workload's model file, or a log of jobs")
+    load.add_argument(
+        "--arrival", metavar="MODEL", help="a model of the time between arrivals, or a process"
+    )
+    load.add_argument(
+        "--arrival-rate",
+        type=station_options.rate,
+        metavar="RATE",
+        help="an exponential time between arrivals, of mean 1/RATE",
+    )
+
+
 def is_given(arguments: argparse.Namespace) -> bool:
     """Whether any of --time, --size, --class and --days was given."""
     return any(getattr(arguments, name) is not None for name in JOB_FLAGS)
 
 
-def read_log(path: str, arguments: argparse.Namespace) -> tuple["Jobs", tuple[str, ...]]:
+def log_flags(arguments: argparse.Namespace) -> list[str]:
+    """The flags that were given and that only a log takes."""
+    flags = JOB_FLAGS | {name: f"--{name.replace('_', '-')}" for name in READING_OPTIONS}
+    return [flag for name, flag in flags.items() if getattr(arguments, name) not in (None, 0, [])]
+
+
+def read_log(path: str, arguments: argparse.Namespace) -> tuple[Jobs, tuple[str, ...]]:
     """The jobs, and notes on how the file was read. The reader's warnings are shown at once."""
     from phc.io.samples import DataWarning, read_jobs_with_notes
 
@@ -71,14 +90,7 @@ def read_log(path: str, arguments: argparse.Namespace) -> tuple["Jobs", tuple[st
 
 def read_load(path: str, arguments: argparse.Namespace) -> Load:
     """A log's jobs, or a model file's workload. Any other model gives the arrivals of one."""
-    from phc.models import Workload
-
-    given = [flag for name, flag in JOB_FLAGS.items() if getattr(arguments, name) is not None]
-    given += [
-        f"--{name.replace('_', '-')}"
-        for name in READING_OPTIONS
-        if getattr(arguments, name) not in (None, False, [])
-    ]
+    given = log_flags(arguments)
     is_model = os.path.isfile(path) and is_marked_as_model(path)
     if given and is_model:
         raise InputError(f"{given[0]} is for a log, and {path} is a model file; leave it out")
@@ -97,3 +109,19 @@ def is_marked_as_model(path: str) -> bool:
     """Whether the file says that it is a model. One that was written by hand may not."""
     with open(path, "rb") as file:
         return bool(MODEL_MARK.search(file.read(4096)))
+
+
+def load_from(
+    arguments: argparse.Namespace, files: station_options.ModelFiles
+) -> tuple[Jobs | Workload, tuple[str, ...]]:
+    """The load that the arguments of `add_load` give, and notes on how a log was read."""
+    if arguments.load is None:
+        if given := log_flags(arguments):
+            raise InputError(f"{given[0]} is for a log, as in: log.csv --time time")
+        arrival = files.model_or_rate(arguments, "arrival")
+        return arrival if isinstance(arrival, Workload) else Workload(arrival), ()
+    load, notes, saved = read_load(arguments.load, arguments)
+    files.opened(arguments.load, "load", saved)
+    if isinstance(load, Jobs):
+        files.note_unit("load", noted_unit({"unit": load.unit}))
+    return load, notes

@@ -24,6 +24,7 @@ from phc.plot._process import (
     draw_process_page as draw_process_page,
     process_page as process_page,
 )
+from phc.plot._provision import provision
 from phc.plot._queue import queue
 from phc.plot._single_panels import density, diagram, qq, tail
 from phc.plot._tree import tree_lines as tree_lines
@@ -39,6 +40,17 @@ from phc.plot._workload import (
     workload_page_size as workload_page_size,
 )
 
-__all__ = ["density", "diagram", "fit", "interactive", "model", "qq", "queue", "save", "tail"]
+__all__ = [
+    "density",
+    "diagram",
+    "fit",
+    "interactive",
+    "model",
+    "provision",
+    "qq",
+    "queue",
+    "save",
+    "tail",
+]
 
 publish(__name__, map(globals().get, __all__))

@@ -3,6 +3,9 @@
 from phc.core import publish
 from phc.queues._evaluate import as_load as as_load, evaluate
 from phc.queues._levels import LevelDistribution
+from phc.queues._provision._provision import provision
+from phc.queues._provision._result import Provision
+from phc.queues._provision._shifts import shift_cycle as shift_cycle
 from phc.queues._queue import UnstableError
 from phc.queues._simulation._estimate import Estimate
 from phc.queues._simulation._results import Measures, Simulation
@@ -21,6 +24,7 @@ __all__ = [
     "LevelDistribution",
     "Measures",
     "Performance",
+    "Provision",
     "Simulation",
     "Solution",
     "Station",
@@ -28,6 +32,7 @@ __all__ = [
     "UnstableError",
     "evaluate",
     "jobs_at",
+    "provision",
     "simulate",
     "solve",
     "time_to_reach",

@@ -20,7 +20,6 @@ from phc.cli import job_options, options, queue_report, station_options
 from phc.cli.report import one_line, print_json, warn
 from phc.errors import InputError
 from phc.io import require_distinct
-from phc.models import Jobs, Workload
 
 if TYPE_CHECKING:
     from phc.queues import Performance, Station
@@ -38,17 +37,7 @@ def time(text: str) -> float:
 
 def configure(parser: argparse.ArgumentParser) -> None:
     count = options.whole_number(1)
-    load = parser.add_mutually_exclusive_group(required=True)
-    load.add_argument("load", nargs="?", help="a workload's model file, or a log of jobs")
-    load.add_argument(
-        "--arrival", metavar="MODEL", help="a model of the time between arrivals, or a process"
-    )
-    load.add_argument(
-        "--arrival-rate",
-        type=station_options.rate,
-        metavar="RATE",
-        help="an exponential time between arrivals, of mean 1/RATE",
-    )
+    job_options.add_load(parser)
     instead = parser.add_mutually_exclusive_group()
     instead.add_argument(
         "--simulate",
@@ -89,30 +78,12 @@ def check(arguments: argparse.Namespace) -> None:
         raise InputError("--seed is for a simulation; an exact solution has no randomness")
     if arguments.reach is not None and arguments.reach > (arguments.capacity or math.inf):
         raise InputError(f"--reach is {arguments.reach}, but --capacity is {arguments.capacity}")
-    if arguments.load is None:
-        for name in (*job_options.JOB_FLAGS, *job_options.READING_OPTIONS):
-            if getattr(arguments, name) not in (None, False, []):
-                flag = job_options.JOB_FLAGS.get(name, f"--{name.replace('_', '-')}")
-                raise InputError(f"{flag} is for a log, as in: phc queue log.csv --time time")
     for name in (*STEADY_STATE_FLAGS, "plot") if is_transient(arguments) else ():
         if getattr(arguments, name) is not None:
             what = "a workload or a log" if name == "load" else f"--{name}"
             raise InputError(
                 f"{what} is for the steady state, so it cannot go with --reach or --at"
             )
-
-
-def load_from(arguments: argparse.Namespace, files: station_options.ModelFiles) -> Jobs | Workload:
-    if arguments.load is None:
-        arrival = files.model_or_rate(arguments, "arrival")
-        return arrival if isinstance(arrival, Workload) else Workload(arrival)
-    load, notes, saved = job_options.read_load(arguments.load, arguments)
-    for note in notes:
-        print(f"phc: note: {one_line(note)}", file=sys.stderr)
-    files.opened(arguments.load, "load", saved)
-    if isinstance(load, Jobs):
-        files.note_unit("load", options.noted_unit({"unit": load.unit}))
-    return load
 
 
 def from_empty(arguments: argparse.Namespace, load: Any, station: "Station") -> dict[str, Any]:
@@ -160,7 +131,9 @@ def run(arguments: argparse.Namespace) -> None:
         plot.require_picture(arguments.plot)
     files = station_options.ModelFiles()
     station = station_options.station_from(arguments, files)
-    load = load_from(arguments, files)
+    load, notes = job_options.load_from(arguments, files)
+    for note in notes:
+        print(f"phc: note: {one_line(note)}", file=sys.stderr)
     if is_transient(arguments):
         report = from_empty(arguments, load, station)
         (print_json if arguments.json else queue_report.print_report)(report)

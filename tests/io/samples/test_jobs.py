@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 
 import phc
+from phc.cli import job_options
+from phc.cli.main import Parser
 from tests.io.samples.test_captures import pcap
 
 ROWS = [(0.5, 10, "01", "ok"), (2.25, None, "1", "ok"), (1.5, 30, "=x", "bad"), (2.0, 40, "", "ok")]
@@ -216,3 +218,16 @@ def test_differences_of_timestamps_are_exact(saved):
     assert phc.read_jobs(log, "end - ms/1000").times.tolist() == [1.5, 2.75]
     with pytest.raises(phc.InputError, match="neither a date nor a length of time"):
         phc.read_jobs(log, "2*end")
+
+
+def test_a_command_takes_a_log_or_a_model(saved, tmp_path):
+    job_options.configure(parser := Parser())
+    none, some = parser.parse_args([]), parser.parse_args(["--time", "at", "--class", "k"])
+    phc.save(phc.exponential(4), model := str(tmp_path / "gap.txt"))
+    assert job_options.read_load(model, none).load.rate == pytest.approx(4)
+    with pytest.raises(phc.InputError, match="--time is for a log"):
+        job_options.read_load(model, some)
+    jobs = job_options.read_load(str(saved("time,size\n1,2\n3,4\n")), none).load
+    assert jobs.sizes.tolist() == [2, 4]
+    jobs = job_options.read_load(str(saved("at,k\n1,a\n3,b\n")), some).load
+    assert jobs.classes.tolist() == ["a", "b"]

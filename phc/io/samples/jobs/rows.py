@@ -128,7 +128,7 @@ def on_the_clock(
         if ticks is None or clock.period():
             raise InputError("days needs dates with their year, Unix times, or times in seconds")
         if start is None:
-            log.notes.append(f"time 0 was taken to start a Monday, and a day to be {DAY * ticks:,}")
+            log.notes.append(f"time 0 was taken to start a Monday, in a unit of {unit or 's'}")
         kept, times = on_days(times, request.days, DAY * ticks, start.weekday() if start else 0)
         days = ", ".join(NAMES[day][:3].title() for day in request.days)
         log.notes.append(f"kept the {counted(len(times), 'job')} on {days}, and no other days")

@@ -1,0 +1,1 @@
+"""Finds the least servers, speed, capacity or buffer that meet a goal."""
