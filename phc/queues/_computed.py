@@ -4,7 +4,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from phc.core import Size, as_shape, empty_array, type_phrase
+from phc.core import Array, Size, as_shape, empty_array, type_phrase
 from phc.errors import StructureError
 from phc.models import RandomTime, exponential
 from phc.sampling import Seed, either_seed
@@ -51,6 +51,11 @@ class ComputedTime(RandomTime):
             part = flat[first : first + VARIATES_PER_CHUNK]
             part[:] = law.quantiles(np.exp(-part).clip(law.least_trusted), upper=True)
         return float(result) if size is None else result
+
+    def _stop_loss(self, k: Array) -> Array:
+        """The laws of this package take only limits of 0 or more."""
+        law: Any = self._evaluator
+        return np.asarray(law.stop_loss(k.clip(0)) - k.clip(None, 0))
 
     def _new_plan(self, method: str) -> NoReturn:
         raise StructureError(

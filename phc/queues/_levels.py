@@ -35,18 +35,22 @@ class LevelDistribution(ComputedTime):
     """
 
     _evaluator: LevelLaw
+    # A result of `jobs_at` also keeps the probabilities of the phases, so that it can be continued.
+    _state: tuple[Any, ...] | None = None
 
     def __init__(self, head: Array, tail: tuple[Array, ...] | None = None) -> None:
         head = as_vector(head, "head", InputError)
         self._set_law(LevelLaw(head, None if tail is None else Tail.checked(tail)))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Read a pickle of release 1.0.0."""
-        LevelDistribution.__init__(self, state["_head"], state["_tail"])
+        if "_head" in state:  # This is a pickle of release 1.0.0.
+            LevelDistribution.__init__(self, state["_head"], state["_tail"])
+        self._state = state.get("_state")
 
     def __reduce__(self) -> tuple[Any, ...]:
         law = self._evaluator
-        return LevelDistribution, (law.head, tuple(law.tail.parts) if law.tail else None)
+        arguments = law.head, tuple(law.tail.parts) if law.tail else None
+        return LevelDistribution, arguments, {"_state": self._state}
 
     def _values(self, query: str, x: ArrayLike) -> Any:
         return pointwise(lambda flat: self._evaluator.values(query, flat), as_array(x, "k"))

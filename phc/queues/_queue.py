@@ -96,7 +96,7 @@ def as_capacity(capacity: Any, servers: int, name: str = "capacity") -> int | No
     return count
 
 
-def spoken(count: int) -> str:
+def format_count(count: int) -> str:
     """Format a count for a message. It may be beyond the range of a float."""
     return f"{count:,}" if count < 10**15 else f"{Decimal(count):.3g}"
 
@@ -128,7 +128,7 @@ class Queue:
         count = as_count(servers, "servers")
         if count > MAX_SERVERS:
             raise LimitError(
-                f"servers is {spoken(count)}; the limit is {MAX_SERVERS:,}. "
+                f"servers is {format_count(count)}; the limit is {MAX_SERVERS:,}. "
                 "phc.queues.simulate takes more"
             )
         gaps, work = map(MarkovRenewal.of, models)

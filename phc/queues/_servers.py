@@ -112,13 +112,6 @@ class Servers:
             moves.reshape(size, size), finish.reshape(size, fewer), start.reshape(fewer, size)
         )
 
-    def just_started(self, jobs: int) -> Array:
-        """The distribution of the servers' state when this number of jobs start together."""
-        state = self.service.stationary
-        for busy in range(1, min(jobs, self.count) + 1):
-            state = state @ self.rates(busy).start / self.service.positive_mass
-        return state
-
     def by_renewal_state(self, finishes: Array) -> Array:
         """Sum the columns, which are states with one free server, by renewal state."""
         return finishes.reshape(len(finishes), self.service.rank, -1).sum(axis=2)

@@ -64,6 +64,7 @@ class PlainQueue:
         self.Q -= np.diag(self.Q.sum(axis=1))
         for state, p in first:
             self.start[index[state]] += p
+        self.states = list(index)
         self.jobs = np.array([len(busy) + waiting for _, busy, waiting in index])
 
     def next_gap(self, busy, waiting, weight):

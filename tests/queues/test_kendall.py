@@ -1,5 +1,6 @@
 """The exact solvers for patience, priorities, sharing and infinitely many servers."""
 
+import itertools
 import math
 import pickle
 
@@ -84,7 +85,7 @@ def test_erlang_a_against_its_birth_and_death_chain(rate, servers, theta):
 
 @pytest.mark.parametrize("rate", [2, 3, 5])
 def test_a_fixed_patience_against_its_closed_form(rate):
-    """The offered wait has the density exp((rate - 3) x) up to 0.7, and then falls at the rate 3."""
+    """The offered wait has the density exp((rate - 3) x) up to 0.7, and then decays at rate 3."""
 
     def v(x):
         return rate * mpmath.exp(rate * min(x, 0.7) - 3 * x)
@@ -186,7 +187,7 @@ def test_exponential_classes_against_talbot_inversion():
         (d.cdf, lambda s: response(s) / s),
         (d.pdf, response),
         (
-            lambda k: d.mean() - d._evaluator.stop_loss(np.array(k)),
+            lambda k: d.mean() - d.stop_loss(k),
             lambda s: (1 - response(s)) / s**2,
         ),
     ):
@@ -210,7 +211,7 @@ def delay_behind_fixed_jobs(rate, size, atom, work_density, kinks, t):
         end = t - n * size
         total += atom[1] * borel(atom[0], n) * (atom[0] <= end + 1e-12)
         cuts = np.unique(np.append(kinks, [0, end]).clip(0, end))
-        for a, b in zip(cuts[:-1], cuts[1:], strict=True):
+        for a, b in itertools.pairwise(cuts):
             total += integrate.fixed_quad(lambda u, n=n: work_density(u) * borel(u, n), a, b, n=20)[
                 0
             ]

@@ -55,9 +55,9 @@ def test_it_has_the_functions_of_any_random_time(capacity):
     assert isinstance(jobs, phc.RandomTime)
     assert jobs.cdf(k=2) + jobs.sf(k=2) == pytest.approx(1)
     assert jobs.logsf(5) == pytest.approx(np.log(jobs.pmf(k[6:]).sum()), rel=1e-12)
-    levels = np.array([0, 0.25, 2, 2.5, 3, 11.5, 12, 40])
+    levels = np.array([-2, 0, 0.25, 2, 2.5, 3, 11.5, 12, 40])
     expected = (k - levels[:, None]).clip(0) @ jobs.pmf(k)
-    assert_allclose(jobs._evaluator.stop_loss(levels), expected, rtol=1e-11)
+    assert_allclose(jobs.stop_loss(levels), expected, rtol=1e-11)
     assert jobs.rvs(4000, rng=1).mean() == pytest.approx(jobs.mean(), abs=4 * jobs.std() / 63)
     with pytest.raises(phc.StructureError, match="no sampler"):
         jobs.sampler()

@@ -94,6 +94,9 @@ def test_a_composite_that_is_phase_type(service, load):
         phc.mixture([0.5, 0.3, 0.15, 0.05], [0.1, 0.3, np.pi, phc.erlang(200, 50) + 7]),
         phc.minimum(phc.exponential(0.5) + 1, 4.0),
         phc.maximum(ONE + 1, phc.erlang(5, 2)) + ONE,
+        phc.restart(phc.hyperexponential([0.9, 0.1], [2, 0.1]), 1.5, pause=0.25, tries=3),
+        phc.erlang(2, 1).sum_of(stats.poisson(3)),
+        (phc.erlang(3, 1) + 1).truncate(2, 6),
     ],
 )
 def test_composites_against_the_transform(service):
@@ -224,3 +227,32 @@ print(dense.waiting_time.cdf(0.5), sparse.waiting_time.cdf(0.5))
     assert done.stderr == ""
     d = solve(phc.exponential(2), phc.hyper_erlang([0.5, 0.5], [3, 3], [1, 2]), 6).waiting_time
     assert float(done.stdout.split()[0]) == close(1 - (d.alpha @ expm(0.5 * d.A)).sum(), 1e-9)
+
+
+def test_stop_losses_of_an_exponential_wait_in_each_representation():
+    """In M/M/1 at load 0.8 the response time is exponential, and so is a positive wait."""
+    padded = phc.mixture(np.full(310, 1 / 310), [ONE] * 310)
+    services = [ONE, phc.maximum(ONE, 1e-300), padded]
+    queues = [solve(phc.exponential(0.8), service) for service in services]
+    queues.append(solve(phc.exponential(0.8), phc.mixture([0.5, 0.5], [ONE, ONE]), 1, 170))
+    assert len({type(q.waiting_time._evaluator) for q in queues[:3]}) == 3
+    k = np.array([0, 0.5, 30, 100])
+    for q in queues:
+        for d, share in (q.waiting_time, 0.8), (q.response_time, 1):
+            assert_allclose(d.stop_loss(k), 5 * share * np.exp(-0.2 * k), rtol=1e-7)
+            assert d.stop_loss(-2) == close(2 + 5 * share, 1e-9)
+            assert d.tail_mean(0.99) == close(5 + 5 * np.log(100 * share), 1e-8)
+
+
+def test_a_restart_as_the_service():
+    attempt = phc.hyper_erlang([0.9, 0.1], [2, 2], [4, 0.1])
+    q = solve(ONE, phc.restart(attempt, 1))
+    assert q.mean_response_time == close(1.677958971, 1e-9)
+    assert q.response_time.stop_loss(0) == close(1.677958971, 1e-9)
+
+
+def test_ruin_is_the_tail_of_a_wait():
+    claims = phc.hyperexponential([0.5, 0.5], [3, 7])
+    for service in claims, claims.truncate(0, 40):
+        ruin = solve(phc.exponential(3), service).waiting_time.sf([0, 1, 5])
+        assert_allclose(ruin, [0.7142857143, 0.2523310097, 0.004620306514], rtol=1e-8)

@@ -1,6 +1,10 @@
+import itertools
+import pickle
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 from scipy.linalg import expm
 from scipy.special import ive
 
@@ -124,3 +128,91 @@ def test_refusals(call, words):
 def test_a_critical_queue_at_a_late_time_is_refused():
     with pytest.raises(phc.LimitError, match="may grow to"):
         jobs_at(phc.exponential(1), phc.exponential(1), 1e12)
+
+
+def sine_wave(steps):
+    """The mean of 10 + 5 sin t over each step."""
+    edges = np.linspace(0, 2 * np.pi, steps + 1)
+    return phc.Profile(edges, 10 - 5 * np.diff(np.cos(edges)) / np.diff(edges))
+
+
+def test_reference_values_under_a_profile():
+    found = jobs_at(ONE, ONE, [2, 5, 8], servers=12, profile=sine_wave(400))
+    assert_allclose([jobs.sf(11) for jobs in found], [0.5995, 0.2120, 0.6906], atol=1e-4)
+    # The steps add an error that is proportional to the square of their length.
+    found = jobs_at(ONE, ONE, [2, 5, 8], servers=12, profile=sine_wave(2000), patience=ONE)
+    expected = [0.5720935556, 0.04657271556, 0.6298426122]
+    assert_allclose([jobs.sf(11) for jobs in found], expected, atol=1e-6)
+
+
+def test_a_patience_equal_to_the_service_gives_poisson_counts():
+    """All jobs then leave at one rate, as they do with infinitely many servers."""
+    day, k = phc.Profile([0, 1, 1.5, 4], [30, 0, 4]), np.arange(80)
+    gain = 30 * (np.exp(-3) - np.exp(-4)) + 4 * (1 - np.exp(-2.5))
+    periodic = gain / (1 - np.exp(-4))
+    times, at_start = np.array([0.5, 4.5, 4e9 + 0.5, 8e9 + 0.5]), [0, gain, periodic, periodic]
+    found = jobs_at(ONE, ONE, times, servers=3, profile=day, patience=ONE)
+    for jobs, mean in zip(found, at_start, strict=True):
+        expected = stats.poisson.pmf(k, mean * np.exp(-0.5) + 30 * (1 - np.exp(-0.5)))
+        assert_allclose(jobs.pmf(k), expected, atol=1e-12, rtol=0)
+
+
+@pytest.mark.parametrize("zeros", ZEROS)
+def test_chained_periods_keep_their_phases(zeros):
+    arrival, service = small_models(zeros, 1.1, 2)
+    options, k = {"servers": 2, "patience": 3 * ONE}, np.arange(60)
+    first = pickle.loads(pickle.dumps(jobs_at(arrival, service, 1.5, initial=3, **options)))
+    second = jobs_at(arrival / 2, service, 2.5, initial=first, **options)
+    profile = phc.Profile([0, 1.5, 4], [1, 2])
+    whole = jobs_at(arrival, service, 4, initial=3, profile=profile, **options)
+    assert_allclose(second.pmf(k), whole.pmf(k), atol=1e-12, rtol=0)
+    forgetful = phc.queues.LevelDistribution(first.pmf(k))
+    assert (
+        abs(jobs_at(arrival / 2, service, 2.5, initial=forgetful, **options).mean() - whole.mean())
+        > 1e-4
+    )
+
+
+def test_a_steady_state_as_the_start_stays_steady():
+    steady, k = solve(ONE, 2 * ONE, 3).jobs, np.arange(60)
+    later = jobs_at(ONE, 2 * ONE, 0.7, servers=3, initial=steady)
+    assert_allclose(later.pmf(k), steady.pmf(k), atol=1e-12, rtol=0)
+
+
+@pytest.mark.parametrize(("before", "after"), [(1, 3), (2, 3), (3, 1), (3, 2)])
+def test_chained_periods_with_other_servers(before, after):
+    """The plain chain is mapped by hand: jobs start, or go back to the queue, one at a time."""
+    arrival, service = small_models((0, 0.2), 1.2, 2)
+    old, new = (PlainQueue(arrival, service, c, 5) for c in (before, after))
+    pending, start = list(zip(old.states, old.start @ expm(old.Q * 2), strict=True)), 0 * new.start
+    while pending:
+        (phase, busy, waiting), p = pending.pop()
+        if len(busy) > after:
+            others = itertools.combinations(busy, len(busy) - 1)
+            pending += [((phase, rest, waiting + 1), p / len(busy)) for rest in others]
+        elif len(busy) < after and waiting:
+            pending.append(((phase, busy, waiting - 1), p * service.mass_at_zero))
+            for j in np.flatnonzero(service.alpha):
+                pending.append(
+                    ((phase, tuple(sorted((*busy, j))), waiting - 1), p * service.alpha[j])
+                )
+        else:
+            start[new.states.index((phase, busy, waiting))] += p
+    first = jobs_at(arrival, service, 2, servers=before, capacity=5)
+    second = jobs_at(arrival, service, 0.8, servers=after, capacity=5, initial=first)
+    assert_allclose(second.pmf(range(6)), new.levels(start @ expm(new.Q * 0.8)), atol=1e-12, rtol=0)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"patience": phc.erlang(2, 1)}, "must be exponential"),
+        ({"patience": 3.0}, "must be exponential"),
+        ({"profile": [1, 2]}, "must be a phc.Profile"),
+        ({"profile": phc.Profile([0, 1, 2], [4, 0])}, "may grow to"),
+        ({"initial": solve(2 * ONE, ONE).jobs, "capacity": 9}, "initial has up to 49 jobs"),
+    ],
+)
+def test_refusals_of_periods(options, words):
+    with pytest.raises(phc.InputError, match=words):
+        jobs_at(ONE, ONE, 1e9, **options)

@@ -17,6 +17,7 @@ from phc.models.laws.law import (
     log_sum,
     variance_of,
 )
+from phc.models.laws.shortcut import Shortcut
 
 
 class Leaf(NodeLaw):
@@ -60,6 +61,11 @@ class Leaf(NodeLaw):
 
     def quantiles(self, p: Array, *, upper: bool) -> Array:
         return self.evaluator.quantiles(p, upper=upper)
+
+    def stop_loss(self, k: Array) -> Array:
+        if isinstance(self.evaluator, Shortcut):
+            return self.evaluator.stop_loss(k, Leaf(self.evaluator.matrix, self.mass_at_zero))
+        return super().stop_loss(k)
 
 
 class Fixed(NodeLaw):

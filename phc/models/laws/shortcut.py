@@ -40,7 +40,11 @@ class Shortcut:
         return np.minimum(p, 1 - p) > MARGIN * self.law.least_trusted
 
     def _combined(
-        self, points: Array, covers: Callable[[], Any], evaluate: Callable[[Any, Array], Array]
+        self,
+        points: Array,
+        covers: Callable[[], Any],
+        evaluate: Callable[[Any, Array], Array],
+        matrix: Any,
     ) -> Array:
         result, left = np.empty(points.shape), np.ones(points.shape, dtype=bool)
         with contextlib.suppress(AccuracyError):
@@ -48,12 +52,15 @@ class Shortcut:
                 result[covered] = evaluate(self.law, points[covered])
                 left = ~covered
         if left.any():
-            result[left] = evaluate(self.matrix, points[left])
+            result[left] = evaluate(matrix, points[left])
         return result
 
     def values(self, query: str, x: Array) -> Array:
         return self._combined(
-            x, lambda: self.covers_values(query, x), lambda law, at: law.values(query, at)
+            x,
+            lambda: self.covers_values(query, x),
+            lambda law, at: law.values(query, at),
+            self.matrix,
         )
 
     def quantiles(self, p: Array, *, upper: bool) -> Array:
@@ -61,4 +68,14 @@ class Shortcut:
             p,
             lambda: self.covers_quantiles(p, upper=upper),
             lambda law, at: law.quantiles(at, upper=upper),
+            self.matrix,
+        )
+
+    def stop_loss(self, k: Array, of_matrix: NodeLaw) -> Array:
+        """Integrating `values` would reach into the far tail, where only the matrix answers."""
+        return self._combined(
+            k,
+            lambda: self.law.values("sf", k) >= MARGIN * self.law.least_trusted,
+            lambda law, at: law.stop_loss(at),
+            of_matrix,
         )

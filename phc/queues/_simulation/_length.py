@@ -10,7 +10,7 @@ import numpy as np
 
 from phc.errors import LimitError
 from phc.models import ArrivalProcess
-from phc.queues._queue import mean_of, spoken
+from phc.queues._queue import format_count, mean_of
 from phc.queues._simulation._estimate import BATCHES, PARTS
 from phc.queues._simulation._sources import Model
 
@@ -29,7 +29,7 @@ MIN_RELAXATIONS = 600
 
 def require_jobs_within_limit(jobs: int) -> None:
     if jobs > MAX_JOBS:
-        raise LimitError(f"the run has {spoken(jobs)} jobs; the limit is {MAX_JOBS:.0e}")
+        raise LimitError(f"the run has {format_count(jobs)} jobs; the limit is {MAX_JOBS:.0e}")
 
 
 def reaches_tail(draws: Draws, power: int) -> bool:

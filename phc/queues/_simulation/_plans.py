@@ -10,7 +10,7 @@ import numpy as np
 
 from phc.errors import LimitError
 from phc.models import Workload
-from phc.queues._queue import spoken
+from phc.queues._queue import format_count
 from phc.queues._simulation._estimate import BATCHES, PARTS, part_ends
 from phc.queues._simulation._length import DEFAULT_JOBS
 from phc.queues._simulation._replications import Replay, Replication, Simulated
@@ -70,7 +70,7 @@ def by_time(
     per_cycle = cycle * workload.rate
     if per_cycle > max(jobs or 0, MAX_JOBS_IN_DEFAULT_CYCLE):
         raise LimitError(
-            f"one cycle of the profiles has {spoken(round(per_cycle))} jobs, and a "
+            f"one cycle of the profiles has {format_count(round(per_cycle))} jobs, and a "
             "simulation needs several whole cycles; ask for that many jobs (jobs=, --simulate), "
             "or evaluate the busiest period as a load of its own"
         )
@@ -99,7 +99,7 @@ def replays(replay: Replay, is_random: bool, jobs: int | None, stations: int) ->
         count = whole_units(jobs, default, length, stations)
     if count > 100_000:
         raise LimitError(
-            f"jobs is {spoken(jobs or 0)}, which would replay the log {spoken(count)} "
+            f"jobs is {format_count(jobs or 0)}, which would replay the log {format_count(count)} "
             "times; the limit is 100,000"
         )
     replications: list[Replication] = [replay] * count

@@ -13,7 +13,7 @@ of 0 leads directly to the level above, and a service time of 0 to the level bel
 import numpy as np
 
 from phc.core import SMALL, Array, Indices, classes, product, visits
-from phc.queues._queue import Queue, require_feasible, spoken
+from phc.queues._queue import Queue, format_count, require_feasible
 from phc.queues._servers import ServerRates
 from phc.queues._stationary._doubling import ExitProbabilities
 from phc.queues._stationary._level_reduction import Level
@@ -58,7 +58,7 @@ class EmbeddedChain:
         self.up_states = up = arrival.rank * size
         self.down_states = down = m * servers.states(c - 1)
         group = max(map(len, self.groups))
-        what = f"the queue has {spoken(m * size)} states for each number of jobs"
+        what = f"the queue has {format_count(m * size)} states for each number of jobs"
         entries = m * size * (up + down) + 4 * (group * size) ** 2 + 8 * (up + down) ** 2
         require_feasible(what, 8 * entries)
 

@@ -20,9 +20,9 @@ from phc.queues._queue import (
     Queue,
     as_capacity,
     as_model,
+    format_count,
     mean_of,
     require_stable,
-    spoken,
 )
 from phc.queues._renewal import MarkovRenewal
 from phc.queues._stationary._doubling import cyclic_reduction
@@ -198,7 +198,7 @@ def markovian(queue: Queue) -> SteadyState:
         require_stable(queue.load)
     elif capacity > MAX_CAPACITY:
         raise LimitError(
-            f"capacity is {spoken(capacity)}; the limit is {MAX_CAPACITY:,}. Leave the queue "
+            f"capacity is {format_count(capacity)}; the limit is {MAX_CAPACITY:,}. Leave the queue "
             "unbounded, or use phc.queues.simulate (phc queue --simulate)"
         )
     if formula := closed_form(queue):

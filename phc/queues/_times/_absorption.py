@@ -263,7 +263,7 @@ class AbsorptionLaw(TabulatedLaw):
         table = self._stop_losses
         beyond = (k - table.edges[-1]).clip(0)
         with np.errstate(under="ignore"):
-            return table(k) * np.exp(-self.table.hazard(k) * beyond)
+            return table(k) * np.exp(-self.table.hazard(k) * beyond) - k.clip(None, 0)
 
 
 class TableShortcut(Shortcut):

@@ -7,8 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from phc.core import Array, Indices
-from phc.queues._queue import Queue, require_feasible, spoken
+from phc.errors import LimitError
+from phc.queues._queue import Queue, format_count, require_feasible
+from phc.queues._transient._start import Start
 
+MAX_LEVELS = 100_000
 # While the chain is built, each rate takes two indices and a value, in a few copies.
 BYTES_PER_RATE = 80
 
@@ -17,7 +20,8 @@ class Chain(NamedTuple):
     """Its last state is absorbing, and stands for every higher level."""
 
     start: Array
-    rates: Any  # sparse; the diagonal is 0
+    arrival_rates: Any  # These rates are multiplied by a profile. Both matrices are sparse.
+    other_rates: Any
     firsts: Indices  # each level's first state, and then the absorbing one
 
 
@@ -48,7 +52,9 @@ class Blocks:
     time: just after an arrival, where a renewal state replaces the phase, and just after a
     departure.
 
-        local      timed -> timed
+        in_gap     timed -> timed, as the arrival phase changes
+        in_service timed -> timed, as the state of the servers changes
+        leave      timed -> the same in the level below, as a waiting job leaves
         arrival    timed -> just arrived, before the job is let in
         joins      just arrived -> the same in the level above; from the `top`, absorption
         next_gap   just arrived -> timed
@@ -61,7 +67,8 @@ class Blocks:
         arrival, servers = queue.arrival, queue.servers.rates(busy)
         phases, renewals = sparse.identity(arrival.order), sparse.identity(arrival.rank)
         same = sparse.identity(len(servers.moves))
-        self.local = (kron(arrival.moves, same) + kron(phases, servers.moves)).tocoo()
+        self.in_gap, self.in_service = kron(arrival.moves, same), kron(phases, servers.moves)
+        self.leave = sparse.identity(self.in_gap.shape[0], format="coo")
         self.next_gap, self.arrival = kron(arrival.restart, same), kron(arrival.exits, same)
         self.finish, self.start = kron(phases, servers.finish), kron(phases, servers.start)
         self.skip = sparse.identity(self.start.shape[0], format="coo")
@@ -74,6 +81,14 @@ class Blocks:
         self.arrives_and_joins = (self.arrival @ self.joins).tocoo()
 
 
+def require_levels(top: float) -> None:
+    if top > MAX_LEVELS:
+        raise LimitError(
+            f"the queue may grow to {format_count(int(min(top, 1e300)))} jobs; the limit is "
+            f"{MAX_LEVELS:,}. Ask for an earlier time, or use phc.queues.simulate"
+        )
+
+
 def require_chain_fits(queue: Queue, top: int, negligible: float) -> None:
     """Refuse a chain that cannot fit, by an estimate of the rates out of each state."""
     states, size = queue.states_up_to(top), queue.servers.states(top)
@@ -83,12 +98,14 @@ def require_chain_fits(queue: Queue, top: int, negligible: float) -> None:
         run = min(top + 1, np.log(negligible) / np.log(d.mass_at_zero)) if d.mass_at_zero else 0
         restarts = np.count_nonzero(d.exits, axis=0) @ np.count_nonzero(d.restart, axis=1)
         rates += copies * (1 + (np.count_nonzero(d.moves) + restarts * (1 + run)) / d.order)
-    what = f"up to {spoken(top)} jobs, the queue has {spoken(states)} states"
+    what = f"up to {format_count(top)} jobs, the queue has {format_count(states)} states"
     require_feasible(what, BYTES_PER_RATE * states * int(rates + 8) + 24 * size**2)
 
 
-def build_chain(queue: Queue, top: int, initial: int, negligible: float) -> Chain:
-    """The levels 0 to `top`, from `initial` jobs and the start of a gap between arrivals.
+def build_chain(
+    queue: Queue, top: int, start: Start, negligible: float, abandonment: float = 0.0
+) -> Chain:
+    """The levels 0 to `top`. Each waiting job leaves at the rate `abandonment`.
 
     The moments just after an arrival and just after a departure are first made states of their
     own, which take no time. Runs of them less likely than `negligible` are left out.
@@ -104,6 +121,7 @@ def build_chain(queue: Queue, top: int, initial: int, negligible: float) -> Chai
     arrived = timed + np.append(0, np.cumsum(queue.arrival.rank * sizes))
     waiting = max(top - c, 0)
     departed = arrived[-1] + np.arange(waiting + 1) * (m * queue.servers.states(c - 1) * (top > c))
+    # After all these rows come those of the rates of the arrival process, and one for the start.
     total = int(departed[-1])
     blocks = functools.lru_cache(2)(functools.partial(Blocks, queue))
 
@@ -115,32 +133,33 @@ def build_chain(queue: Queue, top: int, initial: int, negligible: float) -> Chai
         admits = float(k != queue.capacity)
         # The probability that an arrival leaves the level as it is: it is lost, or served at once.
         stays = (no_service if k < c else 0.0) if admits else 1.0
-        entries.add(b.local, firsts[k], firsts[k])
-        entries.add(b.arrives_and_joins, firsts[k], above, admits)
-        entries.add(b.arrival, firsts[k], arrived[k], stays)
+        entries.add(b.in_gap, total + firsts[k], firsts[k])
+        entries.add(b.arrives_and_joins, total + firsts[k], above, admits)
+        entries.add(b.arrival, total + firsts[k], arrived[k], stays)
+        entries.add(b.in_service, firsts[k], firsts[k])
+        entries.add(b.leave, firsts[k], firsts[k - 1], abandonment * max(k - c, 0))
         entries.add(b.finish, firsts[k], below)
         entries.add(b.next_gap, arrived[k], firsts[k], 1 / (1 - no_gap * stays))
         entries.add(b.joins, arrived[k], above, admits * no_gap / (1 - no_gap * stays))
         if c <= k < top:
             entries.add(b.start, departed[k - c], firsts[k])
             entries.add(b.skip, departed[k - c], below, no_service)
-    # The start is one more row.
-    start = kron(queue.arrival.stationary[None], queue.servers.just_started(initial)[None])
-    entries.add(start, total, arrived[initial])
-    moves = entries.matrix((total + 1, total))
+    first = sparse.coo_matrix(start.probabilities[None])
+    entries.add(first, total + timed, arrived[0] if start.is_new_gap else 0)
+    moves = entries.matrix((total + timed + 1, total))
 
     # Eliminate the states that take no time, by following each rate into them to a timed state.
-    rows = moves[np.append(np.arange(timed), total)]
+    rows = moves[np.append(np.arange(timed), total + np.arange(timed + 1))]
     pending, instant = rows[:, timed:], moves[timed:total]
     least = negligible * np.asarray(pending.sum(axis=1)).ravel()
     result = Entries()
     result.add(rows[:, :timed].tocoo())
-    while pending.nnz:  # it ends, since each instant move leads one level on, in one direction
+    while pending.nnz:  # This ends, since instant moves always lead one level onward.
         rows = pending @ instant
         result.add(rows[:, :timed].tocoo())
         pending = rows[:, timed:]
         pending.data[pending.data <= np.repeat(least, np.diff(pending.indptr))] = 0
         pending.eliminate_zeros()
-    rows = result.matrix((timed + 1, timed))
-    rates = rows[:timed]
-    return Chain(rows[timed:].toarray()[0], rates - sparse.diags(rates.diagonal()), firsts)
+    rows = result.matrix((2 * timed + 1, timed))
+    parts = (each - sparse.diags(each.diagonal()) for each in (rows[timed:-1], rows[:timed]))
+    return Chain(rows[-1].toarray()[0], next(parts), next(parts), firsts)

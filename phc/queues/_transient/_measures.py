@@ -2,41 +2,21 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, overload
+from typing import Any, overload
 
 import numpy as np
 
 from phc._native.model import MAX_ORDER
-from phc.core import Array, as_count, as_times, metered, require_each
-from phc.errors import InputError, LimitError
-from phc.models import PhaseType
+from phc.core import Array, as_count, as_times, metered, require_each, type_phrase, unwrapped
+from phc.errors import InputError, LimitError, StructureError
+from phc.models import PhaseType, Profile
 from phc.queues._levels import LevelDistribution
-from phc.queues._queue import (
-    ADVICE_TO_SIMULATE,
-    MAX_LOAD,
-    Markovian,
-    Queue,
-    require_feasible,
-    spoken,
-)
-from phc.queues._uniformisation import squared, uniformised
+from phc.queues._queue import ADVICE_TO_SIMULATE, MAX_LOAD, Markovian, Queue, format_count
+from phc.queues._stationary._solve import is_poisson
+from phc.queues._transient._start import start_from_counts, start_from_result
 
-if TYPE_CHECKING:
-    from phc.queues._transient._chain import Chain
-
-# The most probability that may pass the highest level of the chain.
-OVERFLOW = 1e-14
-# Runs of gaps or service times of 0 that are less likely than this are left out.
-NEGLIGIBLE = 1e-18
-# The levels above the initial one with which the chain begins.
-FIRST_LEVELS = 32
-# Time advances in stages, each of which ends this many times later than the one before.
-STAGE = 3
-# If a whole stage changes the probabilities by no more than this, the steady state is reached.
-SETTLED = 1e-13
-MAX_LEVELS = 100_000
-# What an entry of a sparse product costs, and a call from Python, in operations of a dense product.
-SPARSE_COST, CALL_COST = 50, 5e5
+# The levels of `initial` above this tail probability are left out.
+MIN_INITIAL_TAIL = 1e-15
 
 
 def time_to_reach(
@@ -82,87 +62,48 @@ def time_to_reach(
     order = queue.states_up_to(jobs - 1)
     if order > MAX_ORDER:
         raise LimitError(
-            f"the time to reach {spoken(jobs)} jobs would have {spoken(order)} phases; the limit "
-            f"is {MAX_ORDER:,}. Ask for fewer jobs, or {ADVICE_TO_SIMULATE}"
+            f"the time to reach {format_count(jobs)} jobs would have {format_count(order)} "
+            f"phases; the limit is {MAX_ORDER:,}. Ask for fewer jobs, or {ADVICE_TO_SIMULATE}"
         )
     with np.errstate(under="ignore"):
-        chain = build_chain(queue, jobs - 1, initial, 1e-300)
-        moves, exits = chain.rates[:-1, :-1], chain.rates[:-1, -1].toarray()[:, 0]
+        start = start_from_counts(queue, np.eye(1, initial + 1, initial))
+        chain = build_chain(queue, jobs - 1, start, 1e-300)
+        rates = chain.arrival_rates + chain.other_rates
+        moves, exits = rates[:-1, :-1], rates[:-1, -1].toarray()[:, 0]
         return AbsorbingChain.of(chain.start[:-1], chain.start[-1], exits, moves).phase_type()
 
 
-def advance(chain: "Chain", state: Array, time: float) -> Array:
-    """By uniformisation or, where that takes too many steps, by squaring. Neither subtracts."""
-    from scipy import sparse
-
-    leaving = np.asarray(chain.rates.sum(axis=1)).ravel()
-    rate, size = float(leaving.max()), len(state)
-    backward = (chain.rates / rate + sparse.diags(1 - leaving / rate)).T.tocsr()
-    steps = min(rate * time, 1e300)
-    if steps == 0:
-        return state
-    squarings = max(math.ceil(math.log2(steps)), 0)
-    stepping = (steps + 9 * math.sqrt(steps) + 30) * (SPARSE_COST * backward.nnz + CALL_COST)
-    squaring = 2.0 * size**3 * squarings + 30.0 * SPARSE_COST * backward.nnz * size
-    what = f"the time asked for is over {steps:.3g} steps of a chain with {size:,} states"
-    advice = "ask for an earlier time, or use phc.queues.solve or phc.queues.simulate"
-    dense = squaring < stepping
-    require_feasible(what, 32 * size**2 * dense, min(stepping, squaring), advice)
-    if not dense:
-        return uniformised(backward, state, steps)
-    leap = uniformised(backward, np.eye(size), math.ldexp(steps, -squarings))
-    for _ in range(squarings):
-        leap = squared(leap)
-    return leap @ state
-
-
-class Evolution:
-    """The state of a queue, on a chain that grows whenever too much probability passes its top."""
-
-    def __init__(self, queue: Queue, initial: int) -> None:
-        self.queue, self.initial, self.room = queue, initial, FIRST_LEVELS
-        self.now, self.settled = 0.0, False
-        self.chain = self.new_chain()
-        self.state = self.chain.start
-        models = queue.arrival, queue.service
-        # A state that has not changed for this long is not just waiting for a slow phase to end.
-        self.slowest = max(d.sojourns().sum(axis=1).max() for d in models)
-
-    def new_chain(self) -> "Chain":
-        from phc.queues._transient._chain import build_chain
-
-        top = self.initial + self.room
-        top = min(top, self.queue.capacity or top)
-        require_levels(top)
-        return build_chain(self.queue, top, self.initial, NEGLIGIBLE)
-
-    def grow(self) -> None:
-        self.room += self.room // 2
-        self.chain, known = self.new_chain(), self.state[:-1]
-        self.state = self.chain.start
-        if self.now:  # the states of the lower levels keep their numbers
-            self.state = np.append(known, np.zeros(len(self.state) - len(known)))
-
-    def at(self, time: float) -> LevelDistribution:
-        """Goes on in ever longer stages, so that little is done twice or after the steady state."""
-        while self.now < time and not self.settled:
-            until = min(time, max(STAGE * self.now, self.slowest))
-            while (later := advance(self.chain, self.state, until - self.now))[-1] > OVERFLOW:
-                self.grow()
-            long = until >= STAGE * max(self.now, self.slowest)
-            self.settled = long and abs(later - self.state).sum() <= SETTLED
-            # What has overflowed is negligible, and must not count against the next stage.
-            self.state, self.now = np.append(later[:-1], 0), until
-        levels = np.add.reduceat(self.state, self.chain.firsts)[:-1]
-        return LevelDistribution(levels / levels.sum())
-
-
-def require_levels(top: float) -> None:
-    if top > MAX_LEVELS:
-        raise LimitError(
-            f"the queue may grow to {spoken(int(min(top, 1e300)))} jobs; the limit is "
-            f"{MAX_LEVELS:,}. Ask for an earlier time, or use phc.queues.simulate"
+def abandonment_rate(patience: Any) -> float:
+    if patience is None:
+        return 0.0
+    if not is_poisson(model := unwrapped(patience)) or not isinstance(model, PhaseType):
+        raise StructureError(
+            f"patience is {type_phrase(model)}; here it must be exponential, as in "
+            "phc.exponential(1 / mean). phc.queues.evaluate takes any patience"
         )
+    return 1 / model.mean()
+
+
+def highest_level(initial: Any, capacity: int | None) -> int:
+    """The greatest number of jobs at time 0."""
+    if isinstance(initial, LevelDistribution):
+        top = int(initial.isf(MIN_INITIAL_TAIL))
+        what = f"has up to {top:,} jobs"
+    else:
+        top = as_count(initial, "initial", least=0)
+        what = f"is {top}"
+    if capacity is not None and top > capacity:
+        raise InputError(f"initial {what}; it cannot exceed the capacity, {capacity}")
+    return top
+
+
+def expected_growth(queue: Queue, time: float, speed: float) -> float:
+    """Roughly the levels that an overloaded queue gains: its drift, and some deviations."""
+    if (load := queue.load * speed) < MAX_LOAD:
+        return 0.0
+    arrivals = min(time * speed / queue.arrival.mean, 1e300)
+    spread = math.sqrt(arrivals * min(queue.arrival.scv() + queue.service.scv(), 2))
+    return min(arrivals * max(1 - 1 / load, 0) + 5 * spread, queue.capacity or math.inf)
 
 
 @overload
@@ -173,7 +114,9 @@ def jobs_at(
     *,
     servers: int = 1,
     capacity: int | None = None,
-    initial: int = 0,
+    initial: int | LevelDistribution = 0,
+    profile: Profile | None = None,
+    patience: PhaseType | None = None,
 ) -> LevelDistribution: ...
 @overload
 def jobs_at(
@@ -183,7 +126,9 @@ def jobs_at(
     *,
     servers: int = 1,
     capacity: int | None = None,
-    initial: int = 0,
+    initial: int | LevelDistribution = 0,
+    profile: Profile | None = None,
+    patience: PhaseType | None = None,
 ) -> list[LevelDistribution]: ...
 def jobs_at(
     arrival: Markovian,
@@ -192,7 +137,9 @@ def jobs_at(
     *,
     servers: int = 1,
     capacity: int | None = None,
-    initial: int = 0,
+    initial: int | LevelDistribution = 0,
+    profile: Profile | None = None,
+    patience: PhaseType | None = None,
 ) -> LevelDistribution | list[LevelDistribution]:
     """Find the distribution of the number of jobs at a given time. The queue need not be stable.
 
@@ -206,8 +153,15 @@ def jobs_at(
         How many jobs are served at once.
     capacity : int, optional
         The most jobs in the system, those in service included.
-    initial : int, default 0
-        The jobs at time 0, whose service begins then.
+    initial : int or LevelDistribution, default 0
+        The jobs at time 0, whose service begins then. An earlier result of this function continues
+        instead, so periods can be chained: a gap or a service goes on where its model differs at
+        most in speed, and otherwise begins anew. If there are fewer servers than before, the jobs
+        of those that leave go back to the queue, and later begin anew.
+    profile : Profile, optional
+        Multiplies the speed of the arrivals. Its clock starts at time 0 of this call.
+    patience : PhaseType, optional
+        An exponential time, after which a job leaves if its service has not started.
 
     Returns
     -------
@@ -218,17 +172,32 @@ def jobs_at(
     ------
     LimitError
         If the queue may grow to more than 100,000 jobs, or has too many states.
+    StructureError
+        If a model is not phase-type, or the patience is not exponential.
 
     Examples
     --------
     >>> jobs = phc.queues.jobs_at(phc.exponential(1), phc.exponential(2), [1, 100], initial=5)
     >>> [round(each.mean(), 3) for each in jobs]
     [4.012, 1.0]
+
+    A busy hour with three servers follows a quiet one with two.
+
+    >>> service, patience = phc.exponential(6), phc.exponential(12)
+    >>> quiet = phc.queues.jobs_at(phc.exponential(8), service, 1, servers=2, patience=patience)
+    >>> busy = phc.queues.jobs_at(
+    ...     phc.exponential(20), service, 1, servers=3, patience=patience, initial=quiet
+    ... )
+    >>> round(quiet.mean(), 2), round(busy.mean(), 2)
+    (1.2, 2.87)
     """
+    from phc.queues._transient._chain import require_chain_fits, require_levels
+    from phc.queues._transient._evolution import Evolution
+
     queue = Queue.checked(arrival, service, servers, capacity)
-    initial = as_count(initial, "initial", least=0)
-    if queue.capacity is not None and initial > queue.capacity:
-        raise InputError(f"initial is {initial}; it cannot exceed the capacity, {queue.capacity}")
+    top, abandonment = highest_level(initial, queue.capacity), abandonment_rate(patience)
+    if not isinstance(profile, Profile | None):
+        raise InputError(f"profile is {type_phrase(profile)}; it must be a phc.Profile")
     given = as_times(time, "time")
     if given.ndim > 1:
         raise InputError(f"time has shape {given.shape}; it must be a number or a vector")
@@ -236,14 +205,19 @@ def jobs_at(
     rule = "a time must be finite and not negative; phc.queues.solve gives the steady state"
     require_each(times, (times >= 0) & (times < np.inf), "time", rule, InputError)
     distinct, places = np.unique(times, return_inverse=True)
-    arrivals = min(float(times.max(initial=0)) / queue.arrival.mean, 1e300)
-    if (load := queue.load) >= MAX_LOAD:
-        # It grows by its drift, and spreads by at least some deviations even without one.
-        spread = math.sqrt(arrivals * min(queue.arrival.scv() + queue.service.scv(), 2))
-        require_levels(
-            min(arrivals * max(1 - 1 / load, 0) + 5 * spread, queue.capacity or math.inf)
-        )
+    require_levels(top)
+    require_chain_fits(queue, top, 0.5)
+    if not abandonment:
+        latest = float(times.max(initial=0))
+        whole_periods = latest - latest % profile.period if profile else latest
+        require_levels(expected_growth(queue, whole_periods, profile.mean() if profile else 1.0))
     with np.errstate(under="ignore"), metered("evolving"):
-        evolution = Evolution(queue, initial)
+        if not isinstance(initial, LevelDistribution):
+            start = start_from_counts(queue, np.eye(1, top + 1, top))
+        elif initial._state is None:
+            start = start_from_counts(queue, initial.pmf(np.arange(top + 1)))
+        else:
+            start = start_from_result(queue, initial._state, top)
+        evolution = Evolution(queue, start, top, abandonment, profile)
         results = [evolution.at(t) for t in distinct.tolist()]
     return [results[place] for place in places] if given.ndim else results[0]
