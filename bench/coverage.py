@@ -4,7 +4,6 @@ python -m bench.coverage [SEEDS]
 """
 
 import dataclasses
-import math
 import sys
 from collections.abc import Iterator
 from typing import Any
@@ -116,9 +115,9 @@ def station_rows(seeds: int) -> Iterator[tuple[object, ...]]:
             run = estimates_of(evaluate(load, station, "simulation", jobs=jobs, rng=seed))
             for kind, estimates, values in zip(found, run, truths, strict=True):
                 kind += [
-                    (each.reliable, float(truth) in each)
-                    for each, truth in zip(estimates, values, strict=True)
-                    if not (each.reliable and math.isclose(each.low, each.high))  # It is certain.
+                    (each.reliable, truth in each)
+                    for each, truth in zip(estimates, map(float, values), strict=True)
+                    if not each.low == truth == each.high  # Such a value is certain.
                 ]
         yield name, f"{jobs:,}", *(cell for kind in found for cell in shares(*np.array(kind).T))
 

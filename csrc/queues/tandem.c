@@ -370,8 +370,16 @@ static void rewind_clock(run *r) {
     r->rewound = r->fed;
 }
 
-/* Gives a row of the record to one job of each stride. Its place in the stride is pseudo-random,
- * so that the choice cannot fall in step with a pattern in the load. */
+/* The number, among the measured jobs, of the next one to record. Its place in its stride is
+ * pseudo-random, so that the choice cannot fall in step with a pattern in the load. */
+static uint64_t next_to_record(const run *r) {
+    const uint64_t golden_ratio = UINT64_C(0x9E3779B97F4A7C15);
+    uint64_t bits = (r->recorded + r->tandem.record_seed) * golden_ratio;
+    bits = (bits ^ bits >> 32) * golden_ratio;
+    return r->recorded * r->tandem.stride + phc_high_product(bits, r->tandem.stride);
+}
+
+/* Gives rows of the record to the chosen jobs of the block. */
 static void choose_recorded(run *r, size_t count) {
     const phc_tandem *t = &r->tandem;
     while (r->next_recorded < r->measured + count && r->recorded < t->record_size) {
@@ -385,8 +393,7 @@ static void choose_recorded(run *r, size_t count) {
         /* In a tandem a job may be lost before it reaches a station. */
         for (size_t k = t->record_columns; k < t->station_count * t->record_columns; k++)
             t->record[k * t->record_size + row] = NAN;
-        uint64_t scattered = r->recorded * r->recorded * UINT64_C(0x9E3779B97F4A7C15);
-        r->next_recorded = r->recorded * t->stride + phc_high_product(scattered, t->stride);
+        r->next_recorded = next_to_record(r);
     }
     r->measured += count;
 }
@@ -508,6 +515,7 @@ run *phc_tandem_start(const phc_tandem *t) {
     r->unit = t->tick == 0 ? 1 : t->tick;
     r->views = t->station_count + (t->station_count > 1);
     r->groups = t->class_count + t->periods.count;
+    r->next_recorded = next_to_record(r);
     r->has_details = t->periods.count || t->record_size || t->histograms;
     r->stations = calloc(t->station_count, sizeof *r->stations);
     bool ready = r->stations && (!t->periods.count || start_periods(r));

@@ -91,7 +91,7 @@ typedef struct phc_tandem {
      * A time that a job does not have is NaN. */
     double *record; /* [view][record_columns][record_size] */
     size_t record_size, record_columns;
-    uint64_t stride;
+    uint64_t stride, record_seed;           /* the seed decides which job of each stride that is */
     uint32_t *record_class, *record_period; /* [record_size]; each may be NULL */
 
     /* The waiting and the response times of all measured jobs. It may be NULL. Bin 0 starts at

@@ -39,6 +39,7 @@ class Tandem:
         record_class: NDArray[np.uint32] | None,
         record_period: NDArray[np.uint32] | None,
         stride: int,
+        record_seed: int,
         histograms: NDArray[np.float64] | None,
         first_bin: float,
     ) -> None: ...

@@ -60,7 +60,7 @@ cdef extern from "queues/tandem.h" nogil:
         double *tallies
         double *record
         size_t record_size, record_columns
-        uint64_t stride
+        uint64_t stride, record_seed
         uint32_t *record_class
         uint32_t *record_period
         double *histograms
@@ -137,14 +137,15 @@ cdef class Tandem:
     def __cinit__(self, gaps, stations, const double[::1] period_ends, double tick, double start,
                   double[:, :, :, ::1] tallies not None, double[:, :, ::1] record not None,
                   uint32_t[::1] record_class, uint32_t[::1] record_period, uint64_t stride,
-                  double[:, :, ::1] histograms, double first_bin):
+                  uint64_t record_seed, double[:, :, ::1] histograms, double first_bin):
         cdef size_t k, count = len(stations), views = count + (count > 1)
         self.arrays = (gaps, stations, period_ends, tallies, record, record_class, record_period,
                        histograms)
         self.parts, self.unfed, self.needs_gaps = tallies.shape[0], <uint64_t>-1, gaps is None
         self.point_at(&self.c.gaps, gaps)
         point_at_cycle(&self.c.periods, period_ends)
-        self.c.tick, self.c.start, self.c.stride = tick, start, stride
+        self.c.tick, self.c.start = tick, start
+        self.c.stride, self.c.record_seed = stride, record_seed
         self.c.class_count = len(stations[0].ranks)
         require(<size_t>tallies.shape[1] == self.c.class_count + self.c.periods.count)
         require(<size_t>tallies.shape[2] == views and tallies.shape[3] == PHC_TALLIES)

@@ -72,7 +72,7 @@ def measures_of(result: "Performance", within: float | None) -> dict[str, Any]:
 
 
 def report_of(result: "Performance", within: float | None) -> dict[str, Any]:
-    report = {"method": result.method, "servers": result.servers, "capacity": result.capacity}
+    report: dict[str, Any] = {n: getattr(result, n) for n in ("method", "servers", "capacity")}
     if isinstance(shifts := result.servers, Profile):
         report["servers"] = shifts.mean()
         report["shifts"] = {"edges": shifts.edges.tolist(), "servers": shifts.values.tolist()}
@@ -135,8 +135,9 @@ def print_report(report: dict[str, Any]) -> None:
     labels = {name: name.replace("_", " ") for name in report if name != "confidence"}
     if "shifts" in report:
         labels["servers"] = "mean servers"
-    if not report.get("abandonment_probability"):
-        labels.pop("abandonment_probability", None)
+    for name in "abandonment_probability", "warmup":
+        if not report.get(name):
+            labels.pop(name, None)
     print_table(
         [label, report[name], *interval_cells(intervals.get(name))]
         for name, label in labels.items()

@@ -140,11 +140,14 @@ class ModelFiles:
     def note_unit(self, role: str, unit: str | None) -> None:
         if not unit:
             return
-        first_role, first_unit = next(iter(self.units.items()), (role, unit))
-        if unit != first_unit:
+        first = next(iter(self.units.items()), (role, unit))
+        if unit != first[1]:
+            pair = sorted(
+                [first, (role, unit)], key=lambda each: each[0] not in ("arrival", "load")
+            )
             warn(
-                f"the {first_role} comes from data in {first_unit} and the {role} from data in "
-                f"{unit}, but both are read in one unit; convert one of them in Python, as in "
+                "the {} refers to data in {} and the {} to data in {}, ".format(*pair[0], *pair[1])
+                + "but both are read in one unit; convert one of them in Python, as in "
                 "phc.save(phc.load('ms.json') * 1e-3, 's.json')"
             )
         self.units[role] = unit
@@ -153,8 +156,8 @@ class ModelFiles:
 def patience_from(values: list[str], files: ModelFiles) -> Any:
     by_class: dict[str | None, Any] = {}
     for value in values:
-        name, equals, text = ("", "", value) if os.path.exists(value) else value.rpartition("=")
-        key = name if equals else None
+        name, equals, text = ("", "", value) if os.path.exists(value) else value.partition("=")
+        key, text = (name, text) if equals else (None, value)
         if key in by_class or (by_class and None in (key, *by_class)):
             raise InputError("give --patience once for all jobs, or once for each class")
         role = "patience" if key is None else f"patience of {key}"

@@ -1,7 +1,6 @@
 """`evaluate`: one call that solves, simulates or replays a system."""
 
 import dataclasses
-import math
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
@@ -13,7 +12,6 @@ import numpy as np
 from phc.core import Array, Note, as_count, cached_property, require_choice, type_phrase, unwrapped
 from phc.errors import AccuracyError, DataWarning, InputError, LimitError, StructureError
 from phc.models import Jobs, RandomTime, Workload
-from phc.queues._queue import MAX_LOAD
 from phc.queues._simulation._estimate import Estimate
 from phc.queues._simulation._experiment import Experiment
 from phc.queues._simulation._plans import MAX_DEFAULT_VISITS
@@ -22,6 +20,7 @@ from phc.queues._system._model import QueueModel
 from phc.queues._system._performance import Performance, Times, service_level_estimate
 from phc.queues._system._stability import checked_loads
 from phc.queues._system._station import Station, as_stations, require_known_classes
+from phc.queues._system._warnings import is_settled, log_warnings, result_warnings
 from phc.sampling import Seed
 
 METHODS = "auto", "exact", "simulation", "replay"
@@ -29,16 +28,6 @@ METHODS = "auto", "exact", "simulation", "replay"
 MAX_EXACT_SECONDS = 6.0
 # A default run whose intervals are unreliable is repeated once, with this many times the jobs.
 LONGER_RUN = 10
-SECONDS_IN_UNIT = {
-    "ps": 1e-12,
-    "ns": 1e-9,
-    "us": 1e-6,
-    "ms": 1e-3,
-    "s": 1,
-    "min": 60,
-    "h": 3600,
-    "d": 86400,
-}
 
 
 def as_load(load: Any, stations: Sequence[Station]) -> Jobs | Workload:
@@ -170,16 +159,6 @@ def solved(
     return completed(found, by_class=by_class, notes=notes)
 
 
-def is_settled(performance: Performance) -> bool:
-    """Whether the mean times are reliable, but for an overloaded class and a wait never seen."""
-    parts = [performance]
-    if performance.mean_response_time == math.inf:
-        parts = list(performance.by_class.values())
-    names = "mean_waiting_time", "mean_response_time"
-    estimates = (each.intervals[name] for each in parts if each.intervals for name in names)
-    return all(each.reliable or each.value == 0 for each in estimates)
-
-
 def simulated(
     experiment: Experiment, stations: Sequence[Station], jobs: int | None, executor: Executor | None
 ) -> Performance:
@@ -188,47 +167,6 @@ def simulated(
     is_default = jobs is None and found.method == "simulation"
     if is_default and not is_settled(found) and longer >= 2 * found.simulated_jobs:
         return experiment.run(stations, longer, executor)
-    return found
-
-
-def log_warnings(log: Jobs, stations: Sequence[Station]) -> list[Note]:
-    found = [each if isinstance(each, Note) else Note(each, "log") for each in log.warnings]
-    units = [SECONDS_IN_UNIT.get(unit or "") for unit in (log.unit, log.size_unit)]
-    uses_sizes = any(station.service is None and station.speed == 1 for station in stations)
-    if uses_sizes and units[0] and units[1] and units[0] != units[1]:
-        text = (
-            f"the log's times are in {log.unit} and its sizes in {log.size_unit}, but both are "
-            f"read in one unit; a speed of {units[0] / units[1]:g} converts the sizes"
-        )
-        found.append(Note(text, "two_units", unit=log.unit, size_unit=log.size_unit))
-    return found
-
-
-def result_warnings(performance: Performance, stations: Sequence[Station]) -> list[Note]:
-    found = []
-    classes = performance.by_class.items()
-    if names := [name for name, each in classes if each.mean_response_time == math.inf]:
-        text = (
-            f"the servers cannot keep up with the class{'es' * (len(names) > 1)} "
-            f"{', '.join(map(repr, names))}, whose waits grow without bound. The results of the "
-            "higher classes hold"
-        )
-        found.append(Note(text, "overloaded_classes", classes=names))
-    for k, (station, part) in enumerate(zip(stations, performance.stations, strict=True)):
-        is_lossless = not station._blocks and station.patience is None
-        if is_lossless and MAX_LOAD <= part.load < math.inf and part.mean_jobs < math.inf:
-            text = (
-                f"the load of {f'station {k}' if len(stations) > 1 else 'the station'} is "
-                f"{part.load:.3g}, so its queue keeps growing, and the waits depend on the length "
-                "of the run"
-            )
-            found.append(Note(text, "overloaded", station=k, load=part.load))
-    if not is_settled(performance):
-        text = (
-            f"{performance.simulated_jobs:,} simulated jobs are too few to trust the intervals of "
-            "the mean times; simulate more (jobs=, --simulate JOBS)"
-        )
-        found.append(Note(text, "unreliable", jobs=performance.simulated_jobs))
     return found
 
 
@@ -246,12 +184,13 @@ def automatic(
         except (AccuracyError, LimitError, StructureError):
             reason = "the exact method cannot solve it accurately"
     found = simulated(experiment, stations, jobs, executor)
-    if isinstance(load, Jobs):
+    if not found.intervals:
         return found
-    text = (
-        f"{found.simulated_jobs:,} jobs were simulated, so the results are estimates, not exact: "
-        f"{reason}"
-    )
+    done = f"{found.simulated_jobs:,} jobs were simulated"
+    if isinstance(load, Jobs):
+        done = f"the log was replayed {found.simulated_jobs // len(load):,} times"
+        reason = "some of the sizes, service times or patience are random"
+    text = f"{done}, so the results are estimates, not exact: {reason}"
     return dataclasses.replace(found, notes=(Note(text, "simulated", jobs=found.simulated_jobs),))
 
 
@@ -346,6 +285,6 @@ def evaluate(
         found = exact(load, stations)
     else:
         found = (automatic if method == "auto" else simulated)(experiment, stations, jobs, executor)
-    inherited = log_warnings(load, stations) if isinstance(load, Jobs) else []
+    inherited = log_warnings(load, stations, found) if isinstance(load, Jobs) else []
     concerns = *inherited, *found.warnings, *result_warnings(found, stations)
     return dataclasses.replace(found, warnings=concerns)

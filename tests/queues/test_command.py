@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import phc
 from phc.cli.main import main
-from phc.queues import simulate, solve
+from phc.queues import Station, evaluate, simulate, solve
 from tests.support import MODELS, assert_one_line_error, run_phc
 
 RATES = ["--arrival-rate", "1", "--service-rate", "2"]
@@ -145,3 +145,76 @@ def test_bad_input_gets_one_line(queue, arguments, words):
     status, out, err = queue(*arguments)
     assert (status > 0, out, len(err.splitlines())) == (True, "", 1)
     assert words in err
+
+
+@pytest.fixture
+def log(tmp_path):
+    (path := tmp_path / "log.csv").write_text(
+        "at,bytes,kind\n0,6,$b$\n1,2,$b$\n2,2,_a\n2.5,9,_a\n7,2,_a\n"
+    )
+    return path, "--time", "at", "--size", "bytes"
+
+
+def test_a_log_is_replayed(queue, log):
+    station = "--speed", 2, "--buffer", 10, "--class", "kind", "--priorities", "_a,$b$"
+    report = json.loads(queue(*log, *station, "--within", 1, "--json")[1])
+    assert (report["method"], report["jobs"], "intervals" in report) == ("replay", 5, False)
+    assert (report["blocking_probability"], report["service_level"]) == pytest.approx((0.2, 0.6))
+    waits = {name: part["mean_waiting_time"] for name, part in report["by_class"].items()}
+    assert waits == {"_a": 0.5, "$b$": 1.5}
+
+
+def test_a_workload_with_shifts_and_a_patience_for_each_class(queue, tmp_path):
+    parts = (phc.Workload(phc.exponential(1), phc.exponential(1), name=name) for name in "ab")
+    phc.save(load := phc.merge(*parts), tmp_path / "load.txt")
+    phc.save(phc.erlang(2, 1), tmp_path / "x=1.txt")
+    patience = "--patience", "a=0.5", "--patience", f"b={tmp_path / 'x=1.txt'}"
+    arguments = tmp_path / "load.txt", "--shifts", "5:1,8:3", *patience, "--simulate", 20_000
+    station = Station(phc.Profile([0, 5, 8], [1, 3]), patience={"a": 0.5, "b": phc.erlang(2, 1)})
+    result = evaluate(load, station, jobs=20_000, rng=1)
+    report = json.loads(queue(*arguments, "--seed", 1, "--json")[1])
+    assert report["abandonment_probability"]["value"] == result.abandonment_probability
+    assert report["by_period"][1]["period"] == [5, 8]
+    assert report["by_period"][1]["mean_jobs"] == result.by_period[1].mean_jobs
+    out = queue(*arguments, "--seed", 1)[1]
+    assert re.search(r"\n5 to 8 .* from [\d.]+ to [\d.]+\n", out)
+    assert "only simulation noise" in out
+
+
+def test_a_time_after_empty_under_a_profile_with_patience(queue, tmp_path):
+    """With a patience like the service, every job stays as if it had a server of its own."""
+    one = phc.exponential(1)
+    phc.save(phc.Workload(one, one, profile=phc.Profile([0, 1, 9], [4, 0])), tmp_path / "w.txt")
+    phc.save(one, tmp_path / "p.txt")
+    out = queue(tmp_path / "w.txt", "--patience", tmp_path / "p.txt", "--at", 2, "--json")[1]
+    assert json.loads(out)["mean_jobs"] == pytest.approx(4 * (1 - 1 / math.e) / math.e)
+
+
+def test_the_figure_shows_classes_stations_and_periods():
+    pytest.importorskip("matplotlib")
+    log = phc.Jobs([0, 1, 2, 7], [3, 1, 1, 1], ["$\\x$", "_a", "_a", "_a"])
+    result = evaluate(log, [Station(phc.Profile([0, 4, 8], [1, 2])), Station()])
+    figure = phc.plot.queue(result)
+    figure.draw_without_rendering()
+    times, classes, stations, periods = figure.axes
+    t, beyond = times.lines[1].get_data()
+    assert_allclose(beyond, result.waiting_time.sf(t))
+    assert [text.get_text()[:2] for text in classes.get_legend().texts] == ["\\$", "_a"]
+    assert len(stations.lines) == 2
+    assert_allclose(periods.patches[0].get_data().values, [p.mean_jobs for p in result.by_period])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ([*RATES, "--shifts", "8:2,4:1"], "above the one before"),
+        ([*RATES, "--shifts", "8"], "END:SERVERS"),
+        ([*RATES, "--patience", 1, "--patience", "a=2"], "once for all jobs"),
+        ([*RATES, "--patience", 1, "--discipline", "sharing"], "no meaning"),
+        ([*RATES, "--priorities", "a,b"], "has no classes"),
+        ([*RATES, "--size", "bytes"], "is for a log"),
+        ([*RATES, "--at", 1, "--buffer", 3], "--buffer"),
+    ],
+)
+def test_a_bad_station_gets_one_line(queue, arguments, words):
+    test_bad_input_gets_one_line(queue, arguments, words)

@@ -143,7 +143,7 @@ def test_a_stable_class_gets_its_answer_beside_an_overloaded_one():
 def test_abandonment_makes_an_overload_stable():
     r = simulated(M_M.scaled(rate=8), Station(2, patience=30))
     assert_holds(r.intervals["abandonment_probability"], 0.5)
-    assert r.waiting_time.ppf(0.9) == pytest.approx(30, rel=1e-9)
+    assert dataclasses.astuple(r.waiting_quantile(0.9)) == pytest.approx((30, 30, 30, True))
     with pytest.raises(UnstableError, match=r"jobs that never leave.* 1\.2,"):
         simulated(TWO_CLASSES.scaled(rate=4), Station(patience={"low": 1}))
 
@@ -193,6 +193,22 @@ def test_a_missing_size_is_drawn_from_its_class():
         "missing_sizes",
         {"count": 150},
     )
+
+
+def test_each_replay_records_other_jobs_of_the_log():
+    """If all kept the same fifth of the jobs, their quantiles would be those of that fifth."""
+    sizes = np.random.default_rng(1).pareto(2, 50_000)
+    log = phc.Jobs(np.arange(50_000), np.append(np.nan, sizes[1:]))
+    r = evaluate(log, Station(math.inf), jobs=6_000_000, rng=1)
+    levels = [0.5, 0.9, 0.99]
+    assert_allclose(r.response_time.ppf(levels), np.quantile(sizes, levels), rtol=0.01)
+
+
+def test_a_replay_warns_of_coarse_timestamps():
+    exact = phc.Workload(E(4), E(1)).sample(2000, rng=1)
+    rounded = phc.Jobs(np.floor(exact.times / 3) * 3, exact.sizes)
+    assert evaluate(rounded, Station(8)).warnings[0].fields == {"step": 3}
+    assert evaluate(rounded, Station(99)).warnings == evaluate(exact, Station(8)).warnings == ()
 
 
 def test_a_replay_warns_of_an_overload_and_of_two_units():

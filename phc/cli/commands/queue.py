@@ -20,13 +20,14 @@ from phc.cli import job_options, options, queue_report, station_options
 from phc.cli.report import one_line, print_json, warn
 from phc.errors import InputError
 from phc.io import require_distinct
+from phc.models import Workload
 
 if TYPE_CHECKING:
     from phc.queues import Performance, Station
 
 DEFAULT_JOBS = 1_000_000
-# --reach and --at are solved exactly, which these flags would rule out.
-STEADY_STATE_FLAGS = "load", "shifts", "buffer", "patience", "discipline", "priorities", "within"
+# --reach and --at take none of these flags.
+STEADY_STATE_FLAGS = "shifts", "buffer", "discipline", "priorities", "within", "plot"
 
 
 def time(text: str) -> float:
@@ -78,29 +79,34 @@ def check(arguments: argparse.Namespace) -> None:
         raise InputError("--seed is for a simulation; an exact solution has no randomness")
     if arguments.reach is not None and arguments.reach > (arguments.capacity or math.inf):
         raise InputError(f"--reach is {arguments.reach}, but --capacity is {arguments.capacity}")
-    for name in (*STEADY_STATE_FLAGS, "plot") if is_transient(arguments) else ():
+    for name in STEADY_STATE_FLAGS if is_transient(arguments) else ():
         if getattr(arguments, name) is not None:
-            what = "a workload or a log" if name == "load" else f"--{name}"
             raise InputError(
-                f"{what} is for the steady state, so it cannot go with --reach or --at"
+                f"--{name} is for the steady state, so it cannot go with --reach or --at"
             )
 
 
 def from_empty(arguments: argparse.Namespace, load: Any, station: "Station") -> dict[str, Any]:
     from phc import queues
 
-    (source, *others), service = load._sources() or [None], station.service
-    if service is None or source is None or others or source.profile is not None:
+    sources = load._sources() if isinstance(load, Workload) else None
+    if sources is None or len(sources) > 1 or (station.service or sources[0].size) is None:
         raise InputError(
-            "--reach and --at need a plain model of the arrivals, and --service or --service-rate"
+            "--reach and --at need one model of the arrivals and one of the service time, such as "
+            "--arrival and --service; they take no log, and no fitted or merged workload"
         )
-    queue = source.arrival, service if station.speed == 1 else service / station.speed
+    (source,) = sources
+    service: Any = station.service or source.size
+    queue: Any = source.arrival, service if station.speed == 1 else service / station.speed
+    changes: Any = {"profile": source.profile, "patience": station._patience_of(source.name)}
     given: dict[str, Any] = {"servers": station.servers}
     if arguments.reach is not None:
+        if any(each is not None for each in changes.values()):
+            raise InputError("--reach takes neither a patience nor a profile; --at takes both")
         time = queues.time_to_reach(*queue, arguments.reach, **given)
         return {**given, "jobs": arguments.reach, **queue_report.transient("time", time, float)}
     given["capacity"] = station.capacity
-    jobs = queues.jobs_at(*queue, arguments.at, **given)
+    jobs = queues.jobs_at(*queue, arguments.at, **given, **changes)
     return {**given, "time": arguments.at, **queue_report.transient("jobs", jobs, int)}
 
 

@@ -55,11 +55,12 @@ def shift_edges(stations: Sequence[Station]) -> list[Array]:
 
 
 def observe(plan: Plan, setup: Setup, key: Key, executor: Executor | None) -> Observations:
-    tasks = [(each.run, setup, child_key(key, k)) for k, each in enumerate(plan.replications)]
+    tasks = [(each, child_key(key, k)) for k, each in enumerate(plan.replications)]
     with progress_bar("simulating", plan.total, unit="job", unit_scale=True) as advance:
         if executor is None:
-            return Observations.joined([run(*rest, advance) for run, *rest in tasks])
-        futures, found = [executor.submit(*task, no_progress) for task in tasks], []
+            return Observations.joined([each.run(setup, own, advance) for each, own in tasks])
+        futures = [executor.submit(each.run, setup, own, no_progress) for each, own in tasks]
+        found: list[Observations] = []
         try:
             for future in futures:
                 found.append(future.result())
@@ -97,8 +98,8 @@ class Experiment:
             gaps, sizes, _ = self.load.sampler(0)._block(PILOT)
             return gaps, 1 / self.load.rate, sizes, self.load.mean_size
         assert self.replay is not None
-        gaps, sizes = self.replay.gaps, self.load.sizes
-        known = np.empty(0) if sizes is None else sizes[~np.isnan(sizes)]
+        gaps, logged = self.replay.gaps, self.load.sizes
+        known = np.empty(0) if logged is None else logged[~np.isnan(logged)]
         mean_size = float(known.mean()) if len(known) else math.nan
         return gaps[:PILOT], float(gaps.mean()), known[:PILOT], mean_size
 

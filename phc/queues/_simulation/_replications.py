@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from phc._native.plan import child_key
-from phc.core import Array, cached_property
+from phc.core import Array, Indices, cached_property
 from phc.models import Jobs, Workload
 from phc.queues._simulation._run import UNMEASURED, Key, Observations, Run, Setup
 
@@ -80,7 +80,7 @@ class Replay:
         return rounded if (abs(rounded - gaps) <= 2 * error).all() else gaps
 
     @cached_property
-    def missing(self) -> list[tuple[Array, Array]]:
+    def missing(self) -> list[tuple[Indices, Array]]:
         """For each class, the indices of its unknown sizes, and the sizes that may replace them."""
         sizes = self.jobs.sizes
         if sizes is None or not (is_missing := np.isnan(sizes)).any():

@@ -177,6 +177,7 @@ class Run:
             self.row_classes,
             self.row_periods,
             setup.stride,
+            key[0],
             self.histograms,
             setup.first_bin or 0.0,
         )

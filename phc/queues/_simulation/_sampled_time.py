@@ -17,10 +17,12 @@ from phc.core import Array, Indices, cached_property
 from phc.queues._computed import ComputedTime
 from phc.queues._simulation._estimate import (
     CONFIDENCE,
+    MIN_EXCURSIONS,
     Estimate,
     exactly,
     probability,
     quantile,
+    ratio,
     sums_by_part,
 )
 
@@ -127,6 +129,13 @@ class SampledLaw:
             return exactly(value)
         if self.mean == math.inf:
             return Estimate(value, 0.0, math.inf, False)
+        if self.count and 0 < value >= self.ordered[-1] * (1 - ROUNDING):
+            # The largest time may be an atom, such as a fixed patience, with no job beyond it.
+            among = sums_by_part(self.times >= 0, self.part_rows)
+            at_value = sums_by_part(self.times >= value * (1 - ROUNDING), self.part_rows)
+            share = ratio(at_value, among, CONFIDENCE)
+            if share.reliable and share.low > 1 - q >= MIN_EXCURSIONS / self.count:
+                return self.checked(exactly(value), value)
         return self.checked(
             quantile(self.times, self.ordered, self.part_rows, q, CONFIDENCE), value
         )

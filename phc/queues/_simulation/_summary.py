@@ -49,7 +49,7 @@ class SampledTimes:
         times = observed.column(self.view, WAITING if is_wait else column)
         if self.overloaded and observed.row_classes is not None:
             times = np.where(np.isin(observed.row_classes, self.overloaded), np.inf, times)
-        chosen: NDArray[np.bool_] | None = None
+        chosen: Any = None
         if self.period is not None:
             chosen = observed.row_periods == self.period
         elif self.label is not None and observed.row_classes is not None:

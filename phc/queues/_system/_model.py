@@ -1,7 +1,7 @@
 """One station under a stationary load, as the exact solvers see it."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from phc.core import cached_property
 from phc.models import ArrivalProcess, DiscretePhaseType, Profile, RandomTime, Workload, constant
@@ -42,7 +42,7 @@ class QueueModel:
             return None  # the streams would share one process
         streams = []
         for part in parts:
-            size = part.size if station.service is None else station.service
+            size: Any = part.size if station.service is None else station.service
             if part.profile is not None or (
                 isinstance(size, DiscretePhaseType) and station.speed != 1
             ):

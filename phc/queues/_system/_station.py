@@ -148,7 +148,7 @@ class Station:
 
     def __post_init__(self) -> None:
         servers = as_servers(self.servers)
-        checked = {
+        checked: dict[str, Any] = {
             "servers": servers,
             "capacity": as_capacity(self.capacity, servers if isinstance(servers, int) else 1),
             "speed": as_positive(self.speed, "speed"),
