@@ -389,7 +389,7 @@ class keyed_variable {
     bool has_key_ = false;
     variable model_;
     union {
-        phc_stream key_ = {}; // For a distribution. Its position counts the batches.
+        phc_stream key_ = {}; // For a distribution.
         phc_process_stream gaps_;
     };
     double values_[batch] = {};
@@ -414,8 +414,10 @@ class keyed_variable {
         if (model_.is_process()) {
             model_.process_.fill(gaps_, values_, batch);
         } else {
-            // Continuing one stream would make the start of its block again for each batch.
-            phc_stream stream = phc_stream_spawn(&key_, key_.position++);
+            // Continuing one stream would make the start of its block again for each batch. So
+            // each batch has the next key, and Philox makes streams of different keys independent.
+            phc_stream stream = key_;
+            key_.key[1]++;
             model_.distribution_.fill(stream, values_, batch);
         }
         next_ = 0;
