@@ -208,13 +208,14 @@ cdef class Traffic:
         self.c.started = True
 
 
-def accumulate(double[::1] gaps, double clock):
-    """Turns gaps into times in place, and returns the last. It is faster than `np.cumsum`."""
+def accumulate(double[::1] gaps, double clock, bint in_place):
+    """Adds the gaps to the clock in order, and returns it. `in_place` turns them into times."""
     cdef Py_ssize_t k
     with nogil:
         for k in range(gaps.shape[0]):
             clock += gaps[k]
-            gaps[k] = clock
+            if in_place:
+                gaps[k] = clock
     return clock
 
 

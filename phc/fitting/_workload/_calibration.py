@@ -16,11 +16,14 @@ from phc.fitting._workload._log import Log
 from phc.fitting._workload._needs import needed_speeds
 from phc.models import SegmentedChain, Workload, chain_source
 
-# A trial runs whole cycles: about this many, but within these numbers of jobs if one cycle allows.
-TRIAL_CYCLES, MIN_TRIAL_JOBS, MAX_TRIAL_JOBS = 8, 400_000, 1_000_000
-WORK_QUANTILES = 0.1, 0.5, 0.9, 0.99  # The knots of the stretch, among the segments' rates of work.
+# A trial runs whole cycles. For a log of so many jobs it has about so many, and at least one cycle.
+LOG_JOBS, TRIAL_JOBS = (1000, 10_000, 50_000, 125_000), (40_000, 400_000, 400_000, 1_000_000)
+# The knots of the stretch, as quantiles of the segments' rates of work.
+WORK_QUANTILES = 0.1, 0.5, 0.9, 0.99, 0.999
 PROBE = 0.15  # The step of the finite differences.
-PENALTY = 0.1  # The weight of a parameter's size beside the errors, both in logarithms.
+# The weight of a parameter's size beside the errors, both in logarithms. Reshaping changes every
+# gap, which a user of the source would see, so it costs more than stretching some segments.
+STRETCH_PENALTY, RESHAPING_PENALTY = 0.1, 0.5
 MAX_PARAMETER, STEPS = 0.7, 4
 DURATION_DIGITS = 4
 
@@ -42,10 +45,8 @@ def workload_of(chain: SegmentedChain, log: Log) -> Workload:
 
 def run_of(workload: Workload, log: Log, seed: int) -> tuple[Array, Array]:
     """The gaps and the sizes of whole cycles, in the units of the log's means."""
-    per_cycle = (
-        min(workload.rate * (workload._period or 0), 2 * len(log.times) + MAX_TRIAL_JOBS) or 1
-    )
-    wanted = np.clip(TRIAL_CYCLES * per_cycle, MIN_TRIAL_JOBS, MAX_TRIAL_JOBS)
+    wanted = float(np.interp(len(log.times), LOG_JOBS, TRIAL_JOBS))
+    per_cycle = min(workload.rate * (workload._period or 0), 2 * len(log.times) + wanted) or 1
     count = round(max(round(wanted / per_cycle), 1) * per_cycle)
     gaps, sizes, _ = workload.sampler(seed, start=0)._block(count)
     return gaps / log.mean_gap, np.ones(count) if log.sizes is None else sizes / log.mean_size
@@ -58,10 +59,15 @@ class Judge:
         self.log, self.seed, self.advance = log, seed, advance
         self.needs = needed_speeds(log.unit_gaps, log.unit_sizes)
 
-    def __call__(self, chain: SegmentedChain) -> Trial:
-        run = run_of(workload_of(chain, self.log), self.log, self.seed)
+    def __call__(self, chain: SegmentedChain, repeat: int = 0) -> Trial:
+        run = run_of(workload_of(chain, self.log), self.log, self.seed + repeat)
         self.advance()
         return Trial(chain, np.log(needed_speeds(*run, self.needs) / self.needs))
+
+    def retried(self, trial: Trial) -> Trial:
+        """The mean of this trial and of two with other seeds. The best of many was partly lucky."""
+        errors = [trial.errors, self(trial.chain, 1).errors, self(trial.chain, 2).errors]
+        return Trial(trial.chain, np.mean(errors, axis=0))
 
 
 def stretch_basis(chain: SegmentedChain) -> Array:
@@ -99,12 +105,13 @@ def calibrated(start: Trial, judge: Judge, goal: float) -> Trial:
     """
     basis = stretch_basis(start.chain)
     identity = np.eye(len(basis) + 1)
+    penalties = np.diag([STRETCH_PENALTY] * len(basis) + [RESHAPING_PENALTY])
     probes = [judge(adjusted(start.chain, basis, PROBE * row)) for row in identity]
     jacobian = np.column_stack([(probe.errors - start.errors) / PROBE for probe in probes])
     best, current, parameters = start, start, np.zeros(len(identity))
     for _ in range(STEPS):
         weights = np.sqrt(0.5 + np.abs(current.errors) / current.miss)
-        system = np.vstack([weights[:, None] * jacobian, PENALTY * identity])
+        system = np.vstack([weights[:, None] * jacobian, penalties])
         wanted = np.append(weights * (jacobian @ parameters - current.errors), 0 * parameters)
         following = np.clip(
             np.linalg.lstsq(system, wanted, rcond=None)[0], -MAX_PARAMETER, MAX_PARAMETER

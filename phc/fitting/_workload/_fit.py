@@ -19,7 +19,7 @@ from phc.fitting._workload._comparison import (
 from phc.fitting._workload._log import Log, completed
 from phc.fitting._workload._patterns import is_independent
 from phc.fitting._workload._result import WorkloadFit
-from phc.fitting._workload._search import MAX_TRIALS, best_chain, folded_chain, one_segment
+from phc.fitting._workload._search import MAX_TRIALS, best_chain, maker_for, one_segment
 from phc.models import Jobs, SegmentedChain
 from phc.sampling import Seed, stream_key
 
@@ -124,7 +124,7 @@ def fit_workload(
     with progress_bar("fitting", MAX_TRIALS, progress, unit="trial") as advance:
         judge = Judge(log, search_seed, advance)
         if period is not None:
-            chain = folded_chain(log, period, judge.needs)
+            chain = maker_for(log).folded(period, judge.needs)
         elif is_independent(log, generator):
             chain = one_segment(log)
             notes.append(INDEPENDENT)

@@ -56,7 +56,7 @@ def seconds_from_midnight(values: Any) -> Array | None:
     time_of_day = 3600 * first.hour + 60 * first.minute + first.second + first.microsecond / 1e6
     if first.tzinfo is not None:  # Python subtracts the dates of one zone by their wall clocks.
         array = np.array([item.astimezone(datetime.UTC) for item in array], dtype=object)
-    return time_of_day + as_times(array - array[0], "times")
+    return time_of_day + as_times(array - array[:1], "times")
 
 
 def as_arrival_times(values: Any) -> tuple[Array, str | None]:

@@ -114,8 +114,7 @@ class WorkloadSampler:
         with self._lock:
             while done < n:
                 count = self._draw_some(part_of(block, done))
-                gaps = block[0][done : done + count]
-                self.time = accumulate(gaps if as_times else gaps.copy(), self.time)
+                self.time = accumulate(block[0][done : done + count], self.time, as_times)
                 self.position += count
                 done += count
         return block
