@@ -148,6 +148,18 @@ def test_a_sample_beside_its_row_numbers_stays_one(saved):
         assert (read(path).values.tolist(), message(path)) == (whole, "")
 
 
+@pytest.mark.parametrize(
+    "content", ["2024-01 55\n2024-02 12\n2024-03 900\n", "1 55\n2 12\n3 900 *\n"]
+)
+def test_months_and_flags_make_no_histogram(saved, content):
+    assert read(saved(content), "--column 2").values.tolist() == [55, 12, 900]
+
+
+def test_a_frame_with_a_column_of_edges(saved):
+    path = saved(pd.DataFrame({"le": EDGES[1:], "count": COUNTS}).to_json())
+    assert followed(path).weights.tolist() == COUNTS
+
+
 def test_read_samples_still_gives_the_column_that_is_named():
     with pytest.warns(phc.DataWarning, match="how often"):
         assert phc.read_samples(INPUTS / "cyclictest.txt", 2)[3] == 724

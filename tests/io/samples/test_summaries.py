@@ -61,6 +61,19 @@ def test_short_lists_are_pooled_with_a_warning(saved):
     assert (trace.values.tolist(), codes(trace)) == ([1, 2, 4], ["pooled"])
 
 
+def test_the_labels_of_records_may_be_nested(saved):
+    series = '{{"metric": {{"job": "{}"}}, "values": [[17, "{}"], [45, "7.5"], [48, "0.5"]]}}'
+    path = saved(f'{{"result": [{series.format("a", 1.5)}, {series.format("b", 2.5)}]}}')
+    assert "metric.job=a" in message(path, "--column values.2")
+    assert followed(path, "--column values.2").values.tolist() == [1.5, 7.5, 0.5]
+
+
+def test_lists_of_one_entry_and_unread_lists_are_no_series(saved):
+    record = '{{"tags": ["a", "b", "c"], "streams": [{{"rtt": {}}}]}}\n'
+    trace = read(saved(record.format(1.5) + record.format(0.5)))
+    assert (trace.values.tolist(), trace.warnings) == ([1.5, 0.5], ())
+
+
 def test_timeouts_are_censored():
     trace = read(INPUTS / "wrk_timeouts.txt")
     assert (trace.values[-1], trace.unit, trace.count) == (2000, "ms", 6000)

@@ -198,7 +198,7 @@ def moment(text: str, day_first: bool) -> Moment | None:
     if days is None or not time or not (date or time[3] or time[5]):
         return None
     hours = int(time[1])
-    if hours > (12 if time[5] else 23):
+    if hours > (12 if (time[5] or "").lower() == "am" else 23):
         return None
     if time[5]:
         hours = hours % 12 + 12 * (time[5].lower() == "pm")

@@ -22,6 +22,7 @@ ENTRIES_SEEN = 1000  # of a list, for the names of the fields
 WORDS = {True: "true", False: "false", None: ""}
 NUMERIC_KEY = re.compile(r"\d{1,19}(\.\d{1,19})?")
 COUNTS = meanings.vocabulary("counts?|freq|frequenc(y|ies)|hist|n|weights")
+KEYED_HISTOGRAM = meanings.vocabulary("buckets|bins|hist|histogram")
 # Keys that are all among these are the levels of percentiles, not the numbers of rows.
 USUAL_LEVELS = {*map(str, (0, 1, 5, 10, 20, 25, 30, 40, 50, 60, 70, 75, 80, 90, 95, 98, 99, 100))}
 
@@ -54,7 +55,7 @@ class Survey:
         self.head: dict[str, list[str]] = {}
         self.pairs: dict[str, Pair] = {}  # by the path of the counts
         self.parents: Counter[str] = Counter()  # how many records have each list
-        self.longest: Counter[str] = Counter()  # the most entries of each list of numbers
+        self.longest: Counter[str] = Counter()  # the most entries of each list
         self.numbers: Counter[str] = Counter()  # how many records of each list have been read
 
     def keyed_lists(self, node: Fields, path: str) -> Fields | None:
@@ -66,7 +67,8 @@ class Survey:
             return None
         name, entries = path or "data", [*node.values()]
         flat = not any(isinstance(entry, dict | list) for entry in entries)
-        if flat and says(meanings.HISTOGRAM, last_part(path)) and not self.keys_named:
+        counted = all(isinstance(entry, str) and entry.isdecimal() for entry in entries)
+        if counted and says(KEYED_HISTOGRAM, last_part(path)) and not self.keys_named:
             keys = sorted(node, key=float)
             self.pairs[name] = Pair(f"{name} (key)", None, f"{name} (key)")
             return {f"{name} (key)": keys, name: [node[key] for key in keys]}
@@ -145,10 +147,18 @@ class Survey:
             raise FormatError(f"the JSON has more than {MAX_COLUMNS:,} different fields")
         for name, entries in lists.items():
             self.parents[name] += bool(entries)
-            if entries and not isinstance(entries[0], dict):
-                self.longest[name] = max(self.longest[name], len(entries))
+            self.longest[name] = max(self.longest[name], len(entries))
             for entry in entries[:ENTRIES_SEEN]:
                 self.add(entry, name)
+
+    def is_repeated(self, path: str) -> bool:
+        return self.parents[path] > 1 and self.longest[path] > 1
+
+    def list_of(self, field: str) -> str:
+        """The path of the innermost list that holds this field, or "" if none does."""
+        parts = field.split(".")
+        paths = (".".join(parts[:k]) for k in range(len(parts), 0, -1))
+        return next((path for path in paths if path in self.parents), "")
 
     def rows_of(self, node: Any, path: str, wanted: list[str], around: Fields) -> Iterator[Fields]:
         """A row for each entry of the list that holds the first wanted field."""
@@ -159,8 +169,9 @@ class Survey:
             yield scalars
             return
         size = len(lists[inner])
-        self.numbers[inner] += 1
-        scalars[RECORD] = str(self.numbers[inner])
+        if self.is_repeated(inner):
+            self.numbers[inner] += 1
+            scalars[RECORD] = str(self.numbers[inner])
         beside = [name for name in {*wanted} - {inner} if len(lists.get(name, ())) == size]
         for i, entry in enumerate(lists[inner]):
             for name in beside:

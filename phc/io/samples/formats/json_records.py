@@ -20,6 +20,7 @@ from phc.io.samples.grouped import buckets, stated
 from phc.io.samples.request import Batch, Log, Request, names_among
 from phc.io.samples.source import Source
 from phc.io.samples.sums.lookup import is_found
+from phc.io.samples.table import names
 from phc.io.samples.table.extract import extract
 from phc.io.samples.table.table import BATCH_ROWS, RECORD, Histogram, Table
 from phc.io.samples.text.fields import TYPED
@@ -102,7 +103,7 @@ def table_from(every: Iterator[Any], request: Request) -> Table:
             break
     if not survey.head:
         raise FormatError("the JSON holds no values")
-    repeated = [name for name, count in survey.parents.items() if count > 1]
+    repeated = any(map(survey.is_repeated, survey.parents))
     head = survey.head | ({RECORD: [""]} if repeated else {})
     header = [*head]
 
@@ -122,21 +123,36 @@ def table_from(every: Iterator[Any], request: Request) -> Table:
         pairs = zip(table.kinds, table.head, strict=True)
         table.kinds[:] = [kind if len(cells) > 1 else "text" for kind, cells in pairs]
     if repeated:
-        # The lists of several records are separate samples, unless they are too short for that.
-        separate = any(survey.longest[name] >= MIN_SERIES_LENGTH for name in repeated)
-        (table.series if separate and not request.where else table.pooled).append(table.width - 1)
-        labels = fields_around(repeated, header, survey)
-        table.noted += [i for i in labels if table.kinds[i] == "text"][:MAX_NOTED]
+        tell_records_apart(table, survey, request)
     declare_histograms(table, survey, request)
     return table
+
+
+def tell_records_apart(table: Table, survey: Survey, request: Request) -> None:
+    """The lists of numbers in several records are separate samples, unless they are very short.
+
+    Lists of objects, and lists that a condition leaves, are pooled with a warning.
+    """
+    named = names.matches(table.names, request.column) if isinstance(request.column, str) else []
+    fields = [table.names[i] for i in named or range(table.width) if table.kinds[i] != "text"]
+    lists = {survey.list_of(field): field for field in fields}
+    separate = not request.where and any(
+        survey.is_repeated(path)
+        and survey.longest[path] >= MIN_SERIES_LENGTH
+        and (field == path or last_part(field).isdecimal())
+        for path, field in lists.items()
+    )
+    (table.series if separate else table.pooled).append(table.width - 1)
+    labels = fields_around([*filter(survey.is_repeated, lists)], table.names, survey)
+    table.noted += [i for i in labels if table.kinds[i] == "text"][:MAX_NOTED]
 
 
 def fields_around(paths: list[str], header: list[str], survey: Survey) -> list[int]:
     """The columns of the records around these lists, from the nearest outwards."""
     parts = (path.split(".") for path in paths[:MAX_NOTED])
-    outer = {".".join(names[:k]) for names in parts for k in range(len(names))}
-    found = [i for i, name in enumerate(header) if name.rpartition(".")[0] in outer]
-    return [i for i in found[::-1] if header[i] not in survey.parents and header[i] != RECORD]
+    outer = {".".join(each[:k]) for each in parts for k in range(len(each))}
+    found = [i for i, name in enumerate(header) if survey.list_of(name) in outer and name != RECORD]
+    return sorted(found, key=lambda i: -len(survey.list_of(header[i])))
 
 
 def declare_histograms(table: Table, survey: Survey, request: Request) -> None:
@@ -164,7 +180,8 @@ def declare_histograms(table: Table, survey: Survey, request: Request) -> None:
     around = fields_around([header[chosen.counts]], header, survey)
     siblings = [i for i in around if header[i].rpartition(".")[0] == record]
     statistics = [i for i in siblings if stated.statistic_in(last_part(header[i]))]
-    titles = {key: i for i in around[::-1] if (key := last_part(header[i])) in ("name", "unit")}
+    outer = [i for i in around[::-1] if record.startswith(header[i].rpartition(".")[0])]
+    titles = {key: i for i in outer if (key := last_part(header[i])) in ("name", "unit")}
     table.noted += [*statistics, *titles.values()]
 
     def describe(labels: dict[int, str]) -> dict[str, Any]:

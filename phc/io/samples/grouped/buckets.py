@@ -38,9 +38,13 @@ def are_buckets(cells: Sequence[str]) -> bool:
 
 
 def are_intervals(cells: Sequence[str]) -> bool:
-    found = sum(intervals.interval(syntax.tidy(cell)) is not None for cell in cells)
+    """Whether the cells are buckets, in any order. Dates such as 2024-01 share their first part."""
+    found = [each for cell in cells if (each := intervals.interval(syntax.tidy(cell)))]
+    lowers = [each.lower for each in found if each.lower.isdecimal() and each.upper.isdecimal()]
+    if 2 * len(found) <= len(cells) or len({*lowers}) < 0.75 * len(lowers):
+        return False
     edges = meanings.edges_in(cells)
-    return 2 * found > len(cells) and len(edges) == len(cells) and rises(np.sort(edges))
+    return len(edges) == len(cells) and rises(np.sort(edges))
 
 
 def are_both_edges(lowers: Sequence[str], uppers: Sequence[str]) -> bool:

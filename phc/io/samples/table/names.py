@@ -20,7 +20,7 @@ def letters(name: str) -> str:
 
 def stem(name: str) -> str:
     """Without a unit in brackets."""
-    return letters(re.sub(r"[(\[].{0,80}[)\]]\s*$", "", name))
+    return letters(re.sub(r"[(\[].{0,80}[)\]]\s*$", "", folded(name)))
 
 
 def matches(names: Sequence[str], wanted: str) -> list[int]:

@@ -8,13 +8,14 @@ from typing import NamedTuple
 from phc.io.samples.cells import syntax
 from phc.io.samples.request import Log, Request
 from phc.io.samples.table import names
+from phc.io.samples.table.meanings import DURATION, says
 from phc.io.samples.text.layout import Layout
 
 # "Sun Mar 10 01:59:00 AM EST 2024" has this many fields.
 MAX_STAMP_FIELDS = 7
 ROWS_TRIED = 20
-# In a field of its own, -12 is more likely a number than a time zone.
-SHORT_OFFSET = re.compile(r"[+-]\d\d:?")
+# In a field of its own, a time zone is in capitals or is a usual offset, unlike "west" or -12.
+LAST_FIELD = re.compile(r"[ap]m|[A-Z]+|[+-][01]\d(00|30|45)")
 # The titles of the two halves of a C timeval or timespec, joined by a space.
 SECONDS_AND_FRACTION = re.compile(r"(\w*?)sec(?:ond)?s? \1(?:(u|micro)|n|nano)(?:sec(?:ond)?)?s?")
 
@@ -30,7 +31,7 @@ def is_stamp(cells: list[str], request: Request) -> bool:
     text = " ".join(cells)
     if request.time_format:
         return syntax.formatted(text, request.time_format) is not None
-    if SHORT_OFFSET.fullmatch(cells[-1]):
+    if re.fullmatch(r"[+-]\d+|[A-Za-z]+", cells[-1]) and not LAST_FIELD.fullmatch(cells[-1]):
         return False
     return any(syntax.moment(text, day_first) for day_first in (False, True))
 
@@ -38,14 +39,15 @@ def is_stamp(cells: list[str], request: Request) -> bool:
 def stamp_fields(layout: Layout, index: int, request: Request) -> list[int]:
     """The longest run of adjacent columns around this one that reads as a timestamp."""
     rows = [[*map(syntax.tidy, row.fields)] for row in layout.rows[:ROWS_TRIED]]
+    durations = {i for i, name in enumerate(layout.names) if says(DURATION, name)} - {index}
     for length in range(min(MAX_STAMP_FIELDS, layout.width), 1, -1):
         for start in range(max(index - length + 1, 0), min(index, layout.width - length) + 1):
-            parts = [row[start : start + length] for row in rows if len(row) >= start + length]
+            columns = range(start, start + length)
+            parts = [row[start : columns.stop] for row in rows if len(row) >= columns.stop]
             parts = [p for p in parts if not any(syntax.is_missing(c, request.missing) for c in p)]
-            if 2 * sum(is_stamp(cells, request) for cells in parts) > max(
-                len(parts), len(rows) / 2
-            ):
-                return [*range(start, start + length)]
+            stamps = sum(is_stamp(cells, request) for cells in parts)
+            if 2 * stamps > max(len(parts), len(rows) / 2) and durations.isdisjoint(columns):
+                return [*columns]
     return [index]
 
 

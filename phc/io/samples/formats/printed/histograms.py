@@ -38,6 +38,8 @@ MAX_ROW_LENGTH = 300
 CONTEXT_LINES = 60
 # The lengths of drawn bars are at least this correlated with the counts.
 MIN_BAR_CORRELATION = 0.8
+# Shorter ones may be stars that flag some rows of a table.
+MIN_LONGEST_BAR = 4
 
 
 @dataclass
@@ -56,7 +58,7 @@ class Printed:
     @property
     def is_drawn(self) -> bool:
         counts = [float(row[0]) for row in self.counts]
-        if len({*self.bars}) < 2 or len({*counts}) < 2:
+        if max(self.bars) < MIN_LONGEST_BAR or len({*self.bars}) < 2 or len({*counts}) < 2:
             return False
         return bool(np.corrcoef(self.bars, counts)[0, 1] > MIN_BAR_CORRELATION)
 
