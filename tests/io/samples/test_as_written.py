@@ -91,7 +91,6 @@ def test_a_guessed_mark_is_a_warning(saved, content, guessed, other):
         ("Mar 10 01:59:00 h a: b c|Mar 12 01:59:01 h a: b|Mar 12 01:59:04 h a: b c d", [172801, 3]),
         ("10:00:00,west|10:00:01,west|10:00:03,east", [1, 2]),
         ("09:00:00,AM|13:00:00,PM", [14400]),
-        ("day,duration|2024-03-01,00:03:05|2024-03-02,00:01:00", [86400]),
         ("10:00:00,200,a|10:00:01,404,b", [1]),
         ("10:00:00,-12|10:00:01,+11", [1]),
     ],
@@ -101,6 +100,12 @@ def test_a_timestamp_is_read_over_all_its_fields(saved, lines, gaps):
     trace = read(path, "--timestamps")
     assert (trace.values.tolist(), trace.warnings) == (gaps, ())
     assert np.diff(phc.read_jobs(path).times) == pytest.approx(gaps)
+
+
+def test_a_duration_is_no_time_of_day(saved):
+    path = saved("day,duration\n2024-03-01,00:03:05\n2024-03-02,00:01:00\n")
+    for options in "--timestamps", "--timestamps --column day":
+        assert read(path, options).values.tolist() == [86400]
 
 
 def test_seconds_and_their_fraction(saved):

@@ -83,7 +83,8 @@ def test_timeouts_are_censored():
 @pytest.mark.parametrize("options", ["", "--column 2", "--column 1 --weights 2"])
 def test_overflows_are_censored(options):
     trace = read(INPUTS / "cyclictest_overflow.txt", options)
-    assert [*trace.values[trace.censored], *trace.weights[trace.censored]] == [100, 1000]
+    assert [*trace.edges[-2:], trace.weights[-1]] == [100, np.inf, 1000]
+    assert (trace.stated, trace.warnings) == ({"mean": 18, "censored": 1000}, ())
 
 
 def test_overflows_open_the_last_bucket(saved):

@@ -36,7 +36,7 @@ NUMBER = r"\d[\d.]*+(?:e[-+]?\d+)?(?: ?(?:[mun\N{MICRO SIGN}]?s(?:ecs?)?|min|m)\
 LABELLED = re.compile(
     rf"(?<![\w/])([A-Za-z][A-Za-z_. ]{{0,40}}+)[:=]?+\s*+({NUMBER}(?:\s+{NUMBER})*+)"
 )
-# A mean with fewer digits is too coarse to constrain a fit.
+# A mean with fewer digits is too coarse to constrain a fit, unless an overflow leaves it wide open.
 MIN_DIGITS = 3
 # Tools round edges and quantiles by up to this share.
 ROUNDING = 0.02
@@ -102,13 +102,14 @@ def facts_in(lines: Iterable[str], subject: str = "", which: int = 0) -> Facts:
 def numbers_of(facts: Mapping[str, float | str], unit: str) -> dict[str, float]:
     """The facts in the unit of the values, with a mean in place of a sum."""
     numbers = {}
+    has_overflow = re.search("[1-9]", str(facts.get("censored", "")))
     for key, cell in facts.items():
         if not isinstance(cell, str):
             numbers[key] = cell
         elif found := syntax.any_number(syntax.tidy(cell)):
             digits = len(re.sub(r"\D", "", cell.lower().partition("e")[0]).lstrip("0"))
             ours, theirs = unit.lower(), found.unit.lower()
-            if key in ("mean", "std") and digits < MIN_DIGITS:
+            if key in ("mean", "std") and digits < MIN_DIGITS - bool(has_overflow):
                 continue
             if not theirs or not ours or theirs == ours:
                 numbers[key] = float(found.text)
@@ -134,19 +135,20 @@ def add_censored(fields: dict[str, Any], numbers: dict[str, float], log: Log) ->
         if levels[-1] < 1 and "max" in numbers:
             levels, fields["values"] = np.append(levels, 1), np.append(values, limit)
         fields["probabilities"] = levels * (1 - number / total)
-    elif "edges" in fields:
-        fields["edges"] = np.append(fields["edges"], np.inf)
-        fields["values"], fields["weights"] = fields["edges"][1:], np.append(weights, number)
     else:
-        limit += 1  # The buckets hold whole numbers, and the last one ends here.
-        fields["values"], fields["weights"] = np.append(values, limit), np.append(weights, number)
-        fields["censored"] = np.arange(len(values) + 1) == len(values)
+        edges = fields.get("edges")
+        if edges is None:  # The buckets hold whole numbers, and the last one ends before the next.
+            edges = np.append((values - 0.5).clip(min=0), limit := limit + 1)
+        fields["edges"] = np.append(edges, np.inf)
+        fields["values"], fields["weights"] = fields["edges"][1:], np.append(weights, number)
     log.notes.append(
         f"the file counts {number:,.0f} timeouts or overflows, {number / total:.2%} of all; "
         f"they were taken as censored at {limit:g}"
     )
-    for key in "mean", "std", "min", "max":  # Tools differ on whether these include the timeouts.
-        numbers.pop(key, None)
+    # Only a maximum beyond the limit shows that the mean includes these values too.
+    if numbers.pop("max", 0) <= limit:
+        numbers.pop("mean", None)
+    numbers.pop("std", None)
 
 
 def possible_means(fields: dict[str, Any], largest: float | None) -> tuple[float, float]:

@@ -105,7 +105,8 @@ def kinds_with_whole_stamps(layout: Layout, request: Request) -> list[str]:
     kinds = list(layout.kinds)
     timed = (i for i, kind in enumerate(layout.kinds) if kind == "time")
     for index in itertools.islice(timed, 4 * MAX_STAMP_FIELDS):
-        if any(":" in cell for cell in cells_in(layout, index)[:5]):
+        is_duration = any(says(DURATION, name) for name in layout.names[index : index + 1])
+        if not is_duration and any(":" in cell for cell in cells_in(layout, index)[:5]):
             for other in stamp_fields(layout, index, request):
                 kinds[other] = "time" if other == index else "text"
     return kinds
