@@ -20,7 +20,7 @@ from phc.queues._system._model import QueueModel
 from phc.queues._system._performance import Performance, Times, service_level_estimate
 from phc.queues._system._stability import checked_loads
 from phc.queues._system._station import Station, as_stations, require_known_classes
-from phc.queues._system._warnings import is_settled, log_warnings, result_warnings
+from phc.queues._system._warnings import growing_queues, is_settled, log_warnings, result_warnings
 from phc.sampling import Seed
 
 METHODS = "auto", "exact", "simulation", "replay"
@@ -165,7 +165,8 @@ def simulated(
     found = experiment.run(stations, jobs, executor)
     longer = min(LONGER_RUN * found.simulated_jobs, MAX_DEFAULT_VISITS // len(stations))
     is_default = jobs is None and found.method == "simulation"
-    if is_default and not is_settled(found) and longer >= 2 * found.simulated_jobs:
+    is_short = not is_settled(found) and not growing_queues(found, stations)
+    if is_default and is_short and longer >= 2 * found.simulated_jobs:
         return experiment.run(stations, longer, executor)
     return found
 

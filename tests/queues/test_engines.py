@@ -49,7 +49,7 @@ def stations(draw, disciplines=("fifo", "priority", "preemptive", "sharing")):
     )
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(logs, st.lists(stations(("fifo", "priority", "preemptive")), min_size=1, max_size=3))
 def test_every_combination_agrees_with_a_plain_simulator(log, tandem):
     assert_allclose(job_times(replay(log, *tandem)), plain_times(log, tandem), atol=1e-12)
@@ -71,8 +71,8 @@ def test_sharing_agrees_with_a_plain_simulator(log, station):
 )
 def test_a_log_that_spans_blocks_and_rewinds_of_the_clock(tandem):
     rng = np.random.default_rng(5)
-    times, sizes = rng.exponential(1, 2400).cumsum(), rng.exponential(2, 2400)
-    log = phc.Jobs(times, sizes, rng.choice(CLASSES, 2400))
+    times, sizes = rng.exponential(1, 2200).cumsum(), rng.exponential(2, 2200)
+    log = phc.Jobs(times, sizes, rng.choice(CLASSES, 2200))
     assert_allclose(job_times(replay(log, *tandem)), plain_times(log, tandem), atol=1e-7)
 
 

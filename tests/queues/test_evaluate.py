@@ -148,6 +148,19 @@ def test_abandonment_makes_an_overload_stable():
         simulated(TWO_CLASSES.scaled(rate=4), Station(patience={"low": 1}))
 
 
+def test_an_overload_that_only_the_run_shows_gets_a_warning():
+    starved = evaluate(
+        TWO_CLASSES.scaled(rate=1.9), ranked("priority", patience={"high": 99}), rng=1
+    )
+    behind_losses = simulated(M_M, [Station(1, 5), Station(speed=0.3)], 20_000)
+    assert [[w.code for w in r.warnings] for r in (starved, behind_losses)] == [["overloaded"]] * 2
+
+
+def test_a_short_run_first_fills_many_servers():
+    r = simulated(phc.Workload(E(2000), E(1)), Station(1000, 1000), 3000)
+    assert r.blocking_probability == pytest.approx(0.5, abs=0.05)
+
+
 def test_periods_against_the_differential_equation_of_infinite_servers():
     """The mean number of jobs obeys m' = rate(t) - m, and the periods average it over time."""
     r = simulated(phc.Workload(E(10), E(0.25), profile=DAY), Station(math.inf))

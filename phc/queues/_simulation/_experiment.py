@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from phc._native.plan import child_key
-from phc.core import Array, Note, cached_property, progress_bar
+from phc.core import Array, Note, cached_property, progress_bar, require_memory
 from phc.errors import InputError
 from phc.models import Jobs, Profile, RandomTime, Workload
 from phc.queues._queue import mean_of
@@ -29,11 +29,13 @@ from phc.sampling import Seed, stream_key
 # The record holds at most this many jobs, and in a long tandem at most this many visits. A replay
 # may use the second limit alone, since its log is in memory anyway.
 MAX_RECORDED_JOBS, MAX_RECORDED_VISITS = 1_250_000, 1 << 24
-MAX_STATIONS_WITH_HISTOGRAMS = 30
+# Each view of each replication has histograms of its own, unless they would be more than this.
+MAX_HISTOGRAMS = 640
 # The histograms start this many octaves below the mean service time.
 OCTAVES_BELOW_MEAN = 24
 # A warm-up lasts for at least this many mean service times, in which the servers fill up.
-MIN_WARMUP_SERVICES = 20
+MIN_WARMUP_SERVICES = 10
+MAX_DEFAULT_WARMUP = 1 << 22
 # An overloaded class keeps this share of a replication's jobs waiting, but at least the minimum.
 BACKLOG_SHARE, MIN_BACKLOG = 0.01, 1000
 
@@ -127,15 +129,23 @@ class Experiment:
         pilots += shift_edges(stations) + ([] if periods is None else [periods])
         return tick_for(pilots, [mean_gap, *self.mean_services(stations)])
 
+    def jobs_to_fill(self, stations: Sequence[Station]) -> float:
+        """How many arrivals bring the number of busy servers to its steady state.
+
+        It is a power of 2, so that similar stations get the same arrivals.
+        """
+        assert isinstance(self.load, Workload)
+        pairs = zip(stations, self.mean_services(stations), strict=True)
+        # Without a limit on the servers or the jobs, a job's times do not depend on the others.
+        limited = ((s, mean) for s, mean in pairs if s._blocks or s._mean_servers < math.inf)
+        busy = sum(min(self.load.rate * mean, s._mean_servers) for s, mean in limited)
+        return 2.0 ** math.ceil(math.log2(min(max(MIN_WARMUP_SERVICES * busy, 1), 1e300)))
+
     def plan(self, stations: Sequence[Station], jobs: int | None, periods: Array | None) -> Plan:
         if isinstance(self.load, Jobs):
             assert self.replay is not None
             return _plans.replays(self.replay, self.is_random(stations), jobs, len(stations))
-        # The warm-up is a power of 2, so that similar stations get the same arrivals.
-        in_service = self.load.rate * sum(self.mean_services(stations))
-        in_service = min(in_service, sum(each._mean_servers for each in stations))
-        wanted = min(MIN_WARMUP_SERVICES * in_service, jobs or _length.DEFAULT_JOBS)
-        warmup = 2.0 ** math.ceil(math.log2(max(wanted, 1)))
+        warmup = min(self.jobs_to_fill(stations), max(jobs or 0, MAX_DEFAULT_WARMUP))
         cycles = [part.period for part in self.load._parts if part.period is not None]
         cycles += [edges[-1] for edges in shift_edges(stations)]
         cycles += [] if periods is None else [periods[-1]]
@@ -159,7 +169,7 @@ class Experiment:
         if self.replay is None or len(plan.replications) > 1:
             limit = min(limit, MAX_RECORDED_JOBS)
         stride, first_bin = max(math.ceil(plan.measured / limit), 1), None
-        has_tails = len(stations) <= MAX_STATIONS_WITH_HISTOGRAMS and not fields["overloaded"]
+        has_tails = views * len(plan.replications) <= MAX_HISTOGRAMS and not fields["overloaded"]
         if stride > 1 and has_tails:
             scale = min(filter(None, self.mean_services(stations)), default=1.0)
             first_bin = math.ldexp(1, max(math.frexp(scale)[1] - OCTAVES_BELOW_MEAN, -1000))
@@ -217,10 +227,13 @@ class Experiment:
             overloaded=loads and loads.overloaded,
             force_events=force_events,
         )
+        size = 16 * math.prod(setup.tallies_shape) * len(plan.replications)
+        require_memory(size, "the sums of the simulation", "use fewer classes, periods or stations")
         observed = observe(plan, setup, self.key, executor)
         for_means, for_queues = True, np.full(len(self.classes), True)
         if loads is not None:
             for_means, for_queues = self.is_long_enough(stations, plan.measured, loads)
+            for_queues &= plan.warmup >= self.jobs_to_fill(stations) * len(plan.replications)
         performance = Summary(
             setup=setup,
             observed=observed,

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from phc._native.plan import child_key
 from phc._native.queues import BINS, TALLIES, Tandem
-from phc.core import Array, Indices, empty_array, require_memory
+from phc.core import Array, Indices, empty_array
 from phc.errors import LimitError
 from phc.models import ArrivalProcess, Profile, constant
 from phc.queues._simulation._sources import Source
@@ -59,6 +59,12 @@ class Setup:
     overloaded: tuple[int, int] | None = None  # This is a station, and its first overloaded rank.
     max_backlog: float = math.inf
     force_events: bool = False
+
+    @property
+    def tallies_shape(self) -> tuple[int, int, int, int]:
+        count = len(self.stations)
+        periods = 0 if self.period_edges is None else len(self.period_edges) - 1
+        return self.parts + 1, len(self.classes) + periods, count + (count > 1), TALLIES
 
 
 @dataclass(frozen=True)
@@ -150,18 +156,15 @@ class Run:
 
     def __init__(self, setup: Setup, key: Key, gaps: Source | None = None, start: float = 0):
         count, size, edges = len(setup.stations), setup.record_size, setup.period_edges
-        views, periods = count + (count > 1), 0 if edges is None else len(edges) - 1
-        shape = setup.parts + 1, len(setup.classes) + periods, views, TALLIES
-        advice = "use fewer classes, periods or stations"
-        require_memory(16 * math.prod(shape), "the sums of the simulation", advice)
-        self.tallies = np.zeros(shape)
+        self.tallies = np.zeros(setup.tallies_shape)
+        views = self.tallies.shape[2]
         columns = 3 if interrupts_service(setup.stations) else 2
         advice = "ask for fewer jobs, or for no record"
         self.record = empty_array((views, columns, size), "the record", advice)
         if size > MAX_RECORDED:
             raise LimitError(f"a record holds at most {MAX_RECORDED:,} jobs; {advice}")
         self.row_classes = np.empty(size, np.uint32) if len(setup.classes) > 1 else None
-        self.row_periods = np.empty(size, np.uint32) if periods else None
+        self.row_periods = np.empty(size, np.uint32) if edges is not None else None
         self.histograms = None if setup.first_bin is None else np.zeros((views, 2, BINS))
         self.elapsed = np.zeros(setup.parts + 1)
         self.part_rows = np.zeros(setup.parts + 1, np.intp)

@@ -22,6 +22,8 @@ SECONDS_IN_UNIT = {
     "h": 3600,
     "d": 86400,
 }
+# Servers with a higher utilization count as always busy.
+SATURATED = 0.9995
 # A grid of timestamps is sought in at least and at most this many jobs.
 MIN_JOBS_FOR_GRID, MAX_JOBS_FOR_GRID = 200, 100_000
 
@@ -68,6 +70,25 @@ def log_warnings(log: Jobs, stations: Sequence[Station], performance: Performanc
     return found
 
 
+def growing_queues(performance: Performance, stations: Sequence[Station]) -> list[int]:
+    """The stations whose overload shows only in the run.
+
+    That is so for a log, behind a station that loses jobs, and where impatient jobs take an unknown
+    share of the servers from those that never leave.
+    """
+    found = []
+    for k, (station, part) in enumerate(zip(stations, performance.stations, strict=True)):
+        if station._blocks or part.mean_jobs == math.inf or not MAX_LOAD <= part.load < math.inf:
+            continue
+        patient = [
+            each for name, each in part.by_class.items() if station._patience_of(name) is None
+        ]
+        is_saturated = part.utilization > SATURATED and not all(map(is_settled, patient))
+        if station.patience is None or is_saturated:
+            found.append(k)
+    return found
+
+
 def result_warnings(performance: Performance, stations: Sequence[Station]) -> list[Note]:
     found = []
     classes = performance.by_class.items()
@@ -78,16 +99,14 @@ def result_warnings(performance: Performance, stations: Sequence[Station]) -> li
             "higher classes hold"
         )
         found.append(Note(text, "overloaded_classes", classes=names))
-    for k, (station, part) in enumerate(zip(stations, performance.stations, strict=True)):
-        is_lossless = not station._blocks and station.patience is None
-        if is_lossless and MAX_LOAD <= part.load < math.inf and part.mean_jobs < math.inf:
-            text = (
-                f"the load of {f'station {k}' if len(stations) > 1 else 'the station'} is "
-                f"{part.load:.3g}, so its queue keeps growing, and the waits depend on the length "
-                "of the run"
-            )
-            found.append(Note(text, "overloaded", station=k, load=part.load))
-    if not is_settled(performance):
+    for k in (growing := growing_queues(performance, stations)):
+        part = performance.stations[k]
+        text = (
+            f"the queue of {f'station {k}' if len(stations) > 1 else 'the station'} keeps growing, "
+            f"at a load of {part.load:.3g}, so the waits depend on the length of the run"
+        )
+        found.append(Note(text, "overloaded", station=k, load=part.load))
+    if not growing and not is_settled(performance):
         text = (
             f"{performance.simulated_jobs:,} simulated jobs are too few to trust the intervals of "
             "the mean times; simulate more (jobs=, --simulate JOBS)"
