@@ -10,11 +10,13 @@ import re
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import phc
 from phc import interop, plot, queues, san
 from phc.cli.main import main
 from tests.support.processes import BURSTY
+from tests.support.workloads import DAY, WORKLOADS
 
 E = phc.exponential
 PH = phc.hyper_erlang([0.3, 0.7], [1, 2], [1, 4])
@@ -25,6 +27,8 @@ MODELS = {
     "discrete": phc.DiscretePhaseType([0.9, 0], [[0.25, 0.25], [0, 0.5]], 0.1),
     "process": BURSTY,
     "result": phc.fit_moments([1, 3]),
+    "restart": phc.restart(PH, 2.0, pause=0.1),
+    "random sum": PH.truncate(high=3).sum_of(stats.poisson(1.5)),
 }
 
 
@@ -101,6 +105,11 @@ USES = {
     "phc plot": command("plot MODEL -o x.svg"),
     "phc queue --arrival": command("queue --arrival MODEL --service-rate 9 --seed 1"),
     "phc queue --service": command("queue --arrival-rate 0.1 --service MODEL --servers 2 --seed 1"),
+    "truncate": lambda d: getattr(d, "gap", d).truncate(0.5, 3).ppf(0.9),
+    "restart": lambda d: phc.restart(d, 3).rvs(3, 1),
+    "workload": lambda d: phc.Workload(d, d).sample(5, 1),
+    "evaluate": lambda d: queues.evaluate(phc.Workload(d, d), queues.Station(3), jobs=2000, rng=1),
+    "patience": lambda d: queues.evaluate(phc.Workload(E(1), E(1)), queues.Station(patience=d)),
     "phc san": command("san --tandem 2 --arrival MODEL --service MODEL -n 20"),
 }
 NO_MATRIX = "composite discrete process"
@@ -119,6 +128,7 @@ REFUSED = {
     ),
     "solve service": "me discrete",
     "scale": "discrete",
+    **dict.fromkeys(["restart", "patience"], "process"),
     "sum with ph": "discrete process",
     "difference": " ".join(MODELS),
     "as a count": "ph me composite process result",
@@ -130,9 +140,43 @@ WAY_ON = re.compile(r"phc[. ]\w|p\.gap|\w\(|\b(must|only|use|give|takes?|needs?|
 @pytest.mark.parametrize("use", USES)
 def test_it_works_or_names_the_way_on(kind, use, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    if kind not in REFUSED.get(use, "").split():
-        USES[use](MODELS[kind])
+    refused = REFUSED.get(use, "").split()
+    if isinstance(MODELS[kind], phc.Composite) and use != "fit_density":  # That refuses atoms.
+        refused += [kind] * ("composite" in refused)
+    check(USES[use], MODELS[kind], kind in refused, capsys)
+
+
+def check(use, model, is_refused, capsys):
+    if not is_refused:
+        use(model)
         return
     with pytest.raises((phc.PhcError, SystemExit)) as caught:
-        USES[use](MODELS[kind])
+        use(model)
     assert WAY_ON.search(capsys.readouterr().err + str(caught.value))
+
+
+# A workload and a profile are no random times, so they lack those methods. They must still be
+# refused in our words by every function and command.
+METHODS = {"rvs", "float32", "inversion", "scale", "shift", "sum", "difference", "truncate"}
+FOR_ALL = {"copy", "json", "phc info", "phc info --json", "phc convert"}
+FOR_WORKLOADS = {"sampler", "source", "plot.model", "phc plot", "phc sample", "phc queue"}
+FOR_WORKLOADS |= {"phc provision", "phc queue --arrival", "numba"}
+MORE_USES = {
+    "numba": interop.to_numba,
+    "plot.qq": lambda d: plot.qq(d, [1, 2]),
+    "phc queue": command("queue MODEL --speed 1e5 --simulate 5000 --seed 1"),
+    "phc provision": command("provision MODEL --speed 1e3 --wait 1 --share 0.5 --seed 1"),
+}
+
+
+PAIRS = [("workload", use) for use in USES | MORE_USES if use not in METHODS]
+# A profile has no sampler, and as a function it is a candidate for a density.
+PAIRS += [("profile", use) for _, use in PAIRS if use not in ("sampler", "source", "fit_density")]
+
+
+@pytest.mark.parametrize(("kind", "use"), PAIRS)
+def test_workloads_and_profiles(kind, use, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    works = use in FOR_ALL or (kind == "workload" and use in FOR_WORKLOADS)
+    model = WORKLOADS["chain"] if kind == "workload" else DAY
+    check((USES | MORE_USES)[use], model, not works, capsys)

@@ -57,6 +57,22 @@ static phc_status use_process(const phc_model *model, phc_method method) {
     return PHC_OK;
 }
 
+static phc_status use_workload(const phc_model *model) {
+    phc_workload *workload;
+    phc_traffic *traffic = NULL;
+    phc_status status = phc_workload_from_model(model, &workload, NULL);
+    if (status == PHC_OK)
+        status = phc_traffic_new(workload, &traffic, NULL);
+    long before = calls;
+    phc_rng rng = phc_rng_seed(1);
+    for (int i = 0; traffic && i < 100; i++)
+        CHECK(phc_traffic_next(traffic, phc_rng_uniform, &rng).gap >= 0);
+    CHECK(calls == before);
+    phc_traffic_free(traffic);
+    phc_workload_free(workload);
+    return status;
+}
+
 /* Everything that a program can ask of a model file. */
 static phc_status use(const char *path, phc_method method) {
     phc_model *model;
@@ -64,8 +80,9 @@ static phc_status use(const char *path, phc_method method) {
     phc_error error = {""};
     phc_status status = phc_model_load(path, &model, &error);
     CHECK((model != NULL) == (status == PHC_OK));
-    if (model && phc_model_kind(model) == PHC_ARRIVAL_PROCESS) {
-        status = use_process(model, method);
+    bool is_workload = model && phc_model_kind(model) == PHC_WORKLOAD && method == PHC_AUTO;
+    if (is_workload || (model && phc_model_kind(model) == PHC_ARRIVAL_PROCESS)) {
+        status = is_workload ? use_workload(model) : use_process(model, method);
         phc_model_free(model);
         return status;
     }

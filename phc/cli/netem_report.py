@@ -9,7 +9,7 @@ from phc.cli.options import noted_unit
 from phc.cli.report import print_json, print_table, warn
 from phc.errors import InputError
 from phc.io import atomic_write, netem
-from phc.models import ArrivalProcess
+from phc.models import ArrivalProcess, Workload
 
 SUFFIX = ".dist"
 TC_PATH_MAX = 127  # bytes; tc cuts a longer path short
@@ -34,6 +34,11 @@ def unit_of(arguments: argparse.Namespace, noted: str | None) -> tuple[str, list
 
 
 def deliver(arguments: argparse.Namespace, model: Any, notes: dict[str, Any]) -> None:
+    if isinstance(model, Workload):
+        raise InputError(
+            f"{arguments.model} holds a workload, and netem takes only a distribution of delays; "
+            "fit one with phc fit --column"
+        )
     unit, losses = unit_of(arguments, noted_unit(notes))
     if isinstance(model, ArrivalProcess):
         model = model.gap

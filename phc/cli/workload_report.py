@@ -18,7 +18,9 @@ MAX_SHOWN_ROWS = 20
 
 def require_plain_sample(arguments: argparse.Namespace, form: str) -> None:
     if form != "text":
-        raise InputError("the jobs of a workload are written as CSV; end the file's name in .csv")
+        raise InputError(
+            "the jobs of a workload are written only as CSV; use a name that ends in .csv"
+        )
     for name, default in ("dtype", None), ("method", "auto"), ("threads", 1):
         if getattr(arguments, name) != default:
             raise InputError(f"--{name} is for independent variates, not a workload; leave it out")

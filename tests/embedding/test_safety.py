@@ -11,6 +11,7 @@ from phc.core import libphc
 from tests.support import example_model
 from tests.support.c_build import CSRC, Builder
 from tests.support.hosts import BAD_MODEL, BURSTY, attempt, other_kinds, require, run, text_file
+from tests.support.workloads import WORKLOADS
 
 LIB = libphc.folder("lib")
 SIGNED = "kind = matrix_exponential\n"
@@ -60,7 +61,8 @@ def compile_test(name, folder, *flags):
 def test_every_failed_allocation_gives_a_status_and_leaks_nothing(tmp_path):
     wraps = "-Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=free"
     program = compile_test("allocations.c", tmp_path, "-fsanitize=address", wraps)
-    output = run(program, *files(tmp_path, TEXTS | REFUSED), *newer_kinds(tmp_path))
+    workload = text_file(phc.merge(WORKLOADS["chain"], WORKLOADS["profile"]), tmp_path, "workload")
+    output = run(program, *files(tmp_path, TEXTS | REFUSED), *newer_kinds(tmp_path), workload)
     failed = dict(map(str.split, output.splitlines()))
     assert tuple(failed) == METHODS
     assert all(int(count) > 50 for count in failed.values())

@@ -1,14 +1,14 @@
 /* libFuzzer target: any text gives a sound model, or a message. See tests/fuzz/run. */
 #include <string.h>
 
-#include "process/process.h"
 #include "tests/check.h"
+#include "workload/workload.h"
 
 /* What was accepted must pass the checks again unchanged, or saving would not be exact. */
 static void check_again(const phc_model *model) {
     for (size_t k = 0; k < model->part_count; k++)
         check_again(model->parts[k]);
-    if (model->kind == PHC_COMPOSITE)
+    if (model->kind == PHC_COMPOSITE || model->kind >= PHC_WORKLOAD)
         return;
     size_t n = model->order;
     double *A = calloc(2 * n * n, sizeof *A), *D1 = A + n * n;
@@ -52,6 +52,28 @@ static void check_gaps(const phc_model *model) {
     phc_process_free(process);
 }
 
+/* Tables take milliseconds to build, so only the workloads with few phases are drawn. */
+static void check_jobs(const phc_model *model) {
+    static double gaps[PHC_JOBS_PER_BLOCK], sizes[PHC_JOBS_PER_BLOCK];
+    static uint32_t labels[PHC_JOBS_PER_BLOCK];
+    const uint64_t key[2] = {1, 2};
+    size_t phases = 0;
+    for (size_t k = 0; k < model->part_count; k++)
+        phases += model->parts[k]->order;
+    phc_workload *workload;
+    phc_traffic *traffic;
+    if (phases > 2 || phc_workload_from_model(model, &workload, NULL) != PHC_OK)
+        return;
+    CHECK_OK(phc_traffic_new(workload, &traffic, NULL));
+    size_t count = workload->cost < 100 ? PHC_JOBS_PER_BLOCK : 0;
+    if (count)
+        phc_traffic_fill(traffic, key, 0, gaps, sizes, labels);
+    for (size_t k = 0; k < count; k++)
+        CHECK(gaps[k] >= 0 && !(sizes[k] < 0) && phc_workload_class_name(workload, labels[k]));
+    phc_traffic_free(traffic);
+    phc_workload_free(workload);
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     phc_model *model;
     phc_error error = {""};
@@ -62,6 +84,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     check_again(model);
     if (model->kind == PHC_ARRIVAL_PROCESS && model->order < 4)
         check_gaps(model);
+    if (model->kind == PHC_WORKLOAD)
+        check_jobs(model);
     phc_model_free(model);
     return 0;
 }
