@@ -21,8 +21,8 @@ from phc._native.traffic import replay
 from phc.queues import solve
 
 FOLDER = ROOT.parent / "shared" / "data"
-TRACES = "bellcore-aug89", "dec-pkt-1-udp", "displayad-070603", "azure-llm-conv"
-LOADS = 0.3, 0.43, 0.57, 0.71, 0.79, 0.87, 0.9  # most lie between those that the fit sees
+TRACES = "bellcore-aug89", "dec-pkt-1-udp", "displayad-070603", "azure-llm-conv", "requests-code"
+LOADS = 0.07, 0.17, 0.3, 0.43, 0.57, 0.71, 0.79, 0.87, 0.9  # Most are not loads of the fit.
 REPLAYED_JOBS = 8_000_000
 SIMULATED_JOBS, CHUNK = 400_000_000, 1_000_000  # a regime may last 100,000 gaps
 # The log-likelihood a point that peers reach on the first 10,000 Bellcore gaps.
@@ -32,6 +32,8 @@ Rows = Iterator[list[object]]
 
 
 def trace(name: str) -> np.ndarray:
+    if (log := FOLDER / f"{name}.csv.gz").exists():
+        return phc.read_samples(log, column="time", timestamps=True)
     return phc.read_samples(FOLDER / f"{name}.txt.gz")
 
 

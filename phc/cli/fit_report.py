@@ -84,7 +84,8 @@ def fit_distribution(arguments: argparse.Namespace, trace: Trace, settings: dict
 
 def fit_process(arguments: argparse.Namespace, trace: Trace) -> None:
     gaps: Any = trace
-    result = fitting.fit_process(gaps, arguments.order, arguments.method or "auto", arguments.seed)
+    settings = arguments.order, arguments.method or "auto", arguments.seed
+    result = fitting.fit_process(gaps, *settings, loads=arguments.loads)
     label = data_options.label_of(trace, arguments)
     deliver(result, arguments, lambda fit: plot.process_page(fit, trace, label))
 

@@ -84,6 +84,7 @@ def for_the_command(note: Note, subtracted: float = 0.0) -> Note:
         return note
     value = advice.fields.get("value", 0.0)
     text = ADVICE[advice.code].command.format(
+        **advice.fields,
         subtraction=f"adding {value!r} to --subtract" if subtracted else f"--subtract {value!r}",
         limit_in_file=float(f"{value + subtracted:.15g}") if subtracted else value,
     )

@@ -150,7 +150,7 @@ def test_the_advice_on_correlated_gaps_leads_to_their_wait(command):
     assert "will wait too little. Give --process" in text
     options = "--timestamps", "--process", "--order"
     assert "higher --order" in remark(command(stamps, *options, "1"), "wait_misfit")
-    assert "wait_misfit" not in command(stamps, *options, "4")["warning_codes"]
+    assert "wait_misfit" not in command(stamps, *options, "12")["warning_codes"]
 
 
 def test_correlated_values_that_may_be_sizes_get_no_claim_on_the_wait():
@@ -163,3 +163,25 @@ def test_no_process_is_advised_for_censored_values():
     result = phc.fit(BURSTY, 2, censored=np.arange(len(BURSTY)) % 5 == 0)
     assert "correlated" in codes(result)
     assert "fit_process" not in " ".join(result.warnings)
+
+
+def test_the_advice_on_correlated_sizes_leads_to_their_wait(folder, capsys):
+    """The busy stretches have the small jobs, so sizes that are fitted apart wait far too long."""
+    rng, busy = np.random.default_rng(1), np.arange(6000) % 600 < 450
+    times = np.cumsum(rng.exponential(np.where(busy, 0.2, 2)))
+    sizes = rng.gamma(4, np.where(busy, 0.03, 0.3))
+    np.savetxt("log.csv", np.column_stack([times, sizes]), "%.6f", ",", header="t,s", comments="")
+    assert main(["fit", "log.csv", "-c", "s", "--order", "4", "--json"]) == 0
+    assert "with --time and --size" in remark(json.loads(capsys.readouterr().out), "correlated")
+    assert main(["fit", "log.csv", "--time", "t", "--size", "s", "-o", "w.txt"]) == 0
+    station = phc.queues.Station()
+    replay = phc.queues.evaluate(phc.Jobs(times, sizes), station)
+    model = phc.queues.evaluate(phc.load("w.txt"), station, jobs=200_000, rng=1)
+    assert model.mean_waiting_time == pytest.approx(replay.mean_waiting_time, rel=0.25)
+
+
+def test_the_advice_on_a_method_leads_to_the_wait(command):
+    gaps = np.random.default_rng(1).exponential(np.repeat([0.7, 1.3], 1500))
+    options = "--process", "--order", "6", "--loads", "0.5,0.8"
+    assert "--method auto" in remark(command(gaps, *options, "--method", "moments"), "wait_misfit")
+    assert "wait_misfit" not in command(gaps, *options, "--method", "auto")["warning_codes"]

@@ -121,6 +121,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="the phases, or for auto, moments, segment and cluster the most; default: by BIC",
     )
     group.add_argument(
+        "--loads",
+        type=several(float),
+        metavar="LOW,HIGH",
+        help="with --process: the utilizations at which the model must give the trace's waits; "
+        "default: from where the trace stops waiting up to 0.9",
+    )
+    group.add_argument(
         "--seed", type=options.whole_number(0, 2**128), help="other random starts; a fit repeats"
     )
     for option, settings in TUNING.items():
@@ -187,6 +194,8 @@ def run(arguments: argparse.Namespace) -> None:
         require_outputs(arguments)
         fit_report.fit_process(arguments, data_options.read(arguments.file, arguments))
         return
+    if arguments.loads is not None:
+        raise InputError("--loads goes only with --process")
     if arguments.discrete:
         require_plain(arguments, "--discrete", ("auto",), ("starts", "max_iterations", "tolerance"))
     settings = {**fit_options(arguments), "rng": arguments.seed}

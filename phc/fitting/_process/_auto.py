@@ -19,7 +19,7 @@ from phc.fitting._process._calibration import Calibration
 from phc.fitting._process._chain import HiddenChain, Slope
 from phc.fitting._process._likelihood import TRIAL_STEPS, Estimator, chains_up_to_best_bic
 from phc.fitting._process._regimes import Regimes, spread_evenly
-from phc.fitting._process._replay import HIGHEST, LOWEST, Replay
+from phc.fitting._process._replay import MODERATE_LOAD, Replay
 from phc.fitting._process._series import Series
 from phc.fitting._process._waits import Wait, mean_waits, waits_at
 
@@ -30,19 +30,23 @@ FINAL_EM_STEPS = 5  # These steps run on the whole trace, once the shapes are wh
 
 # The calibration aims at this many loads, evenly spaced in log(wait) + LOAD_WEIGHT * load.
 TARGET_LOADS, LOAD_WEIGHT = 12, 8
+LOW_TARGET_LOADS = 6  # This many more are spread over the loads below MODERATE_LOAD.
 # The tolerances of log E W and of log(E W^2 / (E W)^2). The second keeps the model from reaching
 # the right mean by waits that are rarer and longer than the trace's.
 TOLERANCES = np.array([0.03, 0.15])
 OUTER_SLACK = 5  # The tolerances are this many times as wide outside the requested loads.
 # The wait jumps at the load at which a long regime becomes overloaded, and there a linear model of
 # it holds only for a tiny step. So if its logarithm rises by more than KINK_RISE within KINK_WIDTH
-# of a load, a share of the excess is added to that load's tolerances.
+# of a load, a share of the excess is added to that load's tolerances. At low loads the width
+# shrinks in proportion to the load.
 KINK_WIDTH, KINK_RISE = 0.02, 1.0
 # Each round of calibration divides the mean's tolerance by the first number, and adds the second
 # as the share of a kink's excess.
 ROUNDS = (1, 0.25), (1, 0.03), (3, 0.01), (10, 0.003)
 CALIBRATION_STEPS = 20
 
+# Long bursts cause the wait where it is this many times that of the chain without regimes.
+BURST_WAIT_RATIO = 2
 GOOD_WAIT_RATIO = 1.12  # The search ends at once when every mean wait is within this factor.
 # A chain within this factor gets further rounds before one with fewer branches is tried.
 PROMISING_WAIT_RATIO = 1.25
@@ -65,7 +69,8 @@ class QueueTarget:
         self.loads, logs = replay.loads[chosen], np.log(replay.mean)
         spreads = np.log(replay.square) - 2 * logs
         self.goals = np.column_stack([logs, spreads])[chosen]
-        around = np.add.outer([-KINK_WIDTH, KINK_WIDTH], self.loads)
+        widths = KINK_WIDTH * np.minimum(self.loads / MODERATE_LOAD, 1)
+        around = self.loads + np.outer([-1, 1], widths)
         kinks = np.maximum(np.ptp(np.interp(around, replay.loads, logs), axis=0) - KINK_RISE, 0)
         inner, outer = TOLERANCES / [tightening, 1], TOLERANCES * OUTER_SLACK
         self.tolerances = np.where(replay.in_range[chosen, None], inner, outer)
@@ -84,10 +89,16 @@ class QueueTarget:
 
 
 def target_loads(replay: Replay) -> Indices:
-    inner = np.flatnonzero(replay.in_range)
-    places = np.log(replay.mean[inner]) + LOAD_WEIGHT * replay.loads[inner]
-    outer = [inner[0] // 3, len(replay.loads) - 1]
-    return np.union1d(inner[spread_evenly(places, TARGET_LOADS)], outer)
+    """The indices of some loads in the range, and of one on either side of it."""
+    loads, inner = replay.loads, np.flatnonzero(replay.in_range)
+    low, others = inner[loads[inner] < MODERATE_LOAD], inner[loads[inner] >= MODERATE_LOAD]
+    chosen = [np.searchsorted(loads, replay.lowest / 2), min(inner[-1] + 2, len(loads) - 1)]
+    if len(others):
+        places = np.log(replay.mean[others]) + LOAD_WEIGHT * loads[others]
+        chosen += others[spread_evenly(places, TARGET_LOADS)].tolist()
+    if len(low):
+        chosen += low[spread_evenly(np.log(replay.mean[low]), LOW_TARGET_LOADS)].tolist()
+    return np.unique(chosen)
 
 
 class Candidate(NamedTuple):
@@ -121,6 +132,13 @@ class ChainSearch:
         chain = estimator.run(start, TRIAL_STEPS).chain
         return estimator.finish(estimator.shapes_for_queue(chain), FINAL_EM_STEPS).chain
 
+    def load_of_bursts(self, plain_waits: Array) -> float | None:
+        """The lowest load under `MODERATE_LOAD` at which long bursts cause the wait, if any."""
+        replay = self.replay
+        is_low = replay.in_range & (replay.loads < MODERATE_LOAD)
+        found = replay.loads[is_low & (replay.mean > BURST_WAIT_RATIO * plain_waits)]
+        return float(found[0]) if len(found) else None
+
     def candidates(self, rng: np.random.Generator) -> Iterator[HiddenChain]:
         """The chain without regimes, and then chains with regimes, the most promising first."""
         phases = max(2 * self.order // MAX_REGIMES, min(self.order, 2 * MAX_BRANCHES))
@@ -132,12 +150,17 @@ class ChainSearch:
         # Under a tight bound on the order, there are about four regimes for each branch.
         branches = min(len(chains), math.ceil(math.sqrt(self.order / 4) - 0.25) or 1)
         fewer, tried = min(branches - 1, 2) or 1, set()
-        for count, limit, staging_load in (
-            (branches, MAX_REGIMES, HIGHEST),
-            (fewer, 2 * MAX_REGIMES, HIGHEST),  # Periodic or drifting traffic needs more stages.
+        highest = self.replay.highest
+        moderate = min(max(MODERATE_LOAD, self.replay.lowest), highest)
+        bursts = self.load_of_bursts(waits)
+        plans = (
+            (branches, MAX_REGIMES, bursts or highest),
+            (branches, MAX_REGIMES, highest),
+            (fewer, 2 * MAX_REGIMES, highest),  # Periodic or drifting traffic needs more stages.
             (branches, MAX_REGIMES, None),
-            (fewer, 2 * MAX_REGIMES, LOWEST),  # This suits bursts of a regular size.
-        ):
+            (fewer, 2 * MAX_REGIMES, bursts or moderate),  # This suits bursts of a regular size.
+        )
+        for count, limit, staging_load in dict.fromkeys(plans):
             limit = min(limit, min(MAX_STATES, self.order) // count)
             regimes = Regimes.of(self.gaps, self.replay, waits, limit, staging_load)
             key = count, hash(regimes.labels.tobytes())

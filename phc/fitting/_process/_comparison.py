@@ -9,7 +9,7 @@ import numpy as np
 from phc.core import Array, Indices, Note
 from phc.data import autocorrelation, dispersion
 from phc.fitting._advice import advised
-from phc.fitting._process._replay import HIGHEST, LOWEST, Replay, waits_of
+from phc.fitting._process._replay import LOW_LOADS, MODERATE_LOAD, Replay, waits_of
 from phc.models import ArrivalProcess
 
 Curve: TypeAlias = dict[str, list[float]]  # "at", "trace" and "model"
@@ -60,10 +60,11 @@ def arrays(curve: Curve) -> Array:
     return np.array([curve["at"], curve["trace"], curve["model"]])
 
 
-def wait_misfits(comparison: Comparison, advice: str | None, independent: bool) -> Iterator[Note]:
+def wait_misfits(
+    replay: Replay, waits: Array, advice: str | None, independent: bool
+) -> Iterator[Note]:
     """`advice` is the code of what may bring the model's wait closer, if anything may."""
-    table = arrays(comparison["mean_wait"])
-    loads, trace, model = table[:, (table[0] >= LOWEST) & (table[0] <= HIGHEST)]
+    loads, trace, model = np.array([replay.loads, replay.mean, waits])[:, replay.in_range]
     if np.isnan(model).any():
         load = float(loads[np.isnan(model)][0])
         text = f"The model's queue could not be checked at load {load:.3g}."
@@ -137,21 +138,27 @@ def busy_periods(gaps: Array, services: Array) -> float:
     return float(sums.sum() ** 2 / (sums @ sums)) if sums.any() else len(sums)
 
 
-def too_short(gaps: Array, rng: np.random.Generator) -> Iterator[Note]:
+def too_short(gaps: Array, replay: Replay, rng: np.random.Generator) -> Iterator[Note]:
     """The gaps have mean 1."""
     work = rng.standard_exponential(len(gaps))
-    lowest = None
-    for load in np.linspace(HIGHEST, LOWEST, 7):
+    loads = np.append(LOW_LOADS, np.arange(10 * MODERATE_LOAD, 10) / 10)
+    inner = loads[(loads > replay.lowest) & (loads < replay.highest)]
+    first = None
+    for load in (replay.highest, *inner[::-1].tolist(), replay.lowest):
         if busy_periods(gaps, load * work) >= MIN_BUSY_PERIODS:
             break
-        lowest = load
-    if lowest is not None:
-        yield Note(
-            f"From load {lowest:.1f} up, the trace's mean wait comes from a few busy periods. It "
-            "is too short to tell what another recording would give there.",
-            "too_short",
-            load=float(lowest),
-        )
+        first = load
+    if first is None:
+        return
+    where = f"From load {first:g} up"
+    if first == replay.lowest:
+        where = f"At every load from {first:g} to {replay.highest:g}"
+    yield Note(
+        f"{where}, the trace's mean wait comes from a few busy periods. It is too short to tell "
+        "what another recording would give there.",
+        "too_short",
+        load=first,
+    )
 
 
 def drift(gaps: Array) -> Iterator[Note]:

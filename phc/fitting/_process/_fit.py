@@ -12,6 +12,7 @@ from phc.core import (
     Array,
     Note,
     as_time_vector,
+    as_vector,
     progress_bar,
     require_choice,
     require_each,
@@ -34,6 +35,7 @@ from phc.sampling import Seed
 
 PROCESS_METHODS = "auto", "likelihood", "moments"
 MOMENT_PHASES = 60  # The default limit for "moments", whose users want a small model.
+MIN_LOAD, MAX_LOAD = 0.001, 0.99
 BYTES_A_GAP = 200
 EXTREME_MEAN = 1e100  # Beyond this or its inverse, the third moment overflows or underflows.
 ZERO_REACH = 10  # The phase that stands for a gap of 0 ends within this many times its mean.
@@ -61,6 +63,19 @@ def checked_gaps(gaps: Any) -> Array:
         raise InputError(f"the longest gap is {x.max():g}; give the gaps in a unit nearer to them")
     require_memory(BYTES_A_GAP * len(x), f"a fit to {len(x):,} gaps", "fit a part of them")
     return x
+
+
+def checked_loads(loads: Any) -> tuple[float, float] | None:
+    if loads is None:
+        return None
+    pair = as_vector(loads, "loads", InputError)
+    if len(pair) != 2 or not MIN_LOAD <= pair[0] <= pair[1] <= MAX_LOAD:
+        shown = ", ".join(f"{load:g}" for load in pair[:3]) + (", ..." if len(pair) > 3 else "")
+        raise InputError(
+            f"loads is {shown}; give the lowest and then the highest utilization, each from "
+            f"{MIN_LOAD:g} to {MAX_LOAD:g}, such as 0.05 and 0.5"
+        )
+    return float(pair[0]), float(pair[1])
 
 
 def run_method(
@@ -108,7 +123,7 @@ def notes_on(series: Series, gaps: Array, independent: bool) -> Iterator[Note]:
         yield Note(text, "rounded", step=step)
 
 
-def warnings_on_the_trace(gaps: Array, rng: np.random.Generator) -> Iterator[Note]:
+def warnings_on_the_trace(gaps: Array, replay: Replay, rng: np.random.Generator) -> Iterator[Note]:
     """The warnings that do not depend on the model."""
     if len(gaps) >= dependence.SHORTEST_SERIES and np.ptp(gaps) and dependence.is_sorted(gaps):
         yield advised(Note("The gaps are sorted.", "sorted"), "differences")
@@ -120,7 +135,7 @@ def warnings_on_the_trace(gaps: Array, rng: np.random.Generator) -> Iterator[Not
             "coarse_stamps",
             step=step * float(gaps.mean()),
         )
-    yield from _comparison.too_short(scaled, rng)
+    yield from _comparison.too_short(scaled, replay, rng)
     yield from _comparison.drift(gaps)
 
 
@@ -139,6 +154,7 @@ def fit_process(
     method: str = "auto",
     rng: Seed = None,
     *,
+    loads: ArrayLike | None = None,
     progress: bool | None = None,
 ) -> ProcessFit:
     """Fit a Markovian arrival process to successive gaps, with their correlation.
@@ -151,12 +167,16 @@ def fit_process(
     order : int, optional
         The most phases. By default the method chooses: up to 360, or 60 for "moments".
     method : {"auto", "likelihood", "moments"}
-        "auto" aims at the queue: at one exponential server and loads from 0.3 to 0.9, the model's
+        "auto" aims at the queue: at one exponential server and the given `loads`, the model's
         exact mean wait is to be the trace's own. "likelihood" runs EM on hidden Erlang states.
         "moments" matches three moments and the autocorrelation. The last two may predict waits
         at a high load that are far too short.
     rng : int, SeedSequence or Generator, optional
         For the random starts and the replay's service times. Without it a fit repeats.
+    loads : pair of float, optional
+        The lowest and the highest utilization at which the model is calibrated and checked, from
+        0.001 to 0.99. By default they run from where the trace stops waiting, but no less than
+        0.005, up to 0.9. A narrower range can be met more closely.
     progress : bool, optional
         Whether to show a bar; by default only on a terminal, and once the fit has lasted.
 
@@ -169,8 +189,8 @@ def fit_process(
     Raises
     ------
     InputError
-        If a gap is negative or not finite, if all are 0 or there is only one, or if a Trace has
-        weights, censored values or quantiles.
+        If a gap is negative or not finite, if all are 0 or there is only one, if a Trace has
+        weights, censored values or quantiles, or if `loads` is no such range.
     LimitError
         If `order` is above 5,000, or the gaps need more memory than there is (200 bytes each).
 
@@ -190,7 +210,7 @@ def fit_process(
     """
     require_choice(method, "method", PROCESS_METHODS)
     order, random = checked_order(order), random_for(rng)
-    x = checked_gaps(gaps)
+    x, load_range = checked_gaps(gaps), checked_loads(loads)
     unit = float(x.mean())
     scaled = x / unit
     limit = order or (MOMENT_PHASES if method == "moments" else MAX_PHASES)
@@ -200,7 +220,7 @@ def fit_process(
         series = Series.of(scaled)
         independent = looks_independent(series)
         advance(stage="replaying")
-        replay = Replay.of(scaled, random, precise=method == "auto" and not independent)
+        replay = Replay.of(scaled, random, method == "auto" and not independent, load_range)
         search = ChainSearch(scaled, series, replay, limit, advance)
         chain, waits, *_ = run_method(search, method, order, independent, random)
 
@@ -214,10 +234,10 @@ def fit_process(
             advice = "raise_order"
         ks = _comparison.ks_distance(process, x, max(series.step, ZERO_REACH * series.zero) * unit)
         warnings = (
-            *_comparison.wait_misfits(comparison, advice, independent),
+            *_comparison.wait_misfits(replay, waits, advice, independent),
             *_comparison.curve_misfits(comparison, len(x)),
             *_comparison.cdf_misfit(ks, len(x)),
-            *warnings_on_the_trace(x, random),
+            *warnings_on_the_trace(x, replay, random),
         )
         loglik, parameters = float(process.loglik(x)), chain.parameters(independent)
     quantiles = _comparison.arrays(comparison["quantile"]).T.tolist()
@@ -230,6 +250,7 @@ def fit_process(
         comparison,
         tuple(notes_on(series, x, independent)),
         warnings,
+        loads=(replay.lowest, replay.highest),
         n_parameters=parameters,
         n_phases=process.order,
         aic=2 * parameters - 2 * loglik,

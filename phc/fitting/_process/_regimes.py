@@ -19,6 +19,7 @@ from phc.fitting._process._replay import Replay, waits_of
 
 # A load needs a regime if the trace's wait is this many times that of the chain without regimes.
 SHORTFALL = 1.2
+LOAD_MARGIN = 0.06  # Loads further above the requested range get no regimes.
 CUTTING_SHARE = 0.6  # This share of the regimes comes from splits; the others are stages.
 # A regime is split if it holds MIN_SHARE_INSIDE times as many overloaded gaps as the regime that
 # holds most, and MIN_SHARE_OUTSIDE of its own gaps are not overloaded.
@@ -39,7 +40,8 @@ def spread_evenly(places: Array, count: int) -> Indices:
 def cutting_loads(replay: Replay, plain_waits: Array, count: int) -> Indices:
     """The indices of loads at which the chain without regimes waits too little. They lie closest
     together where the trace's wait rises fastest."""
-    short = np.flatnonzero(replay.mean > SHORTFALL * plain_waits)
+    is_near = replay.loads <= replay.highest + LOAD_MARGIN
+    short = np.flatnonzero((replay.mean > SHORTFALL * plain_waits) & is_near)
     return short[spread_evenly(np.log(replay.mean[short]), count)][::-1] if len(short) else short
 
 

@@ -13,7 +13,7 @@ from phc.models import ArrivalProcess
 # The points of each curve that the report shows.
 SHOWN_PROBABILITIES = 0.01, 0.1, 0.5, 0.9, 0.99, 0.999
 SHOWN_LAGS = 1, 2, 10, 100, 1000, 10_000
-SHOWN_LOADS = 0.3, 0.5, 0.6, 0.7, 0.8, 0.9
+SHOWN_LOADS = 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.6, 0.7, 0.8, 0.9
 ABOUT_THE_WAITS = (
     "The waits are at one exponential server: the trace's replayed, the model's exact."
 )
@@ -46,6 +46,9 @@ class ProcessFit(Fit):
         What was found in the data or done with them: independence, zeros, rounding.
     warnings : tuple of Note
         Where the model differs from the trace, or the trace is too short or drifts too much.
+    loads : tuple of float
+        The lowest and the highest load at which the model's wait was checked. Outside this range
+        no warning says that it is wrong.
     n_parameters, n_phases : int
         The free parameters of the hidden chain, and the order of the process.
     aic, bic : float
@@ -78,6 +81,7 @@ class ProcessFit(Fit):
     notes: tuple[Note, ...] = ()
     warnings: tuple[Note, ...] = ()
     # Pickles of earlier releases lack the rest, so each needs a plain default.
+    loads: tuple[float, float] = 0.3, 0.9
     n_parameters: int = 0
     n_phases: int = 0
     aic: float = math.nan
@@ -98,6 +102,8 @@ class ProcessFit(Fit):
 
     def _tables(self) -> list[list[Row]]:
         figures: list[Row] = [("structure", self.structure), ("method", self.method)]
+        lowest, highest = self.loads
+        figures.append(("loads", f"the waits were checked from {lowest:g} to {highest:g}"))
         figures += likelihood_rows(self, self.n_points)
         rows: list[Row] = [("", "trace", "model", "difference")]
         for name, pair in (self.moments or {}).items():
@@ -112,7 +118,7 @@ class ProcessFit(Fit):
         for window, *values in self._points("dispersion")[2::2]:
             rows.append(comparison_row(f"dispersion over {window:.3g}", *values))
         for load, *values in self._points("mean_wait"):
-            if load in SHOWN_LOADS:
+            if load in SHOWN_LOADS or load in self.loads:
                 rows.append(comparison_row(f"mean wait at load {load}", *values))
         return [figures, rows, [(ABOUT_THE_WAITS,)]]
 

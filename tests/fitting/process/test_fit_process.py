@@ -92,6 +92,56 @@ def test_measured_traces(shared, name):
     assert name != "bellcore-aug89" or r.loglik / len(gaps) > 5.1
 
 
+def rare_bursts():
+    """Bursts of about 30 arrivals at 25 times the mean rate, with a third of all arrivals."""
+    rng, in_burst = np.random.default_rng(1), np.arange(4500) % 90 < 30
+    return rng.exponential(size=4500) * np.where(in_burst, 0.04, 1.48)
+
+
+def test_the_loads_reach_down_to_where_the_trace_stops_waiting():
+    gaps = rare_bursts()
+    r = phc.fit_process(gaps, 16)
+    lowest, highest = r.loads
+    assert (lowest < 0.03, highest) == (True, 0.9)
+    assert 0.04 < replayed_wait(gaps, lowest) / lowest / gaps.mean() < 0.11
+    for load in 0.025, 0.06, 0.12, 0.5:
+        assert exact_wait(r, load) == pytest.approx(replayed_wait(gaps, load), rel=0.2)
+    assert "mean wait at load 0.05 " in r.report()
+
+
+def test_jobs_that_arrive_together_do_not_count_as_waiting_at_low_loads():
+    assert fitted("batches").loads[0] >= 0.05
+
+
+@pytest.mark.parametrize("loads", [(0.06, 0.11), (0.002, 0.002), (0.8, 0.97)])
+def test_a_given_range_of_loads_is_met_at_both_ends(loads):
+    gaps = rare_bursts() if loads[0] < 0.5 else synthetic("long memory")
+    r = phc.fit_process(gaps, 16, loads=loads)
+    assert r.loads == loads
+    for load in loads:
+        assert exact_wait(r, load) == pytest.approx(replayed_wait(gaps, load), rel=0.2)
+        assert f"mean wait at load {load} " in r.report()
+
+
+def test_the_waits_are_judged_in_the_given_range():
+    (warning, *_) = phc.fit_process(rare_bursts(), 1, loads=(0.05, 0.1)).warnings
+    assert (warning.code, warning.fields["load"] <= 0.1) == ("wait_misfit", True)
+    assert says(phc.fit_process([1, 3, 2], loads=(0.2, 0.6)).warnings, "every load from 0.2 to 0.6")
+
+
+@pytest.mark.parametrize("loads", [0.5, [0.5], (0.5, 0.2), (0, 0.5), (5, 50), (0.1, np.nan), "ab"])
+def test_bad_loads(loads):
+    with pytest.raises(phc.InputError, match="loads"):
+        phc.fit_process([1, 2], loads=loads)
+
+
+def test_a_bursty_service_at_its_own_low_load(shared):
+    gaps = phc.read_samples(shared / "data" / "requests-code.csv.gz", "time", timestamps=True)
+    r = phc.fit_process(gaps, 30, loads=(0.03, 0.15))
+    wait = phc.queues.solve(r, phc.exponential(r.rate / 0.07)).waiting_time
+    assert wait.ppf(0.99) == pytest.approx(2.36, rel=0.3)
+
+
 @pytest.mark.parametrize(("order", "peer"), [(4, 5.11275), (6, 5.13713), (8, 5.15497)])
 def test_likelihood_reaches_the_peers(shared, order, peer):
     gaps = np.loadtxt(shared / "data" / "bellcore-aug89.txt.gz", max_rows=10_000)
@@ -240,6 +290,10 @@ def test_the_command(tmp_path, capsys):
     assert main([*command, "--json"]) == 0
     report = json.loads(capsys.readouterr().out)
     assert report["loglik"] == pytest.approx(phc.load(model).loglik(gaps))
+    assert main([*command, "--loads", "0.05,0.4", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["loads"] == [0.05, 0.4]
+    assert main(["fit", str(data), "-c", "gap", "--loads", "0.05,0.4"]) == 1
+    assert "only with --process" in capsys.readouterr().err
     assert main([*command, "--weights", "n"]) == 1
     assert "weights" in capsys.readouterr().err
 
