@@ -304,6 +304,90 @@ def delayed_fit():
     return phc.fit(20 + np.random.default_rng(1).gamma(2, size=500), shift=20)
 
 
+@sample(lambda d: (repr(d), d.sf([0.5, 3]), d.mean(), round(d.rvs(400_000, 1).mean(), 1)))
+def timeouts():
+    return phc.restart(service(), 1.0, 0.1) + (service() + 1).truncate(high=3).residual(1.5)
+
+
+@sample(lambda p: (p.edges, p.values, p([1, 7])))
+def profile():
+    return phc.Profile([0, 2, 5], [1, 3])
+
+
+@sample(lambda j: (j.times, j.sizes, j.classes.tolist(), j.unit, j.size_unit, j.warnings))
+def jobs():
+    times = np.cumsum(np.random.default_rng(1).exponential(size=40))
+    sizes, classes = np.resize([1.0, 0.5, 0.25], 40), np.resize(["a", "b"], 40)
+    return phc.Jobs(times, sizes, classes, unit="s", warnings=[note()])
+
+
+@sample(lambda n: (str(n), n.code, n.fields))
+def note():
+    return phc.Note("A remark.", "remark", count=3)
+
+
+def of_workload(w):
+    return w.rate, w.mean_size, w.classes, round(w.sample(400_000, 1).sizes.mean(), 1)
+
+
+@sample(lambda r: (r.structure, r.comparison, r.warnings, r.report()[:4], of_workload(r.workload)))
+def workload_fit():
+    return phc.fit_workload(jobs())
+
+
+@sample(of_workload)
+def workload():
+    plain = phc.Workload(bursty(), service(), name="c", profile=profile())
+    return phc.merge(plain.scaled(size=1.2), workload_fit().workload)
+
+
+@sample(lambda s: (s.position, s.time, round(s.sample(400_000).sizes.mean(), 1), len(s.spawn(2))))
+def workload_sampler():
+    s = workload().sampler(rng=1)
+    s.sample(1234)
+    return s
+
+
+@sample(repr)
+def station():
+    options = {"patience": {"a": 2.0}, "discipline": "priority", "priorities": ["b", "a"]}
+    return queues.Station(profile(), 9, speed=2, **options)
+
+
+def of_performance(r):
+    times = r.waiting_time.ppf(0.9), r.response_time.cdf(1), r.service_level(0.5)
+    by_class = {name: each.mean_waiting_time for name, each in r.by_class.items()}
+    return r.method, r.utilization, times, by_class, sorted(r.intervals), r.warnings
+
+
+@sample(of_performance)
+def performance_exact():
+    load = phc.merge(*(phc.Workload(phc.exponential(0.5), service(), name=n) for n in "ab"))
+    return queues.evaluate(load, queues.Station(discipline="priority", priorities=["b", "a"]))
+
+
+@sample(of_performance)
+def performance_with_patience():
+    load = phc.Workload(phc.exponential(3), phc.exponential(1))
+    return queues.evaluate(load, queues.Station(3, patience=phc.erlang(2, 2)))
+
+
+@sample(of_performance)
+def performance_simulated():
+    load = phc.Workload(bursty(), service())
+    return queues.evaluate(load, [queues.Station(4), queues.Station(4)], jobs=500, rng=1)
+
+
+@sample(of_performance)
+def performance_replayed():
+    return queues.evaluate(jobs(), station())
+
+
+@sample(lambda n: (n.value, n.band, n.warnings, of_performance(n.performance)))
+def provision():
+    return queues.provision(jobs(), queues.Station(), wait=0.1, share=0.9)
+
+
 def write(folder):
     answers = {}
     (folder / "pickles").mkdir(parents=True, exist_ok=True)
