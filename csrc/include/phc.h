@@ -131,8 +131,9 @@ PHC_API void phc_plan_free(phc_plan *plan);
 /* The method in use; never PHC_AUTO. */
 PHC_API phc_method phc_plan_method(const phc_plan *plan);
 
-/* "avx2" or "portable": the code that phc_fill runs. Both give the same bits. Setting
- * PHC_KERNEL=portable in the environment before a plan is made forces the second. */
+/* "avx512", "avx2" or "portable": the code that phc_fill runs. All give the same bits. A new plan
+ * takes the widest that the machine supports, or the one that PHC_KERNEL names in the environment.
+ */
 PHC_API const char *phc_plan_kernel(const phc_plan *plan);
 
 /* For a composite it is worked out at each call, which takes milliseconds under a minimum or a

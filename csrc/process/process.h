@@ -4,7 +4,7 @@
  * cells, each of which names a state or leads to a choice among what whole cells leave over. The
  * gap then comes from the table of that pair's law. Past the kernel's budget the chain is played.
  *
- *   process_build.c  prepares      process_draw.c  draws
+ * process_build.c prepares, process_draw.c draws, and gaps.h describes drawing in bulk.
  */
 #ifndef PHC_PROCESS_H
 #define PHC_PROCESS_H
@@ -13,10 +13,16 @@
 #include "random/choices.h"
 #include "sampling/table.h"
 
-/* One word gives a cell, a slot, and 44 bits for the place in that slot. More cells would leave
- * less over, but each state waits for the last, so their rows must stay in the first-level cache.
- */
-enum { PHC_ROW_BITS = 8, PHC_ROW_CELLS = 1 << PHC_ROW_BITS, PHC_LEFT_OVER = 0xFFFF };
+/* A row of cells for each state. A cell holds the next state's row, as its offset in groups of
+ * four cells, because one instruction can scale that and load the next cell. */
+typedef struct phc_cells {
+    uint16_t *rows;
+    size_t per_row;     /* a power of two */
+    size_t states;
+    unsigned row_shift; /* state << row_shift is a state's row */
+} phc_cells;
+
+enum { PHC_CELLS_PER_OFFSET = 4, PHC_LEFT_OVER = UINT16_MAX };
 
 #define PHC_NO_PHASE UINT32_MAX
 
@@ -27,6 +33,7 @@ typedef struct phc_scaled_table {
 
 struct phc_process {
     phc_model *gap; /* the stationary gap: D0, entered as arrivals enter it */
+    const phc_kernels *kernels;
     double rate;
     double cost;       /* of a gap, roughly in uniforms */
     phc_choices first; /* one choice: the phase after an arrival, in the steady state */
@@ -38,7 +45,7 @@ struct phc_process {
 
     phc_kernel *kernel; /* NULL if the chain is played */
     uint32_t *state;    /* of each phase, or PHC_NO_PHASE */
-    uint16_t *cells;
+    phc_cells cells;
     phc_scaled_table *pairs;
     phc_plan *plans[PHC_MOST_LAWS];
 };

@@ -92,19 +92,20 @@ static phc_status cut_cells(phc_process *process, size_t i, phc_error *error) {
     const phc_kernel *kernel = process->kernel;
     size_t m = kernel->states, used = 0, outcomes = 0;
     const double *row = kernel->probability + i * m;
-    uint16_t *cells = process->cells + i * PHC_ROW_CELLS;
+    size_t size = process->cells.per_row;
+    uint16_t *cells = process->cells.rows + i * size;
     for (size_t j = 0; j < m; j++)
         outcomes += row[j] > 0;
     for (size_t j = 0; j < m; j++) {
-        double share = outcomes == 1 && row[j] > 0 ? PHC_ROW_CELLS : row[j] * PHC_ROW_CELLS;
-        for (; share >= 1 && used + (outcomes > 1) < PHC_ROW_CELLS; share--)
-            cells[used++] = (uint16_t)j;
+        double share = (outcomes == 1 && row[j] > 0 ? 1 : row[j]) * (double)size;
+        for (; share >= 1 && used + (outcomes > 1) < size; share--)
+            cells[used++] = (uint16_t)(j << process->cells.row_shift);
         phc_choices_add(&process->next, j, share);
         process->pairs[i * m + j].table =
             (const phc_table *)process->plans[kernel->law[i * m + j]]->data;
         process->pairs[i * m + j].scale = kernel->scale[i * m + j];
     }
-    while (used < PHC_ROW_CELLS)
+    while (used < size)
         cells[used++] = PHC_LEFT_OVER;
     return phc_choices_close(&process->next, error);
 }
@@ -114,9 +115,13 @@ static phc_status prepare_tables(phc_process *process, phc_job *job) {
     size_t m = kernel->states, n = process->gap->order;
     process->cost = 2;
     process->state = (uint32_t *)malloc(n * sizeof *process->state);
-    process->cells = (uint16_t *)malloc(m * PHC_ROW_CELLS * sizeof *process->cells);
+    /* More cells leave less over, but the rows in use must stay in the first-level cache. */
+    process->cells.row_shift = m < 256 ? RB : 6;
+    process->cells.states = m;
+    process->cells.per_row = (size_t)PHC_CELLS_PER_OFFSET << process->cells.row_shift;
+    process->cells.rows = (uint16_t *)malloc(m * process->cells.per_row * sizeof(uint16_t));
     process->pairs = (phc_scaled_table *)malloc(m * m * sizeof *process->pairs);
-    if (!process->state || !process->cells || !process->pairs)
+    if (!process->state || !process->cells.rows || !process->pairs)
         return phc_out_of_memory(job->error);
     PHC_TRY(phc_choices_init(&process->next, m, m * m, job->error));
     for (size_t phase = 0; phase < n; phase++)
@@ -146,6 +151,7 @@ static phc_status tabulate_laws(phc_process *process, phc_job *job) {
 
 static phc_status prepare_process(phc_process *process, const phc_model *model, bool tables,
                                   phc_job *job) {
+    process->kernels = phc_choose_kernels();
     PHC_TRY(phc_model_copy(model, &process->gap, job->error));
     PHC_TRY(find_steady_state(process, job));
     PHC_TRY(phc_choices_init(&process->first, 1, model->order, job->error));
@@ -209,7 +215,7 @@ void phc_process_free(phc_process *process) {
     phc_choices_free(&process->first);
     phc_choices_free(&process->next);
     free(process->state);
-    free(process->cells);
+    free(process->cells.rows);
     free(process->pairs);
     free(process);
 }

@@ -1,4 +1,4 @@
-#include "process/process.h"
+#include "process/gaps.h"
 
 static double play_gap(const phc_process *process, uint32_t *phase, phc_source *source) {
     uint32_t n = (uint32_t)process->gap->order, at = *phase;
@@ -33,12 +33,13 @@ double phc_process_next(const phc_process *process, uint32_t *phase, phc_uniform
     uint32_t after = *phase;
     double gap;
     if (kernel) {
-        size_t i = process->state[after], j = 0;
+        const phc_cells *cells = &process->cells;
+        size_t i = process->state[after], row = 0;
         if (kernel->states > 1)
-            j = process->cells[i * PHC_ROW_CELLS +
-                               (size_t)(int32_t)(phc_uniform(&source) * PHC_ROW_CELLS)];
-        if (j == PHC_LEFT_OVER)
-            j = phc_choose(&process->next, i, &source);
+            row = cells->rows[i * cells->per_row +
+                              (size_t)(int32_t)(phc_uniform(&source) * (int32_t)cells->per_row)];
+        size_t j =
+            row == PHC_LEFT_OVER ? phc_choose(&process->next, i, &source) : row >> cells->row_shift;
         size_t pair = i * kernel->states + j;
         const phc_plan *plan = process->plans[kernel->law[pair]];
         gap = source.broken ? NAN : kernel->scale[pair] * plan->draw_host(plan, uniform, state);
@@ -52,95 +53,110 @@ double phc_process_next(const phc_process *process, uint32_t *phase, phc_uniform
     return gap;
 }
 
-/* A stream's generators. Each serves its draws in order, so batches do not change the gaps. */
-enum { FOR_GAPS, FOR_NEXT_STATES, FOR_SLOW_SLOTS, GENERATORS };
-/* The edges of more tables overflow a second-level cache of 512 kB. The states of a batch of gaps
- * then come first, so that its slots are on their way by the time that they are needed. */
-enum { MOST_CACHED_TABLES = 12, GAPS_A_BATCH = 64 };
-
 phc_process_stream phc_process_stream_start(const phc_process *process, const phc_stream *seed) {
     phc_process_stream stream;
-    for (uint64_t k = 0; k < GENERATORS; k++)
+    for (uint64_t k = 0; k < PHC_PROCESS_GENERATORS; k++)
         stream.rng[k] = phc_rng_for(seed->key, seed->position, k);
-    phc_source source = {.rng = stream.rng[FOR_NEXT_STATES]};
+    if (process->kernel)
+        stream.rng[PHC_FOR_GAPS].counter = 0;
+    phc_source source = {.rng = stream.rng[PHC_FOR_NEXT_STATES]};
     stream.phase = phc_choose(&process->first, 0, &source);
-    stream.rng[FOR_NEXT_STATES] = source.rng;
+    stream.rng[PHC_FOR_NEXT_STATES] = source.rng;
     return stream;
 }
 
-/* The slow paths keep their generators in the stream, which leaves the registers to the loops. */
-PHC_OUT_OF_LINE static size_t left_over_state(const phc_process *process, size_t i, phc_rng *rng) {
-    phc_source source = {.rng = *rng};
-    size_t j = phc_choose(&process->next, i, &source);
-    *rng = source.rng;
-    return j;
+PHC_OUT_OF_LINE size_t phc_left_over_row(phc_gap_run *run, size_t row) {
+    unsigned shift = run->process->cells.row_shift;
+    phc_source source = {.rng = run->stream->rng[PHC_FOR_NEXT_STATES]};
+    size_t next = phc_choose(&run->process->next, row >> shift, &source);
+    run->stream->rng[PHC_FOR_NEXT_STATES] = source.rng;
+    return next << shift;
 }
 
-PHC_OUT_OF_LINE static double slow_gap(const phc_scaled_table *pair, phc_rng *rng) {
-    phc_source source = {.rng = *rng};
-    double gap = pair->scale * phc_table_slow(pair->table, &source);
-    *rng = source.rng;
-    return gap;
+/* Each gap has a generator of its own, so it does not matter which gaps are drawn together. */
+static void draw_deferred_gaps(phc_gap_run *run) {
+    phc_source sources[PHC_MAX_DEFERRED_GAPS];
+    uint32_t pieces[PHC_MAX_DEFERRED_GAPS];
+    for (size_t k = 0; k < run->deferred; k++) {
+        phc_source source = {.rng = phc_rng_split(&run->stream->rng[PHC_FOR_SLOW_SLOTS])};
+        pieces[k] = phc_table_choose_piece(run->pairs[k]->table, &source);
+        sources[k] = source;
+    }
+    for (size_t k = 0; k < run->deferred; k++)
+        *run->gaps[k] = run->pairs[k]->scale * phc_table_draw_from_piece(run->pairs[k]->table, pieces[k], &sources[k]);
+    run->deferred = 0;
 }
 
-PHC_INLINE size_t next_state(const phc_process *process, phc_process_stream *stream,
-                             const uint16_t *cells, size_t i, uint64_t word) {
-    size_t j = cells[(word >> 12) % PHC_ROW_CELLS + i * PHC_ROW_CELLS];
-    return PHC_RARELY(j == PHC_LEFT_OVER)
-               ? left_over_state(process, i, &stream->rng[FOR_NEXT_STATES])
-               : j;
+PHC_OUT_OF_LINE void phc_defer_gap(phc_gap_run *run, size_t pair_index, double *gap) {
+    if (run->deferred == PHC_MAX_DEFERRED_GAPS)
+        draw_deferred_gaps(run);
+    run->pairs[run->deferred] = phc_pair_at(run->process->pairs, pair_index);
+    run->gaps[run->deferred++] = gap;
 }
 
-PHC_INLINE double gap_between(const phc_scaled_table *pair, phc_process_stream *stream,
-                              uint64_t word) {
-    const double *edge = &pair->table->edges[word % PHC_SLOTS];
-    if (PHC_RARELY(signbit(edge[0])))
-        return slow_gap(pair, &stream->rng[FOR_SLOW_SLOTS]);
-    double place = ((double)(int64_t)(word >> (12 + PHC_ROW_BITS)) + 0.5) * 0x1p-44;
-    return pair->scale * (edge[0] + place * (fabs(edge[1]) - edge[0]));
+static void gaps_from_words(phc_gap_run *run, const uint64_t *words, size_t count, double *out) {
+    const phc_cells cells = run->process->cells;
+    const phc_scaled_table *pairs = run->process->pairs;
+    size_t row = run->row;
+    for (size_t k = 0; k < count; k++) {
+        const uint16_t *column = cells.rows + (words[k] >> PHC_SLOT_BITS & (cells.per_row - 1));
+        PHC_COMPUTE_FIRST(column);
+        size_t next = phc_next_row(run, column, row);
+        size_t index = phc_pair_index(cells, row, next);
+        row = next;
+        const phc_scaled_table *pair = phc_pair_at(pairs, index);
+        const double *edge = &pair->table->edges[words[k] % PHC_SLOTS];
+        double place = phc_double_of(words[k] >> 12 | PHC_GAP_PLACE_BITS) - PHC_GAP_ORIGIN;
+        out[k] = pair->scale * (edge[0] + place * (fabs(edge[1]) - edge[0]));
+        if (PHC_RARELY(signbit(edge[0])))
+            phc_defer_gap(run, index, out + k);
+    }
+    run->row = row;
 }
 
+void phc_fill_gaps(phc_gap_run *run, uint64_t position, size_t count, double *out) {
+    while (count) {
+        uint64_t words[PHC_GAP_BLOCK];
+        size_t first = (size_t)(position % PHC_GAP_BLOCK);
+        size_t size = count < PHC_GAP_BLOCK - first ? count : PHC_GAP_BLOCK - first;
+        phc_lane_words(phc_gap_block_rng(run, position), first, first + size, words);
+        gaps_from_words(run, words + first, size, out);
+        position += size;
+        out += size;
+        count -= size;
+    }
+}
+
+/* The portable kernel draws the few gaps before and after the whole rounds of the lanes. */
 static void fill_from_tables(const phc_process *process, phc_process_stream *stream, double *out,
                              size_t count) {
-    const uint16_t *cells = process->cells;
-    const phc_scaled_table *pairs = process->pairs;
-    size_t m = process->kernel->states, i = process->state[stream->phase];
-    phc_rng rng = stream->rng[FOR_GAPS];
-    const double *end = out + count;
-    if (process->kernel->law_count <= MOST_CACHED_TABLES)
-        while (out < end) {
-            uint64_t word = phc_rng_word(&rng);
-            size_t j = next_state(process, stream, cells, i, word);
-            PHC_PREFETCH((const void *)((uintptr_t)out + 4096));
-            *out++ = gap_between(&pairs[i * m + j], stream, word);
-            i = j;
-        }
-    while (out < end) {
-        const phc_scaled_table *chosen[GAPS_A_BATCH];
-        uint64_t words[GAPS_A_BATCH];
-        size_t size = end - out < GAPS_A_BATCH ? (size_t)(end - out) : (size_t)GAPS_A_BATCH;
-        for (size_t k = 0; k < size; k++) {
-            size_t j = next_state(process, stream, cells, i, words[k] = phc_rng_word(&rng));
-            chosen[k] = &pairs[i * m + j];
-            PHC_PREFETCH(&chosen[k]->table->edges[words[k] % PHC_SLOTS]);
-            i = j;
-        }
-        for (size_t k = 0; k < size; k++)
-            *out++ = gap_between(chosen[k], stream, words[k]);
-    }
-    stream->rng[FOR_GAPS] = rng;
-    stream->phase = process->kernel->phase[i];
+    phc_gap_run run;
+    run.process = process;
+    run.stream = stream;
+    run.row = (size_t)process->state[stream->phase] << process->cells.row_shift;
+    run.deferred = 0;
+    uint64_t position = stream->rng[PHC_FOR_GAPS].counter;
+    size_t head = count < 2 * PHC_LANES ? count : (size_t)((0 - position) % PHC_LANES);
+    size_t tail = (count - head) % PHC_LANES, body = count - head - tail;
+    phc_fill_gaps(&run, position, head, out);
+    if (body)
+        process->kernels->fill_gaps(&run, position + head, body, out + head);
+    phc_fill_gaps(&run, position + head + body, tail, out + head + body);
+    draw_deferred_gaps(&run);
+    stream->rng[PHC_FOR_GAPS].counter += count;
+    stream->phase = process->kernel->phase[run.row >> process->cells.row_shift];
 }
 
 void phc_process_fill(const phc_process *process, phc_process_stream *stream, double *out,
                       size_t count) {
-    bool sound = is_phase_of(process, stream->phase);
-    if (sound && process->kernel) {
-        fill_from_tables(process, stream, out, count);
+    bool valid = is_phase_of(process, stream->phase);
+    if (valid && process->kernel) {
+        if (count)
+            fill_from_tables(process, stream, out, count);
         return;
     }
-    phc_source source = {.rng = stream->rng[FOR_GAPS]};
+    phc_source source = {.rng = stream->rng[PHC_FOR_GAPS]};
     for (size_t k = 0; k < count; k++)
-        out[k] = sound ? play_gap(process, &stream->phase, &source) : NAN;
-    stream->rng[FOR_GAPS] = source.rng;
+        out[k] = valid ? play_gap(process, &stream->phase, &source) : NAN;
+    stream->rng[PHC_FOR_GAPS] = source.rng;
 }

@@ -1,5 +1,7 @@
 #include "random/generator.h"
 
+#include "base/compiler.h"
+
 /* The last word of Philox's counter keeps its uses apart. */
 enum { FOR_BLOCKS = 0, FOR_CHILDREN = 1, FOR_SEQUENTIAL = 2 };
 
@@ -31,6 +33,38 @@ static phc_rng derive(const uint64_t key[2], uint64_t block, uint64_t lane, uint
 
 phc_rng phc_rng_for(const uint64_t key[2], uint64_t block, uint64_t lane) {
     return derive(key, block, lane, FOR_BLOCKS);
+}
+
+/* The inner loop is written so that a compiler can use whatever vectors the platform always has. */
+static void words_by_rounds(phc_rng parent, size_t end, uint64_t *restrict words) {
+    uint64_t a[PHC_LANES], b[PHC_LANES], c[PHC_LANES];
+    for (size_t lane = 0; lane < PHC_LANES; lane++) {
+        phc_rng rng = phc_rng_split(&parent);
+        a[lane] = rng.a;
+        b[lane] = rng.b;
+        c[lane] = rng.c;
+    }
+    for (size_t i = 0; i < end; i += PHC_LANES)
+        PHC_KEEP_LOOP for (size_t lane = 0; lane < PHC_LANES; lane++) {
+            phc_rng rng = {a[lane], b[lane], c[lane], i / PHC_LANES + 1};
+            words[i + lane] = phc_rng_word(&rng);
+            a[lane] = rng.a;
+            b[lane] = rng.b;
+            c[lane] = rng.c;
+        }
+}
+
+void phc_lane_words(phc_rng parent, size_t first, size_t end, uint64_t *words) {
+    if (end - first >= PHC_LANES) {
+        words_by_rounds(parent, end, words);
+        return;
+    }
+    for (size_t lane = 0; lane < PHC_LANES && lane < end; lane++) {
+        phc_rng rng = phc_rng_split(&parent);
+        if ((lane - first) % PHC_LANES < end - first)
+            for (size_t i = lane; i < end; i += PHC_LANES)
+                words[i] = phc_rng_word(&rng);
+    }
 }
 
 phc_rng phc_rng_seed(uint64_t seed) {

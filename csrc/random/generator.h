@@ -20,6 +20,22 @@ static inline uint64_t phc_rng_word(phc_rng *rng) {
     return word;
 }
 
+/* A new generator, whose state is the next three words of `parent`. */
+static inline phc_rng phc_rng_split(phc_rng *parent) {
+    phc_rng child = {0, 0, 0, 1};
+    child.a = phc_rng_word(parent);
+    child.b = phc_rng_word(parent);
+    child.c = phc_rng_word(parent);
+    return child;
+}
+
+/* Tables, inversion and processes split so many lanes from a block's generator, which fill the
+ * widest vector. Word i of the block comes from lane i % PHC_LANES. */
+enum { PHC_LANES = 8 };
+
+/* Writes words[i] for first <= i < end, and may write all others up to the end of that round. */
+void phc_lane_words(phc_rng parent, size_t first, size_t end, uint64_t *words);
+
 /* The top 52 bits as a double in [1, 2). */
 static inline double phc_word_to_1_2(uint64_t word) {
     return phc_double_of(word >> 12 | PHC_BITS_OF_ONE);

@@ -39,12 +39,12 @@ PHC_INLINE double phc_uniform(phc_source *source) {
 }
 
 /* True with probability p. A small p is decided in stages, so that it keeps its relative
- * accuracy when the host's uniforms have only 32 bits. */
+ * accuracy when the host's uniforms have only 32 bits. The only branch is rarely taken. */
 PHC_INLINE bool phc_coin(phc_source *source, double p) {
-    for (; p < 0x1p-12 && p > 0; p *= 0x1p12)
-        if (phc_uniform(source) >= 0x1p-12)
-            return false;
-    return phc_uniform(source) < p;
+    double u = phc_uniform(source);
+    for (; PHC_RARELY(u < 0x1p-12) && p < 0x1p-12 && p > 0; p *= 0x1p12)
+        u = phc_uniform(source);
+    return u < p;
 }
 
 /* A standard Erlang variate, by one logarithm of a product of uniforms. */

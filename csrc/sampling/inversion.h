@@ -11,7 +11,7 @@
  * wide, and in a piece because s is rounded to a grid. Adding c0 keeps the order. And no polynomial
  * runs past the start of the next.
  *
- *   inversion_build.c  fits     inversion_draw.c  draws     inversion_avx2.c  draws faster
+ * inversion_build.c fits, inversion_draw.c draws, and simd/inversion.h has the vector kernels.
  */
 #ifndef PHC_INVERSION_H
 #define PHC_INVERSION_H
@@ -46,8 +46,6 @@ typedef struct phc_inversion {
     phc_piece *pieces;
     size_t piece_count;
     void *block; /* the allocation that this lies in */
-    /* Returns false if some u lay outside [0, 1]. `out` may be `u`. */
-    bool (*invert)(const struct phc_inversion *table, const double *u, size_t count, double *out);
 } phc_inversion;
 
 /* The least v of a cell; the first cell reaches on down to 0. */
@@ -66,9 +64,8 @@ double phc_inversion_value(const phc_inversion *table, double u);
 /* Sets the plan's drawing functions. */
 void phc_inversion_install(phc_plan *plan);
 
-/* In a block, variate i takes its uniform from lane i % 4. */
-void phc_inversion_fill_avx2(const phc_plan *plan, const uint64_t key[2], uint64_t block,
-                             size_t count, double *out);
-bool phc_invert_avx2(const phc_inversion *table, const double *u, size_t count, double *out);
+/* The portable kernels. Variate i takes word i of its block. */
+phc_fill_doubles_fn phc_inversion_fill;
+phc_invert_fn phc_invert;
 
 #endif

@@ -21,7 +21,9 @@ static inline double value(const phc_inversion *table, double u) {
     return phc_estrin7(cell->c, v - phc_double_of(bits << PHC_CELL_SHIFT));
 }
 
-double phc_inversion_value(const phc_inversion *table, double u) { return value(table, u); }
+PHC_OUT_OF_LINE double phc_inversion_value(const phc_inversion *table, double u) {
+    return value(table, u);
+}
 
 static double draw(const void *data, phc_source *source) {
     return value((const phc_inversion *)data, phc_uniform(source));
@@ -31,41 +33,32 @@ static double draw_host(const phc_plan *plan, phc_uniform_fn uniform, void *stat
     return value((const phc_inversion *)plan->data, uniform(state));
 }
 
-static bool invert_portable(const phc_inversion *table, const double *u, size_t count,
-                            double *out) {
-    bool sound = true;
+PHC_OUT_OF_LINE bool phc_invert(const phc_inversion *table, const double *u, size_t count,
+                                double *out) {
+    bool valid = true;
     for (size_t i = 0; i < count; i++) {
         out[i] = value(table, u[i]);
-        sound &= !isnan(out[i]);
+        valid &= !isnan(out[i]);
     }
-    return sound;
+    return valid;
 }
 
-static void fill_portable(const phc_plan *plan, const uint64_t key[2], uint64_t block, size_t count,
-                          double *out) {
-    for (size_t lane = 0; lane < 4; lane++) {
-        phc_rng rng = phc_rng_for(key, block, lane);
-        for (size_t i = lane; i < count; i += 4)
-            out[i] = phc_word_to_uniform(phc_rng_word(&rng));
-    }
-    invert_portable((const phc_inversion *)plan->data, out, count, out);
+void phc_inversion_fill(const phc_plan *plan, const uint64_t key[2], uint64_t block, size_t count,
+                        double *out) {
+    uint64_t words[PHC_MAX_BLOCK];
+    phc_lane_words(phc_rng_for(key, block, 0), 0, count, words);
+    for (size_t i = 0; i < count; i++)
+        out[i] = phc_word_to_uniform(words[i]);
+    phc_invert((const phc_inversion *)plan->data, out, count, out);
 }
 
 void phc_inversion_install(phc_plan *plan) {
-    phc_inversion *table = (phc_inversion *)plan->data;
-    table->invert = invert_portable;
     plan->draw = draw;
     plan->draw_host = draw_host;
-    plan->fill_start = fill_portable;
+    plan->fill_start = plan->kernels->fill_inversion;
+    plan->kernel = plan->kernels->name;
     plan->block_size = PHC_MAX_BLOCK;
     plan->cost = 1;
-#if PHC_HAS_AVX2_KERNELS
-    if (phc_use_avx2()) {
-        table->invert = phc_invert_avx2;
-        plan->fill_start = phc_inversion_fill_avx2;
-        plan->kernel = "avx2";
-    }
-#endif
 }
 
 phc_status phc_plan_invert(const phc_plan *plan, const double *u, size_t count, double *out) {
@@ -73,7 +66,6 @@ phc_status phc_plan_invert(const phc_plan *plan, const double *u, size_t count, 
         return PHC_BAD_ARGUMENT;
     if (plan->method != PHC_INVERSION)
         return PHC_BAD_STRUCTURE;
-    const phc_inversion *table = (const phc_inversion *)plan->data;
-    table->invert(table, u, count, out);
+    plan->kernels->invert((const phc_inversion *)plan->data, u, count, out);
     return PHC_OK;
 }

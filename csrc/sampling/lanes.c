@@ -19,7 +19,7 @@ phc_lanes phc_lanes_for(const uint64_t key[2], uint64_t block) {
     return lanes;
 }
 
-static void lane_uniforms(phc_lanes *lanes, size_t count, double *out) {
+void phc_lane_uniforms(phc_lanes *lanes, size_t count, double *out) {
     for (size_t lane = 0; lane < 4; lane++) {
         phc_rng rng = lane_of(lanes, lane);
         for (size_t i = 0; i < count; i += 4)
@@ -28,21 +28,21 @@ static void lane_uniforms(phc_lanes *lanes, size_t count, double *out) {
     }
 }
 
-static void short_products(phc_lanes *lanes, const uint32_t *shapes, uint32_t most, size_t count,
-                           double *out) {
+void phc_short_products(phc_lanes *lanes, const uint32_t *shapes, uint32_t max_shape, size_t count,
+                        double *out) {
     for (size_t lane = 0; lane < 4; lane++) {
         phc_rng rng = lane_of(lanes, lane);
         for (size_t i = lane; i < count + lane; i += 4) {
             double partial[5] = {1};
-            for (uint32_t k = 0; k < most; k++)
+            for (uint32_t k = 0; k < max_shape; k++)
                 partial[k + 1] = partial[k] * phc_word_to_uniform(phc_rng_word(&rng));
-            out[i] = partial[shapes[i] < most ? shapes[i] : most];
+            out[i] = partial[shapes[i] < max_shape ? shapes[i] : max_shape];
         }
         set_lane(lanes, lane, rng);
     }
 }
 
-static void minus_logs(double *x, size_t count) {
+void phc_minus_logs(double *x, size_t count) {
     const double c[] = PHC_ATANH_TERMS;
     for (size_t i = 0; i < count; i++) {
         uint64_t moved = phc_bits_of(x[i]) + (PHC_BITS_OF_ONE - PHC_BITS_OF_SQRT_HALF);
@@ -55,7 +55,7 @@ static void minus_logs(double *x, size_t count) {
     }
 }
 
-static double lane_product(phc_lanes *lanes, uint64_t rounds, int64_t *halvings) {
+double phc_lane_product(phc_lanes *lanes, uint64_t rounds, int64_t *halvings) {
     double products[4];
     *halvings = 0;
     for (size_t lane = 0; lane < 4; lane++) {
@@ -73,13 +73,13 @@ static double lane_product(phc_lanes *lanes, uint64_t rounds, int64_t *halvings)
     return (products[0] * products[2]) * (products[1] * products[3]);
 }
 
-/* Choosing and closing ranks are separate loops: a store whose place waits for a choice would hold
- * up the loads behind it. */
-static size_t step_walkers(const phc_machine *machine, const phc_step *step) {
+/* Choosing and compacting are separate loops, because a store whose address waits for a choice
+ * would hold up the loads behind it. */
+size_t phc_step_walkers(const phc_machine *machine, const phc_step *step) {
     const phc_machine m = *machine;
     const phc_step s = *step;
-    uint32_t next[PHC_MOST_ITEMS];
-    double clocks[PHC_MOST_ITEMS], unwanted;
+    uint32_t next[PHC_MAX_ITEMS];
+    double clocks[PHC_MAX_ITEMS], unwanted;
     for (size_t j = 0; j < s.count; j++) {
         const phc_phase *p = &m.phases[s.walkers[j].phase];
         clocks[j] = s.stays ? s.clocks[j] + p->mean_stay * s.stays[j] : s.clocks[j];
@@ -94,14 +94,4 @@ static size_t step_walkers(const phc_machine *machine, const phc_step *step) {
         kept += moved.phase < m.order;
     }
     return kept;
-}
-
-const phc_lane_kernels *phc_choose_lane_kernels(void) {
-    static const phc_lane_kernels portable = {"portable", lane_uniforms, short_products,
-                                              minus_logs, lane_product,  step_walkers};
-#if PHC_HAS_AVX2_KERNELS
-    if (phc_use_avx2())
-        return phc_lane_kernels_avx2();
-#endif
-    return &portable;
 }

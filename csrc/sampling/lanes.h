@@ -1,8 +1,8 @@
 /* The vector operations of a pool of walkers (see walkers.h): uniforms from four generators side
  * by side, logarithms, and a step of the chain.
  *
- * They work in fours, so an array needs room for three more items than `count`, and those may be
- * spoilt. lanes.c is portable, and lanes_avx2.c gives the same bits.
+ * They work in whole vectors, so an array needs room up to the next multiple of PHC_MAX_WIDTH
+ * items, and they may overwrite that room. lanes.c has the portable kernels.
  */
 #ifndef PHC_LANES_H
 #define PHC_LANES_H
@@ -11,7 +11,7 @@
 #include "sampling/plan.h"
 
 /* The longest array. A few of them fit the first-level cache beside a model's tables. */
-enum { PHC_MOST_ITEMS = 256 };
+enum { PHC_MAX_ITEMS = 256 };
 /* So many uniforms, of 2^-53 or more each, can be multiplied without underflow. */
 enum { PHC_SAFE_FACTORS = 16 };
 
@@ -40,29 +40,21 @@ typedef struct phc_step {
     phc_walker *walkers;
     double *clocks;
     size_t count;
-    const double *stays;    /* in units of the phase's mean; NULL adds no time */
-    const double *uniforms; /* for the choices, if there are any */
-    double *out;            /* if not NULL, a walker leaves its last clock at its variate */
+    const double *stays; /* in units of the phase's mean; NULL adds no time */
+    double *uniforms;    /* for the choices, if there are any */
+    double *out;         /* if not NULL, a walker leaves its last clock at its variate */
 } phc_step;
 
-typedef struct phc_lane_kernels {
-    const char *name;
-    /* Item i comes from lane i % 4, and all four lanes move equally. */
-    void (*uniforms)(phc_lanes *lanes, size_t count, double *out);
-    /* out[i] is the product of `most` uniforms, up to 4, or of only shapes[i] if that is less. */
-    void (*short_products)(phc_lanes *lanes, const uint32_t *shapes, uint32_t most, size_t count,
-                           double *out);
-    /* Replaces each x, a normal number up to 1, by -log(x), to three units in the last place. */
-    void (*minus_logs)(double *x, size_t count);
-    /* The product of 4 * rounds uniforms, as a result in [1/16, 1) times 2^-halvings. */
-    double (*product)(phc_lanes *lanes, uint64_t rounds, int64_t *halvings);
-    /* Returns how many walkers live on; they close ranks, in their order. */
-    size_t (*step)(const phc_machine *machine, const phc_step *step);
-} phc_lane_kernels;
-
-/* The fastest that are allowed. */
-const phc_lane_kernels *phc_choose_lane_kernels(void);
-const phc_lane_kernels *phc_lane_kernels_avx2(void);
+/* Item i comes from lane i % 4, and all four lanes advance equally. */
+phc_uniforms_fn phc_lane_uniforms;
+/* out[i] is the product of `max_shape` uniforms, up to 4, or of only shapes[i] if that is less. */
+phc_short_products_fn phc_short_products;
+/* The product of 4 * rounds uniforms, as a result in [1/16, 1) times 2^-halvings. */
+phc_product_fn phc_lane_product;
+/* Replaces each x, a normal number up to 1, by -log(x), to three units in the last place. */
+phc_minus_logs_fn phc_minus_logs;
+/* Returns how many walkers were not absorbed. They move to the front, and keep their order. */
+phc_step_fn phc_step_walkers;
 
 phc_lanes phc_lanes_for(const uint64_t key[2], uint64_t block);
 

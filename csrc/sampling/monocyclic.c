@@ -26,7 +26,6 @@ typedef struct chain {
     bool loops;       /* some block feeds back */
     uint32_t longest; /* of the Erlang shapes; UINT32_MAX with feedback */
     phc_entry entry;
-    const phc_lane_kernels *kernels;
     phc_phase *phases; /* the stretches again, as a phc_machine has them */
     stretch stretches[];
 } chain;
@@ -60,7 +59,7 @@ typedef struct factor {
 /* Each walker's Erlang shape for its block. Of a long one, all but the last few uniforms are taken
  * here: their product's exponent goes to the clock, and its fraction is listed. */
 static size_t draw_shapes(const chain *c, phc_pool *pool, uint32_t *shapes, factor *fractions) {
-    _Alignas(32) double x[PHC_MOST_ITEMS];
+    _Alignas(64) double x[PHC_MAX_ITEMS];
     const stretch *stretches = c->stretches;
     size_t live = pool->live, listed = 0;
     bool loops = c->loops;
@@ -87,9 +86,9 @@ static size_t draw_shapes(const chain *c, phc_pool *pool, uint32_t *shapes, fact
 
 /* The product of uniforms for each walker's block, made across the walkers, four factors a pass. */
 static void draw_products(const chain *c, phc_pool *pool, double *products) {
-    _Alignas(32) double x[PHC_MOST_ITEMS];
-    uint32_t shapes[PHC_MOST_ITEMS + 4], places[PHC_MOST_ITEMS];
-    factor fractions[PHC_MOST_ITEMS];
+    _Alignas(64) double x[PHC_MAX_ITEMS];
+    uint32_t shapes[PHC_MAX_ITEMS + 4], places[PHC_MAX_ITEMS];
+    factor fractions[PHC_MAX_ITEMS];
     size_t count = pool->live, listed = draw_shapes(c, pool, shapes, fractions);
     memset(shapes + count, 0, 4 * sizeof *shapes);
     pool->kernels->short_products(&pool->lanes, shapes, c->longest < 4 ? c->longest : 4, count,
@@ -118,7 +117,7 @@ static void draw_products(const chain *c, phc_pool *pool, double *products) {
 static void run_chain(const void *data, phc_pool *pool, size_t count, double *out) {
     const chain *c = (const chain *)data;
     const phc_machine machine = {c->phases, NULL, c->order};
-    _Alignas(32) double erlangs[PHC_MOST_ITEMS];
+    _Alignas(64) double erlangs[PHC_MAX_ITEMS];
     for (phc_pool_expect(pool, count); phc_pool_refill(pool, &c->entry, out);) {
         if (c->longest > 1)
             draw_products(c, pool, erlangs);
@@ -131,7 +130,7 @@ static void run_chain(const void *data, phc_pool *pool, size_t count, double *ou
 
 static void fill_chain(const phc_plan *plan, const uint64_t key[2], uint64_t block, size_t count,
                        double *out) {
-    phc_pool_fill(plan, ((const chain *)plan->data)->kernels, run_chain, key, block, count, out);
+    phc_pool_fill(plan, run_chain, key, block, count, out);
 }
 
 static phc_status unsuited(const phc_plan *plan, size_t phase, const char *fault,
@@ -208,8 +207,7 @@ static phc_status build(phc_plan *plan, phc_job *job) {
     plan->cost = plan->means.steps + 1;
     plan->fill_start = fill_chain;
     plan->block_size = phc_pool_block_size(plan->cost);
-    c->kernels = phc_choose_lane_kernels();
-    plan->kernel = c->kernels->name;
+    plan->kernel = plan->kernels->name;
     c->order = (uint32_t)model->order;
     c->phases = calloc(model->order, sizeof *c->phases);
     if (!c->phases)

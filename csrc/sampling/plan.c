@@ -37,15 +37,6 @@ phc_status phc_method_from_name(const char *name, phc_method *method) {
     return PHC_BAD_ARGUMENT;
 }
 
-bool phc_use_avx2(void) {
-#if PHC_HAS_AVX2_KERNELS
-    const char *wanted = getenv("PHC_KERNEL");
-    return !(wanted && strcmp(wanted, "portable") == 0) && __builtin_cpu_supports("avx2");
-#else
-    return false;
-#endif
-}
-
 double phc_plan_draw_host(const phc_plan *plan, phc_uniform_fn uniform, void *state) {
     phc_source source = {.host = uniform, .state = state};
     double x = plan->draw(plan->data, &source);
@@ -111,6 +102,7 @@ static phc_status build(const phc_model *model, bool admitted, phc_method method
     if (method == PHC_AUTO)
         method = model->kind == PHC_MATRIX_EXPONENTIAL ? PHC_INVERSION : PHC_TABLE;
     *plan = (phc_plan){.method = method,
+                       .kernels = phc_choose_kernels(),
                        .draw_host = phc_plan_draw_host,
                        .fill_start = phc_plan_fill_start,
                        .kernel = "portable"};

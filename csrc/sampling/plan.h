@@ -5,6 +5,7 @@
 
 #include "model/solve.h"
 #include "random/source.h"
+#include "simd/kernels.h"
 
 /* The most variates in a block. */
 enum { PHC_MAX_BLOCK = 2048 };
@@ -14,6 +15,7 @@ struct phc_plan {
     phc_method method;
     phc_model *model; /* of the phase-type kind, if its signs allow */
     phc_means means;  /* only `time` for the other kind */
+    const phc_kernels *kernels;
 
     /* Set by the builder; `data` and `release` first, since they also clean up after failure. */
     void *data;
@@ -26,13 +28,11 @@ struct phc_plan {
     /* The builder may replace these. The defaults call `draw`. `fill_start` writes the first
      * `count` variates of a block, and may spoil the rest of `out`, which has room for all. */
     double (*draw_host)(const phc_plan *plan, phc_uniform_fn uniform, void *state);
-    void (*fill_start)(const phc_plan *plan, const uint64_t key[2], uint64_t block, size_t count,
-                       double *out);
+    phc_fill_doubles_fn *fill_start;
     /* Like `fill_start`, for a stream of its own. Without it, floats are the doubles rounded. */
-    void (*fill_floats)(const phc_plan *plan, const uint64_t key[2], uint64_t block, size_t count,
-                        float *out);
+    phc_fill_floats_fn *fill_floats;
     size_t block_size;
-    const char *kernel;
+    const char *kernel; /* the name of `kernels` if `fill_start` uses them, and else "portable" */
 };
 
 typedef phc_status phc_builder(phc_plan *plan, phc_job *job);
@@ -64,17 +64,6 @@ void phc_fill_as(const phc_plan *plan, phc_stream *stream, phc_storage storage, 
 void phc_store(const double *x, size_t count, phc_storage storage, void *out);
 
 /* The default `fill_start`. */
-void phc_plan_fill_start(const phc_plan *plan, const uint64_t key[2], uint64_t block, size_t count,
-                         double *out);
-
-/* MinGW's GCC cannot align the stack to 32 bytes (its bug 54412), so AVX2 would crash there. */
-#if defined(__x86_64__) && defined(__GNUC__) && (!defined(_WIN32) || defined(__clang__))
-#define PHC_HAS_AVX2_KERNELS 1
-#else
-#define PHC_HAS_AVX2_KERNELS 0
-#endif
-
-/* Whether this processor has AVX2 and PHC_KERNEL does not forbid it. */
-bool phc_use_avx2(void);
+phc_fill_doubles_fn phc_plan_fill_start;
 
 #endif

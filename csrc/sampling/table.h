@@ -13,7 +13,7 @@
  * float only in a slot that is narrow beside its distance from 0. The few others are `coarse`:
  * they lead to the slow path too, which gives them a place of 52 bits.
  *
- *   table_build.c  cuts the pieces      table_draw.c  draws      table_avx2.c  draws faster
+ * table_build.c cuts the pieces, table_draw.c draws, and simd/table.h has the vector kernels.
  */
 #ifndef PHC_TABLE_H
 #define PHC_TABLE_H
@@ -24,11 +24,10 @@
 #include "sampling/walk.h"
 
 /* 4,096 edges fill a 32 kB first-level cache, and leave 52 bits for the place in a slot. */
-enum { PHC_SLOTS = 4096, PHC_LANES = 4 };
+enum { PHC_SLOT_BITS = 12, PHC_SLOTS = 1 << PHC_SLOT_BITS };
 
-/* A block's generators: PHC_LANES for the slots, then one for the slow path. Floats have their
- * own, so that they are independent of the doubles. */
-enum { PHC_DOUBLE_LANES = 0, PHC_FLOAT_LANES = 8 };
+/* A block's generators. Floats have their own, so that they are independent of the doubles. */
+enum { PHC_DOUBLE_SLOTS, PHC_DOUBLE_SLOW_PATH, PHC_FLOAT_SLOTS, PHC_FLOAT_SLOW_PATH };
 
 /* The first outcomes of the slow path's choice; wedge w is PHC_FIRST_WEDGE + w. */
 enum { PHC_HEAD, PHC_ZERO, PHC_TAIL, PHC_FIRST_WEDGE };
@@ -67,20 +66,32 @@ void phc_table_install(phc_plan *plan);
 
 double phc_table_slow(const phc_table *table, phc_source *source);
 
-/* In a block, double i takes its word from lane i % PHC_LANES. Floats 2i and 2i + 1 take the
- * low and the high half of such a word. */
-void phc_table_fill_avx2(const phc_plan *plan, const uint64_t key[2], uint64_t block, size_t count,
-                         double *out);
-void phc_table_fill_floats_avx2(const phc_plan *plan, const uint64_t key[2], uint64_t block,
-                                size_t count, float *out);
+/* The two halves of phc_table_slow, for a table without `draw_rest`. The wedges and their alias
+ * table are seldom in the nearer caches. So a bulk kernel first chooses the pieces of many variates,
+ * in a loop whose loads can overlap. */
+PHC_INLINE uint32_t phc_table_choose_piece(const phc_table *table, phc_source *source) {
+    uint32_t count = PHC_FIRST_WEDGE + (uint32_t)table->wedge_count;
+    uint32_t piece = phc_alias_draw(table->choice, count, source);
+    uintptr_t wedge = (uintptr_t)table->wedges + ((size_t)piece - PHC_FIRST_WEDGE) * sizeof(phc_wedge);
+    PHC_PREFETCH((const void *)wedge);
+    PHC_PREFETCH((const void *)(wedge + offsetof(phc_wedge, slack)));
+    return piece;
+}
+
+double phc_table_draw_from_piece(const phc_table *table, uint32_t piece, phc_source *source);
+
+/* The portable kernels. Double i takes word i of its block. Floats 2i and 2i + 1 take the low and
+ * the high half of word i. */
+phc_fill_doubles_fn phc_table_fill;
+phc_fill_floats_fn phc_table_fill_floats;
 
 /* The top 20 bits of a half word, with these, are a float in [1, 2); less PHC_PLACE_ORIGIN, it is
  * the midpoint of one of 2^20 cells of [0, 1]. */
 #define PHC_PLACE_BITS UINT32_C(0x3F800007)
 #define PHC_PLACE_ORIGIN (1 + 3 * FLT_EPSILON)
 
-/* Draw, in order and on a lane of their own, those of the first `count` variates whose bits are
- * set in `marks`. They clear the bits. */
+/* These draw by the slow path those of the first `count` variates whose bits are set in `marks`,
+ * and clear the bits. A variate does not depend on those after it. */
 void phc_table_finish(const phc_table *table, const uint64_t key[2], uint64_t block, size_t count,
                       uint64_t *marks, double *out);
 void phc_table_finish_floats(const phc_table *table, const uint64_t key[2], uint64_t block,

@@ -12,7 +12,9 @@
 /* An octave with less mass than this, such as a deep valley between peaks, counts as empty. */
 #define LOG_EMPTY (-90 * PHC_LOG_2)
 /* A rectangle is not worth its slot where the log-density varies by more than this over it. */
-#define MOST_VARIATION 1.25
+#define MAX_VARIATION 1.25
+/* A rectangle is narrowed if it is wider than it need be by more than this share. */
+#define MAX_EXCESS_WIDTH 0.002
 /* Covers the rounding of the polynomial and of exp, in logarithm. */
 #define MARGIN 1e-12
 
@@ -138,7 +140,7 @@ static range log_range_in_panel(const builder *b, point from, point to) {
 /* Bounds the log-density up to time t; gives up once it varies too much for a rectangle. */
 static range log_range(const builder *b, point from, double t) {
     range all = {from.log, from.log};
-    while (from.t < t && all.high - all.low <= MOST_VARIATION) {
+    while (from.t < t && all.high - all.low <= MAX_VARIATION) {
         point to = toward(b, from, t);
         range part = log_range_in_panel(b, from, to);
         all.low = part.low < all.low ? part.low : all.low;
@@ -186,23 +188,29 @@ static phc_status add_wedges(builder *b, point *at, double t, double floor) {
     return PHC_OK;
 }
 
-/* The right edge of a rectangle from `at` that has a slot's mass and lies under the density,
- * or 0. It need not be the tightest: what it leaves goes to the wedge above it. */
+/* The right edge of a rectangle from `at` that has a slot's mass and lies under the density, or 0.
+ * What it leaves goes to the slow path, so a rectangle that is needlessly low and wide is narrowed.
+ * *drop is how far the log-density fell over the last rectangle, which predicts this one. */
 static double fit_rectangle(const builder *b, point at, double *drop) {
-    double width = SLOT_MASS * exp(*drop * (1.02 + 2 * *drop) - at.log) * (1 + 1e-6);
+    double width = SLOT_MASS * exp(*drop * (1.02 + 2 * *drop) - at.log) * (1 + 1e-6), best = 0;
     for (int attempt = 0; attempt < 8 && at.t + width <= b->table->end; attempt++) {
         double right = at.t + width;
         range bounds = log_range(b, at, right);
-        if (!(bounds.high - bounds.low <= MOST_VARIATION))
+        if (!(bounds.high - bounds.low <= MAX_VARIATION))
             break;
         *drop = at.log - bounds.low;
         double needed = SLOT_MASS * exp(-bounds.low);
-        if (right - at.t >= needed)
+        if (right - at.t < needed) {
+            width = needed * (1 + (needed / width - 1) * (0.02 + 2 * *drop) + 1e-6);
+            continue;
+        }
+        if (width <= needed * (1 + MAX_EXCESS_WIDTH))
             return right;
-        width = needed * (1 + (needed / width - 1) * (0.02 + 2 * *drop) + 1e-6);
+        best = right;
+        width = needed * (1 + 1e-6);
     }
     *drop = 0;
-    return 0;
+    return best;
 }
 
 /* A step past `at` that passes over at most a quarter of a slot's mass. */

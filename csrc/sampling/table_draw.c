@@ -2,7 +2,7 @@
 #include "sampling/table.h"
 
 /* Nine tries in ten succeed, so only a stuck source gets this far. */
-enum { MOST_TRIES = 200 };
+enum { MAX_TRIES = 200 };
 
 static double draw_tail(const phc_table *table, phc_source *source) {
     return table->end + phc_walk_play(table->tail, source);
@@ -18,38 +18,45 @@ PHC_INLINE double call_out(double (*draw)(const phc_table *, phc_source *), cons
     return x;
 }
 
-PHC_INLINE double draw_slowly(const phc_table *table, phc_source *source) {
-    if (table->draw_rest)
-        return call_out(table->draw_rest, table, source);
-    uint32_t pieces = PHC_FIRST_WEDGE + (uint32_t)table->wedge_count;
-    double x = 0;
-    for (int tries = 0; tries < MOST_TRIES && !source->broken; tries++) {
-        uint32_t piece = phc_alias_draw(table->choice, pieces, source);
-        if (piece == PHC_HEAD)
-            return table->start * phc_uniform(source);
-        if (piece == PHC_ZERO)
-            return 0;
-        if (piece == PHC_TAIL)
-            return call_out(draw_tail, table, source);
+/* Proposes a point under a wedge's hat, and returns whether it lies under the density.
+ *
+ * The point is drawn in the box of the hat's mean height. If it lies above the hat it is turned
+ * half round, into the part of the trapezium that sticks out of the box. */
+PHC_INLINE bool try_wedge(const phc_table *table, const phc_wedge *w, phc_source *source,
+                          double *x) {
+    double both = w->hat_left + w->hat_right, rise = w->hat_right - w->hat_left;
+    double u = phc_uniform(source), y = phc_uniform(source) * both / 2;
+    double clearance = w->hat_left + u * rise - y;
+    const double places[2] = {u, 1 - u};
+    bool turned = clearance < 0;
+    *x = w->left + places[turned] * w->width;
+    if (!PHC_RARELY(fabs(clearance) < w->slack))
+        return true;
+    return w->floor + (turned ? both - y : y) <= exp(phc_panel_log(&table->panels[w->panel], *x));
+}
 
-        /* A point in the box of the hat's mean height. What lies above the hat is turned
-         * half round, into the part of the trapezium that sticks out of the box. */
-        const phc_wedge *w = &table->wedges[piece - PHC_FIRST_WEDGE];
-        double both = w->hat_left + w->hat_right, rise = w->hat_right - w->hat_left;
-        double u = phc_uniform(source), y = phc_uniform(source) * both / 2;
-        double clearance = w->hat_left + u * rise - y;
-        const double places[2] = {u, 1 - u}, heights[2] = {y, both - y};
-        bool turned = clearance < 0;
-        x = w->left + places[turned] * w->width;
-        if (fabs(clearance) >= w->slack ||
-            w->floor + heights[turned] <= exp(phc_panel_log(&table->panels[w->panel], x)))
-            break;
+/* The slow path of a table without `draw_rest`, once the piece of its first try is chosen. */
+PHC_INLINE double draw_from_piece(const phc_table *table, uint32_t piece, phc_source *source) {
+    for (int tries = 1; piece >= PHC_FIRST_WEDGE; tries++) {
+        double x;
+        if (try_wedge(table, &table->wedges[piece - PHC_FIRST_WEDGE], source, &x) ||
+            tries == MAX_TRIES || source->broken)
+            return x;
+        piece = phc_table_choose_piece(table, source);
     }
-    return x;
+    if (piece == PHC_HEAD)
+        return table->start * phc_uniform(source);
+    return piece == PHC_ZERO ? 0 : call_out(draw_tail, table, source);
+}
+
+double phc_table_draw_from_piece(const phc_table *table, uint32_t piece, phc_source *source) {
+    return draw_from_piece(table, piece, source);
 }
 
 double phc_table_slow(const phc_table *table, phc_source *source) {
-    return draw_slowly(table, source);
+    if (table->draw_rest)
+        return table->draw_rest(table, source);
+    return phc_table_draw_from_piece(table, phc_table_choose_piece(table, source), source);
 }
 
 static inline double place_in_slot(const double *edge, double u) {
@@ -83,12 +90,13 @@ static double draw_host(const phc_plan *plan, phc_uniform_fn uniform, void *stat
     return place_in_slot(&table->edges[slot], scaled - slot);
 }
 
-static void fill_table(const phc_plan *plan, const uint64_t key[2], uint64_t block, size_t count,
-                       double *restrict out) {
+void phc_table_fill(const phc_plan *plan, const uint64_t key[2], uint64_t block, size_t count,
+                    double *restrict out) {
     const phc_table *table = (const phc_table *)plan->data;
     uint64_t marks[PHC_MAX_BLOCK / 64] = {0};
+    phc_rng parent = phc_rng_for(key, block, PHC_DOUBLE_SLOTS);
     for (size_t lane = 0; lane < PHC_LANES && lane < count; lane++) {
-        phc_rng rng = phc_rng_for(key, block, PHC_DOUBLE_LANES + lane);
+        phc_rng rng = phc_rng_split(&parent);
         for (size_t i = lane; i < count; i += PHC_LANES) {
             uint64_t word = phc_rng_word(&rng);
             const double *edge = &table->edges[word % PHC_SLOTS];
@@ -111,12 +119,13 @@ static inline void put_float(const phc_table *table, uint32_t half, size_t i, ui
     out[i] = edge[0] + (place - PHC_PLACE_ORIGIN) * (fabsf(edge[1]) - edge[0]);
 }
 
-static void fill_table_floats(const phc_plan *plan, const uint64_t key[2], uint64_t block,
-                              size_t count, float *out) {
+void phc_table_fill_floats(const phc_plan *plan, const uint64_t key[2], uint64_t block,
+                           size_t count, float *out) {
     const phc_table *table = (const phc_table *)plan->data;
     uint64_t marks[PHC_MAX_BLOCK / 64] = {0};
+    phc_rng parent = phc_rng_for(key, block, PHC_FLOAT_SLOTS);
     for (size_t lane = 0; lane < PHC_LANES && 2 * lane < count; lane++) {
-        phc_rng rng = phc_rng_for(key, block, PHC_FLOAT_LANES + lane);
+        phc_rng rng = phc_rng_split(&parent);
         for (size_t i = 2 * lane; i < count; i += 2 * PHC_LANES) {
             uint64_t word = phc_rng_word(&rng);
             put_float(table, (uint32_t)word, i, marks, out);
@@ -145,32 +154,52 @@ static size_t list_marks(uint64_t *marks, size_t count, uint16_t *places) {
     return listed;
 }
 
-void phc_table_finish(const phc_table *table, const uint64_t key[2], uint64_t block, size_t count,
-                      uint64_t *marks, double *out) {
-    uint16_t places[PHC_MAX_BLOCK];
-    size_t listed = list_marks(marks, count, places);
-    if (!listed)
-        return;
-    phc_source source = phc_source_for(key, block, PHC_DOUBLE_LANES + PHC_LANES);
-    for (size_t k = 0; k < listed; k++)
-        out[places[k]] = draw_slowly(table, &source);
+/* Draws `count` variates by the slow path, into doubles[places[k]] or else floats[places[k]].
+ * The pieces are chosen on a generator of their own, so that they can all be chosen first. */
+PHC_INLINE void draw_listed(const phc_table *table, phc_rng rng, const uint16_t *places,
+                            size_t count, double *doubles, float *floats) {
+    phc_source chooser = {.rng = phc_rng_split(&rng)}, source = {.rng = phc_rng_split(&rng)};
+    uint32_t pieces[PHC_MAX_BLOCK];
+    bool has_wedges = !table->draw_rest;
+    for (size_t k = 0; has_wedges && k < count; k++)
+        pieces[k] = phc_table_choose_piece(table, &chooser);
+    for (size_t k = 0; k < count; k++) {
+        double x = has_wedges ? draw_from_piece(table, pieces[k], &source)
+                              : call_out(table->draw_rest, table, &source);
+        if (doubles)
+            doubles[places[k]] = x;
+        else
+            floats[places[k]] = (float)x;
+    }
 }
 
-/* A marked variate's slot is uniform among the marked ones, so it can be picked afresh. */
-void phc_table_finish_floats(const phc_table *table, const uint64_t key[2], uint64_t block,
-                             size_t count, uint64_t *marks, float *out) {
+PHC_OUT_OF_LINE void phc_table_finish(const phc_table *table, const uint64_t key[2], uint64_t block,
+                                      size_t count, uint64_t *marks, double *out) {
     uint16_t places[PHC_MAX_BLOCK];
     size_t listed = list_marks(marks, count, places);
+    if (listed)
+        draw_listed(table, phc_rng_for(key, block, PHC_DOUBLE_SLOW_PATH), places, listed, out,
+                    NULL);
+}
+
+/* A marked variate's slot is uniform among the marked ones, so it can be picked afresh. To avoid a
+ * branch, each is drawn as if its slot were coarse, and those of slow slots stay on the list. */
+PHC_OUT_OF_LINE void phc_table_finish_floats(const phc_table *table, const uint64_t key[2],
+                                             uint64_t block, size_t count, uint64_t *marks,
+                                             float *out) {
+    uint16_t places[PHC_MAX_BLOCK];
+    size_t listed = list_marks(marks, count, places), slow = 0;
     if (!listed)
         return;
-    phc_source source = phc_source_for(key, block, PHC_FLOAT_LANES + PHC_LANES);
+    phc_rng parent = phc_rng_for(key, block, PHC_FLOAT_SLOW_PATH), rng = phc_rng_split(&parent);
     for (size_t k = 0; k < listed; k++) {
-        uint64_t pick = phc_high_product(phc_rng_word(&source.rng), table->marked_count);
-        double x = pick < table->coarse_count
-                       ? place_in_slot(&table->edges[table->coarse[pick]], phc_uniform(&source))
-                       : draw_slowly(table, &source);
-        out[places[k]] = (float)x;
+        uint64_t pick = phc_high_product(phc_rng_word(&rng), table->marked_count);
+        double u = phc_word_to_uniform(phc_rng_word(&rng));
+        out[places[k]] = (float)place_in_slot(&table->edges[table->coarse[pick]], u);
+        places[slow] = places[k];
+        slow += pick >= table->coarse_count;
     }
+    draw_listed(table, parent, places, slow, NULL, out);
 }
 
 /* Whether 2^20 places are closer together than the floats, and no step leaves their range. */
@@ -193,29 +222,22 @@ static void round_edges(phc_table *table) {
     }
 }
 
-#if PHC_HAS_AVX2_KERNELS
 /* Fewer variates than this are made sooner one by one than in a batch of vectors. */
 enum { FEW_VARIATES = 12 };
 
-static void fill_table_by_size(const phc_plan *plan, const uint64_t key[2], uint64_t block,
-                               size_t count, double *out) {
-    (count < FEW_VARIATES ? fill_table : phc_table_fill_avx2)(plan, key, block, count, out);
+static void fill_by_size(const phc_plan *plan, const uint64_t key[2], uint64_t block, size_t count,
+                         double *out) {
+    (count < FEW_VARIATES ? phc_table_fill : plan->kernels->fill_table)(plan, key, block, count,
+                                                                        out);
 }
-#endif
 
 void phc_table_install(phc_plan *plan) {
     round_edges((phc_table *)plan->data);
     plan->draw = draw;
     plan->draw_host = draw_host;
-    plan->fill_start = fill_table;
-    plan->fill_floats = fill_table_floats;
+    plan->fill_start = fill_by_size;
+    plan->fill_floats = plan->kernels->fill_table_floats;
+    plan->kernel = plan->kernels->name;
     plan->block_size = PHC_MAX_BLOCK;
     plan->cost = 1;
-#if PHC_HAS_AVX2_KERNELS
-    if (phc_use_avx2()) {
-        plan->fill_start = fill_table_by_size;
-        plan->fill_floats = phc_table_fill_floats_avx2;
-        plan->kernel = "avx2";
-    }
-#endif
 }

@@ -55,7 +55,6 @@ phc_status phc_walk_new(const phc_plan *plan, const double *alpha, double mass_a
         return phc_out_of_memory(error);
     walk->order = (uint32_t)n;
     walk->sparse = (double)n > 2 * (plan->means.steps + 1);
-    walk->kernels = phc_choose_lane_kernels();
     /* By Markov's inequality, each e * worst_steps end the walk with probability 1 - 1/e or
      * more. A sound source therefore reaches this bound with probability under 1e-20. */
     walk->most_steps = (uint32_t)fmin(128 * plan->means.worst_steps + 128, UINT32_MAX);
@@ -147,7 +146,7 @@ phc_status phc_build_play(phc_plan *plan, phc_job *job) {
     plan->block_size = phc_pool_block_size(plan->cost);
     if (plan->block_size >= LEAST_POOL) {
         plan->fill_start = phc_walk_fill;
-        plan->kernel = walk->kernels->name;
+        plan->kernel = plan->kernels->name;
     }
     return PHC_OK;
 }

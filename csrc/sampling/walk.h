@@ -12,7 +12,6 @@ typedef struct phc_walk {
     phc_entry entry;
     phc_phase *phases;
     phc_alias *choices; /* NULL if no phase has a choice, as in phc_machine */
-    const phc_lane_kernels *kernels;
 } phc_walk;
 
 /* A walk through the plan's model that starts from `alpha`. */

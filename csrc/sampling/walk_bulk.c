@@ -4,7 +4,7 @@
 /* The walkers of Count have a product for each phase, and so many cells between them. */
 enum { PRODUCT_CELLS = 5120 };
 _Static_assert(PRODUCT_CELLS >= PHC_MAX_ORDER && PRODUCT_CELLS <= UINT16_MAX &&
-                   PRODUCT_CELLS % 4 == 0,
+                   PRODUCT_CELLS % PHC_MAX_WIDTH == 0,
                "cells must fit");
 
 static phc_machine machine_of(const phc_walk *walk) {
@@ -15,7 +15,7 @@ static phc_machine machine_of(const phc_walk *walk) {
 static void run_play(const void *data, phc_pool *pool, size_t count, double *out) {
     const phc_walk *walk = (const phc_walk *)data;
     const phc_machine machine = machine_of(walk);
-    _Alignas(32) double stays[PHC_MOST_ITEMS];
+    _Alignas(64) double stays[PHC_MAX_ITEMS];
     for (phc_pool_expect(pool, count); phc_pool_refill(pool, &walk->entry, out);) {
         pool->kernels->uniforms(&pool->lanes, pool->live, stays);
         pool->kernels->minus_logs(stays, pool->live);
@@ -24,8 +24,8 @@ static void run_play(const void *data, phc_pool *pool, size_t count, double *out
 }
 
 typedef struct visits {
-    double products[PRODUCT_CELLS];      /* [variate][phase]; 1 until the first visit */
-    uint16_t visited[PRODUCT_CELLS + 1]; /* listed only if the walk is sparse */
+    _Alignas(64) double products[PRODUCT_CELLS]; /* [variate][phase]; 1 until the first visit */
+    uint16_t visited[PRODUCT_CELLS + 1];         /* listed only if the walk is sparse */
     size_t count;
     double *out; /* a stay is added to out[variate] or, if `by_phase`, to out[cell] */
     bool by_phase;
@@ -39,8 +39,8 @@ static inline void add_stay(const phc_walk *walk, visits *v, uint64_t cell, doub
 
 /* Lists the cells that the walkers are about to visit for the first time. */
 static void list_visits(const phc_pool *pool, uint32_t order, visits *v) {
-    uint32_t cells[PHC_MOST_ITEMS];
-    bool firsts[PHC_MOST_ITEMS];
+    uint32_t cells[PHC_MAX_ITEMS];
+    bool firsts[PHC_MAX_ITEMS];
     size_t live = pool->live, seen = v->count;
     for (size_t j = 0; j < live; j++) {
         cells[j] = pool->walkers[j].variate * order + pool->walkers[j].phase;
@@ -55,7 +55,7 @@ static void list_visits(const phc_pool *pool, uint32_t order, visits *v) {
 
 /* Multiplies a uniform into each walker's product for its phase. */
 static void count_visits(const phc_walk *walk, phc_pool *pool, visits *v) {
-    _Alignas(32) double uniforms[PHC_MOST_ITEMS];
+    _Alignas(64) double uniforms[PHC_MAX_ITEMS];
     size_t live = pool->live, order = walk->order;
     pool->kernels->uniforms(&pool->lanes, live, uniforms);
     for (size_t j = 0; j < live; j++) {
@@ -69,13 +69,13 @@ static void count_visits(const phc_walk *walk, phc_pool *pool, visits *v) {
 }
 
 static size_t items_from(size_t done, size_t count) {
-    return count - done < PHC_MOST_ITEMS ? count - done : (size_t)PHC_MOST_ITEMS;
+    return count - done < PHC_MAX_ITEMS ? count - done : (size_t)PHC_MAX_ITEMS;
 }
 
 /* One logarithm for each phase that a walker visited. The products are left at 1 again. */
 static void add_listed_erlangs(const phc_walk *walk, const phc_pool *pool, visits *v) {
-    _Alignas(32) double x[PHC_MOST_ITEMS] = {0};
-    for (size_t done = 0; done < v->count; done += PHC_MOST_ITEMS) {
+    _Alignas(64) double x[PHC_MAX_ITEMS] = {0};
+    for (size_t done = 0; done < v->count; done += PHC_MAX_ITEMS) {
         size_t size = items_from(done, v->count);
         const uint16_t *cells = v->visited + done;
         for (size_t k = 0; k < size; k++) {
@@ -91,7 +91,7 @@ static void add_listed_erlangs(const phc_walk *walk, const phc_pool *pool, visit
 /* The same by one logarithm for every phase, which costs less than a list if most were visited. */
 static void add_all_erlangs(const phc_walk *walk, const phc_pool *pool, size_t count, visits *v) {
     size_t order = walk->order, cells = count * order;
-    for (size_t done = 0; done < cells; done += PHC_MOST_ITEMS)
+    for (size_t done = 0; done < cells; done += PHC_MAX_ITEMS)
         pool->kernels->minus_logs(v->products + done, items_from(done, cells));
     const phc_phase *phases = walk->phases;
     if (v->by_phase) {
@@ -146,14 +146,14 @@ void phc_walk_fill(const phc_plan *plan, const uint64_t key[2], uint64_t block, 
                    double *out) {
     const phc_walk *walk = (const phc_walk *)plan->data;
     bool counts = plan->method == PHC_COUNT && walk->returns;
-    phc_pool_fill(plan, walk->kernels, counts ? run_count : run_play, key, block, count, out);
+    phc_pool_fill(plan, counts ? run_count : run_play, key, block, count, out);
 }
 
 void phc_walk_sojourns(const phc_plan *plan, const uint64_t key[2], uint64_t block, size_t count,
                        double *out) {
     const phc_walk *walk = (const phc_walk *)plan->data;
     phc_pool pool;
-    pool.kernels = walk->kernels;
+    pool.kernels = plan->kernels;
     pool.lanes = phc_lanes_for(key, block);
     count_into(walk, &pool, count, true, out);
 }

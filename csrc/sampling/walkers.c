@@ -31,7 +31,7 @@ phc_status phc_check_steps(const phc_plan *plan, phc_error *error) {
 
 static void step_from(phc_pool *pool, size_t first, const phc_machine *machine, const double *stays,
                       double *out) {
-    _Alignas(32) double uniforms[PHC_MOST_ITEMS];
+    _Alignas(64) double uniforms[PHC_MAX_ITEMS];
     size_t count = pool->live - first;
     phc_step step = {pool->walkers + first, pool->clocks + first, count, stays, uniforms, out};
     if (machine->choices)
@@ -62,8 +62,8 @@ static void start_walkers(phc_pool *pool, const phc_entry *entry, size_t count, 
 
 bool phc_pool_refill(phc_pool *pool, const phc_entry *entry, double *out) {
     /* A few at a time would not repay the calls. */
-    while (pool->unstarted && pool->live <= PHC_MOST_ITEMS * 3 / 4) {
-        size_t room = PHC_MOST_ITEMS - pool->live;
+    while (pool->unstarted && pool->live <= PHC_MAX_ITEMS * 3 / 4) {
+        size_t room = PHC_MAX_ITEMS - pool->live;
         start_walkers(pool, entry, room < pool->unstarted ? room : pool->unstarted, out);
     }
     return pool->live > 0;
@@ -71,10 +71,10 @@ bool phc_pool_refill(phc_pool *pool, const phc_entry *entry, double *out) {
 
 /* Walks that share a pool share their generators, so none can be had without the rest. A stream
  * may be asked for only a few variates, so its first block is made in growing spans. */
-void phc_pool_fill(const phc_plan *plan, const phc_lane_kernels *kernels, phc_pool_runner *run,
-                   const uint64_t key[2], uint64_t block, size_t count, double *out) {
+void phc_pool_fill(const phc_plan *plan, phc_pool_runner *run, const uint64_t key[2],
+                   uint64_t block, size_t count, double *out) {
     phc_pool pool;
-    pool.kernels = kernels;
+    pool.kernels = plan->kernels;
     pool.lanes = phc_lanes_for(key, block);
     for (size_t done = 0, end = block ? plan->block_size : 1; done < count; done = end, end *= 4) {
         end = end < plan->block_size ? end : plan->block_size;

@@ -28,11 +28,11 @@ PHC_INLINE uint32_t phc_entry_pick(const phc_entry *entry, phc_source *source) {
 phc_status phc_check_steps(const phc_plan *plan, phc_error *error);
 
 typedef struct phc_pool {
-    const phc_lane_kernels *kernels;
+    const phc_kernels *kernels;
     phc_lanes lanes;
     size_t unstarted, started, live;
-    phc_walker walkers[PHC_MOST_ITEMS + 4];
-    double clocks[PHC_MOST_ITEMS + 4];
+    _Alignas(64) phc_walker walkers[PHC_MAX_ITEMS + PHC_MAX_WIDTH];
+    double clocks[PHC_MAX_ITEMS + PHC_MAX_WIDTH];
 } phc_pool;
 
 /* Writes `count` variates: it calls phc_pool_expect, and makes rounds for as
@@ -51,8 +51,8 @@ bool phc_pool_refill(phc_pool *pool, const phc_entry *entry, double *out);
 void phc_pool_step(phc_pool *pool, const phc_machine *machine, const double *stays, double *out);
 
 /* A plan's `fill_start`. */
-void phc_pool_fill(const phc_plan *plan, const phc_lane_kernels *kernels, phc_pool_runner *run,
-                   const uint64_t key[2], uint64_t block, size_t count, double *out);
+void phc_pool_fill(const phc_plan *plan, phc_pool_runner *run, const uint64_t key[2],
+                   uint64_t block, size_t count, double *out);
 
 /* A block long enough to keep the pool full, unless that would delay a single variate. */
 size_t phc_pool_block_size(double cost);

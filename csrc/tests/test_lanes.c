@@ -6,22 +6,22 @@
 
 static const uint64_t KEY[2] = {1, 2};
 
-static void check_logarithms(const phc_lane_kernels *kernels) {
+static void check_logarithms(const phc_kernels *kernels) {
     phc_lanes lanes = phc_lanes_for(KEY, 0);
     for (int round = 0; round < 900; round++) {
-        double x[PHC_MOST_ITEMS], logs[PHC_MOST_ITEMS];
-        kernels->uniforms(&lanes, PHC_MOST_ITEMS, x);
+        double x[PHC_MAX_ITEMS], logs[PHC_MAX_ITEMS];
+        kernels->uniforms(&lanes, PHC_MAX_ITEMS, x);
         x[0] = ldexp(x[0], -round);
         x[1] = 1 - ldexp(x[1], -round % 60);
         x[2] = sqrt(0.5) + (round - 450) * DBL_EPSILON / 2;
         memcpy(logs, x, sizeof x);
-        kernels->minus_logs(logs, PHC_MOST_ITEMS);
-        for (size_t i = 0; i < PHC_MOST_ITEMS; i++)
+        kernels->minus_logs(logs, PHC_MAX_ITEMS);
+        for (size_t i = 0; i < PHC_MAX_ITEMS; i++)
             CHECK(fabs(logs[i] + log(x[i])) <= -3 * DBL_EPSILON * log(x[i]));
     }
 }
 
-static void check_products(const phc_lane_kernels *kernels) {
+static void check_products(const phc_kernels *kernels) {
     for (uint64_t rounds = 1; rounds < 1000; rounds += 1 + rounds / 8) {
         phc_lanes lanes = phc_lanes_for(KEY, rounds), twin = lanes;
         double u[4], sum = 0;
@@ -36,7 +36,7 @@ static void check_products(const phc_lane_kernels *kernels) {
     }
 }
 
-static void check_short_products(const phc_lane_kernels *kernels) {
+static void check_short_products(const phc_kernels *kernels) {
     const uint32_t shapes[8] = {1, 2, 3, 4, 16, 3, 1, 2};
     phc_lanes lanes = phc_lanes_for(KEY, 0), twin = lanes;
     double products[8], u[2][4][4];
@@ -91,9 +91,12 @@ static void check_cycles(void) {
 }
 
 int main(void) {
-    check_logarithms(phc_choose_lane_kernels());
-    check_products(phc_choose_lane_kernels());
-    check_short_products(phc_choose_lane_kernels());
+    const phc_kernels *kernels;
+    for (size_t k = 0; (kernels = phc_supported_kernels(k)); k++) {
+        check_logarithms(kernels);
+        check_products(kernels);
+        check_short_products(kernels);
+    }
     check_floats();
     check_cycles();
     return 0;

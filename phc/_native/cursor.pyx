@@ -127,7 +127,7 @@ def try_rvs(dict plans not None, size, rng, method, dtype):
     cdef double x
     cdef char *data
     cdef Plan plan = plans.get(method) if type(method) is str else None
-    if plan is None or plan.allows_avx2 != phc_use_avx2():
+    if plan is None or not plan.has_chosen_kernel():
         return None
     stream.position = 0
     if size is None:

@@ -7,7 +7,9 @@ from phc._native.model import Model
 
 METHODS: tuple[str, ...]
 
-def use_avx2() -> bool: ...
+def supported_kernels() -> tuple[str, ...]:
+    """The kernels that this machine can run, from the portable one to the widest."""
+
 def child_key(key: tuple[int, int], index: int) -> tuple[int, int]: ...
 
 class Plan:
@@ -30,9 +32,8 @@ class Plan:
         """Whether every variate is a whole number."""
     @property
     def fits_float32(self) -> bool: ...
-    @property
-    def allows_avx2(self) -> bool:
-        """What `use_avx2` said when the plan was made."""
+    def has_chosen_kernel(self) -> bool:
+        """Whether a new plan would choose the same kernel. PHC_KERNEL may have changed."""
     @property
     def chunk_size(self) -> int:
         """The whole blocks of variates that take a few milliseconds."""

@@ -33,9 +33,6 @@ cdef extern from "sampling/walk.h" nogil:
 cdef extern from "sampling/inversion.h" nogil:
     const phc_method PHC_INVERSION
 
-    ctypedef struct phc_inversion:
-        bint (*invert)(const phc_inversion *, const double *, size_t, double *) noexcept nogil
-
 # A few milliseconds of work: Ctrl-C is prompt, and threads finish together.
 cdef double UNIFORMS_A_CHUNK = 1 << 21
 # Less work than this is done sooner than the GIL is given up and taken again.
@@ -61,8 +58,11 @@ cdef tuple method_names():
 METHODS = method_names()
 
 
-def use_avx2():
-    return phc_use_avx2()
+def supported_kernels():
+    names = []
+    while phc_supported_kernels(len(names)) != NULL:
+        names.append(phc_supported_kernels(len(names)).name.decode())
+    return tuple(names)
 
 
 def child_key(key, uint64_t index):
@@ -83,7 +83,6 @@ cdef class Plan:
                 status = phc_plan_build(model.c, code, &job.c, &self.c)
         job.check(status)
         self.phases = model.c.order if model.c.kind == PHC_PHASE_TYPE else 0
-        self.allows_avx2 = phc_use_avx2()
         self.whole = self.c.whole
 
     def __dealloc__(self):
@@ -96,6 +95,9 @@ cdef class Plan:
     @property
     def kernel(self):
         return self.c.kernel.decode()
+
+    cpdef bint has_chosen_kernel(self) noexcept:
+        return self.c.kernels == phc_choose_kernels()
 
     @property
     def cost(self):
@@ -179,7 +181,7 @@ cdef class Plan:
         if self.c.method != PHC_INVERSION or u.shape[0] != out.shape[0]:
             raise ValueError("this needs a plan for inversion, and arrays of one length")
         cdef const phc_inversion *table = <const phc_inversion *>self.c.data
-        cdef bint sound
+        cdef bint valid
         with nogil:
-            sound = table.invert(table, &u[0], u.shape[0], &out[0])
-        return sound
+            valid = self.c.kernels.invert(table, &u[0], u.shape[0], &out[0])
+        return valid

@@ -24,6 +24,7 @@ cdef extern from "process/process.h" nogil:
         phc_model **laws
 
     ctypedef struct prepared "phc_process":
+        const phc_kernels *kernels
         double cost
         phc_kernel *kernel
 
@@ -52,6 +53,10 @@ cdef class Process:
 
     def __dealloc__(self):
         phc_process_free(self.c)
+
+    @property
+    def kernel(self):
+        return (<prepared *>self.c).kernels.name.decode() if self.has_tables else "portable"
 
     @property
     def address(self):

@@ -5,7 +5,7 @@ from typing import Any, overload
 from numpy.typing import DTypeLike, NDArray
 
 from phc._native.cursor import try_rvs
-from phc._native.plan import METHODS, Plan, use_avx2
+from phc._native.plan import METHODS, Plan
 from phc.core import Size, require_choice
 from phc.sampling.sampler import Sampler
 from phc.sampling.streams import Seed, either_seed, seed_may_come_first
@@ -25,7 +25,7 @@ class Drawable:
     def _plan_for(self, method: str) -> Plan:
         """Threads that ask at once may each build one; the plans give the same variates."""
         plan = self._plans.get(require_choice(method, "method", METHODS))
-        if plan is None or plan.allows_avx2 != use_avx2():
+        if plan is None or not plan.has_chosen_kernel():
             plan = self._new_plan(method)
             self._plans[method] = self._plans[plan.method] = plan
         return plan

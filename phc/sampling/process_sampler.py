@@ -83,8 +83,8 @@ class ProcessSampler(ProcessCursor):
 
     @property
     def kernel(self) -> str:
-        """The code that draws: always "portable", since each gap waits for the phase before it."""
-        return "portable"
+        """The code that draws: "avx512", "avx2" or "portable". All give the same bits."""
+        return self._process.kernel if self._source is None else "portable"
 
     @property
     def position(self) -> int:

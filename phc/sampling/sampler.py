@@ -97,7 +97,7 @@ class Sampler(Cursor):
 
     @property
     def kernel(self) -> str:
-        """The code that draws: "avx2" or "portable". Both give the same bits."""
+        """The code that draws: "avx512", "avx2" or "portable". All give the same bits."""
         return self._plan.kernel if self._source is None else "portable"
 
     @property

@@ -4,7 +4,7 @@ import subprocess
 
 import pytest
 
-from tests.support import environment
+from tests.support import KERNELS, environment
 from tests.support.c_build import CSRC, Builder
 
 
@@ -17,7 +17,7 @@ def builder(tmp_path_factory):
 def test_c_program(builder, source, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     program = builder.program(source)
-    for kernel in "", "portable":
+    for kernel in KERNELS:
         result = subprocess.run(
             program, capture_output=True, text=True, env=environment(PHC_KERNEL=kernel), timeout=300
         )

@@ -8,7 +8,7 @@ import pytest
 import phc
 from phc._native.plan import METHODS
 from phc.core import libphc
-from tests.support import example_model
+from tests.support import KERNELS, example_model
 from tests.support.c_build import CSRC, Builder
 from tests.support.hosts import BAD_MODEL, BURSTY, attempt, other_kinds, require, run, text_file
 from tests.support.workloads import WORKLOADS
@@ -81,7 +81,7 @@ def test_threads_share_a_plan_without_a_race(tmp_path):
     fixed = ["setarch", "-R"] if attempt("sh", "-c", "setarch -R true").returncode == 0 else []
     command = [*fixed, builder.program(CSRC / "tests" / "threads.c", "-pthread")]
     command += files(tmp_path, TEXTS) + newer_kinds(tmp_path)
-    for kernel in "", "portable":
+    for kernel in KERNELS:
         run(*command, TSAN_OPTIONS="halt_on_error=1", PHC_KERNEL=kernel)
     assert "data race" in attempt(*command, "--race", TSAN_OPTIONS="halt_on_error=1").stderr
 

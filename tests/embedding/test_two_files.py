@@ -11,7 +11,7 @@ import phc
 from phc.cli.main import main
 from phc.core import libphc
 from phc.io.hosts.amalgamation import amalgamate
-from tests.support import example_model
+from tests.support import KERNELS, example_model
 from tests.support.c_build import CSRC
 from tests.support.hosts import (
     BURSTY,
@@ -83,7 +83,10 @@ def test_a_hosts_flags_change_no_bit(folder, models, reference, compiler, tmp_pa
     assert len(numbers(found.stdout)) > 10_000
     assert np.array_equal(numbers(found.stdout), numbers(reference.stdout))
     assert found.stderr == reference.stderr  # the kernels
-    assert "avx2" not in attempt(program, *models, PHC_KERNEL="portable").stderr
+    for kernel in KERNELS:
+        found = attempt(program, *models, PHC_KERNEL=kernel)
+        assert found.stdout == reference.stdout
+        assert {kernel} <= set(found.stderr.split()) <= {kernel, "portable"}
 
 
 @pytest.mark.parametrize("compiler", ["gcc", "g++ -x c++", "clang", "clang -ffp-contract=fast"])

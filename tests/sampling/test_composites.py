@@ -11,6 +11,7 @@ from scipy import stats
 
 import phc
 from phc.core import libphc
+from tests.support import KERNELS
 
 E = phc.exponential
 SIGNED = phc.MatrixExponential([2, -1], [[-1, 0], [0, -2]])
@@ -85,8 +86,9 @@ def test_a_stream_does_not_depend_on_how_it_is_read(name, monkeypatch):
     child = c.sampler(rng=5).spawn(1)[0].sample(9000)
     assert abs(np.corrcoef(child, whole)[0, 1]) < 0.04
     assert_allclose(c.rvs(9000, rng=5, dtype=np.float32).mean(), c.mean(), rtol=0.1)
-    monkeypatch.setenv("PHC_KERNEL", "portable")
-    assert_array_equal(c.rvs(9000, rng=5), whole)
+    for kernel in KERNELS:
+        monkeypatch.setenv("PHC_KERNEL", kernel)
+        assert_array_equal(c.rvs(9000, rng=5), whole)
 
 
 @pytest.mark.parametrize("name", ["routes", "sum", "signed"])

@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 
 import phc
-from tests.support import example_model
+from tests.support import example_model, sampler_on
 from tests.support.reference import p_value
 
 D = example_model("ethernet10")
@@ -51,11 +51,12 @@ def test_times_beyond_float32_are_refused(mean):
             call()
 
 
-def test_both_kernels_give_the_same_floats(model, monkeypatch):
-    monkeypatch.delenv("PHC_KERNEL", raising=False)
-    chosen = model.rvs(300_001, rng=4, dtype=np.float32)
-    monkeypatch.setenv("PHC_KERNEL", "portable")
-    assert chosen.tobytes() == model.rvs(300_001, rng=4, dtype=np.float32).tobytes()
+def test_all_kernels_give_the_same_floats(model, kernel):
+    chosen, portable = (
+        sampler_on(name, model, rng=4).sample(300_001, dtype=np.float32)
+        for name in (kernel, "portable")
+    )
+    assert chosen.tobytes() == portable.tobytes()
 
 
 @pytest.mark.parametrize("method", ["table", "count", "inversion"])

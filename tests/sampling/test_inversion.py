@@ -11,7 +11,7 @@ from scipy import special
 from scipy.stats import qmc
 
 import phc
-from tests.support import MODEL_NAMES, example_model
+from tests.support import MODEL_NAMES, example_model, sampler_on
 from tests.support.reference import p_value
 from tests.support.signed import SIGNED_NAMES, disguised, signed_model, spectral
 from tests.support.strategies import phase_types
@@ -134,13 +134,10 @@ def test_law(name):
 
 
 @pytest.mark.parametrize("name", ["cyclic3", "stiff4", "gap", "troughs", "zeros 0.9"])
-def test_both_kernels_give_the_same_bits(name, monkeypatch):
+def test_all_kernels_give_the_same_bits(name, kernel):
     d, u = named(name), np.concatenate([[0, -0.0, 1, 0.5, 5e-324], uniforms(5000)])
-    monkeypatch.delenv("PHC_KERNEL", raising=False)
-    usual = d.sampler("inversion", rng=3)
-    monkeypatch.setenv("PHC_KERNEL", "portable")
-    portable = d.sampler("inversion", rng=3)
-    assert portable.kernel == "portable"
+    usual, portable = (sampler_on(each, d, "inversion", rng=3) for each in (kernel, "portable"))
+    assert (usual.kernel, portable.kernel) == (kernel, "portable")
     assert usual.invert(u).tobytes() == portable.invert(u).tobytes()
     assert usual.sample(200_001, threads=2).tobytes() == portable.sample(200_001).tobytes()
 

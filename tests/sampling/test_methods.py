@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from scipy import stats
 
 import phc
-from tests.support import MODEL_NAMES, example_model
+from tests.support import MODEL_NAMES, example_model, sampler_on
 from tests.support.reference import p_value
 from tests.support.strategies import phase_types
 
@@ -187,14 +187,9 @@ POOLED = [
 
 
 @pytest.mark.parametrize(("d", "method"), POOLED)
-def test_both_kernels_of_a_walk_give_the_same_bits(d, method, monkeypatch):
-    monkeypatch.delenv("PHC_KERNEL", raising=False)
-    vector = d.sampler(method, rng=9)
-    if d.sampler().kernel != "avx2":
-        pytest.skip("this processor has no AVX2")
-    monkeypatch.setenv("PHC_KERNEL", "portable")
-    portable = d.sampler(method, rng=9)
-    assert (vector.kernel, portable.kernel) == ("avx2", "portable")
+def test_all_kernels_of_a_walk_give_the_same_bits(d, method, kernel):
+    vector, portable = (sampler_on(name, d, method, rng=9) for name in (kernel, "portable"))
+    assert (vector.kernel, portable.kernel) == (kernel, "portable")
     values = vector.sample(5000)
     assert values.tobytes() == portable.sample(5000).tobytes()
     assert p_value(d, values) > 1e-4

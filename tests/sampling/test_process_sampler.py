@@ -13,6 +13,7 @@ from scipy import linalg, stats
 
 import phc
 from phc._native.process import Process
+from tests.support import sampler_on
 from tests.support.processes import BURSTY, closed, full, hidden_erlang, processes
 
 STICKY = np.array([[0.9, 0.0995, 0.0005], [0.2, 0.5, 0.3], [0.3, 0, 0.7]])
@@ -99,6 +100,16 @@ def test_calls_may_split_the_stream_anywhere(p):
     assert np.array_equal(np.concatenate([np.ravel(x) for x in parts]), p.rvs(4000, 3))
     assert np.array_equal(p.rvs(9, 3, dtype="float32"), p.rvs(9, 3).astype("float32"))
     assert s.position == 4000
+
+
+@pytest.mark.parametrize("name", PROCESSES)
+def test_all_kernels_give_the_same_bits(name, kernel):
+    D0, D1 = PROCESSES[name].D0, PROCESSES[name].D1
+    chosen, portable = (
+        sampler_on(each, phc.ArrivalProcess(D0, D1), rng=3) for each in (kernel, "portable")
+    )
+    assert (chosen.kernel, portable.kernel) == (kernel, "portable")
+    assert chosen.sample(100_001).tobytes() == portable.sample(100_001).tobytes()
 
 
 @pytest.mark.parametrize("options", [{"rng": 1}, {"source": np.random.PCG64(1)}])

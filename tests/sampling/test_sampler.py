@@ -5,7 +5,6 @@ import pickle
 import random
 import signal
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,7 +12,7 @@ import scipy
 from numpy.testing import assert_array_equal
 
 import phc
-from tests.support import example_model
+from tests.support import example_model, sampler_on
 
 D = example_model("ethernet10")
 C_SOURCE = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_void_p)
@@ -35,16 +34,10 @@ def test_variates_do_not_depend_on_how_calls_split_them(method):
     assert s() == joined[12_345]
 
 
-def test_both_kernels_give_the_same_bits(model, monkeypatch):
-    monkeypatch.delenv("PHC_KERNEL", raising=False)
-    vector = model.sampler(rng=2)
-    cpu = Path("/proc/cpuinfo")
-    if not (cpu.exists() and " avx2 " in cpu.read_text()):
-        pytest.skip("this processor has no AVX2")
-    monkeypatch.setenv("PHC_KERNEL", "portable")
-    portable = model.sampler(rng=2)
-    assert (vector.kernel, portable.kernel, vector.method) == ("avx2", "portable", "table")
-    assert vector.sample(500_000).tobytes() == portable.sample(500_000).tobytes()
+def test_all_kernels_give_the_same_bits(model, kernel):
+    chosen, portable = (sampler_on(name, model, rng=2) for name in (kernel, "portable"))
+    assert (chosen.kernel, portable.kernel, chosen.method) == (kernel, "portable", "table")
+    assert chosen.sample(500_000).tobytes() == portable.sample(500_000).tobytes()
 
 
 def test_threads_that_share_a_sampler_get_each_variate_once():

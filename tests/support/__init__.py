@@ -5,12 +5,15 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import phc
+from phc._native.plan import supported_kernels
 
 ROOT = Path(__file__).resolve().parents[2]
 SHARED = ROOT.parent / "shared"
 MODELS = ROOT / "examples" / "models"
+KERNELS = supported_kernels()
 MODEL_NAMES = ("cyclic3", "hypererlang5", "ethernet10", "dense20", "peaks200", "stiff4")
 PHC = [sys.executable, "-W", "error", "-m", "phc"]
 
@@ -46,3 +49,8 @@ def assert_one_line_error(result, *words):
     assert len(result.stderr.splitlines()) == 1, result.stderr
     for word in words:
         assert word in result.stderr
+
+
+def sampler_on(kernel, model, *arguments, **options):
+    with mock.patch.dict(os.environ, PHC_KERNEL=kernel):
+        return model.sampler(*arguments, **options)

@@ -1,7 +1,8 @@
 """Joins libphc's files into one, which needs only phc.h.
 
 Each header stands where it is first included. A file's macros end with the file, and a name
-that two files each declare for themselves gets the file's name as a prefix.
+that two files each declare for themselves gets the file's name as a prefix. A header without an
+include guard counts as part of each file that includes it.
 """
 
 import re
@@ -24,10 +25,23 @@ class Sources:
             path.relative_to(root).as_posix(): path.read_text("utf-8")
             for path in sorted(root.glob("*/*.[ch]"))
         }
+        self.paste_unguarded_headers()
         self.texts[PUBLIC_HEADER] = public_header
         self.rename_clashes()
         # Each header that stands in the result so far, with the #if lines around it.
         self.included: set[tuple[str, tuple[str, ...]]] = {(PUBLIC_HEADER, ())}
+
+    def paste_unguarded_headers(self) -> None:
+        pasted = {
+            file: banner(file) + text
+            for file, text in self.texts.items()
+            if file.endswith(".h") and not GUARD.search(text)
+        }
+        self.texts = {
+            file: INCLUDE.sub(lambda line: pasted.get(line[1], line[0]), text)
+            for file, text in self.texts.items()
+            if file not in pasted
+        }
 
     def headers_of(self, file: str) -> set[str]:
         direct = INCLUDE.findall(self.texts[file])
@@ -69,8 +83,7 @@ class Sources:
     def header(self, name: str, conditions: tuple[str, ...]) -> str:
         if any((name, conditions[:k]) in self.included for k in range(len(conditions) + 1)):
             return ""
-        if GUARD.search(self.texts[name]):
-            self.included.add((name, conditions))
+        self.included.add((name, conditions))
         return f"{banner(name)}{self.with_headers(self.texts[name], conditions)}\n"
 
     def section(self, file: str) -> str:
