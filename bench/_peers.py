@@ -1,16 +1,19 @@
 """Other libraries' samplers, given the same representation."""
 
+import ctypes
+import functools
 import shutil
 import subprocess
 import tempfile
 import time
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, stats
 from scipy.stats import sampling
 
 import phc
@@ -83,3 +86,30 @@ def scipy_inversion(d: phc.Distribution, pdf: Any = None) -> tuple[Any, float]:
         except sampling.UNURANError:
             inversion = None
     return inversion, time.perf_counter() - start
+
+
+@functools.cache
+def glibc_exponential(kernel: str) -> Callable[[np.ndarray], None] | None:
+    """Fills an array by glibc's vector logarithm, with the instruction set of one of our kernels.
+
+    It is None for the portable kernel, and where there is no C compiler or no libmvec.
+    """
+    flag = {"avx2": "-mavx2", "avx512": "-mavx512f"}.get(kernel)
+    if flag is None or not shutil.which("cc"):
+        return None
+    with tempfile.TemporaryDirectory() as folder:
+        source, library = Path(__file__).with_name("glibc_exponential.c"), f"{folder}/peer.so"
+        command = ["cc", "-O3", flag, "-fPIC", "-fno-plt", "-shared", source, "-lmvec", "-lm"]
+        if subprocess.run([*command, "-o", library], check=False).returncode:
+            return None
+        function = ctypes.CDLL(library).fill_exponentials
+    function.argtypes, function.restype = [ctypes.c_void_p, ctypes.c_void_p, ctypes.c_size_t], None
+    state = np.random.SFC64(1).random_raw(64)
+
+    def fill(out: np.ndarray) -> None:
+        assert out.size % 256 == 0
+        function(state.ctypes.data, out.ctypes.data, out.size)
+
+    fill(trial := np.empty(2**16))
+    assert stats.kstest(trial, "expon").pvalue > 1e-4
+    return fill

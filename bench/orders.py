@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 import phc
-from bench._peers import actuar_seconds, ciw_seconds, mean_steps, scipy_inversion
+from bench._peers import actuar_seconds, ciw_seconds, glibc_exponential, mean_steps, scipy_inversion
 from bench._timing import ROOT, print_table, race
 
 ORDERS = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000)
@@ -23,6 +23,7 @@ STYLES = {
     "phc `inversion`": ("#4f9bd9", "-"),
     "phc `play`": ("#97bfdf", "-"),
     "NumPy's exponential": ("black", "--"),
+    "glibc's vector exponential": ("0.45", ":"),
     "SciPy's inversion": ("#2e8b57", "-"),
     "actuar (R)": ("#d9822b", "-"),
     "Ciw": ("#b03a48", "-"),
@@ -30,14 +31,20 @@ STYLES = {
 CHART = ROOT / "docs" / "images" / "speed.png"
 
 
-def contestants(d: phc.PhaseType, out: np.ndarray) -> list[tuple[Callable[[], object], int]]:
-    """Each call with its number of variates, in the order of STYLES."""
+def contestants(d: phc.PhaseType, out: np.ndarray) -> dict[str, tuple[Callable[[], object], int]]:
+    """Each call with its number of variates, by its name in STYLES."""
     few = out[: int(out.size / 4 / mean_steps(d))]
     parts = {"table": out, "inversion": out, "play": few}
-    calls = [(partial(d.sampler(m, rng=1).fill, part), part.size) for m, part in parts.items()]
-    calls.append((partial(np.random.default_rng(1).standard_exponential, out=out), out.size))
+    calls = {
+        f"phc `{method}`": (partial(d.sampler(method, rng=1).fill, part), part.size)
+        for method, part in parts.items()
+    }
+    numpy = np.random.default_rng(1).standard_exponential
+    calls["NumPy's exponential"] = partial(numpy, out=out), out.size
+    if glibc := glibc_exponential(d.sampler().kernel):
+        calls["glibc's vector exponential"] = partial(glibc, out), out.size
     if d.order <= LARGEST_FOR_SCIPY and (theirs := scipy_inversion(d)[0]):
-        calls.append((partial(theirs.rvs, out.size), out.size))
+        calls["SciPy's inversion"] = partial(theirs.rvs, out.size), out.size
     return calls
 
 
@@ -46,11 +53,12 @@ def nanoseconds() -> Iterator[list[float | None]]:
     models = [phc.bidiagonal(np.full(n, 1 / n), np.geomspace(1, 4, n)) for n in ORDERS]
     out = np.empty(2**20)
     fields = [contestants(d, out) for d in models]
-    times = iter(race(*(call for field in fields for call, _ in field), rounds=60))
+    times = iter(race(*(call for field in fields for call, _ in field.values()), rounds=40))
     for d, field in zip(models, fields, strict=True):
-        seconds = [next(times) / count for _, count in field] + [None] * (5 - len(field))
-        seconds += [actuar_seconds(d), ciw_seconds(d) if d.order <= LARGEST_FOR_CIW else None]
-        yield [None if value is None else 1e9 * value for value in seconds]
+        seconds = {name: next(times) / count for name, (_, count) in field.items()}
+        seconds["actuar (R)"] = actuar_seconds(d)
+        seconds["Ciw"] = ciw_seconds(d) if d.order <= LARGEST_FOR_CIW else None
+        yield [None if seconds.get(name) is None else 1e9 * seconds[name] for name in STYLES]
 
 
 def draw_chart(rows: list[list[float | None]]) -> None:

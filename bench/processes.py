@@ -5,9 +5,11 @@ import functools
 import numpy as np
 
 import phc
-from bench._timing import print_table, race, seconds
+from bench._timing import ROOT, print_table, race, seconds
 
 SIZE = 1 << 20
+MMPP = phc.mmpp([2.5, 0.4], [[-0.1, 0.1], [0.05, -0.05]])
+BELLCORE = ROOT.parent / "shared" / "data" / "bellcore-aug89.txt.gz"
 
 
 def full(order: int) -> phc.ArrivalProcess:
@@ -34,18 +36,20 @@ def cascade(*stays: float) -> phc.ArrivalProcess:
 def row(name: str, p: phc.ArrivalProcess) -> tuple[object, ...]:
     set_up, out = seconds(p.sampler), np.empty(SIZE)
     exponential = functools.partial(np.random.default_rng(1).standard_exponential, out=out)
-    ours, numpy = race(functools.partial(p.sampler(1).fill, out), exponential)
+    ours, numpy = race(functools.partial(p.sampler(1).fill, out), exponential, rounds=25)
     return name, p.order, p.sampler().method, 1e3 * set_up, 1e9 * ours / SIZE, ours / numpy
 
 
 if __name__ == "__main__":
     processes = {
-        "MMPP": phc.mmpp([2.5, 0.4], [[-0.1, 0.1], [0.05, -0.05]]),
+        "MMPP": MMPP,
         "cascade of 20 states": cascade(32),
         "cascade of 80 states": cascade(32, 2048),
         "cascade of 320 states": cascade(32, 2048, 1e5),
         "full": full(10),
         "full, past the budget": full(20),
     }
+    if BELLCORE.exists():
+        processes["fitted to Bellcore"] = phc.fit_process(np.loadtxt(BELLCORE), rng=1).process
     header = "process", "order", "method", "set-up, ms", "ns a gap", "of NumPy's exponential"
     print_table("A gap by fill", header, (row(*each) for each in processes.items()))

@@ -1,4 +1,4 @@
-"""The samplers, `ppf` and text output against NumPy and orjson, as ratios in one run."""
+"""The samplers, `ppf` and text output against NumPy, glibc and orjson, as ratios in one run."""
 
 import contextlib
 import os
@@ -15,7 +15,9 @@ import numpy as np
 import orjson
 
 import phc
+from bench._peers import glibc_exponential
 from bench._timing import MODEL_NAMES, ROOT, load_model, print_table, race, seconds
+from phc._native.plan import supported_kernels
 from phc.cli.main import main as command
 
 Row = tuple[object, ...]
@@ -25,6 +27,8 @@ WALKS = ("play", "fe_diagonal", "count", "simple_play", "simple_count")
 # The child reports its own peak: what a parent is told includes the parent's memory.
 PEAK_MEMORY = """
 import sys
+from bench._peers import glibc_exponential
+from phc._native.plan import supported_kernels
 from phc.cli.main import main
 main(sys.argv[1:])
 print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
@@ -38,25 +42,43 @@ def exponentials(call: Callable[[], object], count: float, rounds: int = 25) -> 
     return ours / count / (numpy / out.size)
 
 
-def bulk(name: str) -> dict[str, float]:
-    d, out, floats = load_model(name), np.empty(2**20), np.empty(2**20, np.float32)
-    generator, sampler = np.random.default_rng(1), d.sampler(rng=1)
-    with mock.patch.dict(os.environ, PHC_KERNEL="portable"):
-        portable = d.sampler(rng=1)
-    numpy, ours, plain, numpy_floats, our_floats = race(
-        lambda: generator.standard_exponential(out=out),
-        lambda: sampler.fill(out),
-        lambda: portable.fill(out),
-        lambda: generator.standard_exponential(out=floats, dtype=np.float32),
-        lambda: sampler.fill(floats),
-        rounds=50,
-    )
-    return {
-        "An exponential, ns": 1e9 * numpy / out.size,
-        "`fill` of 2^20 doubles": ours / numpy,
-        "the same, portable": plain / numpy,
-        "`fill` of float32 / NumPy's float32": our_floats / numpy_floats,
-    }
+def sampler_on(kernel: str, d: phc.PhaseType, method: str = "table") -> phc.Sampler:
+    with mock.patch.dict(os.environ, PHC_KERNEL=kernel):
+        return d.sampler(method, rng=1)
+
+
+def bulk_rows() -> Iterator[Row]:
+    """All the models run in one race, so that their columns can be compared with each other."""
+    out, floats = np.empty(2**20), np.empty(2**20, np.float32)
+    generator, models = np.random.default_rng(1), list(map(load_model, MODEL_NAMES))
+    numpy = partial(generator.standard_exponential, out=out)
+    numpy_floats = partial(generator.standard_exponential, out=floats, dtype=np.float32)
+    for kernel in reversed(supported_kernels()):
+        glibc = glibc_exponential(kernel)
+        samplers = [sampler_on(kernel, d) for d in models]
+        fills = [partial(s.fill, array) for array in (out, floats) for s in samplers]
+        peers = [numpy, numpy_floats, *([partial(glibc, out)] if glibc else [])]
+        times = np.array(race(*fills, *peers, rounds=30))
+        ours, our_floats, theirs = np.split(times, [len(models), len(fills)])
+        label = f"`fill` of 2^20 doubles, {kernel}"
+        yield f"{label}, ns a variate", *(1e9 * ours / out.size).tolist()
+        if glibc:
+            yield f"{label} / glibc's vector exponential", *(ours / theirs[2]).tolist()
+        yield f"{label} / NumPy's exponential", *(ours / theirs[0]).tolist()
+        yield f"`fill` of float32, {kernel} / NumPy's float32", *(our_floats / theirs[1]).tolist()
+
+
+def wide_against_narrow(name: str) -> dict[str, float]:
+    """Each of the AVX-512 kernels against the same kernel for AVX2."""
+    d, found = load_model(name), {}
+    for method in "table", "inversion", "play", "count", "fe_diagonal":
+        size = 2**20 if method in ("table", "inversion") else 2**14
+        for dtype in ("float64", "float32") if method == "table" else ("float64",):
+            out = np.empty(size, dtype)
+            fills = (partial(sampler_on(each, d, method).fill, out) for each in ("avx512", "avx2"))
+            wide, narrow = race(*fills, rounds=25)
+            found[f"`{method}` as {dtype}, avx512 / avx2"] = wide / narrow
+    return found
 
 
 def calls(name: str) -> dict[str, float]:
@@ -119,7 +141,9 @@ def text(name: str) -> dict[str, float]:
 
 
 def ratio_rows() -> Iterator[Row]:
-    for measure in bulk, calls, walks, quantiles, text:
+    yield from bulk_rows()
+    wide = [wide_against_narrow] if "avx512" in supported_kernels() else []
+    for measure in *wide, calls, walks, quantiles, text:
         columns = [measure(name) for name in MODEL_NAMES]
         for label in columns[0]:
             yield label, *(column[label] for column in columns)
@@ -178,7 +202,7 @@ def peak_memory() -> Iterator[Row]:
 
 def main() -> None:
     kernel = phc.exponential(1).sampler().kernel
-    title = f"On the kernel {kernel}; in exponentials, where no other peer is named"
+    title = f"On the kernel {kernel}; in NumPy's exponentials, where no other peer is named"
     print_table(title, ["Measure", *MODEL_NAMES], ratio_rows())
     print_table(
         "Two threads against one, on 1e8 values",

@@ -7,12 +7,12 @@
 
 #define TAIL_WEIGHT 0x1p-32
 /* The most values in the head, which then takes 16 MB, and the most work to find them. */
-enum { MOST_HEAD = 1 << 20 };
-#define MOST_HEAD_WORK 2e9
+enum { MAX_HEAD = 1 << 20 };
+#define MAX_HEAD_WORK 2e9
 /* Up to here a count is whole as a double, but for a chance under 1e-38. */
 #define GREATEST_MEAN 1e14
 /* Lighter phases are emptied, since subnormal numbers are slow. */
-#define LEAST_SHARE 1e-280
+#define MIN_SHARE 1e-280
 
 typedef struct counts {
     const phc_model *model;
@@ -105,9 +105,9 @@ static phc_status prepare_walk(counts *c, const double *start, double zero, phc_
 static double step_chain(const phc_model *model, const double *state, double *next) {
     double absorbed = 0;
     for (size_t i = 0; i < model->order; i++)
-        next[i] = state[i] > LEAST_SHARE ? state[i] * model->stay[i] : 0;
+        next[i] = state[i] > MIN_SHARE ? state[i] * model->stay[i] : 0;
     for (size_t i = 0; i < model->order; i++) {
-        for (size_t k = model->start[i]; state[i] > LEAST_SHARE && k < model->start[i + 1]; k++)
+        for (size_t k = model->start[i]; state[i] > MIN_SHARE && k < model->start[i + 1]; k++)
             next[model->column[k]] += state[i] * model->value[k];
         absorbed += state[i] * model->exit[i];
     }
@@ -130,7 +130,7 @@ static phc_status prepare_head(counts *c, double *state, phc_job *job) {
         columns[length].keep = mass;
         if (left <= TAIL_WEIGHT)
             break;
-        if (length + 2 >= MOST_HEAD || (double)length * work > MOST_HEAD_WORK) {
+        if (length + 2 >= MAX_HEAD || (double)length * work > MAX_HEAD_WORK) {
             free(c->columns);
             c->columns = NULL;
             return PHC_OK;
@@ -180,7 +180,7 @@ static phc_status choose_way(phc_plan *plan, counts *c, double *work, phc_job *j
                         worst_mean, GREATEST_MEAN);
     bool playable = plan->means.worst_steps <= PHC_MOST_MEAN_STEPS;
     c->most_stays = PHC_STEPS_MARGIN * plan->means.worst_steps;
-    if (plan->method == PHC_TABLE && playable && plan->means.time < MOST_HEAD)
+    if (plan->method == PHC_TABLE && playable && plan->means.time < MAX_HEAD)
         PHC_TRY(prepare_head(c, work, job));
     if (c->columns) {
         plan->draw = draw_count;

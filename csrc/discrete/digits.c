@@ -11,11 +11,11 @@
 
 /* The outcomes of one level, which should fit a cache; and of all, at 16 bytes each. */
 #define OUTCOMES_A_LEVEL 16384.0
-#define MOST_OUTCOMES 8e6
+#define MAX_OUTCOMES 8e6
 /* The top level spans so many worst means, so that few variates start again. */
 #define SPAN_IN_MEANS 16
 
-/* An outcome is a digit and, in its low bits, a phase. MOST_OUTCOMES keeps the order under 2,000.
+/* An outcome is a digit and, in its low bits, a phase. MAX_OUTCOMES keeps the order under 2,000.
  */
 enum { PHASE_BITS = 12, PHASE_MASK = (1 << PHASE_BITS) - 1 };
 
@@ -31,14 +31,14 @@ static void release_digits(void *data) {
 }
 
 /* Only a stuck source starts again so often: the chance is under 16^-200. */
-enum { MOST_RESTARTS = 200 };
+enum { MAX_RESTARTS = 200 };
 
 static double draw_digits(const void *data, phc_source *source) {
     const digits *g = (const digits *)data;
     uint32_t n = g->order, at = phc_choose(&g->choices, (size_t)g->levels * n, source),
              restarts = 0;
     double steps = at < n, block = g->top_block;
-    for (uint32_t level = at < n ? g->levels : 0; level && restarts < MOST_RESTARTS;) {
+    for (uint32_t level = at < n ? g->levels : 0; level && restarts < MAX_RESTARTS;) {
         uint32_t outcome = phc_choose(&g->choices, (size_t)(level - 1) * n + at, source);
         uint32_t digit = outcome >> PHASE_BITS;
         at = outcome & PHASE_MASK;
@@ -126,7 +126,7 @@ phc_status phc_build_digits(phc_plan *plan, double worst_mean, phc_job *job) {
     double pairs = (double)(n * n), span = log2(SPAN_IN_MEANS * fmax(worst_mean, 1));
     double levels = ceil(span / fmax(floor(log2(OUTCOMES_A_LEVEL / pairs)), 1));
     double base = exp2(ceil(span / levels)), outcomes = (levels * base + 1) * pairs + (double)size;
-    if (outcomes > MOST_OUTCOMES)
+    if (outcomes > MAX_OUTCOMES)
         return PHC_OK;
     digits *g = (digits *)calloc(1, sizeof *g);
     if (!g)

@@ -5,9 +5,9 @@
 #include "density/part.h"
 
 enum { DIGITS = 1024 }; /* of the largest double */
-#define LEAST_REACH 4096.0
-#define MOST_REACH 1048576.0
-#define MOST_SQUARE_BYTES 2e9
+#define MIN_REACH 4096.0
+#define MAX_REACH 1048576.0
+#define MAX_SQUARE_BYTES 2e9
 
 typedef struct reading {
     wide of[PHC_FUNCTIONS]; /* P(N = k + 1), P(N <= k) and P(N > k) */
@@ -64,7 +64,7 @@ static phc_status prepare_powers(phc_steps *p, phc_error *error) {
     phc_vector_copy(&p->path[0], &p->power);
     p->square_count = 1;
     double order = (double)n, entries = (double)model->start[n] + 5 * order;
-    p->reach = fmin(fmax(10 * order * order * order / entries, LEAST_REACH), MOST_REACH);
+    p->reach = fmin(fmax(10 * order * order * order / entries, MIN_REACH), MAX_REACH);
     return PHC_OK;
 }
 
@@ -118,12 +118,12 @@ static phc_status add_square(phc_steps *p, phc_job *job) {
     double bytes = 0;
     for (size_t j = 0; j < p->square_count; j++)
         bytes += (double)phc_matrix_bytes(&p->squares[j]);
-    if (bytes > MOST_SQUARE_BYTES)
+    if (bytes > MAX_SQUARE_BYTES)
         return phc_fail(
             job->error, PHC_TOO_LARGE,
             "evaluating %zu phases at so large a k needs more than %.0f GB; use a model "
             "of lower order",
-            p->model->order, MOST_SQUARE_BYTES / 1e9);
+            p->model->order, MAX_SQUARE_BYTES / 1e9);
     for (size_t i = square->size; i <= p->model->order; i++) { /* an interrupted one goes on */
         phc_matrix_row(last, i, &p->row);
         PHC_TRY(move_by(&p->row, last, job, &p->spare));

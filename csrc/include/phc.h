@@ -222,7 +222,8 @@ PHC_API uint32_t phc_process_start(const phc_process *process, phc_uniform_fn un
 PHC_API double phc_process_next(const phc_process *process, uint32_t *phase, phc_uniform_fn uniform,
                                 void *state);
 
-/* The same in bulk, on the built-in generator. The gaps do not depend on how calls split them. */
+/* The same in bulk, on the built-in generator. The gaps do not depend on how calls split them.
+ * Each call has a fixed cost of some twenty gaps, so ask for dozens at a time. */
 typedef struct phc_process_stream {
     phc_rng rng[3];
     uint32_t phase;

@@ -1,7 +1,7 @@
 /* What the bulk kernels of a process with tables share.
  *
  * Gap k of a stream takes word k of a keyed sequence, which is made in blocks of lanes like a
- * plan's. The lowest 12 bits of the word give a slot, up to 10 more a cell, and the highest 42 the
+ * plan's. The lowest 12 bits of the word give a slot, the next 8 a cell, and the highest 44 the
  * place in the slot.
  */
 #ifndef PHC_GAPS_H
@@ -18,9 +18,9 @@ enum { PHC_FOR_GAPS, PHC_FOR_NEXT_STATES, PHC_FOR_SLOW_SLOTS, PHC_PROCESS_GENERA
 enum { PHC_GAP_BLOCK = 256 };
 
 /* The top 52 bits of a word, with these, are a double in [1, 2). Less PHC_GAP_ORIGIN, it is the
- * midpoint of one of 2^42 cells of [0, 1]. */
-#define PHC_GAP_PLACE_BITS (PHC_BITS_OF_ONE | 0x3FF)
-#define PHC_GAP_ORIGIN (1 + 511 * DBL_EPSILON)
+ * midpoint of one of 2^44 cells of [0, 1]. */
+#define PHC_GAP_PLACE_BITS (PHC_BITS_OF_ONE | 0xFF)
+#define PHC_GAP_ORIGIN (1 + 127 * DBL_EPSILON)
 
 enum { PHC_MAX_DEFERRED_GAPS = 32 };
 
@@ -49,13 +49,13 @@ static inline phc_rng phc_gap_block_rng(const phc_gap_run *run, uint64_t positio
 
 /* `column` is a word's cell in the first row. */
 PHC_INLINE size_t phc_next_row(phc_gap_run *run, const uint16_t *column, size_t row) {
-    size_t next = column[row * PHC_CELLS_PER_OFFSET];
+    size_t next = column[row * (PHC_ROW_CELLS / PHC_ROW_STEP)];
     return PHC_RARELY(next == PHC_LEFT_OVER) ? phc_left_over_row(run, row) : next;
 }
 
 /* Where a pair of states lies in `pairs`, in units of half a record, which a load can scale. */
-PHC_INLINE size_t phc_pair_index(phc_cells cells, size_t row, size_t next) {
-    return (row * cells.states + next) >> (cells.row_shift - 1);
+PHC_INLINE size_t phc_pair_index(size_t states, size_t row, size_t next) {
+    return (row * states + next) / (PHC_ROW_STEP / 2);
 }
 
 PHC_INLINE const phc_scaled_table *phc_pair_at(const phc_scaled_table *pairs, size_t pair_index) {

@@ -13,16 +13,13 @@
 #include "random/choices.h"
 #include "sampling/table.h"
 
-/* A row of cells for each state. A cell holds the next state's row, as its offset in groups of
- * four cells, because one instruction can scale that and load the next cell. */
-typedef struct phc_cells {
-    uint16_t *rows;
-    size_t per_row;     /* a power of two */
-    size_t states;
-    unsigned row_shift; /* state << row_shift is a state's row */
-} phc_cells;
-
-enum { PHC_CELLS_PER_OFFSET = 4, PHC_LEFT_OVER = UINT16_MAX };
+/* More cells in a row would leave less over, but the rows in use must stay in the first-level
+ * cache.
+ *
+ * A cell holds the next state's row, which is that state times PHC_ROW_STEP: the row's offset in
+ * groups of four cells. One instruction can then scale it and load the next cell. */
+enum { PHC_ROW_CELLS = 256, PHC_ROW_STEP = PHC_ROW_CELLS / 4, PHC_LEFT_OVER = 0xFFFF };
+_Static_assert((PHC_MOST_STATES - 1) * PHC_ROW_STEP < PHC_LEFT_OVER, "a cell must hold every row");
 
 #define PHC_NO_PHASE UINT32_MAX
 
@@ -45,7 +42,7 @@ struct phc_process {
 
     phc_kernel *kernel; /* NULL if the chain is played */
     uint32_t *state;    /* of each phase, or PHC_NO_PHASE */
-    phc_cells cells;
+    uint16_t *cells;
     phc_scaled_table *pairs;
     phc_plan *plans[PHC_MOST_LAWS];
 };

@@ -3,7 +3,7 @@
 #include "process/process.h"
 
 /* The weights of GTH are scaled down whenever one passes this. */
-#define GREATEST_WEIGHT 1e100
+#define MAX_WEIGHT 1e100
 
 /* Grassmann, Taksar and Heyman's elimination, which never subtracts, on the n by n rates M.
  * Phases that are not recurrent have no rates, and get no weight. */
@@ -25,7 +25,7 @@ static phc_status eliminate_phases(const phc_model *p, double *M, phc_job *job, 
     for (size_t k = root + 1; k < n; k++) {
         for (size_t i = root; i < k; i++)
             pi[k] += pi[i] * M[i * n + k];
-        for (size_t i = root; pi[k] > GREATEST_WEIGHT && i <= k; i++)
+        for (size_t i = root; pi[k] > MAX_WEIGHT && i <= k; i++)
             pi[i] /= pi[k];
     }
     return PHC_OK;
@@ -92,20 +92,19 @@ static phc_status cut_cells(phc_process *process, size_t i, phc_error *error) {
     const phc_kernel *kernel = process->kernel;
     size_t m = kernel->states, used = 0, outcomes = 0;
     const double *row = kernel->probability + i * m;
-    size_t size = process->cells.per_row;
-    uint16_t *cells = process->cells.rows + i * size;
+    uint16_t *cells = process->cells + i * PHC_ROW_CELLS;
     for (size_t j = 0; j < m; j++)
         outcomes += row[j] > 0;
     for (size_t j = 0; j < m; j++) {
-        double share = (outcomes == 1 && row[j] > 0 ? 1 : row[j]) * (double)size;
-        for (; share >= 1 && used + (outcomes > 1) < size; share--)
-            cells[used++] = (uint16_t)(j << process->cells.row_shift);
+        double share = outcomes == 1 && row[j] > 0 ? PHC_ROW_CELLS : row[j] * PHC_ROW_CELLS;
+        for (; share >= 1 && used + (outcomes > 1) < PHC_ROW_CELLS; share--)
+            cells[used++] = (uint16_t)(j * PHC_ROW_STEP);
         phc_choices_add(&process->next, j, share);
         process->pairs[i * m + j].table =
             (const phc_table *)process->plans[kernel->law[i * m + j]]->data;
         process->pairs[i * m + j].scale = kernel->scale[i * m + j];
     }
-    while (used < size)
+    while (used < PHC_ROW_CELLS)
         cells[used++] = PHC_LEFT_OVER;
     return phc_choices_close(&process->next, error);
 }
@@ -115,13 +114,9 @@ static phc_status prepare_tables(phc_process *process, phc_job *job) {
     size_t m = kernel->states, n = process->gap->order;
     process->cost = 2;
     process->state = (uint32_t *)malloc(n * sizeof *process->state);
-    /* More cells leave less over, but the rows in use must stay in the first-level cache. */
-    process->cells.row_shift = m < 256 ? RB : 6;
-    process->cells.states = m;
-    process->cells.per_row = (size_t)PHC_CELLS_PER_OFFSET << process->cells.row_shift;
-    process->cells.rows = (uint16_t *)malloc(m * process->cells.per_row * sizeof(uint16_t));
+    process->cells = (uint16_t *)malloc(m * PHC_ROW_CELLS * sizeof *process->cells);
     process->pairs = (phc_scaled_table *)malloc(m * m * sizeof *process->pairs);
-    if (!process->state || !process->cells.rows || !process->pairs)
+    if (!process->state || !process->cells || !process->pairs)
         return phc_out_of_memory(job->error);
     PHC_TRY(phc_choices_init(&process->next, m, m * m, job->error));
     for (size_t phase = 0; phase < n; phase++)
@@ -215,7 +210,7 @@ void phc_process_free(phc_process *process) {
     phc_choices_free(&process->first);
     phc_choices_free(&process->next);
     free(process->state);
-    free(process->cells.rows);
+    free(process->cells);
     free(process->pairs);
     free(process);
 }

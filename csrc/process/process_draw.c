@@ -33,13 +33,12 @@ double phc_process_next(const phc_process *process, uint32_t *phase, phc_uniform
     uint32_t after = *phase;
     double gap;
     if (kernel) {
-        const phc_cells *cells = &process->cells;
         size_t i = process->state[after], row = 0;
         if (kernel->states > 1)
-            row = cells->rows[i * cells->per_row +
-                              (size_t)(int32_t)(phc_uniform(&source) * (int32_t)cells->per_row)];
+            row = process->cells[i * PHC_ROW_CELLS +
+                                 (size_t)(int32_t)(phc_uniform(&source) * PHC_ROW_CELLS)];
         size_t j =
-            row == PHC_LEFT_OVER ? phc_choose(&process->next, i, &source) : row >> cells->row_shift;
+            row == PHC_LEFT_OVER ? phc_choose(&process->next, i, &source) : row / PHC_ROW_STEP;
         size_t pair = i * kernel->states + j;
         const phc_plan *plan = process->plans[kernel->law[pair]];
         gap = source.broken ? NAN : kernel->scale[pair] * plan->draw_host(plan, uniform, state);
@@ -66,11 +65,10 @@ phc_process_stream phc_process_stream_start(const phc_process *process, const ph
 }
 
 PHC_OUT_OF_LINE size_t phc_left_over_row(phc_gap_run *run, size_t row) {
-    unsigned shift = run->process->cells.row_shift;
     phc_source source = {.rng = run->stream->rng[PHC_FOR_NEXT_STATES]};
-    size_t next = phc_choose(&run->process->next, row >> shift, &source);
+    size_t next = phc_choose(&run->process->next, row / PHC_ROW_STEP, &source);
     run->stream->rng[PHC_FOR_NEXT_STATES] = source.rng;
-    return next << shift;
+    return next * PHC_ROW_STEP;
 }
 
 /* Each gap has a generator of its own, so it does not matter which gaps are drawn together. */
@@ -83,7 +81,8 @@ static void draw_deferred_gaps(phc_gap_run *run) {
         sources[k] = source;
     }
     for (size_t k = 0; k < run->deferred; k++)
-        *run->gaps[k] = run->pairs[k]->scale * phc_table_draw_from_piece(run->pairs[k]->table, pieces[k], &sources[k]);
+        *run->gaps[k] = run->pairs[k]->scale *
+                        phc_table_draw_from_piece(run->pairs[k]->table, pieces[k], &sources[k]);
     run->deferred = 0;
 }
 
@@ -95,14 +94,14 @@ PHC_OUT_OF_LINE void phc_defer_gap(phc_gap_run *run, size_t pair_index, double *
 }
 
 static void gaps_from_words(phc_gap_run *run, const uint64_t *words, size_t count, double *out) {
-    const phc_cells cells = run->process->cells;
+    const uint16_t *cells = run->process->cells;
     const phc_scaled_table *pairs = run->process->pairs;
-    size_t row = run->row;
+    size_t row = run->row, states = run->process->kernel->states;
     for (size_t k = 0; k < count; k++) {
-        const uint16_t *column = cells.rows + (words[k] >> PHC_SLOT_BITS & (cells.per_row - 1));
+        const uint16_t *column = cells + words[k] / PHC_SLOTS % PHC_ROW_CELLS;
         PHC_COMPUTE_FIRST(column);
         size_t next = phc_next_row(run, column, row);
-        size_t index = phc_pair_index(cells, row, next);
+        size_t index = phc_pair_index(states, row, next);
         row = next;
         const phc_scaled_table *pair = phc_pair_at(pairs, index);
         const double *edge = &pair->table->edges[words[k] % PHC_SLOTS];
@@ -133,7 +132,7 @@ static void fill_from_tables(const phc_process *process, phc_process_stream *str
     phc_gap_run run;
     run.process = process;
     run.stream = stream;
-    run.row = (size_t)process->state[stream->phase] << process->cells.row_shift;
+    run.row = (size_t)process->state[stream->phase] * PHC_ROW_STEP;
     run.deferred = 0;
     uint64_t position = stream->rng[PHC_FOR_GAPS].counter;
     size_t head = count < 2 * PHC_LANES ? count : (size_t)((0 - position) % PHC_LANES);
@@ -144,7 +143,7 @@ static void fill_from_tables(const phc_process *process, phc_process_stream *str
     phc_fill_gaps(&run, position + head + body, tail, out + head + body);
     draw_deferred_gaps(&run);
     stream->rng[PHC_FOR_GAPS].counter += count;
-    stream->phase = process->kernel->phase[run.row >> process->cells.row_shift];
+    stream->phase = process->kernel->phase[run.row / PHC_ROW_STEP];
 }
 
 void phc_process_fill(const phc_process *process, phc_process_stream *stream, double *out,

@@ -8,13 +8,13 @@
 #include "density/curve.h"
 #include "sampling/inversion.h"
 
-enum { DEGREE = 7, MOST_PIECES = 1000000 };
+enum { DEGREE = 7, MAX_PIECES = 1000000 };
 /* A fifth and a tenth of the promises: the rest is for the curve's own error, and for what lies
  * between the points that are checked. */
 #define ABSOLUTE_TOLERANCE 2e-13
 #define RELATIVE_TOLERANCE 1e-9
 /* No uniform in a double comes this close to 1. */
-#define LEAST_TAIL 0x1p-54
+#define MIN_TAIL 0x1p-54
 /* Of the two ends of a polynomial. In a wider one, a fast phase could act before the first node. */
 #define WIDEST_RATIO 4
 
@@ -40,7 +40,7 @@ static phc_status tails_at(builder *b, const double *x, size_t count, double *v)
 
 /* Above a mass at zero, the small variates keep what relative accuracy v can resolve. */
 static double tolerance(const builder *b, double v) {
-    double tail = fmax(fmin(v, fabs(v - b->zero)), LEAST_TAIL);
+    double tail = fmax(fmin(v, fabs(v - b->zero)), MIN_TAIL);
     return fmin(ABSOLUTE_TOLERANCE, fmax(RELATIVE_TOLERANCE * tail, 0x1p-48 * v));
 }
 
@@ -98,11 +98,11 @@ static phc_status fit(builder *b, knot from, knot to, phc_cell *cell, bool *fits
 static phc_status add_piece(builder *b, knot from, knot to, phc_cell cell) {
     phc_inversion *table = b->table;
     size_t count = table->piece_count + 1;
-    if (count > MOST_PIECES)
+    if (count > MAX_PIECES)
         return phc_fail(b->job->error, PHC_TOO_LARGE,
                         "'inversion' needs more than %d polynomials for this model, whose density "
                         "has too many troughs; the limit is some 15,000 deep ones",
-                        MOST_PIECES);
+                        MAX_PIECES);
     double *starts =
         (double *)phc_reserve(table->starts, &b->start_capacity, count, sizeof *starts);
     if (starts)
@@ -152,7 +152,7 @@ static phc_status add_stretch(builder *b, knot from, knot to) {
     return add_pieces(b, (knot){b->zero, 0}, to);
 }
 
-/* `knots` holds the knot at LEAST_TAIL, and then the start of each later cell. */
+/* `knots` holds the knot at MIN_TAIL, and then the start of each later cell. */
 static phc_status add_cell(builder *b, const knot *knots, size_t index) {
     phc_cell *cell = &b->table->cells[index][b->upper];
     knot from = knots[index], to = knots[index + 1];
@@ -188,7 +188,7 @@ static phc_status add_side(builder *b, double median) {
                            : nextafter(model->mass_at_zero, 1);
     knots[PHC_CELLS - 1] = (knot){0.5, median};
     for (size_t i = PHC_CELLS - 1; i-- > 0;) {
-        double v = i ? phc_cell_start(i) : LEAST_TAIL, x = 0, inner = knots[i + 1].x;
+        double v = i ? phc_cell_start(i) : MIN_TAIL, x = 0, inner = knots[i + 1].x;
         /* The search starts from the mean that it is given. */
         double start = inner > 0 ? inner * model->positive_mass : b->plan->means.time;
         if (b->upper ? v < b->zero : v > b->zero)

@@ -15,12 +15,12 @@
 #include "density/signed.h"
 #include "sampling/walk.h"
 
-enum { DEGREE = 12, MOST_STRIPS = 1000000 };
+enum { DEGREE = 12, MAX_STRIPS = 1000000 };
 #define TOLERANCE 1e-11 /* of a strip's polynomial, against its greatest value */
 #define NEGLIGIBLE_MASS 0x1p-70
-#define LOG_EMPTY (-700.0)    /* a smaller density counts as 0: it is dear to evaluate */
-#define STRIDE 1.0625         /* of the search for the ends */
-#define MOST_PLAYED_STEPS 1e4 /* for one variate */
+#define LOG_EMPTY (-700.0)   /* a smaller density counts as 0: it is dear to evaluate */
+#define STRIDE 1.0625        /* of the search for the ends */
+#define MAX_PLAYED_STEPS 1e4 /* for one variate */
 
 typedef struct strip {
     double left, width;
@@ -124,11 +124,11 @@ static phc_status add_strips(builder *b, double left, double width) {
         PHC_TRY(add_strips(b, left, width / 2));
         return add_strips(b, left + width / 2, width / 2);
     }
-    if (r->count == MOST_STRIPS)
+    if (r->count == MAX_STRIPS)
         return phc_fail(b->job->error, PHC_TOO_LARGE,
                         "'rejection' needs more than %d polynomials for this model, whose density "
                         "oscillates too fast",
-                        MOST_STRIPS);
+                        MAX_STRIPS);
     strip *strips = (strip *)phc_reserve(r->strips, &b->capacity, r->count + 1, sizeof *strips);
     if (!strips)
         return phc_out_of_memory(b->job->error);
@@ -175,7 +175,7 @@ static phc_status add_positive_part(builder *b, const phc_model *model) {
     phc_status status = phc_as_phase_type(model, alpha, 0, &part.model, b->job->error);
     if (status == PHC_OK && part.model)
         status = phc_model_means(part.model, b->job, &part.means);
-    if (status == PHC_OK && part.model && tries * part.means.worst_steps <= MOST_PLAYED_STEPS) {
+    if (status == PHC_OK && part.model && tries * part.means.worst_steps <= MAX_PLAYED_STEPS) {
         b->tries = tries;
         b->steps = part.means.steps;
         status = phc_walk_new(&part, alpha, 0, &b->r->walk, b->job->error);

@@ -67,12 +67,13 @@ void phc_table_install(phc_plan *plan);
 double phc_table_slow(const phc_table *table, phc_source *source);
 
 /* The two halves of phc_table_slow, for a table without `draw_rest`. The wedges and their alias
- * table are seldom in the nearer caches. So a bulk kernel first chooses the pieces of many variates,
- * in a loop whose loads can overlap. */
+ * table are seldom in the nearer caches. So a bulk kernel first chooses the pieces of many
+ * variates, in a loop whose loads can overlap. */
 PHC_INLINE uint32_t phc_table_choose_piece(const phc_table *table, phc_source *source) {
     uint32_t count = PHC_FIRST_WEDGE + (uint32_t)table->wedge_count;
     uint32_t piece = phc_alias_draw(table->choice, count, source);
-    uintptr_t wedge = (uintptr_t)table->wedges + ((size_t)piece - PHC_FIRST_WEDGE) * sizeof(phc_wedge);
+    uintptr_t wedge =
+        (uintptr_t)table->wedges + ((size_t)piece - PHC_FIRST_WEDGE) * sizeof(phc_wedge);
     PHC_PREFETCH((const void *)wedge);
     PHC_PREFETCH((const void *)(wedge + offsetof(phc_wedge, slack)));
     return piece;

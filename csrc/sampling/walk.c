@@ -17,7 +17,7 @@
 #include <stdlib.h>
 
 /* A pool with fewer walkers than this is slower than one walk after another. */
-enum { LEAST_POOL = 8 };
+enum { MIN_POOL = 8 };
 
 static phc_status add_choices(phc_walk *walk, const phc_model *model, phc_error *error) {
     uint32_t used = 0, n = walk->order;
@@ -144,7 +144,7 @@ phc_status phc_build_play(phc_plan *plan, phc_job *job) {
     /* A pool draws nothing for a phase's successor if no phase has a choice. */
     plan->cost = (walk->choices ? 2 : 1) * plan->means.steps + 1;
     plan->block_size = phc_pool_block_size(plan->cost);
-    if (plan->block_size >= LEAST_POOL) {
+    if (plan->block_size >= MIN_POOL) {
         plan->fill_start = phc_walk_fill;
         plan->kernel = plan->kernels->name;
     }

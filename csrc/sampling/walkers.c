@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 /* A third of a millisecond. */
-#define MOST_UNIFORMS_A_BLOCK 0x1p18
+#define MAX_UNIFORMS_PER_BLOCK 0x1p18
 
 phc_status phc_entry_init(phc_entry *entry, const double *alpha, size_t order, double mass_at_zero,
                           phc_error *error) {
@@ -84,7 +84,7 @@ void phc_pool_fill(const phc_plan *plan, phc_pool_runner *run, const uint64_t ke
 
 size_t phc_pool_block_size(double cost) {
     size_t size = PHC_MAX_BLOCK;
-    while (size > 1 && (double)size * cost > MOST_UNIFORMS_A_BLOCK)
+    while (size > 1 && (double)size * cost > MAX_UNIFORMS_PER_BLOCK)
         size /= 2;
     return size;
 }

@@ -26,7 +26,7 @@ static const phc_kernels *portable_kernels(void) {
 }
 
 /* A row may use the instructions of every row before it. */
-static const phc_kernels *(*const ROWS[])(void) = {
+static const phc_kernels *(*const KERNEL_ROWS[])(void) = {
     portable_kernels,
 #if PHC_HAS_AVX2
     phc_avx2_kernels,
@@ -37,9 +37,9 @@ static const phc_kernels *(*const ROWS[])(void) = {
 };
 
 const phc_kernels *phc_supported_kernels(size_t index) {
-    if (index >= sizeof ROWS / sizeof *ROWS)
+    if (index >= sizeof KERNEL_ROWS / sizeof *KERNEL_ROWS)
         return NULL;
-    const phc_kernels *row = ROWS[index]();
+    const phc_kernels *row = KERNEL_ROWS[index]();
     return row->is_supported() ? row : NULL;
 }
 

@@ -6,7 +6,7 @@
  */
 
 /* How many gaps each stage lies behind the making of the words, and the gaps in the ring. */
-enum { STATE_LAG = L1, SLOT_LAG = L2, GAP_LAG = L3, GAP_RING_SIZE = 64 };
+enum { STATE_LAG = 16, SLOT_LAG = 32, GAP_LAG = 48, GAP_RING_SIZE = 64 };
 
 typedef struct gap_ring {
     uint64_t words[GAP_RING_SIZE];
@@ -16,32 +16,34 @@ typedef struct gap_ring {
     double scales[GAP_RING_SIZE];
 } gap_ring;
 
+_Static_assert(sizeof(phc_scaled_table) == 16 && offsetof(phc_table, edges) == 0,
+               "a pair must be the address of its edges and a scale");
+
 /* Each stage serves the PHC_LANES gaps from place `at` of the ring. */
 
-SIMD_INLINE void make_words(block_rng *rng, phc_cells cells, gap_ring *ring, size_t at) {
+SIMD_INLINE void make_words(block_rng *rng, const uint16_t *cells, gap_ring *ring, size_t at) {
     vword words[VECTORS_PER_ROUND];
     next_round(rng, words);
 #pragma GCC unroll 2
     for (size_t k = 0; k < VECTORS_PER_ROUND; k++) {
-        vword offsets = words[k] >> (PHC_SLOT_BITS - 1) & (2 * (uint64_t)cells.per_row - 2);
+        vword offsets = words[k] >> (int)(PHC_SLOT_BITS - 1) & (2 * PHC_ROW_CELLS - 2);
         store_words(ring->words + at + k * WIDTH, words[k]);
-        store_words(ring->columns + at + k * WIDTH, offsets + (uint64_t)(uintptr_t)cells.rows);
+        store_words(ring->columns + at + k * WIDTH, offsets + (uint64_t)(uintptr_t)cells);
     }
 }
 
-SIMD_INLINE size_t follow_states(phc_gap_run *run, phc_cells cells, size_t row, gap_ring *ring,
+SIMD_INLINE size_t follow_states(phc_gap_run *run, size_t states, size_t row, gap_ring *ring,
                                  size_t at) {
 #pragma GCC unroll 8
     for (size_t k = 0; k < PHC_LANES; k++) {
         size_t next = phc_next_row(run, ring->columns[at + k], row);
-        ring->pairs[at + k] = phc_pair_index(cells, row, next);
+        ring->pairs[at + k] = phc_pair_index(states, row, next);
         row = next;
     }
     return row;
 }
 
 SIMD_INLINE void find_slots(const phc_scaled_table *pairs, gap_ring *ring, size_t at) {
-    _Static_assert(sizeof *pairs == 16 && offsetof(phc_table, edges) == 0, "see load_pairs below");
 #pragma GCC unroll 2
     for (size_t k = 0; k < PHC_LANES; k += WIDTH) {
         double_pairs pair = load_pairs((record_list){pairs, ring->pairs + at + k, UINT64_MAX, 8});
@@ -70,7 +72,8 @@ SIMD_INLINE void write_gaps(phc_gap_run *run, const gap_ring *ring, size_t at, d
 }
 
 SIMD static void fill_gaps(phc_gap_run *run, uint64_t position, size_t count, double *out) {
-    const phc_cells cells = run->process->cells;
+    const uint16_t *cells = run->process->cells;
+    const size_t states = run->process->kernel->states;
     const phc_scaled_table *pairs = run->process->pairs;
     _Alignas(vdouble) gap_ring ring;
     block_rng rng = split_into_lanes(phc_gap_block_rng(run, position));
@@ -86,7 +89,7 @@ SIMD static void fill_gaps(phc_gap_run *run, uint64_t position, size_t count, do
         if (i - SLOT_LAG < count)
             find_slots(pairs, &ring, (i - SLOT_LAG) % GAP_RING_SIZE);
         if (i - STATE_LAG < count)
-            row = follow_states(run, cells, row, &ring, (i - STATE_LAG) % GAP_RING_SIZE);
+            row = follow_states(run, states, row, &ring, (i - STATE_LAG) % GAP_RING_SIZE);
         if (i < count) {
             if (PHC_RARELY((position + i) % PHC_GAP_BLOCK == 0) && i > 0)
                 rng = split_into_lanes(phc_gap_block_rng(run, position + i));

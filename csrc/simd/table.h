@@ -2,7 +2,7 @@
  *
  * Words are made a few vectors ahead of their use, into a ring. Their slots then come back from
  * memory as plain loads, and making words keeps the arithmetic units busy while the edges are
- * loaded.
+ * loaded. The outer loops are do-while loops, because GCC 12 does not otherwise unroll the inner.
  */
 
 /* The ring holds 8 vectors. With 4 the stores are not finished in time, and 16 gain nothing. */
@@ -48,14 +48,15 @@ SIMD static void fill_table(const phc_plan *plan, const uint64_t key[2], uint64_
     marks[(count - 1) / 64] = 0; /* the loop may not write the whole of the last word */
     for (size_t k = 0; k < RING_ROUNDS; k++)
         next_double_round(&rng, &ring[k]);
-    for (double *to = out; to < out + count;) {
+    double *to = out;
+    do {
 #pragma GCC unroll 8
         for (size_t k = 0; k < RING_ROUNDS; k++, to += PHC_LANES) {
             prefetch_output(to);
             *next_marks++ = (uint8_t)write_doubles(table->edges, &ring[k], to);
             next_double_round(&rng, &ring[k]);
         }
-    }
+    } while (to < out + count);
     phc_table_finish(table, key, block, count, marks, out);
 }
 
@@ -98,13 +99,14 @@ SIMD static void fill_table_floats(const phc_plan *plan, const uint64_t key[2], 
     float_round ring[RING_ROUNDS];
     for (size_t k = 0; k < RING_ROUNDS; k++)
         next_float_round(&rng, &ring[k]);
-    for (float *to = out; to < out + count;) {
+    float *to = out;
+    do {
 #pragma GCC unroll 8
         for (size_t k = 0; k < RING_ROUNDS; k++, to += 2 * PHC_LANES, next_marks += 2) {
             prefetch_output(to);
             write_floats(table->float_edges, &ring[k], next_marks, to);
             next_float_round(&rng, &ring[k]);
         }
-    }
+    } while (to < out + count);
     phc_table_finish_floats(table, key, block, count, marks, out);
 }

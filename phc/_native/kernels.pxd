@@ -93,22 +93,11 @@ cdef extern from "model/solve.h" nogil:
         double steps
         double worst_steps
 
-cdef extern from "simd/kernels.h" nogil:
-    struct phc_inversion
-
-    ctypedef struct phc_kernels:
-        const char *name
-        bint (*invert)(const phc_inversion *, const double *, size_t, double *) noexcept nogil
-
-    const phc_kernels *phc_supported_kernels(size_t index)
-    const phc_kernels *phc_choose_kernels()
-
 cdef extern from "sampling/plan.h" nogil:
     const int PHC_MAX_BLOCK
 
     ctypedef struct phc_plan:
         phc_method method
-        const phc_kernels *kernels
         void *data
         double cost
         bint whole

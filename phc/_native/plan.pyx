@@ -33,6 +33,18 @@ cdef extern from "sampling/walk.h" nogil:
 cdef extern from "sampling/inversion.h" nogil:
     const phc_method PHC_INVERSION
 
+    struct phc_inversion
+
+    ctypedef struct phc_kernels:
+        const char *name
+        bint (*invert)(const phc_inversion *, const double *, size_t, double *) noexcept nogil
+
+    ctypedef struct plan_with_kernels "phc_plan":
+        const phc_kernels *kernels
+
+    const phc_kernels *phc_supported_kernels(size_t index)
+    const phc_kernels *phc_choose_kernels()
+
 # A few milliseconds of work: Ctrl-C is prompt, and threads finish together.
 cdef double UNIFORMS_A_CHUNK = 1 << 21
 # Less work than this is done sooner than the GIL is given up and taken again.
@@ -97,7 +109,7 @@ cdef class Plan:
         return self.c.kernel.decode()
 
     cpdef bint has_chosen_kernel(self) noexcept:
-        return self.c.kernels == phc_choose_kernels()
+        return (<plan_with_kernels *>self.c).kernels == phc_choose_kernels()
 
     @property
     def cost(self):
@@ -183,5 +195,5 @@ cdef class Plan:
         cdef const phc_inversion *table = <const phc_inversion *>self.c.data
         cdef bint valid
         with nogil:
-            valid = self.c.kernels.invert(table, &u[0], u.shape[0], &out[0])
+            valid = (<plan_with_kernels *>self.c).kernels.invert(table, &u[0], u.shape[0], &out[0])
         return valid

@@ -3,6 +3,7 @@
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport isnan
 from libc.stdint cimport uintptr_t
+from libc.string cimport memcpy
 
 from phc._native.job cimport Job
 from phc._native.kernels cimport *
@@ -23,6 +24,9 @@ cdef extern from "process/process.h" nogil:
         size_t law_count
         phc_model **laws
 
+    ctypedef struct phc_kernels:
+        const char *name
+
     ctypedef struct prepared "phc_process":
         const phc_kernels *kernels
         double cost
@@ -40,6 +44,8 @@ cdef extern from "process/process.h" nogil:
 
 cdef double UNIFORMS_BETWEEN_POLLS = 1e6
 cdef double UNIFORMS_WORTH_THE_GIL = 2000  # releasing it costs about as much
+cdef enum:
+    GAPS_DRAWN_AHEAD = 64  # A call for fewer gaps takes them from a batch of this size.
 
 
 cdef class Process:
@@ -84,15 +90,31 @@ cdef class ProcessCursor:
     cdef readonly object _lock
     cdef readonly uint64_t _position
     cdef phc_process_stream stream
+    # The last `unused` gaps of `ahead` are the next ones. They were drawn from `before_ahead`.
+    cdef phc_process_stream before_ahead
+    cdef double ahead[GAPS_DRAWN_AHEAD]
+    cdef size_t unused
 
     def __init__(self, Process process not None, key, Source source, lock):
         cdef phc_stream seed
         seed.key[0], seed.key[1] = key
-        seed.position = self._position = 0
+        seed.position = self._position = self.unused = 0
         self._process, self._source, self._lock = process, source, lock
         self.stream = phc_process_stream_start(process.c, &seed)
         if source is not None:
             self.stream.phase = PHC_NO_PHASE
+
+    cdef size_t take_drawn_ahead(self, double *out, size_t count) noexcept:
+        """Returns how many gaps it wrote. The caller holds the lock."""
+        if self.unused == 0 and count < GAPS_DRAWN_AHEAD:
+            self.before_ahead = self.stream
+            phc_process_fill(self._process.c, &self.stream, self.ahead, GAPS_DRAWN_AHEAD)
+            self.unused = GAPS_DRAWN_AHEAD
+        count = min(count, self.unused)
+        memcpy(out, self.ahead + (GAPS_DRAWN_AHEAD - self.unused), count * sizeof(double))
+        self.unused -= count
+        self._position += count
+        return count
 
     cdef int draw(self, double *out, size_t count) except -1:
         """Works on a copy of the stream, so that a fork finds it whole."""
@@ -106,6 +128,12 @@ cdef class ProcessCursor:
         cdef bint brief
         with self._lock:
             while count:
+                if source is None and self._process.has_tables:
+                    drawn = self.take_drawn_ahead(out, count)
+                    out += drawn
+                    count -= drawn
+                    if drawn:
+                        continue
                 stream, drawn = self.stream, min(count, most)
                 wanted, brief = drawn, drawn * cost < UNIFORMS_WORTH_THE_GIL
                 if source is None and brief:
@@ -139,12 +167,19 @@ cdef class ProcessCursor:
         self.draw(&out[0], out.shape[0])
 
     def _place(self):
+        """The stream as it would be if no gap had been drawn ahead."""
+        cdef double used[GAPS_DRAWN_AHEAD]
+        cdef phc_process_stream stream
         with self._lock:
-            words = [(rng.a, rng.b, rng.c, rng.counter) for rng in self.stream.rng]
-            phase = None if self.stream.phase == PHC_NO_PHASE else self.stream.phase
-            return self._position, phase, words
+            stream = self.before_ahead if self.unused else self.stream
+            if self.unused:
+                phc_process_fill(self._process.c, &stream, used, GAPS_DRAWN_AHEAD - self.unused)
+            position = self._position
+        words = [(rng.a, rng.b, rng.c, rng.counter) for rng in stream.rng]
+        return position, None if stream.phase == PHC_NO_PHASE else stream.phase, words
 
     def _resume(self, position, phase, words):
+        self.unused = 0
         self._position = position
         self.stream.phase = PHC_NO_PHASE if phase is None else phase
         for k in range(3):

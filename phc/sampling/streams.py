@@ -5,11 +5,13 @@ import ctypes
 import functools
 import numbers
 import os
+import random
 import reprlib
 import struct
 import sys
 import threading
 from collections.abc import Callable, Sequence
+from types import BuiltinMethodType
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -137,11 +139,26 @@ def as_children(n: Any) -> int:
     return count
 
 
+def copy_source(source: Any, memo: dict[int, Any]) -> Any:
+    """Copy a Python source together with its state.
+
+    `copy.deepcopy` returns a built-in method unchanged, so a method such as `Random(1).random` is
+    taken from a copy of its object. `random.random` stays shared, like any other function, because
+    `random.seed` must still reach it.
+    """
+    if not isinstance(source, BuiltinMethodType) or source == random.random:
+        return copy.deepcopy(source, memo)
+    try:
+        return getattr(copy.deepcopy(source.__self__, memo), source.__name__)
+    except (TypeError, AttributeError):  # It belongs to a module, or to an object without a copy.
+        return source
+
+
 def deep_copy(sampler: Any, memo: dict[int, Any]) -> Any:
     """A NumPy generator or a Python object is copied with its state; a function is shared."""
     state, host = sampler.__getstate__(), sampler._source
     if host is not None and (host.is_python or isinstance(host.owner, BitGenerator)):
-        state["source"] = copy.deepcopy(host.owner, memo)
+        state["source"] = copy_source(host.owner, memo)
     kind: Any = type(sampler)
     twin = kind.__new__(kind)
     twin.__setstate__(state)

@@ -121,6 +121,18 @@ def test_copies_and_pickles_keep_the_phase(options):
     assert twins[0].sample(50).tolist() == twins[1].sample(50).tolist() == s.sample(50).tolist()
 
 
+def test_single_gaps_leave_the_phase_and_the_pickle_of_a_bulk_call():
+    """Single gaps are drawn ahead in batches, which must not show."""
+    p = PROCESSES["periodic"]
+    s, gaps = p.sampler(1), p.rvs(400, 1)
+    cycle = [0, 2, 3]  # These are the first phases of its three Erlang states.
+    start = cycle.index(s.phase)
+    for drawn in range(1, 140):
+        assert s() == gaps[drawn - 1]
+        assert (s.position, s.phase) == (drawn, cycle[(start + drawn) % 3])
+        assert copy.copy(s).sample(200).tolist() == gaps[drawn : drawn + 200].tolist()
+
+
 def test_spawned_streams_differ():
     s = BURSTY.sampler(1)
     assert len({each() for each in [s, *s.spawn(3), *s.spawn(3)]}) == 7

@@ -40,6 +40,21 @@ def test_all_kernels_give_the_same_bits(model, kernel):
     assert chosen.sample(500_000).tobytes() == portable.sample(500_000).tobytes()
 
 
+@pytest.mark.parametrize("model", [D, phc.renewal(D)], ids=["distribution", "process"])
+def test_a_deep_copy_repeats_a_built_in_method_of_a_generator(model):
+    s = model.sampler(source=random.Random(1).random)
+    s.sample(10)
+    twin = copy.deepcopy(s)
+    assert_array_equal(s.sample(100), twin.sample(100))
+
+
+@pytest.mark.parametrize("function", [random.random, lambda: random.random()])
+def test_a_deep_copy_shares_a_function(function):
+    twin = copy.deepcopy(D.sampler(source=function))
+    random.seed(1)
+    assert_array_equal(twin.sample(100), D.sampler(source=random.Random(1).random).sample(100))
+
+
 def test_threads_that_share_a_sampler_get_each_variate_once():
     s = D.sampler(rng=3)
     with ThreadPoolExecutor(4) as pool:
