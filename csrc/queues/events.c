@@ -3,6 +3,10 @@
  * There are three kinds of event besides the arrivals: the end of a service, the end of a job's
  * patience, and the end of a shift. The first two are kept in timers.
  *
+ * Without preemption, a job's fate is known once its service starts. If nothing else asks how many
+ * jobs are present, the engine therefore settles a job at its start. The timers then hold the times
+ * at which the servers come free, and the end of a service is an event only while some job waits.
+ *
  * Under processor sharing all jobs advance at the same rate. So the engine integrates that rate
  * into a virtual time, in which a job's end is known when it arrives (Parekh and Gallager,
  * IEEE/ACM Transactions on Networking 1, 1993). An event then takes logarithmic time.
@@ -51,6 +55,9 @@ struct events {
     size_t shift;
     double cycle_start, shift_end;
 
+    bool settles_at_start; /* `present` then counts only the waiting jobs */
+    double last_end;       /* of the services that were settled */
+
     bool shares;
     double virtual_time;
     double rate, stretch; /* the speed of the virtual time, and its inverse */
@@ -87,15 +94,19 @@ static inline uint32_t new_entry(events *e) {
     return (uint32_t)e->entry_count++;
 }
 
-PHC_INLINE void depart(run *r, station *s, uint32_t i, int outcome) {
+PHC_INLINE void leave_station(run *r, station *s, customer *job, visit v, double time) {
+    end_visit(r, s, job, v);
+    if (v.outcome == PHC_SERVED && s->reorders) {
+        job->time = time;
+        phc_tandem_hold(s, job);
+    }
+}
+
+PHC_INLINE void depart(run *r, station *s, uint32_t i, int outcome, double time) {
     events *e = s->events;
     entry *x = &e->entries[i];
     visit v = {outcome, x->waiting * r->unit, x->until_start * r->unit, x->service};
-    end_visit(r, s, &x->job, v);
-    if (outcome == PHC_SERVED && s->reorders) {
-        x->job.time = e->now;
-        phc_tandem_hold(s, &x->job);
-    }
+    leave_station(r, s, &x->job, v, time);
     e->present--;
     e->held = (e->held - x->size) * earlier(e->present, 1); /* An empty station has no residue. */
     x->next = e->unused;
@@ -264,7 +275,7 @@ PHC_INLINE void complete(run *r, station *s, phc_discipline discipline) {
         timers_remove(&e->completions, timer);
         e->started--;
     }
-    depart(r, s, i, PHC_SERVED);
+    depart(r, s, i, PHC_SERVED, e->now);
     if (discipline == PHC_SHARING)
         share_servers(e);
 }
@@ -274,7 +285,7 @@ static void abandon(run *r, station *s) {
     uint32_t i = timers_first_item(&e->deadlines);
     leave_line(e, i);
     e->entries[i].waiting = e->entries[i].until_start = e->entries[i].patience;
-    depart(r, s, i, PHC_ABANDONED);
+    depart(r, s, i, PHC_ABANDONED, e->now);
 }
 
 PHC_INLINE phc_status advance(run *r, station *s, phc_discipline discipline, double until,
@@ -309,6 +320,43 @@ PHC_INLINE phc_status advance(run *r, station *s, phc_discipline discipline, dou
     return PHC_OK;
 }
 
+/* Takes the place of `advance` where jobs are settled at their start. */
+PHC_INLINE void settle_waiting(run *r, station *s, double until) {
+    events *e = s->events;
+    while (e->present) {
+        double free_at = timers_first(&e->completions), deadline = timers_first(&e->deadlines);
+        if (earlier(free_at, deadline) > until)
+            break;
+        e->now = earlier(free_at, deadline);
+        if (deadline < free_at) {
+            abandon(r, s);
+            continue;
+        }
+        uint32_t i = first_waiting(e);
+        leave_line(e, i);
+        double end = begin_service(e, PHC_PRIORITY, i);
+        timers_set(&e->completions, e->completions.nodes[1].leaf, end);
+        e->last_end = later(e->last_end, end);
+        depart(r, s, i, PHC_SERVED, end);
+    }
+    e->now = later(e->now, until < INFINITY ? until : e->last_end);
+}
+
+/* Settles an arrival that finds a free server. Returns false if memory runs out. */
+PHC_INLINE bool settle_arrival(run *r, station *s, customer *job, size_t own) {
+    events *e = s->events;
+    double end = e->now + r->service_ticks[own];
+    uint32_t timer = e->completions.nodes[1].leaf;
+    e->last_end = later(e->last_end, end);
+    leave_station(r, s, job, (visit){PHC_SERVED, 0, 0, r->service[own]}, end);
+    if (e->started < e->servers && timers_first(&e->completions) > e->now) {
+        e->started++;
+        return timers_add(&e->completions, end, 0, &timer);
+    }
+    timers_set(&e->completions, timer, end);
+    return true;
+}
+
 /* Lets in an entry that has just arrived. Returns false if memory runs out. */
 PHC_INLINE bool admit(events *e, const phc_station *given, phc_discipline discipline, uint32_t i) {
     entry *x = &e->entries[i];
@@ -332,16 +380,25 @@ PHC_INLINE bool admit(events *e, const phc_station *given, phc_discipline discip
     return x->patience == INFINITY || timers_add(&e->deadlines, e->now + x->patience, i, &x->timer);
 }
 
-PHC_INLINE phc_status arrive(run *r, station *s, phc_discipline discipline, size_t count,
-                             size_t *admitted, phc_job *job) {
+PHC_INLINE phc_status arrive(run *r, station *s, phc_discipline discipline, bool settles,
+                             size_t count, size_t *admitted, phc_job *job) {
     events *e = s->events;
     const phc_station *given = s->given;
     size_t blocked = 0;
     for (size_t k = 0; k < count; k++) {
         customer *arrival = &r->jobs[k];
-        PHC_TRY(advance(r, s, discipline, arrival->time, job));
-        e->part = arrival->part;
         size_t own = given->service.process ? k - blocked : k;
+        if (settles) {
+            settle_waiting(r, s, arrival->time);
+            if (e->started < e->servers || timers_first(&e->completions) <= e->now) {
+                if (!settle_arrival(r, s, arrival, own))
+                    return phc_out_of_memory(job->error);
+                continue;
+            }
+        } else {
+            PHC_TRY(advance(r, s, discipline, arrival->time, job));
+        }
+        e->part = arrival->part;
         uint32_t rank = given->ranks[arrival->label];
         bool is_blocked = e->present >= given->capacity ||
                           e->held + r->sizes[own] > given->buffer * BUFFER_TOLERANCE;
@@ -375,15 +432,20 @@ PHC_INLINE phc_status arrive(run *r, station *s, phc_discipline discipline, size
 
 /* A constant discipline lets the compiler make a loop for each. FIFO is priority with one rank. */
 phc_status phc_events_arrive(run *r, station *s, size_t count, size_t *admitted, phc_job *job) {
+    if (s->events->settles_at_start)
+        return arrive(r, s, PHC_PRIORITY, true, count, admitted, job);
     switch (s->given->discipline) {
-    case PHC_SHARING: return arrive(r, s, PHC_SHARING, count, admitted, job);
-    case PHC_PREEMPTIVE: return arrive(r, s, PHC_PREEMPTIVE, count, admitted, job);
-    default: return arrive(r, s, PHC_PRIORITY, count, admitted, job);
+    case PHC_SHARING: return arrive(r, s, PHC_SHARING, false, count, admitted, job);
+    case PHC_PREEMPTIVE: return arrive(r, s, PHC_PREEMPTIVE, false, count, admitted, job);
+    default: return arrive(r, s, PHC_PRIORITY, false, count, admitted, job);
     }
 }
 
 phc_status phc_events_advance(run *r, station *s, double until, phc_job *job) {
-    return advance(r, s, s->given->discipline, until, job);
+    if (!s->events->settles_at_start)
+        return advance(r, s, s->given->discipline, until, job);
+    settle_waiting(r, s, until);
+    return PHC_OK;
 }
 
 double phc_events_now(const events *e) { return e->now; }
@@ -399,6 +461,7 @@ void phc_events_rewind(events *e, double by) {
     timers_rewind(&e->deadlines, by);
     e->virtual_time = e->lag = 0;
     e->now -= by;
+    e->last_end -= by;
     e->cycle_start -= by;
     e->shift_end -= by;
 }
@@ -430,6 +493,9 @@ events *phc_events_new(const run *r, const phc_station *given) {
     for (uint32_t k = 0; k < e->entry_count; k++)
         e->entries[k].previous = e->entries[k].next = k;
     e->unused = NONE;
+    e->settles_at_start = given->discipline <= PHC_PRIORITY && !given->shifts.count &&
+                          !r->tandem.periods.count &&
+                          earlier(given->capacity, given->buffer) == INFINITY;
     e->shares = given->discipline == PHC_SHARING;
     e->servers = given->servers;
     e->shift_end = INFINITY;

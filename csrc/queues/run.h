@@ -38,7 +38,6 @@ typedef struct station {
     feed *service, *patience;
     events *events; /* NULL if the FIFO kernel serves this station */
 
-    bool is_bare;      /* whether serve_bare applies */
     double free_at;    /* of the single server of the FIFO kernel */
     timers free_times; /* of several; a leaf is added only when all others are busy */
     double *starts;    /* a ring: when each of the last `room` jobs starts its service */
@@ -56,9 +55,10 @@ typedef struct phc_tandem_run {
     station *stations;
     feed *gaps;
     size_t views, groups;
-    double unit;  /* the time that 1 on the clock stands for */
-    double clock; /* the time of the last arrival */
-    double cost;  /* of one job, for phc_job_tick */
+    size_t bare_count; /* how many of the first stations are bare, as tandem.c defines it */
+    double unit;       /* the time that 1 on the clock stands for */
+    double clock;      /* the time of the last arrival */
+    double cost;       /* of one job, for phc_job_tick */
     uint64_t fed, rewound;
 
     double *period_ends;  /* on the clock */
@@ -72,7 +72,7 @@ typedef struct phc_tandem_run {
     /* The block, and what its jobs need at the current station. */
     customer jobs[BLOCK];
     const double *sizes, *service, *service_ticks;
-    double patience_ticks[BLOCK], waits[BLOCK], scratch[3][BLOCK];
+    double patience_ticks[BLOCK], scratch[3][BLOCK];
 } run;
 
 /* What happened to a job at one station, or from end to end. The times are not in ticks. */

@@ -34,6 +34,15 @@ static inline const double *next_durations(feed *from, const customer *jobs, siz
     return from->drawn + from->first;
 }
 
+/* Uses up the durations of the jobs that are being fed, which are still in their first order. */
+static const double *take_durations(const run *r, feed *from, size_t count) {
+    if (from->source.trace)
+        return from->source.trace + r->fed;
+    const double *drawn = next_durations(from, NULL, count);
+    from->first += count;
+    return drawn;
+}
+
 static const double *all_on_clock(const run *r, const double *durations, size_t count,
                                   double *ticks) {
     double tick = r->tandem.tick;
@@ -62,21 +71,21 @@ static void draw_patience(run *r, station *s, size_t count) {
     all_on_clock(r, r->patience_ticks, count, r->patience_ticks);
 }
 
+static void set_sizes(run *r, const station *s, const double *sizes, size_t count) {
+    double speed = s->given->speed;
+    for (size_t i = 0; speed != 1 && i < count; i++)
+        r->scratch[1][i] = sizes[i] / speed;
+    r->sizes = sizes;
+    r->service = speed == 1 ? sizes : r->scratch[1];
+    r->service_ticks = all_on_clock(r, r->service, count, r->scratch[2]);
+}
+
 /* Finds what the jobs of the block need at this station. Every arrival gets a patience, and a
  * service time unless that is a process, so changing the station leaves each job the same ones. */
 static void prepare_block(run *r, station *s, size_t count) {
-    if (s->service) {
-        r->sizes = next_durations(s->service, r->jobs, count);
-    } else {
-        for (size_t i = 0; i < count; i++)
-            r->scratch[0][i] = r->jobs[i].size;
-        r->sizes = r->scratch[0];
-    }
-    double speed = s->given->speed;
-    for (size_t i = 0; speed != 1 && i < count; i++)
-        r->scratch[1][i] = r->sizes[i] / speed;
-    r->service = speed == 1 ? r->sizes : r->scratch[1];
-    r->service_ticks = all_on_clock(r, r->service, count, r->scratch[2]);
+    for (size_t i = 0; !s->service && i < count; i++)
+        r->scratch[0][i] = r->jobs[i].size;
+    set_sizes(r, s, s->service ? next_durations(s->service, r->jobs, count) : r->scratch[0], count);
     if (s->patience)
         draw_patience(r, s, count);
 }
@@ -236,61 +245,71 @@ PHC_INLINE bool serve(run *r, station *s, bool several, size_t *count, size_t *a
     return true;
 }
 
-static void add_served(double *tally, size_t count, size_t delayed, double waiting,
-                       double service) {
-    tally[PHC_SERVED] += (double)count;
-    tally[PHC_DELAYED] += (double)delayed;
-    tally[PHC_WAITING] += waiting;
-    tally[PHC_SERVICE] += service;
-}
-
-/* The commonest case: one server that loses no job, and a block whose jobs are all in one group
- * and part. The sums then stay in registers, and the jobs stay in place. */
-static void serve_bare(run *r, station *s, size_t count) {
-    const double *service = r->service, *service_ticks = r->service_ticks, unit = r->unit;
-    double free_at = s->free_at, waiting_sum = 0, service_sum = 0;
-    size_t delayed = 0;
-    for (size_t i = 0; i < count; i++) {
-        customer *job = &r->jobs[i];
-        double start = later(free_at, job->time), wait = (start - job->time) * unit;
-        job->time = free_at = start + service_ticks[i];
-        delayed += wait > 0;
-        waiting_sum += wait;
-        service_sum += service[i];
-        add_to_job(job, (visit){PHC_SERVED, wait, wait, service[i]});
-        r->waits[i] = wait;
-    }
-    s->free_at = free_at;
-    add_served(tally_of(r, r->jobs->part, 0, s->view), count, delayed, waiting_sum, service_sum);
-    for (size_t i = 0; r->has_details && i < count; i++)
-        add_details(r, &r->jobs[i], s->view,
-                    (visit){PHC_SERVED, r->waits[i], r->waits[i], service[i]});
-}
-
-/* Accounts for a block that leaves the tandem from a bare station. */
-static void leave_bare(run *r, size_t count) {
-    double waiting = 0, service = 0;
-    size_t delayed = 0, view = r->views - 1;
-    for (const customer *job = r->jobs; job < r->jobs + count; job++) {
-        delayed += job->waiting > 0;
-        waiting += job->waiting;
-        service += job->service;
-    }
-    add_served(tally_of(r, r->jobs->part, 0, view), count, delayed, waiting, service);
-    for (const customer *job = r->jobs; r->has_details && job < r->jobs + count; job++)
-        add_details(r, job, view,
-                    (visit){PHC_SERVED, job->waiting, job->until_start, job->service});
-}
-
 static bool serve_in_order(run *r, station *s, size_t *count, size_t *admitted) {
-    if (!s->is_bare)
-        return s->given->servers == 1 ? serve(r, s, false, count, admitted)
-                                      : serve(r, s, true, count, admitted);
-    serve_bare(r, s, *count);
-    if (s->view + 2 == r->views)
-        leave_bare(r, *count);
-    *admitted = *count;
-    return true;
+    return s->given->servers == 1 ? serve(r, s, false, count, admitted)
+                                  : serve(r, s, true, count, admitted);
+}
+
+/* ---- Bare stations ----
+ *
+ * The commonest station has one server and loses no job. If the tandem begins with such stations,
+ * and there is only one group, the jobs pass them in plain arrays, and the sums stay in registers.
+ */
+
+typedef struct served_sums {
+    size_t delayed;
+    double waiting, service;
+} served_sums;
+
+static inline void add_to_sums(served_sums *sums, double waiting, double service) {
+    sums->delayed += waiting > 0;
+    sums->waiting += waiting;
+    sums->service += service;
+}
+
+static void add_served(run *r, uint32_t part, size_t view, served_sums sums, const double *waiting,
+                       const double *service, size_t count) {
+    double *tally = tally_of(r, part, 0, view);
+    tally[PHC_SERVED] += (double)count;
+    tally[PHC_DELAYED] += (double)sums.delayed;
+    tally[PHC_WAITING] += sums.waiting;
+    tally[PHC_SERVICE] += sums.service;
+    for (size_t i = 0; r->has_details && i < count; i++)
+        add_details(r, &r->jobs[i], view, (visit){PHC_SERVED, waiting[i], waiting[i], service[i]});
+}
+
+/* Takes the jobs that arrive at these times through the bare stations. */
+static void serve_bare(run *r, double *times, const double *sizes, size_t count, uint32_t part) {
+    double waits[BLOCK], waiting[BLOCK] = {0}, service[BLOCK] = {0};
+    const double unit = r->unit;
+    for (station *s = r->stations; s < r->stations + r->bare_count; s++) {
+        set_sizes(r, s, s->service ? take_durations(r, s->service, count) : sizes, count);
+        const double *own = r->service, *ticks = r->service_ticks;
+        double free_at = s->free_at;
+        served_sums sums = {0};
+        for (size_t i = 0; i < count; i++) {
+            double start = later(free_at, times[i]), wait = (start - times[i]) * unit,
+                   work = own[i];
+            times[i] = free_at = start + ticks[i];
+            add_to_sums(&sums, wait, work);
+            waits[i] = wait;
+            waiting[i] += wait;
+            service[i] += work;
+        }
+        s->free_at = free_at;
+        add_served(r, part, s->view, sums, waits, own, count);
+    }
+    if (r->bare_count < r->tandem.station_count) {
+        for (size_t i = 0; i < count; i++) {
+            add_to_job(&r->jobs[i], (visit){PHC_SERVED, waiting[i], waiting[i], service[i]});
+            r->jobs[i].time = times[i];
+        }
+    } else if (r->views > 1) {
+        served_sums sums = {0};
+        for (size_t i = 0; i < count; i++)
+            add_to_sums(&sums, waiting[i], service[i]);
+        add_served(r, part, r->views - 1, sums, waiting, service, count);
+    }
 }
 
 /* ---- The tandem ---- */
@@ -325,7 +344,7 @@ static phc_status send_block(run *r, size_t first, size_t count, phc_job *job) {
 
 /* Brings every station up to this time, before which no more jobs will be fed. */
 static phc_status catch_up(run *r, double time, phc_job *job) {
-    for (size_t k = 0; k < r->tandem.station_count; k++) {
+    for (size_t k = r->bare_count; k < r->tandem.station_count; k++) {
         station *s = &r->stations[k];
         if (s->events)
             PHC_TRY(phc_events_advance(r, s, time, job));
@@ -398,31 +417,38 @@ static void choose_recorded(run *r, size_t count) {
     r->measured += count;
 }
 
-static void fill_block(run *r, const double *gaps, const double *sizes, const uint32_t *classes,
+static void fill_block(run *r, const double *times, const double *sizes, const uint32_t *classes,
                        size_t count, uint32_t part) {
-    if (r->gaps) {
-        const double *trace = r->gaps->source.trace;
-        gaps = trace ? trace + r->fed : next_durations(r->gaps, r->jobs, count);
-        r->gaps->first += count;
-    }
-    gaps = all_on_clock(r, gaps, count, r->scratch[0]);
-    double clock = r->clock, place;
     uint64_t first = r->fed;
-    for (size_t i = 0; i < count; i++) {
-        clock += gaps[i];
-        r->jobs[i] = (customer){.time = clock,
+    for (size_t i = 0; i < count; i++)
+        r->jobs[i] = (customer){.time = times[i],
                                 .size = sizes ? sizes[i] : 0,
                                 .number = first + i,
                                 .part = part,
                                 .label = classes ? classes[i] : 0,
                                 .row = NONE};
-    }
+    double place;
     for (size_t i = 0; r->tandem.periods.count && i < count; i++)
-        r->jobs[i].period = period_at(r, r->jobs[i].time, &place);
+        r->jobs[i].period = period_at(r, times[i], &place);
     if (part > 0)
         choose_recorded(r, count);
+}
+
+static phc_status feed_block(run *r, const double *gaps, const double *sizes,
+                             const uint32_t *classes, size_t count, uint32_t part, phc_job *job) {
+    double times[BLOCK], clock = r->clock;
+    gaps = all_on_clock(r, r->gaps ? take_durations(r, r->gaps, count) : gaps, count, times);
+    for (size_t i = 0; i < count; i++)
+        times[i] = clock += gaps[i];
     r->clock = clock;
+    if (r->has_details || r->bare_count < r->tandem.station_count)
+        fill_block(r, times, sizes, classes, count, part);
+    if (r->bare_count)
+        serve_bare(r, times, sizes, count, part);
     r->fed += count;
+    PHC_TRY(send_block(r, r->bare_count, count, job));
+    PHC_TRY(catch_up(r, clock, job));
+    return phc_job_tick(job, r->cost * (double)count);
 }
 
 phc_status phc_tandem_feed(run *r, const double *gaps, const double *sizes, const uint32_t *classes,
@@ -430,12 +456,9 @@ phc_status phc_tandem_feed(run *r, const double *gaps, const double *sizes, cons
     for (size_t first = 0; first < count; first += BLOCK) {
         size_t length = count - first < BLOCK ? count - first : BLOCK;
         double before = r->clock;
-        fill_block(r, gaps ? gaps + first : NULL, sizes ? sizes + first : NULL,
-                   classes ? classes + first : NULL, length, (uint32_t)part);
+        PHC_TRY(feed_block(r, gaps ? gaps + first : NULL, sizes ? sizes + first : NULL,
+                           classes ? classes + first : NULL, length, (uint32_t)part, job));
         *elapsed += (r->clock - before) * r->unit;
-        PHC_TRY(send_block(r, 0, length, job));
-        PHC_TRY(catch_up(r, r->clock, job));
-        PHC_TRY(phc_job_tick(job, r->cost * (double)length));
         rewind_clock(r);
     }
     return PHC_OK;
@@ -492,8 +515,11 @@ static bool start_station(run *r, size_t k) {
     s->room = has_capacity ? (size_t)(given->capacity - given->servers) : SIZE_MAX;
     if (has_capacity && s->room && !(s->starts = calloc(s->room, sizeof *s->starts)))
         return false;
-    s->is_bare = given->servers == 1 && !has_capacity && !s->patience && r->groups == 1 &&
-                 (k == 0 || s[-1].is_bare);
+    if (r->bare_count == k && given->servers == 1 && !has_capacity && !s->patience &&
+        r->groups == 1) {
+        r->bare_count++;
+        r->cost += WORK_A_JOB;
+    }
     return given->servers == 1 || add_servers(s);
 }
 

@@ -8,7 +8,7 @@ from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import phc
-from phc.queues import Station
+from phc.queues import MEASURES, Station
 from phc.queues._simulation._experiment import Experiment
 from tests.queues.plain_station import plain_times
 
@@ -52,7 +52,11 @@ def stations(draw, disciplines=("fifo", "priority", "preemptive", "sharing")):
 @settings(max_examples=150)
 @given(logs, st.lists(stations(("fifo", "priority", "preemptive")), min_size=1, max_size=3))
 def test_every_combination_agrees_with_a_plain_simulator(log, tandem):
-    assert_allclose(job_times(replay(log, *tandem)), plain_times(log, tandem), atol=1e-12)
+    result, (waiting, response) = replay(log, *tandem), plain_times(log, tandem)
+    assert_allclose(job_times(result), (waiting, response), atol=1e-12)
+    if len(tandem) == 1 and (served := np.isfinite(response).sum()):
+        end = np.nanmax(np.append(log.times + np.fmax(waiting, response), log.times[-1]))
+        assert result.throughput == pytest.approx(served / (end - log.times[0]))
 
 
 @settings(max_examples=100)
@@ -66,6 +70,10 @@ def test_sharing_agrees_with_a_plain_simulator(log, station):
     [
         [Station(2, 9, patience=6, discipline="preemptive", priorities=CLASSES), Station(2)],
         [Station(SHIFTS[1], 8, discipline="priority", priorities=CLASSES), Station(1, 4, speed=2)],
+        [
+            Station(speed=3),
+            Station(2, patience={"a": 4}, discipline="priority", priorities=CLASSES),
+        ],
         [Station(3, patience=2), Station(2, 6, discipline="sharing"), Station(SHIFTS[0], 5)],
     ],
 )
@@ -90,6 +98,16 @@ def test_the_engines_agree_job_for_job_on_fifo_ties_included(unit, patience, ser
         fast, by_events = (replay(log, *tandem, jobs=2, force_events=f) for f in (False, True))
         assert_array_equal(job_times(fast), job_times(by_events))
         assert np.nanmax(job_times(fast)[1]) > 0
+
+
+@pytest.mark.parametrize("last", [Station(speed=1.5), Station(2, 3)])
+def test_the_engines_agree_on_single_servers_without_classes(last):
+    log, tandem = whole_log(4, 5003, largest=2), (Station(), Station(speed=0.75), last)
+    fast, slow = (replay(phc.Jobs(log.times, log.sizes), *tandem, force_events=f) for f in (0, 1))
+    for ours, theirs in zip((fast, *fast.stations), (slow, *slow.stations), strict=True):
+        assert_allclose(job_times(ours), job_times(theirs), rtol=1e-12)
+        for name in MEASURES:
+            assert getattr(ours, name) == pytest.approx(getattr(theirs, name), rel=1e-12)
 
 
 def test_the_engines_agree_on_processes_and_periods():
