@@ -104,7 +104,7 @@ def draw_workload_page(
         f" ({plain(unit, 20)})" if (unit := getattr(fit if jobs is None else jobs, name, 0)) else ""
         for name in ("unit", "size_unit")
     )
-    rows = figure.subfigures(2 if jobs is None else 3)
+    rows: Any = figure.subfigures(2 if jobs is None else 3)
     if jobs is not None:
         own = fit if fit and is_fitted_to(fit, jobs) else None
         speeds, remarks = rows[2].subplots(1, 2, width_ratios=[3, 2])

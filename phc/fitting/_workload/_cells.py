@@ -36,7 +36,7 @@ def whole_step(sizes: Array) -> float:
     return float(np.gcd.reduce(sizes.astype(np.int64)))
 
 
-def first_values(values: Array, counts: Array, limit: int) -> Indices:
+def first_values(values: Array, counts: Indices, limit: int) -> Indices:
     """The index of each cell's first value, among distinct values in increasing order.
 
     A frequent value is a cell of its own. The other cells hold equal parts of a measure that

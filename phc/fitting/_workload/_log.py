@@ -103,7 +103,8 @@ def completed(jobs: Jobs, rng: np.random.Generator) -> Log:
     labels = (np.cumsum(is_used) - 1)[jobs._labels]
     names = tuple(name for name, used in zip(jobs._names, is_used, strict=True) if used)
     times, notes = spread_times(jobs.times, rng)
-    sizes, warnings = jobs.sizes, []
+    sizes = jobs.sizes
+    warnings: list[Note] = []
     if sizes is not None and (missing := int(np.isnan(sizes).sum())):
         if missing == len(sizes):
             raise InputError("every size is missing; leave the sizes out to fit the arrivals alone")

@@ -38,9 +38,13 @@ class Marks(NamedTuple):
         groups = class_groups(labels)
         if sizes is None:
             order = np.argsort(groups, kind="stable")
-            cells = np.column_stack([groups[order], order])
-            return Marks(cells, np.argsort(order)[labels], 0.0)
-        step, of_job, blocks = whole_step(sizes), np.empty(len(sizes), np.intp), []
+            return Marks(
+                np.column_stack([groups[order], order]).astype(np.float64),
+                np.argsort(order)[labels],
+                0.0,
+            )
+        step, of_job = whole_step(sizes), np.empty(len(sizes), np.intp)
+        blocks: list[Array] = []
         limit = min(MAX_SIZE_CELLS, MAX_MARK_CELLS // len(groups))
         size_groups = SIZE_GROUPS if len(groups) == 1 else 2
         members = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])

@@ -36,7 +36,8 @@ def timetable_of(gaps: Array, cuts: Indices) -> Timetable:
     scaled = np.divide(shortened, means, out=np.ones(len(gaps)), where=means > 0)
     rows = np.column_stack([pauses, np.zeros(len(stops)), durations, stops - starts]).reshape(-1, 2)
     is_used = rows.any(axis=1)
-    return Timetable(*rows[is_used].T, (np.cumsum(is_used) - 1)[2 * segment + 1], scaled)
+    row_of_job = (np.cumsum(is_used) - 1)[2 * segment + 1]
+    return Timetable(rows[is_used, 0], rows[is_used, 1], row_of_job, scaled)
 
 
 class Folded:

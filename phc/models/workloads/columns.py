@@ -81,7 +81,7 @@ def is_missing(item: Any) -> bool:
 def as_sizes(values: Any) -> tuple[Array, str | None]:
     """The checked sizes, with NaN where they are missing, and their unit if their type has one."""
     if isinstance(values, np.ma.MaskedArray):
-        values = np.where(np.ma.getmaskarray(values), None, values.data)
+        values = values.tolist()  # Masked entries become None.
     is_sequence = isinstance(values, list | tuple)
     if is_sequence or (np.ndim(values) == 1 and np.asarray(values).dtype.kind == "O"):
         values = [np.nan if is_missing(item) else item for item in values]

@@ -103,10 +103,10 @@ class WorkloadSampler:
                 return whole
             self._refill_buffer()
         taken = part_of(self._buffer, self._used, self._used + count)
-        for column, values in zip(out, taken, strict=True):
-            column[: len(values)] = values
-        self._used += len(taken[0])
-        return len(taken[0])
+        count = len(taken[0])
+        out[0][:count], out[1][:count], out[2][:count] = taken
+        self._used += count
+        return count
 
     def _block(self, n: int, *, as_times: bool = False) -> Block:
         """The next `n` jobs as arrays. The first holds their gaps, or else their times."""
