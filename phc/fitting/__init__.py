@@ -18,6 +18,7 @@ from phc.fitting._process._fit import (
 from phc.fitting._process._result import ProcessFit
 from phc.fitting._result import FitResult, structure_of as structure_of
 from phc.fitting._workload._comparison import (
+    MAX_NEED_RATIO as MAX_NEED_RATIO,
     compare_workload as compare_workload,
     goal_text as goal_text,
 )

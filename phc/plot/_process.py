@@ -104,10 +104,10 @@ def draw_remarks(axes: "Axes", process: ArrivalProcess, result: ProcessFit | Non
     draw_paragraphs(axes, lines)
 
 
-def draw_paragraphs(axes: "Axes", lines: list[str]) -> None:
+def draw_paragraphs(axes: "Axes", lines: list[str], max_lines: int = REMARK_LINES) -> None:
     wrapped = [line for text in lines for line in [*textwrap.wrap(text, REMARK_WIDTH), ""]]
-    if len(wrapped) > REMARK_LINES:
-        wrapped[REMARK_LINES - 1 :] = ["(the report has more)"]
+    if len(wrapped) > max_lines:
+        wrapped[max_lines - 1 :] = ["(the report has more)"]
     shown = "\n".join(map(plain, wrapped))
     text = axes.text(0, 1, shown, va="top", fontsize=8.5, transform=axes.transAxes)
     text.set_in_layout(False)

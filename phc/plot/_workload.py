@@ -6,7 +6,7 @@ import numpy as np
 
 from phc.core import Array, type_phrase, unwrapped
 from phc.errors import InputError
-from phc.fitting import WorkloadFit, compare_workload, goal_text
+from phc.fitting import MAX_NEED_RATIO, WorkloadFit, compare_workload, goal_text
 from phc.models import Jobs, Workload
 from phc.plot._figure import new_figure, plain
 from phc.plot._panels import DATA, GUIDE, MODEL, logarithmic
@@ -16,10 +16,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-TIME_BINS, CURVE_POINTS = 200, 400
+TIME_BINS, CURVE_POINTS, MAX_REMARK_LINES = 200, 400, 19
 MIN_DRAWN_JOBS, MAX_DRAWN_JOBS = 200_000, 4_000_000
 JOBS_WITHOUT_PROFILE = 20_000  # The rate of a model without a period is shown for so many.
-ACCEPTED_RATIO = 1.15  # The band within which a fit gives no warning.
 
 
 def workload_page_size(jobs: Jobs | None) -> tuple[float, float]:
@@ -73,7 +72,7 @@ def draw_column(
 def draw_speeds(axes: "Axes", comparison: dict[str, Any]) -> None:
     speeds, rows = comparison["speed"], np.arange(len(comparison["speed"]["at"]))
     of_log, of_model = (np.array(speeds[side], float) for side in ("log", "model"))
-    band = of_log / ACCEPTED_RATIO, of_log * ACCEPTED_RATIO
+    band = of_log / MAX_NEED_RATIO, of_log * MAX_NEED_RATIO
     axes.hlines(rows, *band, color=GUIDE, linewidth=7, alpha=0.35, label="within 15%")
     axes.plot(of_log, rows, "o", color=DATA, label="log")
     axes.plot(of_model, rows, "x", color=MODEL, label="model")
@@ -110,7 +109,7 @@ def draw_workload_page(
         speeds, remarks = rows[2].subplots(1, 2, width_ratios=[3, 2])
         draw_speeds(speeds, own.comparison if own else compare_workload(workload, jobs))
         lines = [own.structure, *(f"Warning: {w}" for w in own.warnings), *own.notes] if own else []
-        draw_paragraphs(remarks, lines)
+        draw_paragraphs(remarks, lines, MAX_REMARK_LINES)
     draw_rate(rows[0].subplots(), workload, jobs, time_unit)
     count = np.clip(2 * workload.rate * (workload._period or 0), MIN_DRAWN_JOBS, MAX_DRAWN_JOBS)
     gaps, sizes, _ = workload.sampler(1)._block(int(count))

@@ -68,7 +68,8 @@ def goal_text(goal: dict[str, Any], mean_gap: float) -> str:
     if goal["wait"] is None:
         return f"0.1% lost at capacity {goal['capacity']}"
     servers = "1 server" if goal["servers"] == 1 else f"{goal['servers']} servers"
-    return f"99% wait under {goal['wait'] * mean_gap:.3g} at {servers}"
+    limit = float(f"{goal['wait'] * mean_gap:.3g}")
+    return f"99% wait under {limit:g} at {servers}"
 
 
 def need_warnings(speeds: dict[str, list[Any]], log: Log, *, folded: bool) -> list[Note]:
