@@ -12,8 +12,9 @@ from phc.data.bins import NO_INTERVALS, Intervals
 from phc.data.observations import Frequencies, Observations
 from phc.errors import InputError, LimitError
 
-EXTREME = 1e100  # for a value, its inverse, a weight, and the largest value over the least
-SAME_VALUE = 1e-12  # values that agree so well, relatively, differ only by rounding
+# This bounds a value, its inverse, a weight, and the ratio of the largest value to the smallest.
+EXTREME = 1e100
+SAME_VALUE = 1e-12  # Values with a smaller relative difference differ only by rounding.
 # A summary that does not say how many values it came from is taken to be as precise as one of
 # this many, which is about what three printed digits allow; and more, if its rarest interval
 # would then hold fewer than `NOMINAL_RAREST`.

@@ -14,9 +14,10 @@ from phc.data.grid import grid_step
 from phc.data.observations import CHUNK, Observations
 from phc.models import ContinuousTime, DiscretePhaseType
 
-SUM_ERROR = 1e-12  # of a sum of probabilities
-BRACKET = 6  # standard deviations, and as many successes, hold every level that is asked for
-LARGEST_SIZE = 1e12  # more observations narrow no interval that is printed
+SUM_ERROR = 1e-12  # The rounding error that is allowed in a sum of probabilities.
+# A binomial quantile is sought within this many standard deviations, plus as many successes.
+BRACKET = 6
+LARGEST_SIZE = 1e12  # More observations would narrow no interval that is printed.
 # A step is reliable if it is known as well as from this many exact values, or from this share of
 # a smaller sample.
 RELIABLE_SIZE, RELIABLE_SHARE = 100, 0.05

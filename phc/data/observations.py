@@ -17,8 +17,8 @@ MOST_EXACT, MOST_INTERVALS = 20_000, 3000
 FINEST_BIN = 2e-4
 # An open bucket is closed where this share of it is left, but within these multiples of its edge.
 LEFT_OF_THE_TAIL, NEAREST_END, FARTHEST_END = 0.01, 2, 100
-TIED = 1.5  # observations; a value of more weight was seen more than once
-CHUNK = 2**20  # of values at a time, to bound the temporary arrays
+TIED = 1.5  # A value with more weight, in observations, was seen more than once.
+CHUNK = 2**20  # This many values are processed at a time, to bound the temporary arrays.
 
 
 @dataclass(frozen=True)

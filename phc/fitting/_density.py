@@ -27,14 +27,15 @@ from phc.models import Composite
 from phc.sampling import Seed
 
 METHODS = tuple(name for name, method in TABLE.items() if method.fits_densities)
-SCANNED = 1e-30, 1e30  # where a bare function's mass is looked for
+SCANNED = 1e-30, 1e30  # The mass of a plain density function is sought in this range.
 SCAN_CELLS, CELLS = 60_000, 12_000
 # The mass left out at each end. Some cut is needed: the relative entropy from a density without
 # a mean is infinite for every model.
 LEFT_OUT = 1e-10
-MASS_TOLERANCE = 0.02  # of the integral, which is taken roughly
-MOST_NEGATIVE = 1e-4  # of the mass; so little is cut off without a word
-NOMINAL_SIZE = 1e6  # the points' total weight; it sets only how fine the area's cells are
+MASS_TOLERANCE = 0.02  # The integral is taken roughly, so it may differ from 1 by this much.
+MOST_NEGATIVE = 1e-4  # Up to this share of the mass may lie below 0, and is cut off.
+# The total weight of the points. It only sets how fine the cells of the area distance are.
+NOMINAL_SIZE = 1e6
 
 Density = Callable[[Array], Array]
 

@@ -16,8 +16,8 @@ Model = TypeVar("Model")
 
 MAX_ITERATIONS, TOLERANCE = 20_000, 1e-9
 MOST_STARTS = 10_000
-MOST_ITERATIONS = 10**9  # twice this must fit a C int
-SAME_MAXIMUM = 1e-9  # runs whose objectives agree so well have found the same local maximum
+MOST_ITERATIONS = 10**9  # Twice this must fit a C int.
+SAME_MAXIMUM = 1e-9  # Runs whose objectives agree this well have found the same local maximum.
 
 
 class Fitted(NamedTuple):

@@ -28,7 +28,8 @@ OPEN_REACH = 1e4  # The cells of an open bucket reach this many times its edge.
 MIN_LOG_PROBABILITY = -700.0  # The tilting can then still move values to any cell.
 # A bucket is split if the tilting moves it by this share of what it moves all buckets by.
 MIN_SHARE_OF_CHANGE = 0.05
-SPLIT_LEVELS = np.array([0, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.9999])  # of a bucket's own values
+# A bucket is split at these quantiles of its own values.
+SPLIT_LEVELS = np.array([0, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.9999])
 
 
 def softmax(logs: Array) -> Array:

@@ -9,7 +9,7 @@ from phc.data import Observations, Points, Rounding
 from phc.errors import InputError, LimitError
 from phc.fitting._search import Fitted, Search
 
-MOST_PARTS = 100  # given shapes, peaks, clusters or segments; each takes a branch
+MOST_PARTS = 100  # This bounds the given shapes, peaks, clusters or segments; each takes a branch.
 
 
 @dataclass(frozen=True)

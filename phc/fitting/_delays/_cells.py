@@ -25,16 +25,19 @@ from phc.models import ContinuousTime
 # Cuts at even steps of probability; at even steps of the logarithm, for the valleys; and at
 # counts that grow by a ratio from each end, for the edge and the tail.
 EVEN_CUTS, LOG_CUTS, COUNT_RATIO = 160, 40, 1.6
-NEIGHBOURS = 3  # gaps on each side of a value, which show its spacing
-REACH = 3  # spacings, that a cell extends into an empty stretch
-FIRST_REACH = 20  # the same for the first; without an end, a stray value would pull a delay to 0
+NEIGHBOURS = 3  # The spacing at a value is judged from this many gaps on each side.
+REACH = 3  # A cell extends this many spacings into an empty stretch.
+# The first cell extends this far. If it had no end, an outlier would pull a delay to 0.
+FIRST_REACH = 20
 # Differences of rounded times that should be equal differ in their last digits, and form clusters.
 # Two neighbours are merged if their gap is under NOISE times the gaps on both sides, or under
 # NOISE^2 times both their value and the widest of the LARGEST_CLUSTER gaps on either side. Data
 # with more distinct values than MOST_ON_A_GRID are not on so coarse a grid.
 NOISE, LARGEST_CLUSTER, MOST_ON_A_GRID = 0.003, 12, 100_000
-FEWEST_IN_A_CELL = 3  # distinct values, if there are many; so a small heap earns no spike
-BIN_WIDTH, MOST_BINS = 0.01, 600  # for censored values and intervals; see `Points.binned`
+# In a large sample a cell has this many distinct values, so that a small heap gets no spike.
+FEWEST_IN_A_CELL = 3
+# These are the arguments of `Points.binned` for censored values and intervals.
+BIN_WIDTH, MOST_BINS = 0.01, 600
 # A cell with less probability counts as having this, so that a model without a branch for a stray
 # value still has a likelihood. It costs more than any new branch does.
 LEAST_PROBABILITY = 1e-30

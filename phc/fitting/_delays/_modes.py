@@ -17,11 +17,12 @@ from phc.fitting._delays._scoring import Mixture, Scoring
 from phc.fitting._erlang._em import within_order
 from phc.fitting._search import grow
 
-MOST_BRANCHES = 24  # a stage costs their square
-LONGEST_BRANCH = 50  # behind a delay of its own, this is as good as a normal peak
+MOST_BRANCHES = 24  # The time of a stage grows with the square of the branches.
+LONGEST_BRANCH = 50  # Behind its own delay, a branch of this length is close to a normal peak.
 PATIENCE = 3  # Growth ends after this many stages without a gain.
-WINDOWS, SPLITS = 3, 2  # the stretches of excess, and the branches to split, that a stage tries
-ROUND_SHAPE = 6  # of a first guess at a peak with no sharp edge
+# Each stage tries new branches in WINDOWS places, and splits SPLITS branches.
+WINDOWS, SPLITS = 3, 2
+ROUND_SHAPE = 6  # The first guess at a peak without a sharp edge has this shape.
 SCREENING_STEPS, FINAL_STEPS, FINALISTS = 5, 20, 2
 # A parameter that adds less log-likelihood a point than this changes no picture and no quantile.
 LEAST_GAIN = 1e-4

@@ -36,9 +36,10 @@ HOPELESS_DELAY = math.sqrt(DEFAULT_MAX_ORDER)
 # No delay lies further below the least value than this many times the way from there to the
 # median. Else one wide branch would serve stray values on both sides, and erase the minimum.
 DEEPEST_DELAY = 3
-LEAST_MARGIN = 0.1  # from the least delay to the least value, in widths of the cell above it
-NEGLIGIBLE_ERROR = 1e-3  # of the mean, relative
-UNEXPLAINED = 0.05  # values are strays if the earlier modes expect under this share of them
+# The first delay stays this far below the smallest value, in widths of the next cell.
+LEAST_MARGIN = 0.1
+NEGLIGIBLE_ERROR = 1e-3  # A smaller relative error of the mean is not worth any likelihood.
+UNEXPLAINED = 0.05  # Values are outliers if the earlier modes explain less than this share of them.
 MOST_MODES_NAMED = 5
 MATCHED_SHAPES = 12  # This many shapes are tried for a model that matches two moments.
 VALUES_AT_A_TIME = 2**16

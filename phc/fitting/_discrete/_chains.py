@@ -15,10 +15,11 @@ from phc.fitting._discrete._points import CountPoints
 from phc.fitting._search import Run, Search, best_before_decline, best_of, race
 from phc.models import DiscretePhaseType
 
-MOST_BY_BIC = 8  # a longer chain has too many parameters to beat a mixture
-ROUNDS = ((20, 2), (150, 1))  # of steps and survivors
+MOST_BY_BIC = 8  # A longer chain has too many parameters to beat a mixture.
+ROUNDS = ((20, 2), (150, 1))  # Each round of the race is (steps of EM, survivors).
 RANDOM_STARTS = 4
-FIXED_STEP = -3.0  # log-odds of staying that are nearly never, but that EM can still move
+# With these log-odds a phase is almost always left at once, yet EM can still change them.
+FIXED_STEP = -3.0
 
 
 def chain_model(theta: Array, share_of_zeros: float) -> DiscretePhaseType:

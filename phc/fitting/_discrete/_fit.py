@@ -19,14 +19,14 @@ from phc.fitting._search import MAX_ITERATIONS, TOLERANCE, Fitted, Search, check
 from phc.models import DiscretePhaseType
 from phc.sampling import Seed
 
-LARGEST_COUNT = 1e14  # the largest mean that the sampler takes
+LARGEST_COUNT = 1e14  # This is the largest mean that the sampler takes.
 SEARCH_POINTS, FINAL_POINTS = 300, 20_000
 # The most phases that BIC may choose. Far counts are reached by squaring T, at the cube of its
 # order, so they get fewer.
 MOST_PHASES, MOST_FAR_PHASES, FAR = 2000, 200, 20_000
-LONGEST_CHAIN = 32  # above this order EM on a chain is slow, and finds less than the mixtures
+LONGEST_CHAIN = 32  # Above this order, EM on a chain is slow and fits worse than the mixtures.
 AS_DURATIONS = "fit them as durations: with phc.fit, or without --discrete"
-TIE = 1e-6  # in log-likelihood
+TIE = 1e-6  # Log-likelihoods that differ by less are taken as equal.
 
 
 class Contender(NamedTuple):

@@ -19,14 +19,16 @@ MOST_BRANCHES = 12
 # A Poisson count is only the limit of ever longer branches, so a phase must earn this much
 # log-likelihood. A lone branch has some for nothing, so that its shape is the likeliest one.
 PHASE_COST, FREE_PHASES = 0.02, 100
-TRIAL_STEPS, SETTLING_STEPS = 12, 60  # of EM, for a trial and for one that is accepted
-TRIAL_TOLERANCE = 1e-3  # in log-likelihood
-LEAST_GAIN = 0.02  # for which a mixture's search goes on
+# The steps of EM for a trial, and for a trial that is accepted.
+TRIAL_STEPS, SETTLING_STEPS = 12, 60
+TRIAL_TOLERANCE = 1e-3  # A trial ends when a step gains less log-likelihood.
+LEAST_GAIN = 0.02  # The pattern search goes on while a sweep gains this much.
 MOST_SWEEPS = 40
-FIRST_SHAPE = 16  # the longest that a new branch starts with; the search lengthens it
+FIRST_SHAPE = 16  # A new branch starts with at most this shape; the search may lengthen it.
 SEARCHED_STARTS = 2  # The number of candidates with one more branch that are refined.
-STRIDES = (0.5, 0.12, 0.03, 0.0)  # relative changes of a form; the least change is 1
-TAIL_SHARE = 0.01  # of the data, that a new branch for the tail starts on
+# These are relative changes of a form. Each changes it by at least 1.
+STRIDES = (0.5, 0.12, 0.03, 0.0)
+TAIL_SHARE = 0.01  # A new branch for the tail starts on this share of the data.
 
 
 def moments(k: Array, weights: Array) -> tuple[float, float]:

@@ -32,15 +32,17 @@ from phc.fitting._search import Fitted, Run, Search, race
 from phc.fitting._task import Task
 
 DISTANCES = ("entropy", "area")
-TAIL_START = 0.1  # the survival below which the tail is fitted
+TAIL_START = 0.1  # The tail is fitted where the survival function is below this.
 TAIL_NODES = 40
-TAIL_WEIGHT = 0.5  # of the mean squared error in log-survival, against the distance
+# The mean squared error of the log-survival is added to the distance with this weight.
+TAIL_WEIGHT = 0.5
 MOST_CELLS = 400
-LOG_RANGE = 60.0  # how far a parameter's logarithm may stray from its start
-BEYOND_THE_TAIL = 3  # observations; the survival function is too noisy past them
+LOG_RANGE = 60.0  # The logarithm of a parameter stays this close to its start.
+BEYOND_THE_TAIL = 3  # The survival function is too noisy to fit at this many largest observations.
 ROUNDS = (60, 3), (300, 1)  # (steps of L-BFGS, survivors)
 RANDOM_STARTS = 4
-IMPOSSIBLE = 1e10  # the distance of a model that gives some value no density; L-BFGS needs a number
+# L-BFGS needs a finite distance even for a model that gives some value no density.
+IMPOSSIBLE = 1e10
 
 
 @dataclass(frozen=True)

@@ -39,20 +39,20 @@ from phc.models import PhaseType, families
 MOST_CHAIN_PHASES, MOST_GENERAL_PHASES = 100, 40
 MOST_PHASES_BY_BIC = 20
 STARTS = 24
-SEARCH_TOLERANCE = 1e-7  # in log-likelihood a point; enough to rank candidates
-REVIVAL = 1e-3  # the weight given back to entries that are 0, which EM could never move
-LIKE_RATES = 1.3  # phases whose rates are within this ratio form one Erlang run
-SAME_RUN = 0.15  # the same, as a logarithm, where a phase is taken from a run
-MOST_RUNS = 8  # that are tried for one more phase
-HYPER_ERLANG_STARTS = 32  # for the model that seeds the chains
+SEARCH_TOLERANCE = 1e-7  # This gain in log-likelihood a point is small enough to rank candidates.
+REVIVAL = 1e-3  # Entries that are 0 get this weight, because EM could never move them.
+LIKE_RATES = 1.3  # Phases whose rates are within this ratio form one Erlang run.
+SAME_RUN = 0.15  # The same limit, as a logarithm, for taking a phase from a run.
+MOST_RUNS = 8  # At most this many runs are tried with one more phase.
+HYPER_ERLANG_STARTS = 32  # The hyper-Erlang model that seeds the chains gets this many starts.
 # The rounds of each race: (steps of EM, survivors).
 ROUNDS_FOR_SHORTER = (40, 3), (60, 2)
 ROUNDS_FOR_LONGER = (30, 6), (80, 3), (300, 2)
 ROUNDS_AN_ORDER = (24, 4), (80, 2), (300, 1)
 # A phase is moved elsewhere at most so often, while that gains this much log-likelihood a point.
 MOST_MOVES, LEAST_GAIN = 4, 1e-4
-CLOSE = 5e-4  # in log-likelihood a point; a longer run may reverse a smaller lead
-PATIENCE = 3  # orders without a better BIC, after which the search ends
+CLOSE = 5e-4  # A longer run may reverse a smaller lead in log-likelihood a point.
+PATIENCE = 3  # The search ends after this many orders without a better BIC.
 
 
 def require_phases(order: int, most: int, what: str, name: str = "order") -> None:

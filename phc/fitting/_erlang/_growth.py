@@ -28,20 +28,21 @@ from phc.fitting._erlang._em import (
 from phc.fitting._search import Run, best_of, grow
 
 MOST_BRANCHES = 40
-INSERTIONS, SPLITS = 5, 4  # the new branches, and the branches to split, that a stage tries
-SCREENING_STEPS, FINAL_STEPS = 16, 60  # of EM: for every start, and for the best few
+INSERTIONS, SPLITS = 5, 4  # Each stage tries this many new branches, and this many splits.
+SCREENING_STEPS, FINAL_STEPS = 16, 60  # The steps of EM for every start, and for the best few.
 FINALISTS = 3
 STEPS_AFTER_REMOVAL, STEPS_AFTER_SPREADING = 40, 20
-PATIENCE = 2  # stages without a gain, after which growth ends
+PATIENCE = 2  # Growth ends after this many stages without a gain.
 # A parameter that adds less log-likelihood a point than this changes no picture and no quantile.
 LEAST_GAIN = 1e-5
-MANY_BRANCHES = 8  # past these, growth is more often stuck for a stage, so it waits one more
+MANY_BRANCHES = 8  # With more branches a stage fails more often, so one more is tried.
 
 # The catalogue's branches stand this many of their standard deviations apart, but at no more
 # than so many places for each shape. It sees the data in at most so many bins.
 SPACING, MOST_PLACES, CATALOGUE_BINS = 0.8, 300, 600
-LEAST_LOG_DENSITY = -8  # on a log scale; a branch with less at a point does not matter there
-FIRST_ODDS = 0.02  # of a new branch against the mixture
+# A branch is ignored at points where its density, on a log scale, has a lower logarithm.
+LEAST_LOG_DENSITY = -8
+FIRST_ODDS = 0.02  # A new branch starts with these odds against the mixture.
 # Two insertions are alike if their means are within this many standard deviations, and the
 # logarithms of their shapes within this much.
 ALIKE = 2

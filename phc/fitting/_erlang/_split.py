@@ -48,8 +48,8 @@ from phc.fitting._task import MOST_PARTS, Task, require_branches
 DEFAULT_MAX_CV = 0.5
 SEGMENT_MODELS = ("hyper_erlang", "exponential")
 K_MEANS_STARTS, MOST_K_MEANS_STEPS = 4, 100
-REFINING_STEPS = 120  # of EM with free shapes, from the clusters' moments
-SHARP_SHAPE = 50  # at least, for a start that trusts the peaks more than their clusters
+REFINING_STEPS = 120  # The steps of EM, with free shapes, that refine the clusters' branches.
+SHARP_SHAPE = 50  # A second start puts branches of at least this shape right on the peaks.
 MOST_CLUSTERS_TRIED = 10
 PHASES_A_SEGMENT, BRANCHES_A_SEGMENT = 40, 3
 

@@ -26,8 +26,8 @@ from phc.models import PhaseType, families
 
 COUNTS = (1, 2, 3, 5)
 HIGHEST_ORDER_NAMED = 10**5
-MOST_PHASES_SEARCHED = 12  # for five moments, by least squares
-LARGEST_RATIO = 1e60  # of a moment to that power of the mean
+MOST_PHASES_SEARCHED = 12  # Least squares tries up to this order to match five moments.
+LARGEST_RATIO = 1e60  # This bounds the k-th moment over the k-th power of the mean.
 
 
 def require_count(count: int) -> int:
