@@ -185,3 +185,22 @@ def test_the_advice_on_a_method_leads_to_the_wait(command):
     options = "--process", "--order", "6", "--loads", "0.5,0.8"
     assert "--method auto" in remark(command(gaps, *options, "--method", "moments"), "wait_misfit")
     assert "wait_misfit" not in command(gaps, *options, "--method", "auto")["warning_codes"]
+
+
+def test_subtracting_the_least_count_mends_a_fit_of_large_counts():
+    counts = 500 + np.random.default_rng(1).geometric(0.3, 300)
+    assert "subtract the least count" in phc.fit_discrete(counts, 4).warnings[0]
+    rest = phc.fit_discrete(counts - counts.min(), 4)
+    assert rest.warnings == ()
+    assert rest.std() == pytest.approx(counts.std(), rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("name", "column"),
+    [("packets-bellcore", "bytes"), ("requests-conv", "0.0002*context + 0.03*generated")],
+)
+def test_measured_sizes_get_advice_for_sizes(shared, name, column):
+    result = phc.fit(phc.read_trace(shared / "data" / f"{name}.csv.gz", column), 2)
+    assert "timeout" not in codes(result)
+    assert "too little" not in result.warnings[-1]
+    assert "with fit_workload" in result.warnings[-1]
