@@ -1,33 +1,25 @@
 """`evaluate`: one call that solves, simulates or replays a system."""
 
 import dataclasses
-import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from phc.core import Array, Note, as_count, cached_property, require_choice, type_phrase, unwrapped
-from phc.errors import AccuracyError, DataWarning, InputError, LimitError, StructureError
-from phc.models import Jobs, RandomTime, Workload
-from phc.queues._simulation._estimate import Estimate
+from phc.core import Note, as_count, require_choice, type_phrase, unwrapped
+from phc.errors import AccuracyError, InputError, LimitError, StructureError
+from phc.models import Jobs, Workload
+from phc.queues._exact import MAX_EXACT_SECONDS, applicable_solvers, solved
 from phc.queues._simulation._experiment import Experiment
-from phc.queues._simulation._plans import MAX_DEFAULT_VISITS
-from phc.queues._solvers import SOLVERS, Solver
-from phc.queues._system._model import QueueModel
-from phc.queues._system._performance import Performance, Times, service_level_estimate
+from phc.queues._solvers import SOLVERS
+from phc.queues._system._performance import Performance
 from phc.queues._system._stability import checked_loads
 from phc.queues._system._station import Station, as_stations, require_known_classes
-from phc.queues._system._warnings import growing_queues, is_settled, log_warnings, result_warnings
+from phc.queues._system._warnings import log_warnings, result_warnings
 from phc.sampling import Seed
 
 METHODS = "auto", "exact", "simulation", "replay"
-# "auto" solves exactly if that is estimated to take at most this long, quantiles included.
-MAX_EXACT_SECONDS = 6.0
-# A default run whose intervals are unreliable is repeated once, with this many times the jobs.
-LONGER_RUN = 10
 
 
 def as_load(load: Any, stations: Sequence[Station]) -> Jobs | Workload:
@@ -62,115 +54,6 @@ def require_executor(executor: Any) -> None:
         )
 
 
-def applicable_solvers(
-    load: Jobs | Workload, stations: Sequence[Station]
-) -> list[tuple[float, Solver]]:
-    """The rows that apply, with their estimated seconds, the cheapest first."""
-    if isinstance(load, Jobs) or len(stations) > 1:
-        return []
-    if (model := QueueModel.of(load, stations[0])) is None:
-        return []
-    found = [(solver.seconds(model), solver) for solver in SOLVERS if solver.applies(model)]
-    return sorted(found, key=lambda pair: pair[0])
-
-
-def exact_solver(
-    load: Jobs | Workload, stations: Sequence[Station], seconds: float = MAX_EXACT_SECONDS
-) -> Solver | None:
-    """The cheapest row of the table, if it takes at most this long."""
-    return next((row for cost, row in applicable_solvers(load, stations) if cost <= seconds), None)
-
-
-@dataclass(frozen=True, eq=False)
-class LaterSimulation:
-    """A simulation that runs when a distribution is first asked of a result with exact means."""
-
-    experiment: Experiment
-    station: Station
-    jobs: int | None
-
-    @cached_property
-    def performance(self) -> Performance:
-        return simulated(self.experiment, (self.station,), self.jobs, None)
-
-
-@dataclass(frozen=True, eq=False)
-class LaterTimes:
-    """The exact times of a result where they can be computed, and otherwise simulated ones."""
-
-    exact: Times | None
-    simulation: LaterSimulation
-    name: str | None  # This is a class's name, or None for all the jobs.
-
-    @cached_property
-    def source(self) -> Times:
-        if self.exact is not None:
-            try:
-                _ = self.exact.waiting_time, self.exact.response_time
-                return self.exact
-            except (AccuracyError, LimitError) as error:
-                message = f"the distributions of the times are simulated, because {error}"
-                warnings.warn(message, DataWarning, stacklevel=5)
-        whole = self.simulation.performance
-        return (whole if self.name is None else whole.by_class[self.name])._known_times()
-
-    @property
-    def jobs(self) -> Any:
-        return getattr(self.exact, "jobs", None)
-
-    @property
-    def is_random(self) -> bool:
-        return self.source is not self.exact
-
-    @property
-    def waiting_time(self) -> RandomTime:
-        return self.source.waiting_time
-
-    @property
-    def response_time(self) -> RandomTime:
-        return self.source.response_time
-
-    def service_level(self, t: Array) -> Array:
-        return self.source.service_level(t)
-
-    def service_level_estimate(self, t: float) -> Estimate:
-        return service_level_estimate(self.source, t)
-
-
-def solved(
-    solver: Solver, load: Workload, station: Station, later: LaterSimulation | None
-) -> Performance:
-    """Run a row of the table. `later` supplies the distributions that the row does not know."""
-    model = QueueModel.of(load, station)
-    assert model is not None
-
-    def completed(part: Performance, name: str | None = None, **more: Any) -> Performance:
-        if later is not None:
-            more["_times"] = LaterTimes(part._times, later, name)
-        return dataclasses.replace(part, servers=station.servers, capacity=station.capacity, **more)
-
-    found = solver.solve(model)
-    by_class = found.by_class or {name: found for name in load.classes if name}
-    notes = found.notes
-    if found._times is None and later is not None:
-        text = "the means are exact, but the distributions of the times come from a simulation"
-        notes += (Note(text, "simulated_times"),)
-    by_class = {name: completed(by_class[name], name) for name in load.classes if name in by_class}
-    return completed(found, by_class=by_class, notes=notes)
-
-
-def simulated(
-    experiment: Experiment, stations: Sequence[Station], jobs: int | None, executor: Executor | None
-) -> Performance:
-    found = experiment.run(stations, jobs, executor)
-    longer = min(LONGER_RUN * found.simulated_jobs, MAX_DEFAULT_VISITS // len(stations))
-    is_default = jobs is None and found.method == "simulation"
-    is_short = not is_settled(found) and not growing_queues(found, stations)
-    if is_default and is_short and longer >= 2 * found.simulated_jobs:
-        return experiment.run(stations, longer, executor)
-    return found
-
-
 def automatic(
     experiment: Experiment, stations: Sequence[Station], jobs: int | None, executor: Executor | None
 ) -> Performance:
@@ -181,10 +64,10 @@ def automatic(
             reason = "an exact solution would take too long, or there is none for these models"
             break
         try:
-            return solved(solver, load, stations[0], LaterSimulation(experiment, stations[0], jobs))
+            return solved(solver, load, stations[0], (experiment.key, jobs))
         except (AccuracyError, LimitError, StructureError):
             reason = "the exact method cannot solve it accurately"
-    found = simulated(experiment, stations, jobs, executor)
+    found = experiment.run_long_enough(stations, jobs, executor)
     if not found.intervals:
         return found
     done = f"{found.simulated_jobs:,} jobs were simulated"
@@ -284,8 +167,10 @@ def evaluate(
         )
     if method == "exact":
         found = exact(load, stations)
+    elif method == "auto":
+        found = automatic(experiment, stations, jobs, executor)
     else:
-        found = (automatic if method == "auto" else simulated)(experiment, stations, jobs, executor)
+        found = experiment.run_long_enough(stations, jobs, executor)
     inherited = log_warnings(load, stations, found) if isinstance(load, Jobs) else []
     concerns = *inherited, *found.warnings, *result_warnings(found, stations)
     return dataclasses.replace(found, warnings=concerns)

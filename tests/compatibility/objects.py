@@ -383,6 +383,12 @@ def performance_replayed():
     return queues.evaluate(jobs(), station())
 
 
+@sample(lambda times: [(each.mean(), each.ppf(0.9)) for each in times])
+def times_of_performances():
+    results = performance_exact().by_class["a"], performance_with_patience(), performance_replayed()
+    return [each.response_time for each in results]
+
+
 @sample(lambda n: (n.value, n.band, n.warnings, of_performance(n.performance)))
 def provision():
     return queues.provision(jobs(), queues.Station(), wait=0.1, share=0.9)

@@ -12,6 +12,7 @@ from tests.compatibility.objects import OBJECTS
 STABLE = {
     "phc.Composite._from_tree",
     "phc.PhaseType._from_family",
+    "phc.queues.Performance._restored",
 }
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from phc.errors import AccuracyError, LimitError, StructureError
 from phc.models import Jobs, Workload
-from phc.queues._evaluate import exact_solver, solved
+from phc.queues._exact import exact_solver, solved
 from phc.queues._provision._goal import Goal
 from phc.queues._queue import UnstableError, mean_of
 from phc.queues._simulation._estimate import Estimate, exactly

@@ -24,6 +24,7 @@ from phc.queues._simulation._ties import PILOT, tick_for
 from phc.queues._system._performance import Performance
 from phc.queues._system._stability import Loads, checked_loads
 from phc.queues._system._station import Station
+from phc.queues._system._warnings import growing_queues, is_settled
 from phc.sampling import Seed, stream_key
 
 # The record holds at most this many jobs, and in a long tandem at most this many visits. A replay
@@ -36,6 +37,8 @@ OCTAVES_BELOW_MEAN = 24
 # A warm-up lasts for at least this many mean service times, in which the servers fill up.
 MIN_WARMUP_SERVICES = 10
 MAX_DEFAULT_WARMUP = 1 << 22
+# A default run whose intervals are unreliable is repeated once, with this many times the jobs.
+LONGER_RUN = 10
 # An overloaded class keeps this share of a replication's jobs waiting, but at least the minimum.
 BACKLOG_SHARE, MIN_BACKLOG = 0.01, 1000
 
@@ -245,6 +248,16 @@ class Experiment:
         ).performance()
         warnings = self.missing_size_warnings(stations)
         return dataclasses.replace(performance, warnings=warnings, _warmup_jobs=round(plan.warmup))
+
+    def run_long_enough(
+        self, stations: Sequence[Station], jobs: int | None, executor: Executor | None = None
+    ) -> Performance:
+        """As `run`, but a default simulation that is too short is followed by a longer one."""
+        found = self.run(stations, jobs, executor)
+        if jobs is not None or self.replay or is_settled(found) or growing_queues(found, stations):
+            return found
+        longer = min(LONGER_RUN * found.simulated_jobs, _plans.MAX_DEFAULT_VISITS // len(stations))
+        return self.run(stations, longer, executor) if longer >= 2 * found.simulated_jobs else found
 
     def missing_size_warnings(self, stations: Sequence[Station]) -> tuple[Note, ...]:
         if self.replay is None or all(station.service is not None for station in stations):

@@ -14,6 +14,7 @@ from phc.core import Array, Indices, empty_array
 from phc.errors import LimitError
 from phc.models import ArrivalProcess, Profile, constant
 from phc.queues._simulation._sources import Source
+from phc.queues._system._performance import pickled_as
 from phc.queues._system._stability import ranks_of
 from phc.queues._system._station import DISCIPLINES, Station
 
@@ -67,6 +68,7 @@ class Setup:
         return self.parts + 1, len(self.classes) + periods, count + (count > 1), TALLIES
 
 
+@pickled_as("observations")
 @dataclass(frozen=True)
 class Observations:
     """The results of one or more runs, part after part. tandem.h defines views and groups."""

@@ -6,7 +6,7 @@ out of it, a histogram of all of them supplies the far tail.
 """
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ from phc.queues._simulation._estimate import (
     ratio,
     sums_by_part,
 )
+from phc.queues._system._performance import PICKLED_KINDS, Performance, pickled_as
 
 # A time that equals x on paper counts as within x, although rounding may have made it larger.
 ROUNDING = 1e-12
@@ -39,6 +40,7 @@ def bin_edges(first_bin: float) -> Array:
     return np.ldexp(first_bin * (1 + steps / (1 << BIN_BITS)), octaves)
 
 
+@pickled_as("sampled law")
 @dataclass(frozen=True, eq=False)
 class SampledLaw:
     """Its `times` are in the order of arrival, with NaN for the jobs that have none."""
@@ -50,9 +52,6 @@ class SampledLaw:
     is_reliable: bool
     histogram: tuple[Array, float] | None = None  # These are the counts and the first bin's start.
     least_trusted = 0.0
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return SampledLaw, tuple(getattr(self, each.name) for each in fields(self))
 
     @cached_property
     def count(self) -> int:
@@ -166,7 +165,10 @@ class SampledTime(ComputedTime):
         return law.share_estimate(law.times > t * (1 + ROUNDING), among, float(self.sf(t)))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return SampledTime, (self._evaluator,)
+        return Performance._restored, ("sampled time", {"law": self._evaluator})
 
     def __repr__(self) -> str:
         return f"<simulated time with mean {self.mean():.6g}>"
+
+
+PICKLED_KINDS["sampled time"] = SampledTime

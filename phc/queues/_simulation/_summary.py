@@ -14,7 +14,7 @@ from phc.queues._simulation._estimate import CONFIDENCE, Estimate, exactly, sums
 from phc.queues._simulation._run import RESPONSE, UNTIL_START, WAITING, Observations, Setup
 from phc.queues._simulation._sampled_time import ROUNDING, SampledLaw, SampledTime
 from phc.queues._simulation._tallies import Sums, Tallies, impossible_measures
-from phc.queues._system._performance import Performance
+from phc.queues._system._performance import Performance, pickled_as
 from phc.queues._system._stability import ranks_of
 
 INFINITE_WHEN_OVERLOADED = (
@@ -25,6 +25,7 @@ INFINITE_WHEN_OVERLOADED = (
 )
 
 
+@pickled_as("sampled times")
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SampledTimes:
     """The recorded times of one group of jobs in one view. They are selected on first use."""

@@ -1,14 +1,14 @@
 """The one result of `evaluate`, whether it was solved, simulated or replayed."""
 
-from dataclasses import dataclass, field
-from typing import Any, Protocol
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from phc.core import Array, Note, as_times, pointwise
 from phc.data import as_level
-from phc.errors import StructureError
 from phc.models import Profile, RandomTime
 from phc.queues._simulation._estimate import Estimate, exactly
 
@@ -23,6 +23,29 @@ MEASURES = (
     "mean_waiting_time",
     "mean_response_time",
 )
+
+
+Class = TypeVar("Class", bound=type)
+
+PICKLED_KINDS: dict[str, Callable[..., Any]] = {}
+
+
+def pickled_as(kind: str) -> Callable[[Class], Class]:
+    """Let a private dataclass be pickled under a fixed name, so that it may move or be renamed.
+
+    The kind and the names of the fields are part of the pickle, and must be readable for ever.
+    """
+
+    def reduce(self: Any) -> tuple[Any, ...]:
+        state = {each.name: getattr(self, each.name) for each in fields(self)}
+        return Performance._restored, (kind, state)
+
+    def register(cls: Class) -> Class:
+        PICKLED_KINDS[kind] = cls
+        cls.__reduce__ = reduce  # type: ignore[method-assign, assignment]
+        return cls
+
+    return register
 
 
 class Times(Protocol):
@@ -104,18 +127,19 @@ class Performance:
     notes: tuple[Note, ...] = field(default=(), repr=False)
     warnings: tuple[Note, ...] = field(default=(), repr=False)
     _warmup_jobs: int = field(default=0, repr=False)
-    _times: Times | None = field(default=None, repr=False)  # None if only the means are known
+    _times: Times | None = field(default=None, repr=False)  # A solver may leave it out.
     _stations: tuple["Performance", ...] = field(default=(), repr=False)  # only of a tandem
 
     def __post_init__(self) -> None:
         vars(self).update({name: float(getattr(self, name)) for name in ("load", *MEASURES)})
 
+    @staticmethod
+    def _restored(kind: str, state: dict[str, Any]) -> Any:
+        """Pickles name this function. See `pickled_as`."""
+        return PICKLED_KINDS[kind](**state)
+
     def _known_times(self) -> Times:
-        if self._times is None:
-            raise StructureError(
-                "only the means of this system are known exactly; for the distributions of its "
-                'times, evaluate it with method="auto" or "simulation"'
-            )
+        assert self._times is not None
         return self._times
 
     @property
