@@ -42,8 +42,8 @@ def open_model(path: str, *, profiles: bool = False) -> tuple[Any, dict[str, Any
     model, notes = load_with_notes(path)
     if isinstance(model, Profile) and not profiles:
         raise InputError(
-            f"{path} holds a profile, which is a step function and no model; in Python, use it as the "
-            "profile of a Workload or the servers of a Station"
+            f"{path} holds a profile, which is a step function and no model; in Python, use it "
+            "as the profile of a Workload or the servers of a Station"
         )
     if delay := notes.get("subtracted"):
         warn(
