@@ -48,8 +48,7 @@ void phc_inversion_fill(const phc_plan *plan, const uint64_t key[2], uint64_t bl
     uint64_t words[PHC_MAX_BLOCK];
     phc_lane_words(phc_rng_for(key, block, 0), 0, count, words);
     for (size_t i = 0; i < count; i++)
-        out[i] = phc_word_to_uniform(words[i]);
-    phc_invert((const phc_inversion *)plan->data, out, count, out);
+        out[i] = value((const phc_inversion *)plan->data, phc_word_to_uniform(words[i]));
 }
 
 void phc_inversion_install(phc_plan *plan) {
