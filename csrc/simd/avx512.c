@@ -29,6 +29,13 @@
 #define HAS_FEATURE(name) __builtin_cpu_supports(name)
 #endif
 
+/* As C++, the intrinsics of GCC 12 warn of their own undefined operands (its bug 105593). */
+#pragma GCC diagnostic push
+#if defined(__cplusplus) && !defined(__clang__)
+#pragma GCC diagnostic ignored "-Wuninitialized"
+#pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
+#endif
+
 enum { WIDTH = 8 };
 
 #include "simd/vectors.h"
@@ -140,4 +147,5 @@ const phc_kernels *phc_avx512_kernels(void) {
     };
     return &row;
 }
+#pragma GCC diagnostic pop
 #endif

@@ -69,10 +69,12 @@ def test_avx512_gives_the_portable_bits_under_emulation(tmp_path):
 
 
 @on_x86_linux
-@pytest.mark.parametrize("compiler", ["gcc", "clang"])
-def test_no_flag_fuses_a_product_in_the_avx512_kernels(compiler):
+@pytest.mark.parametrize("compiler", ["g++ -x c++", "clang"])
+def test_a_hosts_compiler_neither_warns_of_the_avx512_kernels_nor_fuses_them(compiler):
     """AVX-512 has fused multiply-adds even where the rest of the program may not use them."""
-    require_program(compiler)
-    code = run(compiler, "-O2", "-ffp-contract=fast", *INCLUDES, "-S", "-o-", AVX512)
+    require_program(compiler.split()[0])
+    flags = "-O2", "-ffp-contract=fast", "-Wall", "-Wextra", "-Wpedantic", "-Werror"
+    prologue = "-include", CSRC / "adapters" / "c" / "prologue.h"
+    code = run(*compiler.split(), *flags, *prologue, *INCLUDES, "-S", "-o-", AVX512)
     assert re.search(r"vmulpd.*zmm", code)
     assert not re.search(r"vfn?m(add|sub)|gather|scatter", code)
