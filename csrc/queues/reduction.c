@@ -1,7 +1,6 @@
 #include "queues/reduction.h"
 
 #include <float.h>
-#include <math.h>
 
 #include "base/vectors.h"
 
@@ -11,61 +10,33 @@
  * smaller still would change. */
 #define NEGLIGIBLE 1e-24
 
-/* Four partial sums let the processor overlap the additions. */
-static double row_sum(size_t n, const double *a) {
-    double parts[4] = {0};
-    size_t j = 0;
-    for (; j + 4 <= n; j += 4)
-        for (size_t k = 0; k < 4; k++)
-            parts[k] += a[j + k];
-    return phc_sum(4, parts) + phc_sum(n - j, a + j);
-}
-
-/* Each column of G^(2^k) lies between `low` and `high`, so the remaining term does too. */
-static bool has_converged(size_t n, const double *returns, const double *leaving,
-                          const double *rising, const double *low, const double *high) {
-    for (size_t i = 0; i < n; i++)
-        for (size_t j = 0; rising[i] > NEGLIGIBLE * leaving[i] && j < n; j++)
-            if (!(rising[i] * (high[j] - low[j]) <=
-                  TOLERANCE * (returns[i * n + j] + rising[i] * low[j])))
-                return false;
-    return true;
-}
-
-bool phc_finish_reduction_step(size_t n, const double *after_down, const double *after_up,
-                               double *moves, double *local, double *returns, double *leaving,
-                               double *work) {
-    double *rising = work, *low = work + n, *high = work + 2 * n;
-    for (size_t j = 0; j < n; j++) {
+bool phc_complete_returns(size_t down_rows, size_t up_rows, size_t columns, const double *down,
+                          const double *rising, const double *leaving, double *returns,
+                          double *work) {
+    /* Column j of G^(2^k) lies between low[j] and high[j]. */
+    double *low = work, *high = work + columns;
+    for (size_t j = 0; j < columns; j++) {
         low[j] = 1;
         high[j] = 0;
     }
-    for (size_t i = 0; i < n; i++) {
-        const double *down_down = after_down + 2 * n * i, *down_up = down_down + n;
-        const double *up_down = after_up + 2 * n * i, *up_up = up_down + n;
-        for (size_t j = 0; j < n; j++) {
-            local[i * n + j] += down_up[j] + up_down[j];
-            returns[i * n + j] += up_down[j];
-        }
-        for (size_t j = 0; j < n; j++) {
-            moves[2 * n * i + j] = down_down[j];
-            moves[2 * n * i + n + j] = up_up[j];
-        }
-        double falling = row_sum(n, down_down);
-        rising[i] = row_sum(n, up_up);
-        leaving[i] = falling + rising[i];
-        for (size_t j = 0; falling > 0 && j < n; j++) {
-            double share = down_down[j] / falling;
+    for (size_t i = 0; i < down_rows; i++) {
+        double total = phc_sum(columns, down + i * columns);
+        for (size_t j = 0; total > 0 && j < columns; j++) {
+            double share = down[i * columns + j] / total;
             low[j] = share < low[j] ? share : low[j];
             high[j] = share > high[j] ? share : high[j];
         }
     }
-    if (!has_converged(n, returns, leaving, rising, low, high))
-        return false;
+    for (size_t i = 0; i < up_rows; i++)
+        for (size_t j = 0; !(rising[i] <= NEGLIGIBLE * leaving[i]) && j < columns; j++) {
+            double least = returns[i * columns + j] + rising[i] * low[j];
+            if (!(low[j] <= high[j] && rising[i] * (high[j] - low[j]) <= TOLERANCE * least))
+                return false;
+        }
     /* An entry that may be 0 stays so, since a positive one would join separate classes. */
-    for (size_t j = 0; j < n; j++)
+    for (size_t j = 0; j < columns; j++)
         low[j] = low[j] > 0 ? (low[j] + high[j]) / 2 : 0;
-    for (size_t i = 0; i < n; i++)
-        phc_add_multiple(n, returns + i * n, rising[i], low);
+    for (size_t i = 0; i < up_rows; i++)
+        phc_add_multiple(columns, returns + i * columns, rising[i], low);
     return true;
 }

@@ -1,19 +1,17 @@
-/* The part of a step of cyclic reduction that follows its matrix products. `return_rates`, in
- * phc/queues/_stationary/_doubling.py, has the method. */
+/* The end of cyclic reduction, which `return_rates` in phc/queues/_stationary/_doubling.py
+ * describes. */
 #ifndef PHC_REDUCTION_H
 #define PHC_REDUCTION_H
 
 #include <stdbool.h>
 #include <stddef.h>
 
-/* With N the mean times in a level, `after_down` is down N [down | up] and `after_up` is
- * up N [down | up]; both are n by 2 n. From them this sets `moves` to the next [down | up], and
- * `leaving` to its row sums, and adds to the n-by-n matrices `local` and `returns`.
- *
- * Returns true if `returns` has converged, and then adds its remaining term. `work` has room for
- * 3 n entries. */
-bool phc_finish_reduction_step(size_t n, const double *after_down, const double *after_up,
-                               double *moves, double *local, double *returns, double *leaving,
-                               double *work);
+/* After k steps, `down` is the block down_k, of down_rows by columns, and `returns` has up_rows by
+ * columns. For each of its rows, `rising` is the sum of up_k, and `leaving` the rate of all moves
+ * up or down one step earlier. If these determine the remaining term of `returns` to rounding, this
+ * adds it and returns true. `work` has room for 2 columns entries. */
+bool phc_complete_returns(size_t down_rows, size_t up_rows, size_t columns, const double *down,
+                          const double *rising, const double *leaving, double *returns,
+                          double *work);
 
 #endif

@@ -8,15 +8,17 @@ TALLIES: int
 BIN_BITS: int
 BINS: int
 
-def common_state(P: NDArray[np.float64]) -> int | None: ...
-def finish_reduction_step(
-    after_down: NDArray[np.float64],
-    after_up: NDArray[np.float64],
-    moves: NDArray[np.float64],
-    local: NDArray[np.float64],
-    returns: NDArray[np.float64],
+def common_state(P: NDArray[np.float64]) -> int | None:
+    """See phc_common_state in csrc/matrices/reach.h."""
+
+def complete_returns(
+    down: NDArray[np.float64],
+    rising: NDArray[np.float64],
     leaving: NDArray[np.float64],
-) -> bool: ...
+    returns: NDArray[np.float64],
+) -> bool:
+    """See phc_complete_returns in csrc/queues/reduction.h."""
+
 def invert_in_place(P: NDArray[np.float64], exits: NDArray[np.float64] | None) -> bool:
     """See phc_visits in csrc/matrices/visits.h."""
 

@@ -14,9 +14,9 @@ cdef extern from "matrices/visits.h" nogil:
     bint phc_visits(size_t n, double *P, double *exits)
 
 cdef extern from "queues/reduction.h" nogil:
-    bint phc_finish_reduction_step(size_t n, const double *after_down, const double *after_up,
-                                   double *moves, double *local, double *returns, double *leaving,
-                                   double *work)
+    bint phc_complete_returns(size_t down_rows, size_t up_rows, size_t columns, const double *down,
+                              const double *rising, const double *leaving, double *returns,
+                              double *work)
 
 cdef extern from "matrices/reach.h" nogil:
     size_t phc_common_state(size_t n, const double *P, size_t *work)
@@ -86,20 +86,16 @@ def invert_in_place(double[:, ::1] P not None, double[::1] exits):
     return phc_visits(P.shape[0], &P[0, 0], NULL if exits is None else &exits[0])
 
 
-def finish_reduction_step(const double[:, ::1] after_down not None,
-                          const double[:, ::1] after_up not None, double[:, ::1] moves not None,
-                          double[:, ::1] local not None, double[:, ::1] returns not None,
-                          double[::1] leaving not None):
-    cdef Py_ssize_t n = leaving.shape[0]
+def complete_returns(const double[:, ::1] down not None, const double[::1] rising not None,
+                     const double[::1] leaving not None, double[:, ::1] returns not None):
+    cdef Py_ssize_t rows = returns.shape[0], columns = returns.shape[1]
     cdef bint done
-    if not (0 < n == after_down.shape[0] == after_up.shape[0] == moves.shape[0]
-            == local.shape[0] == local.shape[1] == returns.shape[0] == returns.shape[1]
-            and 2 * n == after_down.shape[1] == after_up.shape[1] == moves.shape[1]):
+    if not (0 < rows == rising.shape[0] == leaving.shape[0] and 0 < columns == down.shape[1]):
         raise ValueError("the shapes do not match")
-    cdef double[::1] work = np.empty(3 * n)
+    cdef double[::1] work = np.empty(2 * columns)
     with nogil:
-        done = phc_finish_reduction_step(n, &after_down[0, 0], &after_up[0, 0], &moves[0, 0],
-                                         &local[0, 0], &returns[0, 0], &leaving[0], &work[0])
+        done = phc_complete_returns(down.shape[0], rows, columns, &down[0, 0], &rising[0],
+                                    &leaving[0], &returns[0, 0], &work[0])
     return done
 
 

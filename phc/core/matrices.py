@@ -136,8 +136,14 @@ def stationary_vectors(P: Array) -> list[Array]:
 
 
 def stationary_vector(P: Array) -> Array:
-    """The stationary vector of a chain in which every state leads to state 0."""
-    vector = np.ones(len(P))
-    if len(P) > 1:
-        vector[1:] = P[0, 1:] @ visits(P[1:, 1:], P[1:, 0])
+    """The stationary vector of a chain in which every state leads to state 0.
+
+    The later states are eliminated, and the chain that is watched only in the others is solved.
+    """
+    if len(P) == 1:
+        return np.ones(1)
+    kept = 1 if len(P) <= SMALL else len(P) // 2
+    later = product(P[:kept, kept:], visits(P[kept:, kept:], P[kept:, :kept].sum(axis=1)))
+    first = stationary_vector(P[:kept, :kept] + product(later, P[kept:, :kept]))
+    vector = np.append(first, first @ later)
     return vector / vector.sum()

@@ -175,3 +175,8 @@ def test_closed_classes_against_scipy():
         answers.add(expected := sum(closed for _, closed in classes(P)) == 1)
         assert has_one_closed_class(P) == expected
     assert answers == {True, False}
+
+
+def test_a_process_that_rises_only_from_level_zero():
+    process = QBD(2, -2, 0, boundary_local=-1, boundary_up=1)
+    assert_allclose(process.levels.pmf([0, 1, 2]), [2 / 3, 1 / 3, 0], rtol=1e-14)

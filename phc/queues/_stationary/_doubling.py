@@ -1,6 +1,6 @@
-"""The first-passage matrix G of a quasi-birth-death process (QBD), by algorithms that double.
+"""The first-passage matrix G of a quasi-birth-death process (QBD), by doubling algorithms.
 
-Both watch the process only when it changes level, and then only at every second level, every
+They watch the process only when it changes level, and then only at every second level, every
 fourth, and so on, so that they converge quadratically. Every inverse is `visits`, which does not
 subtract (Ye 2002).
 
@@ -19,17 +19,17 @@ from those that enter it from above ("down" states). For a queue there are far f
 phases: see `_embedded`.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from phc._native.queues import finish_reduction_step
+from phc._native.queues import complete_returns
 from phc.core import Array, product, visits
 from phc.errors import AccuracyError
 
-# The error of G is the probability of the paths that are still unaccounted for.
+# The reduction stops when the paths that G does not yet count have this probability.
 NEGLIGIBLE = 1e-24
-# 2^100 levels: no drift that a double can tell from zero needs as many.
+# This covers 2^100 levels, which is enough for any drift that a double can tell from zero.
 MAX_DOUBLINGS = 100
 
 
@@ -47,7 +47,7 @@ class ExitProbabilities(NamedTuple):
 
 
 def stochastic(up: Array, down: Array) -> tuple[Array, Array]:
-    """Rescales each row of the pair to sum to 1. An error there would double at each step."""
+    """Rescale each row of the pair to sum to 1. An error there would double at each step."""
     total = up.sum(axis=1, keepdims=True) + down.sum(axis=1, keepdims=True)
     return up / total, down / total
 
@@ -81,6 +81,17 @@ def cyclic_reduction(level: ExitProbabilities) -> Array:
     raise not_converged()
 
 
+def used(block: Array, axis: int) -> Any:
+    """An index of the rows or columns that are not 0. It is a slice if that is all of them."""
+    is_used = block.any(axis=axis)
+    return slice(None) if is_used.all() else np.flatnonzero(is_used)
+
+
+def entries(rows: Any, columns: Any) -> Any:
+    both_are_arrays = isinstance(rows, np.ndarray) and isinstance(columns, np.ndarray)
+    return (rows[:, None] if both_are_arrays else rows), columns
+
+
 def return_rates(down: Array, local: Array, up: Array) -> Array:
     """The product up G, by the cyclic reduction of BM on the rates themselves.
 
@@ -91,14 +102,30 @@ def return_rates(down: Array, local: Array, up: Array) -> Array:
     technique (C. He, B. Meini and N. H. Rhee, SIAM J. Matrix Anal. Appl. 23, 2002), but does not
     subtract, so small entries keep their digits.
     """
-    n = len(local)
-    moves, local, returns = np.concatenate([down, up], axis=1), local.copy(), np.zeros((n, n))
-    leaving = moves.sum(axis=1)
+    if not up.any():
+        return np.zeros(local.shape)
+    # Rows and columns of 0 stay so, and are left out. A queue's blocks have many.
+    from_d, to_d, from_u, to_u = (used(block, axis) for block in (down, up) for axis in (1, 0))
+    down, up, local = down[entries(from_d, to_d)], up[entries(from_u, to_u)], local.copy()
+    returns, falling, rising = np.zeros((len(up), down.shape[1])), down.sum(axis=1), up.sum(axis=1)
     for _ in range(MAX_DOUBLINGS):
-        exits = product(visits(local, leaving), moves)
-        after_down, after_up = product(moves[:, :n], exits), product(moves[:, n:], exits)
-        if finish_reduction_step(after_down, after_up, moves, local, returns, leaving):
-            return returns
+        leaving = np.zeros(len(local))
+        leaving[from_d] = falling
+        leaving[from_u] += rising
+        sojourns = visits(local, leaving)
+        # The products that end with a move down come first, since the last step needs no others.
+        falls = product(sojourns[:, from_d], down)
+        down_down, up_down = product(down, falls[to_d]), product(up, falls[to_u])
+        falling, rising = down_down.sum(axis=1), up @ (sojourns[:, from_u] @ rising)[to_u]
+        returns += up_down
+        if complete_returns(down_down, rising, leaving[from_u], returns):
+            result = np.zeros(local.shape)
+            result[entries(from_u, to_d)] = returns
+            return result
+        rises = product(sojourns[:, from_u], up)
+        local[entries(from_u, to_d)] += up_down
+        local[entries(from_d, to_u)] += product(down, rises[to_d])
+        down, up = down_down, product(up, rises[to_u])
     raise not_converged()
 
 
