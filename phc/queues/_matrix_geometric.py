@@ -65,7 +65,7 @@ class MatrixGeometric:
         vectors, passed = np.tile(start, (len(steps), 1)), np.full(len(steps), below)
         for j in range(int(steps.max(initial=0)).bit_length()):
             power, held = self.power(j)
-            if not power.any():  # it has underflowed
+            if not power.any():  # The power has underflowed.
                 far = steps >> j > 0
                 passed[far], vectors[far] = 1, 0
                 break

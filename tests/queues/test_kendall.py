@@ -65,7 +65,14 @@ def test_reference_values_with_patience(rate, servers, patience, expected, unit)
 
 @pytest.mark.parametrize(
     ("rate", "servers", "theta"),
-    [(0.5, 1, 3), (9900, 10_000, 0.5), (10_000, 10_000, 1e-3), (30_000, 10_000, 20), (30, 60, 1)],
+    [
+        (0.5, 1, 3),
+        (9900, 10_000, 0.5),
+        (10_000, 10_000, 1e-3),
+        (30_000, 10_000, 20),
+        (100, 100, 1e-5),
+        (30, 60, 1),
+    ],
 )
 def test_erlang_a_against_its_birth_and_death_chain(rate, servers, theta):
     k = np.arange(1, 60_000)

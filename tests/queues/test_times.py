@@ -234,7 +234,7 @@ def test_stop_losses_of_an_exponential_wait_in_each_representation():
     padded = phc.mixture(np.full(310, 1 / 310), [ONE] * 310)
     services = [ONE, phc.maximum(ONE, 1e-300), padded]
     queues = [solve(phc.exponential(0.8), service) for service in services]
-    queues.append(solve(phc.exponential(0.8), phc.mixture([0.5, 0.5], [ONE, ONE]), 1, 170))
+    queues.append(solve(phc.exponential(0.8), phc.mixture([0.5, 0.5], [ONE, ONE]), 1, 200))
     assert len({type(q.waiting_time._evaluator) for q in queues[:3]}) == 3
     k = np.array([0, 0.5, 30, 100])
     for q in queues:

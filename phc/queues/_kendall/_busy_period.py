@@ -3,10 +3,10 @@
 If the server has the work U to do, and jobs of higher priority keep arriving, it finishes after a
 delay busy period T(U). Its transform is that of U at eta(s), the root of
 
-    eta = s + eta k(eta),    k(z) = sum over the streams of rate * (1 - E exp(-z B)) / z.
+    eta = s + eta k(eta),    k(z) = rate (1 - E exp(-zB)) / z,
 
-See R. W. Conway, W. L. Maxwell and L. W. Miller, Theory of Scheduling, Addison-Wesley, 1967,
-chapter 8.
+where B is the service time of those jobs. See R. W. Conway, W. L. Maxwell and L. W. Miller, Theory
+of Scheduling, Addison-Wesley, 1967, chapter 8.
 """
 
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from phc.core import Array, cached_property
-from phc.models import Atoms, NodeLaw
+from phc.models import Atoms, Mixture, NodeLaw, constant, law_of
 from phc.queues._times._panels import Panels, gauss_rule, inaccurate
 from phc.queues._times._pollaczek_khinchine import kernel_of
 from phc.queues._times._series import Series, signed_factorials
@@ -28,7 +28,9 @@ MAX_RESIDUAL = 1e-12
 MAX_ITERATIONS = 200
 # Smaller atoms are not listed. The others are limited in number, and in the work to find them.
 MIN_ATOM, MAX_ATOMS = 1e-12, 5000
-MAX_INTERRUPTIONS, MAX_EVALUATIONS = 20_000, 30_000_000
+MAX_INTERRUPTIONS, MAX_EVALUATIONS = 20_000, 20_000_000
+# Sorting and merging a sum costs as much as this many evaluations of a probability.
+SORTING_COST = 5
 # Sums of fixed times that differ by this share of their value are one time.
 ROUNDING = 2e-14
 
@@ -83,24 +85,26 @@ def merged_atoms(times: Array, masses: Array) -> Atoms:
 
 
 class Traffic:
-    """Some Poisson streams, as pairs of a rate and a `Service`. There may be none."""
+    """Some Poisson streams, joined into one. Without any, the rate is 0."""
 
-    def __init__(self, streams: Sequence[tuple[float, Service]]) -> None:
-        self.streams = [(rate, service) for rate, service in streams if rate > 0]
-        self.load = sum(rate * service.law.mean for rate, service in self.streams)
+    def __init__(self, rates: Array, laws: Sequence[NodeLaw]) -> None:
+        self.rate = float(rates.sum())
+        used = np.flatnonzero(rates)
+        parts = [laws[k] for k in used] or [law_of(constant(0.0))]
+        self.service = Service(Mixture(parts, (rates[used] / self.rate).tolist() or [1.0]))
+        self.load = self.rate * self.service.law.mean
 
     def kernel(self, z: Any) -> Any:
         """k(z)."""
-        return sum((rate * service.tail_transform(z) for rate, service in self.streams), 0 * z)
+        return self.rate * self.service.tail_transform(z) if self.rate else 0 * z
 
     @cached_property
     def interruption_rate(self) -> float:
         """The rate of the jobs whose service time is not 0."""
-        zero = np.zeros(1)
-        return sum(rate * float(each.law.plain("sf", zero)[0]) for rate, each in self.streams)
+        return self.rate * float(self.service.law.plain("sf", np.zeros(1))[0])
 
     def eta(self, s: Any) -> Any:
-        if not self.streams:
+        if not self.rate:
             return s
         if not isinstance(s, Series):
             return self._root(s)
@@ -137,10 +141,8 @@ class Traffic:
     @cached_property
     def fixed_jobs(self) -> Atoms:
         """The positive service times that have a probability of their own, and their rates."""
-        atoms = [(rate, service.law.atoms) for rate, service in self.streams]
-        times = np.concatenate([[], *(each.times for _, each in atoms)])
-        rates = np.concatenate([[], *(rate * each.masses for rate, each in atoms)])
-        return Atoms.of(times, rates * (times > 0))
+        times, masses = self.service.law.atoms
+        return Atoms.of(times, self.rate * masses * (times > 0))
 
     def atoms_of_delay(self, work: Array, probabilities: Array, *, with_work: bool) -> Atoms:
         """The atoms of T(U) - U, or of T(U), that come from these values of U.
@@ -171,7 +173,7 @@ class Traffic:
             else:
                 times.append(totals.times)
                 masses.append(found.sum(axis=0))
-            evaluations += found.size + sums.size
+            evaluations += found.size + SORTING_COST * sums.size
             is_past_mean = n * (1 - self.load) > rate * u.max()
             if (
                 (is_past_mean and found.sum() < MIN_ATOM)

@@ -15,6 +15,8 @@ from phc.queues._system._model import QueueModel
 from phc.queues._system._performance import Performance
 from phc.queues._times._distribution import TabulatedLaw, TimeDistribution
 
+MAX_SEARCHED_ATOMS = 200
+
 
 class StreamMeans(NamedTuple):
     """The steady state of one stream's jobs."""
@@ -123,6 +125,14 @@ class MixedLaw(Mixture):
     """The time of a job from any of several streams."""
 
     _require_trusted = TabulatedLaw._require_trusted  # type: ignore[assignment]
+
+    @cached_property
+    def atoms(self) -> Atoms:
+        """Only the largest and the one at 0, since a search for a quantile tries each of them."""
+        times = np.concatenate([part.atoms.times for part, _ in self.parts])
+        masses = np.concatenate([weight * part.atoms.masses for part, weight in self.parts])
+        kept = np.argsort(np.where(times > 0, -masses, -np.inf))[:MAX_SEARCHED_ATOMS]
+        return Atoms.of(times[kept], masses[kept])
 
 
 class DefectiveLaw(TabulatedLaw):

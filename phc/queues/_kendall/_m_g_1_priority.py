@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from phc.core import Array, cached_property
-from phc.models import Atoms, Mixture, NodeLaw, law_of
+from phc.models import Atoms, Composite, NodeLaw, PhaseType, law_of
 from phc.queues._kendall._busy_period import Service, Traffic
 from phc.queues._kendall._classes import (
     ClassSolver,
@@ -32,7 +32,7 @@ from phc.queues._times._inversion import InvertedLaw
 from phc.queues._times._pollaczek_khinchine import WaitingLaw
 
 # The quantiles of the times take about this long, for each stream.
-SECONDS_PER_STREAM = 0.3
+SECONDS_PER_STREAM = 0.5
 
 
 class Priority:
@@ -40,7 +40,7 @@ class Priority:
 
     def __init__(self, higher: Traffic, own: Traffic, blocking: Traffic, preemptive: bool) -> None:
         self.higher, self.own, self.blocking = higher, own, blocking
-        self.is_interrupted = preemptive and bool(higher.streams)
+        self.is_interrupted = preemptive and higher.rate > 0
         self.idle = max(1 - higher.load - own.load - blocking.load, 0.0)
 
     def _work_ahead(self, z: Any) -> Any:
@@ -51,12 +51,10 @@ class Priority:
     @cached_property
     def start(self) -> NodeLaw:
         """The time until service first starts."""
-        if self.higher.streams or self.blocking.streams:
+        if self.higher.rate or self.blocking.rate:
             atoms = Atoms.of(np.zeros(1), np.array([self.idle]))
             return InvertedLaw(lambda s: self._work_ahead(self.higher.eta(s)), lambda: atoms)
-        rates, services = zip(*self.own.streams, strict=True)
-        shares = [rate / sum(rates) for rate in rates]
-        return WaitingLaw(sum(rates), Mixture([each.law for each in services], shares))
+        return WaitingLaw(self.own.rate, self.own.service.law)
 
     def waiting(self, service: Service) -> NodeLaw:
         """With preemption this is T(V + B) - B, where B is interrupted at the rate eta - s."""
@@ -102,8 +100,8 @@ class MG1Priority(ClassSolver):
     @staticmethod
     def applies(model: QueueModel) -> bool:
         single = model.servers == 1 and model.discipline != "sharing" and not model.has_patience
-        # One stream is a plain M/G/1 queue, for which `solve` also gives the number of jobs.
-        single = single and len(model.streams) > 1
+        if len(model.streams) == 1 and isinstance(model.streams[0].service, PhaseType | Composite):
+            return False  # `solve` takes this queue, and also gives the number of jobs.
         return single and has_poisson_classes(model) and has_continuous_service(model)
 
     @staticmethod
@@ -131,8 +129,7 @@ class MG1Priority(ClassSolver):
         }
 
     def _traffic(self, chosen: Any) -> Traffic:
-        rates = (self.rates * self.served * chosen).tolist()
-        return Traffic(list(zip(rates, self.services, strict=True)))
+        return Traffic(self.rates * self.served * chosen, [each.law for each in self.services])
 
     def _priority(self, stream: int) -> Priority | None:
         """None if the stream is overloaded."""

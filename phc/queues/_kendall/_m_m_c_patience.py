@@ -44,14 +44,18 @@ MAX_SERVERS = 10_000_000
 # The service rates of the streams count as equal if they differ by this share.
 SAME_RATE = 1e-12
 SECONDS_PER_STREAM = 0.05
+OCTAVES = 2.0 ** np.arange(200)
 
 
 class Patience:
-    """The tail of a patience, and its integral H. The law is None if the patience is endless."""
+    """The tail of a patience, and its integral H. The law is None if the patience is endless.
 
-    def __init__(self, model: Any) -> None:
+    The panels start at the width `unit` and double, so that H(x) is accurate in proportion to x.
+    """
+
+    def __init__(self, model: Any, unit: float) -> None:
         self.law = None if model is None else law_of(model)
-        self.table = tail_of(self.law) if self.law and self.law.upper else None
+        self.table = tail_of(self.law, unit * OCTAVES) if self.law and self.law.upper else None
         self.edges = self.table.edges if self.table else np.zeros(1)
         self._integral = self.table.integral() if self.table else None
 
@@ -136,7 +140,7 @@ class MMcPatience(ClassSolver):
     def __init__(self, model: QueueModel) -> None:
         super().__init__(model)
         self.service_rate = model.servers / self.mean_services[0]  # of all the servers together
-        self.patiences = [Patience(each.patience) for each in model.streams]
+        self.patiences = [Patience(each.patience, 1 / self.service_rate) for each in model.streams]
 
     def _exponent(self, x: Array) -> Array:
         """phi, which is concave."""
@@ -168,7 +172,7 @@ class MMcPatience(ClassSolver):
             return np.exp(self._exponent(x) - peak)
 
         # The first edges lie at doubling distances from the mode, as far as v matters.
-        distances = 2.0 ** np.arange(200) / (rate + self.service_rate)
+        distances = OCTAVES / (rate + self.service_rate)
         distances = distances[: np.argmax(shape(mode + distances) < MIN_DENSITY) + 1]
         end = mode + distances[-1]
         error = ROUNDING * self.service_rate * end

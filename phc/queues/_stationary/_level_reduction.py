@@ -44,7 +44,7 @@ class Level(NamedTuple):
         """R_k, with its column of times, and G_k, from G_(k+1)."""
         uu, ud, du, dd = self.exits
         R = np.empty((len(uu), uu.shape[1] + 1))
-        if len(dd) < uu.shape[1]:  # Woodbury's identity moves the inverse to the fewer states
+        if len(dd) < uu.shape[1]:  # By Woodbury's identity, the smaller matrix is inverted.
             returns = product(product(uu, G_above), visits(product(du, G_above), dd.sum(axis=1)))
             R[:, :-1] = uu + product(returns, du)
         else:

@@ -1,4 +1,4 @@
-"""The steady state of a queue, as users read it."""
+"""The result of `solve`."""
 
 import dataclasses
 import functools
@@ -148,7 +148,7 @@ class Solution:
         return {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if isinstance(call := state["_waiting"], functools.partial):  # of release 1.0.0
+        if isinstance(call := state["_waiting"], functools.partial):  # Release 1.0.0 stored a call.
             queue, *arguments = call.args
             plain = (tuple(each) if isinstance(each, tuple) else each for each in arguments)
             state["_arrival"] = PhaseType._from_arrays(queue.arrival)

@@ -48,8 +48,8 @@ class SteadyState(NamedTuple):
     prompt: float
     delayed: float
     lost: float
-    waiting: tuple[Any, ...]  # as `Solution` keeps it
-    waiting_jobs: float | None = None  # their mean, if there is a formula for it
+    waiting: tuple[Any, ...]  # This becomes `Solution._waiting`.
+    waiting_jobs: float | None = None  # This is their mean number, if a formula gives it.
 
 
 def is_poisson(arrival: Any) -> bool:
@@ -235,7 +235,8 @@ def solve(
     servers : int, default 1
         How many jobs are served at once.
     capacity : int, optional
-        The most jobs in the system, those in service included. A job that finds it full is lost.
+        The maximum number of jobs in the system, those in service included. A job that finds it
+        full is lost.
 
     Returns
     -------

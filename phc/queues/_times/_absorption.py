@@ -61,9 +61,9 @@ class AbsorbingChain(NamedTuple):
     The product, through states that take no time, stays sparse where its result would not.
     """
 
-    start: Array  # with `at_once`, proportional to the initial probabilities
+    start: Array  # Together with `at_once`, this sums to 1.
     at_once: float
-    moves: Any  # the three matrices are SciPy's sparse ones
+    moves: Any  # The three matrices are sparse.
     finish: Any
     restart: Any
     exits: Array
@@ -164,7 +164,7 @@ class AbsorptionLaw(TabulatedLaw):
         result = np.where(np.isnan(s), np.nan, np.where(s > 0, self.mass_at_zero, np.inf))
         for i in np.flatnonzero(np.isfinite(s) & (s > -self.rates.min())):
             v = self.resolvent(s[i])(self.chain.start)
-            if s[i] >= 0 or (v >= 0).all():  # as it is wherever the integral converges
+            if s[i] >= 0 or (v >= 0).all():  # This holds wherever the integral converges.
                 result[i] = self.mass_at_zero + v @ self.chain.exits
         return result
 

@@ -51,14 +51,14 @@ class TabulatedLaw(NodeLaw):
 
 
 class TimeDistribution(ComputedTime, ContinuousTime):
-    """A waiting or response time that no `PhaseType` can hold, made by `solve`.
+    """A waiting or response time that no `PhaseType` can hold, made by `solve` or `evaluate`.
 
-    That is so where the service time is a `Composite`, and where the time would have more than
-    5,000 phases. It has a model's functions, quantiles, moments and `rvs`, but no `alpha`, `A` or
-    `sampler`. They are computed numerically: the upper tail to 1e-6 of its value or better, as a
-    rule down to probabilities of 1e-15, but less far where a large capacity is often full.
-    Beyond that, `cdf` and `sf` are right in absolute terms, and quantiles and logarithms raise
-    `AccuracyError`.
+    That is so with a `Composite` service time, with classes or patience, and where the time would
+    have more than 5,000 phases. It has a model's functions, quantiles, moments and `rvs`, but no
+    `alpha`, `A` or `sampler`. They are computed numerically: the upper tail to 1e-6 of its value or
+    better, as a rule down to probabilities of 1e-15, but less far where a large capacity is often
+    full. Under priorities the error is absolute, about 1e-9, and quantiles reach 1e-8. Beyond that,
+    `cdf` and `sf` still answer, and quantiles and logarithms raise `AccuracyError`.
 
     Examples
     --------
@@ -72,7 +72,7 @@ class TimeDistribution(ComputedTime, ContinuousTime):
     _origin: tuple[Any, str]
 
     def __init__(self) -> None:
-        raise InputError("a TimeDistribution comes from phc.queues.solve")
+        raise InputError("a TimeDistribution comes from phc.queues.solve or evaluate")
 
     @staticmethod
     def _of(law: NodeLaw, origin: tuple[Any, str]) -> "TimeDistribution":

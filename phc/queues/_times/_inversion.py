@@ -37,6 +37,8 @@ STEEPNESS = 11.0
 # that would take too long, so the second one holds after some doublings, and the third at the end.
 TOLERANCE, LATE_TOLERANCE, FINAL_TOLERANCE = 1e-9, 1e-7, 3e-6
 STRICT_DOUBLINGS = 5
+# With this many atoms, others as large as the smallest were probably left out. They act as noise.
+MANY_ATOMS = 1000
 # Smaller probabilities have too large a relative error for a quantile or a logarithm.
 MIN_ACCURATE_TAIL = 1e-8
 POINTS_PER_CHUNK = 256
@@ -127,6 +129,8 @@ class InvertedLaw(TabulatedLaw):
             coefficients = (mass - of_density) / s**integrations if integrations else of_density
             return factors[points] / unit * windowed_sum(coefficients, angles[points])
 
+        masses = self.atoms.masses
+        noise = min(masses.min(), FINAL_TOLERANCE / 10) if len(masses) >= MANY_ATOMS else 0.0
         result, open_ = np.empty(len(x)), np.arange(len(x))
         coarse, extrapolated = partial_sum(MIN_TERMS // 2, open_), np.full(len(x), np.inf)
         with progress_bar("inverting a transform") as advance:
@@ -137,7 +141,8 @@ class InvertedLaw(TabulatedLaw):
                 extrapolated = 2 * fine - coarse
                 result[open_] = np.where(change <= other_change, fine, extrapolated)
                 error = np.minimum(change, other_change)
-                left = ~(error <= (TOLERANCE if doubling < STRICT_DOUBLINGS else LATE_TOLERANCE))
+                tolerance = TOLERANCE if doubling < STRICT_DOUBLINGS else LATE_TOLERANCE
+                left = ~(error <= max(tolerance, noise))
                 open_, coarse, extrapolated = open_[left], fine[left], extrapolated[left]
                 if not open_.size:
                     break

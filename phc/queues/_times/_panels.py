@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from numpy.typing import ArrayLike
 
 from phc._native.piecewise import TERMS, Piecewise
 from phc.core import Array, cached_property
@@ -156,13 +157,16 @@ def fit_panels(
     return Panels(np.append(np.sort(lefts), edges[-1]), np.concatenate(series)[order])
 
 
-def tail_of(law: NodeLaw) -> Panels:
-    """P(X > u), from 0 to where it becomes negligible. X must have a positive mean."""
+def tail_of(law: NodeLaw, cuts: ArrayLike = ()) -> Panels:
+    """P(X > u), from 0 to where it becomes negligible, with the `cuts` among its edges.
+
+    X must have a positive mean.
+    """
     floor = max(MIN_MODEL_TAIL, law.least_trusted)
     reach = law.spread or law.mean
     with np.errstate(all="ignore"):
         while law.plain("sf", np.array([law.lower + reach]))[0] > floor:
             reach *= 2
         end = min(law.lower + reach, law.upper)
-        edges = np.unique(np.append(law.breaks, [0, end]).clip(0, end))
+        edges = np.unique(np.concatenate([law.breaks, [0, end], cuts]).clip(0, end))
         return fit_panels(lambda u: law.plain("sf", u), edges, floor)

@@ -17,12 +17,12 @@ BYTES_PER_RATE = 80
 
 
 class Chain(NamedTuple):
-    """Its last state is absorbing, and stands for every higher level."""
+    """The last state is absorbing, and stands for every higher level."""
 
     start: Array
     arrival_rates: Any  # These rates are multiplied by a profile. Both matrices are sparse.
     other_rates: Any
-    firsts: Indices  # each level's first state, and then the absorbing one
+    firsts: Indices  # This holds each level's first state, and then the absorbing one.
 
 
 class Entries:

@@ -1,4 +1,4 @@
-"""The time until a queue holds so many jobs, and the number of its jobs at a given time."""
+"""The time until a queue holds a given number of jobs, and its jobs at a given time."""
 
 import math
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ MIN_INITIAL_TAIL = 1e-15
 def time_to_reach(
     arrival: Markovian, service: Markovian, jobs: int, *, servers: int = 1, initial: int = 0
 ) -> PhaseType:
-    """Find the time until a queue first holds so many jobs. The queue need not be stable.
+    """Find the time until a queue first holds a given number of jobs. It need not be stable.
 
     Parameters
     ----------
@@ -152,7 +152,7 @@ def jobs_at(
     servers : int, default 1
         How many jobs are served at once.
     capacity : int, optional
-        The most jobs in the system, those in service included.
+        The maximum number of jobs in the system, those in service included.
     initial : int or LevelDistribution, default 0
         The jobs at time 0, whose service begins then. An earlier result of this function continues
         instead, so periods can be chained: a gap or a service goes on where its model differs at
