@@ -382,8 +382,8 @@ class keyed_variable {
     }
 
   private:
-    // A larger batch is hardly faster, and a simulation may have many thousands of variables.
-    enum { batch = 32 };
+    // A larger batch is a little faster, but an ns-3 variable would then pass a kilobyte.
+    enum { batch = 48 };
 
     int next_ = batch;
     bool has_key_ = false;
@@ -394,8 +394,13 @@ class keyed_variable {
     };
     double values_[batch] = {};
 
-    // Returns false if the host gives something that is no uniform.
-    template <class Uniform> bool refill(Uniform &uniform) {
+    // Returns false if the host gives something that is no uniform. Inlined, it would slow down
+    // every draw.
+    template <class Uniform>
+#ifdef __GNUC__
+    __attribute__((noinline))
+#endif
+    bool refill(Uniform &uniform) {
         if (!has_key_) {
             phc_stream key = {};
             for (int i = 0; i < 4; i++) { // A simulator's uniform has about 32 bits.

@@ -138,7 +138,7 @@ def test_setting_the_same_stream_again_repeats_a_process(probe, own, tmp_path):
     assert not np.isin(first, other).any()
 
 
-def test_our_own_generator(probe, tmp_path):
+def test_our_own_generator(probe, folder, tmp_path):
     own = f"{DEFAULT}|OwnGenerator=true"
     x = numbers(probe(f"{own}|Scale=2", count=20000))
     assert_follows(2 * phc.load(SERVICE), x)
@@ -150,7 +150,8 @@ def test_our_own_generator(probe, tmp_path):
         f"File={text_file(BURSTY, tmp_path)}|OwnGenerator=true", mode="pairs", count=20000
     )
     assert_are_separate_sources(BURSTY, numbers(pairs).reshape(-1, 2))
-    assert int(probe(own, mode="bytes", count=10000)) < 10e6
+    name = text_file(BURSTY, folder).name  # Each variable keeps the path, so it is a short one.
+    assert int(probe(f"File={name}|OwnGenerator=true", mode="bytes", count=10000)) < 10e6
 
 
 def test_antithetic_variates_mirror_the_plain_ones(probe):

@@ -30,10 +30,9 @@ class PhaseTypeRandomVariable : public RandomVariable {
     // C++ callers, such as an error model, have no way to take an error.
     double value() override {
         stop_unless_ready();
-        if (own_generator_ && !keyed_)
-            keyed_.reset(new phc::keyed_variable(*model_));
-        return scale_ *
-               (own_generator_ ? keyed_->draw(uniform, rng_) : model_->draw(uniform, rng_));
+        if (!own_generator_)
+            return scale_ * model_->draw(uniform, rng_);
+        return scale_ * (keyed_ ? *keyed_ : new_keyed()).draw(uniform, rng_);
     }
     double avg() override {
         stop_unless_ready();
@@ -57,6 +56,11 @@ class PhaseTypeRandomVariable : public RandomVariable {
     double scale_ = 1;
     int own_generator_ = 0;
 
+    [[gnu::cold]] phc::keyed_variable &new_keyed() {
+        keyed_.reset(new phc::keyed_variable(*model_));
+        return *keyed_;
+    }
+
     void require_ready() const {
         if (!model_)
             throw std::invalid_argument("there is no model yet; give one with load or parse");
@@ -68,7 +72,7 @@ class PhaseTypeRandomVariable : public RandomVariable {
             stop();
     }
 
-    void stop() const {
+    [[gnu::cold]] void stop() const {
         try {
             require_ready();
         } catch (const std::exception &error) {

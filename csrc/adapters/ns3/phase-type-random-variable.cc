@@ -5,6 +5,7 @@
 #include <ns3/abort.h>
 #include <ns3/boolean.h>
 #include <ns3/double.h>
+#include <ns3/rng-stream.h>
 #include <ns3/string.h>
 
 #include "phc-shared.h"
@@ -94,6 +95,7 @@ void PhaseTypeRandomVariable::SetOwnGenerator(bool ownGenerator) {
 void PhaseTypeRandomVariable::NotifyConstructionCompleted() {
     RandomVariableStream::NotifyConstructionCompleted();
     m_constructed = true;
+    m_streamField = FindStreamField();
     Prepare();
 }
 
@@ -133,13 +135,19 @@ double PhaseTypeRandomVariable::MirroredUniform(void *self) { return 1 - Uniform
 
 // After SetStream, the new stream alone must decide the values. That method cannot be overridden,
 // and it may give the new stream the same number and address. Only the state shows the change.
-bool PhaseTypeRandomVariable::IsSameStream() const {
-    const RngStream *stream = m_streamField ? *m_streamField : Peek();
-    return std::memcmp(stream, m_streamState, sizeof m_streamState) == 0;
+inline uint64_t PhaseTypeRandomVariable::HashOfStream() const {
+    const auto state = reinterpret_cast<const char *>(m_streamField ? *m_streamField : Peek());
+    uint64_t hash = 0, word;
+#pragma GCC unroll 8
+    for (size_t at = 0; at + sizeof word <= sizeof(RngStream); at += sizeof word) {
+        std::memcpy(&word, state + at, sizeof word);
+        hash = (hash << 11 | hash >> 53) ^ word;
+    }
+    return hash;
 }
 
 // Peek is a call into ns-3, and with its logging takes as long as a draw on our generator. This
-// finds the base class's pointer to its stream, so that IsSameStream can read it. If a release has
+// finds the base class's pointer to its stream, so that HashOfStream can read it. If a release has
 // no such field, the result is null.
 RngStream *const *PhaseTypeRandomVariable::FindStreamField() const {
     const RngStream *stream = Peek();
@@ -152,7 +160,8 @@ RngStream *const *PhaseTypeRandomVariable::FindStreamField() const {
 }
 
 double PhaseTypeRandomVariable::GetValue() {
-    return m_scale * (m_keyed && IsSameStream() ? m_keyed->draw(Uniform, this) : DrawOnStream());
+    const bool hasKey = m_keyed && HashOfStream() == m_streamHash;
+    return m_scale * (hasKey ? m_keyed->draw(Uniform, this) : DrawOnStream());
 }
 
 double PhaseTypeRandomVariable::DrawOnStream() {
@@ -164,12 +173,11 @@ double PhaseTypeRandomVariable::DrawOnStream() {
         NS_ABORT_MSG_IF(IsAntithetic(), "PhaseTypeRandomVariable: antithetic values need ns-3's "
                                         "uniforms; set OwnGenerator to false");
         m_keyed = std::make_unique<phc::keyed_variable>(*m_variable);
-        m_streamField = FindStreamField();
-    } else if (!IsSameStream()) {
+    } else if (HashOfStream() != m_streamHash) {
         m_variable->reset();
     }
     const double x = m_keyed ? m_keyed->draw(uniform, this) : m_variable->draw(uniform, this);
-    std::memcpy(m_streamState, Peek(), sizeof m_streamState);
+    m_streamHash = HashOfStream();
     return x;
 }
 

@@ -10,7 +10,6 @@
 
 #include <memory>
 #include <ns3/random-variable-stream.h>
-#include <ns3/rng-stream.h>
 #include <optional>
 #include <string>
 
@@ -51,7 +50,7 @@ class PhaseTypeRandomVariable : public RandomVariableStream {
     void Prepare();
     void Adopt(const phc::variable &variable);
     void RequireModel() const;
-    bool IsSameStream() const;
+    uint64_t HashOfStream() const;
     RngStream *const *FindStreamField() const;
     double DrawOnStream();
     static double Uniform(void *self);
@@ -64,7 +63,7 @@ class PhaseTypeRandomVariable : public RandomVariableStream {
     std::shared_ptr<const phc::variable> m_original; // Keeps the model in the cache.
     std::unique_ptr<phc::keyed_variable> m_keyed;    // Exists once the key has been taken.
     RngStream *const *m_streamField = nullptr;
-    unsigned char m_streamState[sizeof(RngStream)] = {}; // As the last draw left it.
+    uint64_t m_streamHash = 0; // Of the state that the last draw left.
 };
 
 } // namespace ns3
