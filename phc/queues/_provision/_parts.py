@@ -22,6 +22,8 @@ MIN_JOBS_IN_PART, MIN_PARTS = 2, 3
 # The need of a part is found to this many digits, from this many replays if they are random.
 PART_DIGITS, PART_REPLAYS = 3, 8
 CONFIDENCE = 0.9
+# A part counts as needing at least this share of the whole, since a lull says little about a peak.
+QUIET_PART = 0.5
 
 
 class Part(NamedTuple):
@@ -87,11 +89,22 @@ def parts_from(questions: list[Question], edges: Array, values: list[Any]) -> tu
     return tuple(map(Part, edges[:-1].tolist(), edges[1:].tolist(), sizes, values))
 
 
-def band_factor(needs: Array) -> float:
+def student_quantile(parts: int) -> float:
     from scipy.special import stdtrit
 
-    t = stdtrit(len(needs) - 1, (1 + CONFIDENCE) / 2)
-    return math.exp(t * np.log(needs).std(ddof=1))
+    return float(stdtrit(parts - 1, (1 + CONFIDENCE) / 2))
+
+
+def band_around(need: float, parts: Array) -> tuple[float, float]:
+    """The need times exp(-t s) and exp(t s), where s measures how far the parts' needs lie from it.
+
+    s is the root mean square of the logarithms of their ratios to the need. A deviation about the
+    parts' own mean would be too small where the load drifts, since the need then follows the
+    busiest parts. bench/provision.py measures how often the band holds.
+    """
+    distances = np.log(np.maximum(parts / need, QUIET_PART))
+    factor = math.exp(student_quantile(len(parts)) * math.sqrt(np.mean(distances**2)))
+    return min(need / factor, float(np.median(parts))), need * factor
 
 
 def parts_and_band(
@@ -106,8 +119,7 @@ def parts_and_band(
     needs = np.array([math.nan if each is None else each[1] for each in found])
     if np.count_nonzero(needs > 0) < MIN_PARTS:
         return parts, needs, None
-    factor, centre = band_factor(needs[needs > 0]), search.real_value
-    low, high = centre / factor, centre * factor
+    low, high = band_around(search.real_value, needs[needs > 0])
     if scale.digits:
         low, high = float(f"{low:.{PART_DIGITS}g}"), float(f"{high:.{PART_DIGITS}g}")
     else:
@@ -119,8 +131,6 @@ def parts_and_band_of_staffing(
     trials: Trials, plan: Profile, executor: Executor | None
 ) -> tuple[tuple[Part, ...], tuple[Profile, Profile] | None]:
     """The parts are whole cycles, and each period has a band of its own."""
-    from scipy.special import stdtrit
-
     question = trials.question
     cycles = np.unique(question.log.times // plan.period)
     if len(cycles) < MIN_PARTS:
@@ -134,7 +144,7 @@ def parts_and_band_of_staffing(
         return parts, None
     # The parts are taken to be independent. Two logs then differ by the square root of 2 standard
     # errors. The scale is not logarithmic, since a period may need no server in some parts.
-    t = stdtrit(len(needs) - 1, (1 + CONFIDENCE) / 2)
+    t = student_quantile(len(needs))
     reach = np.ceil(t * np.std(needs, axis=0, ddof=1) * math.sqrt(2 / len(needs)) - 0.5)
     # Where one burst decides a period, another log may well need only what a usual part does.
     low = np.minimum(plan.values - reach, np.ceil(np.median(needs, axis=0)))

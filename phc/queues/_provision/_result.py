@@ -134,6 +134,8 @@ class Provision:
         goals = [titles.get(goal.kind, goal.kind.replace("_", " ")) for goal in question.goals]
         rows: list[list[Any]] = [["from", "servers", *["band"] * bool(self.band), "load", *goals]]
         for k, period in enumerate(self.performance.by_period):
+            if k and not self.value.values[k - 1 : k + 1].any():
+                continue  # One row stands for all the periods of a night without servers.
             row = [period_name(self.value, k), number(self.value.values[k])]
             if self.band:
                 row.append(" to ".join(number(each.values[k]) for each in self.band))
