@@ -11,9 +11,9 @@ from phc.queues._system._performance import Performance
 
 # A measure may pass its limit by this much, so that 1 late job of 100 meets a share of 0.99.
 ROUNDING = 1e-12
-# A decision counts as clear only with intervals that are this much wider than those for 95%,
+# A decision counts as clear only with intervals that are this many times as wide as those for 95%,
 # because the search looks at the same candidate several times.
-CAUTION = 1.5
+CAUTION = 2.0
 # An interval that is not reliable still decides if the measure is this factor from its limit.
 OBVIOUS_FACTOR = 3.0
 # A log shows a share poorly if fewer of its jobs than this may be late or lost.

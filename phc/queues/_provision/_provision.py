@@ -63,8 +63,9 @@ def result(
     question = trials.question
     station = question.station_with(value)
     performance = performance_of(trials, station)
-    # The search has judged the noise of the goal's own measure.
-    warnings += [each for each in performance.warnings if each.code != "unreliable"]
+    # The search has judged these two by the goals' own measures.
+    judged = "unreliable", "coarse_timestamps"
+    warnings += [each for each in performance.warnings if each.code not in judged]
     if isinstance(question.load, Workload):
         text = (
             "the answer is for the model, and allows for no difference between it and real traffic"
@@ -114,7 +115,7 @@ def one_value(question: Question, executor: Executor | None) -> Provision:
     warnings += _warnings.too_short(question)
     warnings += _warnings.trend(needs, question.find)
     warnings += _warnings.burst(search)
-    warnings += _warnings.coarse_timestamps(question)
+    warnings += _warnings.coarse_for_goals(question)
     value, notes = search.value, []
     if spares_a_server(search):
         value, band = value - 1, band and (min(band[0], value - 1), band[1])
@@ -135,7 +136,7 @@ def each_period(question: Question, edges: Array, executor: Executor | None) -> 
         return result(trials, plan, notes, [], band=None, parts=())
     parts, band = parts_and_band_of_staffing(trials, plan, executor)
     warnings = [*_warnings.bursts_in_periods(plan, parts), *_warnings.too_short(question, plan)]
-    warnings += _warnings.coarse_timestamps(question)
+    warnings += _warnings.coarse_for_goals(question)
     return result(trials, plan, notes, warnings, band=band, parts=parts)
 
 

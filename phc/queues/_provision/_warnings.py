@@ -7,13 +7,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from phc.core import Array, Note
-from phc.data import grid_step
 from phc.models import Profile
 from phc.queues._provision._goal import MIN_LATE_JOBS
 from phc.queues._provision._parts import MIN_PARTS, Part, need_of
 from phc.queues._provision._search import Search, amount
 from phc.queues._provision._shifts import period_name
 from phc.queues._provision._trials import Question
+from phc.queues._system._warnings import coarse_timestamps
 
 # A trend is reported if chance gives one as steep this rarely, and the need changes by this share.
 TREND_P_VALUE, MIN_TREND = 0.01, 0.1
@@ -21,9 +21,6 @@ TREND_P_VALUE, MIN_TREND = 0.01, 0.1
 SLICES, MAX_BURST_SLICES = 48, 6
 # A burst decides the answer if the need is this many times that of the rest of the log.
 BURST_FACTOR = 1.25
-# Timestamps are coarse if their step holds this many jobs on average.
-MIN_JOBS_IN_STEP = 1.0
-JOBS_FOR_GRID = 100_000
 
 
 def too_short(question: Question, plan: Profile | None = None) -> Iterator[Note]:
@@ -135,18 +132,8 @@ def bursts_in_periods(plan: Profile, parts: Sequence[Part]) -> Iterator[Note]:
         yield Note(text, "burst", start=part.start, end=part.end, periods=periods)
 
 
-def coarse_timestamps(question: Question) -> Iterator[Note]:
-    """A replay lets the jobs of one timestamp arrive at once, which they may not have done."""
-    jobs = question.log
-    gaps = np.diff(jobs.times[:JOBS_FOR_GRID])
-    step = grid_step(gaps) if len(gaps) else 0.0
-    deadline = min(
-        g.time if g.has_deadline else 0 if g.is_share else g.limit for g in question.goals
-    )
-    if step > max(MIN_JOBS_IN_STEP * gaps.mean() if step else 0, deadline / 2):
-        text = (
-            f"the timestamps have steps of {step:.3g}{f' {question.unit}'.rstrip()}, so the replay "
-            f"lets {step / gaps.mean():.2g} jobs arrive at once on average. If they really came "
-            "spread over the step, less is needed"
-        )
-        yield Note(text, "coarse_timestamps", step=step)
+def coarse_for_goals(question: Question) -> Iterator[Note]:
+    """A goal for the loss has no time of its own, so any batch of arrivals may matter to it."""
+    goals = question.goals
+    times = (g.time if g.has_deadline else 0 if g.is_share else g.limit for g in goals)
+    return coarse_timestamps(question.log, min(times))
