@@ -143,8 +143,8 @@ def test_closed_forms_of_one_server():
     load = phc.Workload(E(0.9), E(1))
     speed = provision(load, Station(), "speed", response=2).value
     assert 0 <= speed - (0.9 + math.log(100) / 2) < 1e-5
-    capacity = next(k for k in range(1, 999) if 0.1 * 0.9**k / (1 - 0.9 ** (k + 1)) <= 1e-6)
-    assert provision(load, Station(), "capacity", loss=1e-6).value == capacity
+    capacity = next(k for k in range(1, 999) if 0.1 * 0.9**k / (1 - 0.9 ** (k + 1)) <= 1e-14)
+    assert provision(load, Station(), "capacity", loss=1e-14).value == capacity
 
 
 def test_a_simulation_runs_until_it_is_clear():

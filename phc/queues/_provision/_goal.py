@@ -9,8 +9,9 @@ from phc.errors import InputError
 from phc.queues._simulation._estimate import Estimate, exactly
 from phc.queues._system._performance import Performance
 
-# A measure may pass its limit by this much, so that 1 late job of 100 meets a share of 0.99.
-ROUNDING = 1e-12
+# A measure may pass its limit by this share of it, and a difference from 1 also by the second
+# number, so that 1 late job of 100 meets a share of 0.99.
+RELATIVE_ROUNDING, ABSOLUTE_ROUNDING = 1e-12, 1e-15
 # A decision counts as clear only with intervals that are this many times as wide as those for 95%,
 # because the search looks at the same candidate several times.
 CAUTION = 2.0
@@ -76,7 +77,9 @@ class Goal:
 
     def allows(self, value: float) -> bool:
         """A measure of no jobs is NaN, and breaks no goal."""
-        return not value > self.limit + ROUNDING * (1 if self.is_share else self.limit)
+        return (
+            not value > self.limit * (1 + RELATIVE_ROUNDING) + ABSOLUTE_ROUNDING * self.has_deadline
+        )
 
     def allows_percentile(self, replay: Performance) -> bool:
         """Whether the log's percentile, interpolated between two jobs, is within the deadline.

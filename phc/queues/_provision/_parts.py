@@ -95,16 +95,27 @@ def student_quantile(parts: int) -> float:
     return float(stdtrit(parts - 1, (1 + CONFIDENCE) / 2))
 
 
-def band_around(need: float, parts: Array) -> tuple[float, float]:
-    """The need times exp(-t s) and exp(t s), where s measures how far the parts' needs lie from it.
+def trend_of(needs: Array) -> tuple[float, float]:
+    """The slope of the needs' logarithms from one part to the next, and its standard error."""
+    places = np.flatnonzero(needs > 0)
+    x, y = places - places.mean(), np.log(needs[places])
+    slope = float(x @ y / (x @ x))
+    return slope, math.sqrt(((y - y.mean() - slope * x) ** 2).sum() / (len(x) - 2) / (x @ x))
 
-    s is the root mean square of the logarithms of their ratios to the need. A deviation about the
-    parts' own mean would be too small where the load drifts, since the need then follows the
-    busiest parts. bench/provision.py measures how often the band holds.
+
+def band_around(need: float, needs: Array) -> tuple[float, float]:
+    """The need times exp(-t s) and exp(t s). `needs` are those of the parts, with NaN for none.
+
+    s squared is the mean square of the logarithms of the parts' needs over the whole's. A variance
+    about the parts' own mean would be too small where the load drifts, since the whole's need then
+    follows the busiest parts. A trend adds half the square of its change over the log, less what
+    noise explains. bench/provision.py measures how often the band holds.
     """
-    distances = np.log(np.maximum(parts / need, QUIET_PART))
-    factor = math.exp(student_quantile(len(parts)) * math.sqrt(np.mean(distances**2)))
-    return min(need / factor, float(np.median(parts))), need * factor
+    ratios, known = np.maximum(needs / need, QUIET_PART), needs > 0
+    slope, error = trend_of(ratios)
+    variance = np.mean(np.log(ratios[known]) ** 2) + max(slope**2 - error**2, 0) * PARTS**2 / 2
+    factor = math.exp(student_quantile(int(known.sum())) * math.sqrt(variance))
+    return min(need / factor, float(np.median(needs[known]))), need * factor
 
 
 def parts_and_band(
@@ -119,7 +130,7 @@ def parts_and_band(
     needs = np.array([math.nan if each is None else each[1] for each in found])
     if np.count_nonzero(needs > 0) < MIN_PARTS:
         return parts, needs, None
-    low, high = band_around(search.real_value, needs[needs > 0])
+    low, high = band_around(search.real_value, needs)
     if scale.digits:
         low, high = float(f"{low:.{PART_DIGITS}g}"), float(f"{high:.{PART_DIGITS}g}")
     else:

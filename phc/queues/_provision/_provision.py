@@ -5,7 +5,7 @@ import numbers
 from concurrent.futures import Executor
 from typing import Any
 
-from phc.core import Array, Note, require_choice, type_phrase
+from phc.core import Array, Note, progress_bar, require_choice, type_phrase
 from phc.errors import InputError
 from phc.models import Jobs, Profile, Workload
 from phc.queues._evaluate import as_load, evaluate, require_executor
@@ -76,7 +76,6 @@ def result(
             "the log is too short to be cut into parts, so there is no band for another recording"
         )
         (notes if isinstance(value, Profile) else warnings).append(Note(text, "no_band"))
-    trials.executor = None  # The result keeps the trials for its picture, but not the executor.
     return Provision(
         value=value,
         find=question.find,
@@ -84,7 +83,7 @@ def result(
         performance=performance,
         notes=tuple(notes),
         warnings=tuple(warnings),
-        _trials=trials,
+        _trials=Trials(question, trials.jobs, known=trials.known),
         **more,
     )
 
@@ -103,15 +102,15 @@ def spares_a_server(search: Search) -> bool:
     return all(goal.allows_percentile(replay) for goal in missed)
 
 
-def one_value(question: Question, executor: Executor | None) -> Provision:
-    trials = Trials(question, question.first_jobs, executor)
+def one_value(trials: Trials) -> Provision:
+    question = trials.question
     search = Search.start(trials)
     warnings = search.run_until_clear()
     if isinstance(question.load, Workload):
         return result(trials, search.value, [], warnings, band=None, parts=())
     if not trials.simulated and not is_monotone(question):
         warnings += search.look_around()
-    parts, needs, band = parts_and_band(search, executor)
+    parts, needs, band = parts_and_band(search, trials.executor)
     warnings += _warnings.too_short(question)
     warnings += _warnings.trend(needs, question.find)
     warnings += _warnings.burst(search)
@@ -127,14 +126,14 @@ def one_value(question: Question, executor: Executor | None) -> Provision:
     return result(trials, value, notes, warnings, band=band, parts=parts)
 
 
-def each_period(question: Question, edges: Array, executor: Executor | None) -> Provision:
-    trials = Trials(question, question.first_jobs, executor)
+def each_period(trials: Trials, edges: Array) -> Provision:
+    question = trials.question
     trials.jobs = jobs_for_staffing(trials, len(edges) - 1)
     plan = staff(trials, edges)
     notes = staffing_notes(trials, plan)
     if isinstance(question.load, Workload):
         return result(trials, plan, notes, [], band=None, parts=())
-    parts, band = parts_and_band_of_staffing(trials, plan, executor)
+    parts, band = parts_and_band_of_staffing(trials, plan, trials.executor)
     warnings = [*_warnings.bursts_in_periods(plan, parts), *_warnings.too_short(question, plan)]
     warnings += _warnings.coarse_for_goals(question)
     return result(trials, plan, notes, warnings, band=band, parts=parts)
@@ -227,12 +226,11 @@ def provision(
         station = dataclasses.replace(station, servers=1)
     question = Question(load, station, find, goals, seed)
     require_sense(question)
-    if every is None:
-        if period is not None:
-            raise InputError(
-                "period is the cycle of the shifts that every asks for; give every too"
-            )
-        return one_value(question, executor)
-    if find != "servers":
+    if every is None and period is not None:
+        raise InputError("period is the cycle of the shifts that every asks for; give every too")
+    if every is not None and find != "servers":
         raise InputError(f'every finds the servers of each period, so find cannot be "{find}"')
-    return each_period(question, period_edges(load, every, period), executor)
+    edges = None if every is None else period_edges(load, every, period)
+    with progress_bar("searching", unit=" candidates") as advance:
+        trials = Trials(question, question.first_jobs, executor, advance=advance)
+        return one_value(trials) if edges is None else each_period(trials, edges)

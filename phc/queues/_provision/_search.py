@@ -20,7 +20,7 @@ WIDEST_FACTOR = 1e12
 MAX_WHOLE = 10**9
 MIN_FILLINGS = 200
 # A simulated speed or buffer is clear if the goal is decided this share above and below it.
-RESOLUTIONS = {"speed": 0.01, "buffer": 0.03}
+RESOLUTIONS = {"speed": 0.02, "buffer": 0.04}
 LONGER_RUN = 4
 # Where the measure need not be monotone, this many candidates are tried on each side of the
 # answer. They are neighbours, or else this share apart.

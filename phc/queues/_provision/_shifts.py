@@ -34,6 +34,8 @@ JOBS_IN_A_PERIOD, MAX_JOBS = 20_000, 2_000_000
 # The first steps use runs that are this many times shorter.
 SHORTER_RUN = 8
 MAX_APPROACHES, MAX_RAISES = 16, 100
+# Near the answer, a period first moves by this many times the square root of its busy servers.
+FINE_STEP = 0.25
 # A period that still misses the goal after this many raises gets help from those before it.
 RAISES_ALONE = 8
 # Periods that are lowered together are this far apart, so that a miss points to one of them.
@@ -104,6 +106,7 @@ class Staffing:
         )
         self.least = np.array([each.simulated_jobs > 0 for each in ample.by_period], np.int64)
         self.busy = np.nan_to_num([each.mean_jobs for each in ample.by_period])
+        self.fine_steps = (FINE_STEP * np.sqrt(self.busy)).astype(np.int64).clip(1)
         for period in ample.by_period:
             for goal in question.goals if period.simulated_jobs else ():
                 if not goal.allows(value := goal.measure(period).value):
@@ -156,24 +159,21 @@ class Staffing:
                 return counts
             extra = max(attempt - RAISES_ALONE, 0)
             helpers = np.any([np.roll(missing, -k) for k in range(extra + 1)], axis=0)
-            counts = (counts + helpers * (1 + extra**2)).clip(max=self.most)
+            counts = (counts + helpers * (self.fine_steps + extra**2)).clip(max=self.most)
         raise UnreachableError("no staffing meets the goal in every period; raise the capacity")
 
     def lowered(self, counts: Counts) -> Counts:
         """Take servers away from a plan that meets the goal, for as long as it still does."""
-        places = np.arange(len(counts))
-        may_spare = counts > self.least
-        while may_spare.any():
+        places, steps = np.arange(len(counts)), self.fine_steps.copy()
+        while (steps := np.minimum(steps, counts - self.least)).any():
             for offset in range(STRIDE):
-                chosen = may_spare & (places % STRIDE == offset)
-                while chosen.any() and (missing := self.missing(counts - chosen)).any():
+                cuts = steps * (places % STRIDE == offset)
+                while cuts.any() and (missing := self.missing(counts - cuts)).any():
                     # A miss is due to the period that follows, or else to the nearest before it.
-                    candidates = np.flatnonzero(chosen)
-                    after = np.flatnonzero(missing) + 1
-                    causes = ((after[:, None] - candidates) % len(counts)).argmin(axis=1)
-                    chosen[candidates[causes]] = may_spare[candidates[causes]] = False
-                counts = counts - chosen
-                may_spare &= counts > self.least
+                    cut, after = np.flatnonzero(cuts), np.flatnonzero(missing) + 1
+                    causes = cut[((after[:, None] - cut) % len(counts)).argmin(axis=1)]
+                    steps[causes], cuts[causes] = steps[causes] // 2, 0
+                counts = counts - cuts
         return counts
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any
@@ -23,6 +24,8 @@ from phc.queues._system._station import Station
 MIN_JOBS, MIN_ALLOWED_JOBS = 250_000, 250
 # A run takes a second or two at this length.
 MAX_JOBS = 32_000_000
+# A shorter run whose intervals are unreliable may have missed the rare events that decide.
+MIN_JOBS_FOR_RARITY = 4_000_000
 # A log is replayed at most this often, and a run of a load with a profile has this many cycles.
 MAX_REPLAYS, MIN_CYCLES = 1280, 20
 # A candidate is solved exactly if that takes at most this long. A speed needs more candidates.
@@ -99,6 +102,8 @@ class Trials:
     known: dict[tuple[float, int], tuple[Estimate, ...]] = field(default_factory=dict)
     simulated: set[float] = field(default_factory=set)  # These values have simulation noise.
 
+    advance: Callable[[], None] = lambda: None  # This moves a progress bar after each candidate.
+
     def __post_init__(self) -> None:
         self.experiment = Experiment(self.question.load, self.question.seed)
 
@@ -112,15 +117,19 @@ class Trials:
             return None
         checked_loads(load, [station])
         solver = exact_solver(load, [station], EXACT_SECONDS[self.question.find])
+        if solver is None:
+            return None
+        self.advance()
         try:
-            found = None if solver is None else solved(solver, load, station, None)
-            for goal in goals if found else ():
-                goal.measure(found)  # type: ignore[arg-type]
+            found = solved(solver, load, station, None)
+            for goal in goals:
+                goal.measure(found)
         except (AccuracyError, LimitError, StructureError):
             return None
         return found
 
     def run(self, station: Station, periods: Any = None) -> Performance:
+        self.advance()
         jobs = self.jobs if self.experiment.is_random([station]) else None
         return self.experiment.run([station], jobs, self.executor, periods)
 
@@ -147,6 +156,9 @@ class Trials:
         """Whether every goal is clearly met, or one is clearly missed."""
         pairs = list(zip(self.question.goals, self.measures(value), strict=True))
         if self.meets(value):
+            is_short = isinstance(self.question.load, Workload) and self.jobs < MIN_JOBS_FOR_RARITY
+            if is_short and not all(measure.reliable for _, measure in pairs):
+                return False
             return all(goal.is_clear(measure) for goal, measure in pairs)
         return any(goal.is_clear(each) and not goal.allows(each.value) for goal, each in pairs)
 

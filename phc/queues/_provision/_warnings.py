@@ -9,7 +9,7 @@ import numpy as np
 from phc.core import Array, Note
 from phc.models import Profile
 from phc.queues._provision._goal import MIN_LATE_JOBS
-from phc.queues._provision._parts import MIN_PARTS, Part, need_of
+from phc.queues._provision._parts import MIN_PARTS, Part, need_of, trend_of
 from phc.queues._provision._search import Search, amount
 from phc.queues._provision._shifts import period_name
 from phc.queues._provision._trials import Question
@@ -57,11 +57,9 @@ def trend(needs: Array, noun: str) -> Iterator[Note]:
     places = np.flatnonzero(needs > 0)
     if len(places) <= MIN_PARTS:
         return
-    x, y = places - places.mean(), np.log(needs[places])
-    slope = float(x @ y / (x @ x))
-    error = math.sqrt(((y - y.mean() - slope * x) ** 2).sum() / (len(x) - 2) / (x @ x))
+    slope, error = trend_of(needs)
     factor = math.exp(slope * (places[-1] - places[0]))
-    is_significant = not error or 2 * stdtr(len(x) - 2, -abs(slope) / error) < TREND_P_VALUE
+    is_significant = not error or 2 * stdtr(len(places) - 2, -abs(slope) / error) < TREND_P_VALUE
     if is_significant and max(factor, 1 / factor) > 1 + MIN_TREND:
         text = (
             f"the need {'rises' if slope > 0 else 'falls'} through the log: its last part needs "
