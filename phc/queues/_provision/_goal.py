@@ -7,7 +7,7 @@ from typing import Any, Literal
 from phc.core import as_number, as_time
 from phc.errors import InputError
 from phc.queues._simulation._estimate import Estimate, exactly
-from phc.queues._system._performance import Performance
+from phc.queues._system._performance import Performance, pickled_as
 
 # A measure may pass its limit by this share of it, and a difference from 1 also by the second
 # number, so that 1 late job of 100 meets a share of 0.99.
@@ -46,6 +46,7 @@ def lost_or_longer(performance: Performance, time: Any, t: float) -> Estimate:
     return Estimate(value, low, high, max(lost, longer, key=float).reliable)
 
 
+@pickled_as("goal")
 @dataclass(frozen=True)
 class Goal:
     """`limit` bounds the mean wait, or the share of all arrivals that are late or lost."""

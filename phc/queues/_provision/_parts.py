@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from phc.models import Profile
 from phc.queues._provision._search import Search, UnreachableError
 from phc.queues._provision._shifts import staff
 from phc.queues._provision._trials import Question, Trials
+from phc.queues._system._performance import pickled_as
 
 PARTS = 8
 # A part with fewer jobs has no need, and fewer parts with a need give no band.
@@ -26,7 +27,9 @@ CONFIDENCE = 0.9
 QUIET_PART = 0.5
 
 
-class Part(NamedTuple):
+@pickled_as("part_of_log")
+@dataclasses.dataclass(frozen=True)
+class Part:
     """A stretch of a log, replayed by itself. `value` is None if it has no answer."""
 
     start: float

@@ -83,7 +83,7 @@ def result(
         performance=performance,
         notes=tuple(notes),
         warnings=tuple(warnings),
-        _trials=Trials(question, trials.jobs, known=trials.known),
+        _question=question,
         **more,
     )
 

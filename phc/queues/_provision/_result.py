@@ -1,7 +1,7 @@
 """The result of `provision`, and its report."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from phc.queues._provision._goal import Goal
 from phc.queues._provision._parts import PART_DIGITS, Part
 from phc.queues._provision._search import amount, scale_of
 from phc.queues._provision._shifts import is_day, period_name
-from phc.queues._provision._trials import Trials
+from phc.queues._provision._trials import Question, Trials
 from phc.queues._system._performance import MEASURES, Performance
 from phc.queues._system._station import Station
 
@@ -72,15 +72,15 @@ class Provision:
     performance: Performance
     notes: tuple[Note, ...]
     warnings: tuple[Note, ...]
-    _trials: Trials = field(repr=False)
+    _question: Question
 
     @property
     def _goals(self) -> tuple[Goal, ...]:
-        return self._trials.question.goals
+        return self._question.goals
 
     @property
     def _unit(self) -> str:
-        return self._trials.question.unit
+        return self._question.unit
 
     @property
     def _is_day(self) -> bool:
@@ -89,7 +89,7 @@ class Provision:
     @cached_property
     def _curve(self) -> tuple[Array, Array]:
         """Values of the resource around the answer, and the measure of each goal at them."""
-        question = self._trials.question
+        question = self._question
         reach = min(2 / math.sqrt(self.value), REACH) if self.find == "servers" else REACH
         low, high = self.band or (self.value, self.value)
         low = min(
@@ -105,9 +105,9 @@ class Provision:
         scale = scale_of(question, PART_DIGITS)
         values = {scale.value(scale.index(x)) for x in np.linspace(low, high, CURVE_POINTS)}
         # The picture needs no more precision than the first runs of the search had.
-        trials = Trials(question, question.first_jobs, known=dict(self._trials.known))
+        trials = Trials(question, question.first_jobs)
         rows = {x: [each.value for each in trials.measures(x)] for x in values}
-        rows[self.value] = [each.value for each in self._trials.measures(self.value)]
+        rows[self.value] = [goal.measure(self.performance).value for goal in self._goals]
         return np.array(sorted(rows)), np.array([rows[x] for x in sorted(rows)])
 
     def _headline(self) -> str:
@@ -120,16 +120,16 @@ class Provision:
         )
 
     def _goal_text(self) -> str:
-        question = self._trials.question
+        question = self._question
         return ", and ".join(goal.describe(question.unit) for goal in question.goals)
 
     def _achieved(self, performance: Performance) -> list[float]:
         """Each goal's measure as users state it: the share in time, the mean wait or the loss."""
-        measures = ((goal, goal.measure(performance).value) for goal in self._trials.question.goals)
+        measures = ((goal, goal.measure(performance).value) for goal in self._question.goals)
         return [1 - value if goal.has_deadline else value for goal, value in measures]
 
     def _period_rows(self) -> list[list[Any]]:
-        question, offered = self._trials.question, self._offered_servers()
+        question, offered = self._question, self._offered_servers()
         titles = {"wait": "start in time", "response": "finish in time"}
         goals = [titles.get(goal.kind, goal.kind.replace("_", " ")) for goal in question.goals]
         rows: list[list[Any]] = [["from", "servers", *["band"] * bool(self.band), "load", *goals]]
@@ -166,7 +166,7 @@ class Provision:
         >>> print(need.report().splitlines()[0])
         11 servers
         """
-        question, performance = self._trials.question, self.performance
+        question, performance = self._question, self.performance
         by_period, headline = isinstance(self.value, Profile), self._headline()
         if self.band:
             headline += f" (90% band for another recording: {' to '.join(map(number, self.band))})"
@@ -205,7 +205,7 @@ class Provision:
         >>> phc.queues.provision(load, phc.queues.Station(), mean_wait=0.1).as_dict()["value"]
         11
         """
-        kinds = [goal.kind for goal in self._trials.question.goals]
+        kinds = [goal.kind for goal in self._question.goals]
 
         def measures(performance: Performance) -> dict[str, Any]:
             achieved = dict(zip(kinds, self._achieved(performance), strict=True))
@@ -220,7 +220,7 @@ class Provision:
             "method": self.performance.method,
             "performance": measures(self.performance),
             "by_period": [measures(period) for period in periods],
-            "parts": [{**part._asdict(), "value": as_json(part.value)} for part in self.parts],
+            "parts": [{**vars(part), "value": as_json(part.value)} for part in self.parts],
             "notes": list(self.notes),
             "warnings": list(self.warnings),
         }

@@ -16,7 +16,7 @@ from phc.queues._provision._goal import Goal
 from phc.queues._queue import UnstableError, mean_of
 from phc.queues._simulation._estimate import Estimate, exactly
 from phc.queues._simulation._experiment import Experiment
-from phc.queues._system._performance import Performance
+from phc.queues._system._performance import Performance, pickled_as
 from phc.queues._system._stability import checked_loads
 from phc.queues._system._station import Station
 
@@ -32,6 +32,7 @@ MAX_REPLAYS, MIN_CYCLES = 1280, 20
 EXACT_SECONDS = {"servers": 6.0, "capacity": 6.0, "speed": 3.0, "buffer": 3.0}
 
 
+@pickled_as("question")
 @dataclass(frozen=True)
 class Question:
     """What `provision` was asked. It is plain data, so that any executor can work on it."""
@@ -94,7 +95,7 @@ class Question:
 
 @dataclass(eq=False)
 class Trials:
-    """`jobs` is the length of each simulation. Changing it forgets what was simulated."""
+    """`jobs` is the length of each simulation. Each length has results of its own."""
 
     question: Question
     jobs: int
@@ -106,9 +107,6 @@ class Trials:
 
     def __post_init__(self) -> None:
         self.experiment = Experiment(self.question.load, self.question.seed)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Trials, (self.question, self.jobs, None, self.known, self.simulated)
 
     def solve(self, station: Station) -> Performance | None:
         """The exact performance, if it is cheap enough and has all that the goals need."""
