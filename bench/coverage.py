@@ -90,6 +90,8 @@ def station_cases() -> Iterator[tuple[str, int, Any, Station]]:
         yield f"shifts and patience, {days} days", 240 * days, W(E(10), E(1), profile=day), station
     peak = W(E(0.6), E(1), profile=phc.Profile([0, 800, 1000], [0.75, 2]))
     yield "a peak that overloads, 20 cycles", 12_000, peak, Station()
+    fitted = phc.fit_workload(peak.sample(1200, rng=1), rng=1).workload
+    yield "a fitted workload, 20 cycles", 24_000, fitted, Station(2)
     log = W(E(4), E(1)).sample(1000, rng=1)
     yield "20 replays with random patience", 20_000, log, Station(4, patience=E(0.5))
 

@@ -55,7 +55,7 @@ typedef struct phc_tandem_run {
     station *stations;
     feed *gaps;
     size_t views, groups;
-    size_t bare_count; /* how many of the first stations are bare, as tandem.c defines it */
+    size_t bare_count; /* how many of the first stations are bare, as fifo.c defines it */
     double unit;       /* the time that 1 on the clock stands for */
     double clock;      /* the time of the last arrival */
     double cost;       /* of one job, for phc_job_tick */
@@ -161,9 +161,20 @@ PHC_INLINE void end_visit(run *r, const station *s, customer *job, visit v) {
 /* Adds a served job to the station's departures, which must have room for it. */
 void phc_tandem_hold(station *s, const customer *job);
 
+/* The period that holds a time of the clock. `place` receives the time since its cycle began. */
+uint32_t phc_tandem_period_at(run *r, double time, double *place);
+
 /* Adds to the integrals of the periods that lie between two times of the clock. */
 void phc_tandem_integrate(run *r, const station *s, size_t part, double from, double to,
                           double waiting, double busy);
+
+/* The FIFO kernel. The first two functions return false if memory runs out. */
+bool phc_fifo_add_servers(station *s); /* brings more of the servers into use, all of them free */
+/* Serves the first `*count` jobs of the block, and says how many were let in. A single server
+ * leaves its departures in the block, and their number in `*count`. */
+bool phc_fifo_serve(run *r, station *s, size_t *count, size_t *admitted);
+/* Takes the jobs that arrive at these times through the bare stations. */
+void phc_fifo_serve_bare(run *r, double *times, const double *sizes, size_t count, uint32_t part);
 
 /* The event engine. The first function returns NULL if memory runs out. */
 events *phc_events_new(const run *r, const phc_station *given);

@@ -1,7 +1,5 @@
-/* Passes blocks of jobs from station to station, and serves the FIFO stations. */
-#include "queues/run.h"
-
-#include <string.h>
+/* Passes blocks of jobs from station to station. */
+#include "queues/durations.h"
 
 /* What a job costs at a station besides its variates, in the units of phc_job_tick. */
 #define WORK_A_JOB 20
@@ -9,132 +7,6 @@
 #define MAX_ROOM 0x1p22
 /* The clock is set back to 0 at most once in this many jobs. */
 enum { MIN_JOBS_BETWEEN_REWINDS = 2048 };
-
-/* ---- Durations ---- */
-
-static bool has_source(const phc_durations *d) { return d->plan || d->process || d->trace; }
-
-/* The durations of these jobs. Drawn ones are offered again until `first` is moved past them. */
-static inline const double *next_durations(feed *from, const customer *jobs, size_t count) {
-    if (from->source.trace) {
-        for (size_t i = 0; i < count; i++)
-            from->drawn[i] = from->source.trace[jobs[i].number];
-        from->first = 0;
-    } else if (from->end - from->first < count) {
-        size_t left = from->end - from->first;
-        double *fresh = from->drawn + left;
-        memmove(from->drawn, from->drawn + from->first, left * sizeof *from->drawn);
-        if (from->source.plan)
-            phc_fill(from->source.plan, &from->source.stream, fresh, PHC_MAX_BLOCK);
-        else
-            phc_process_fill(from->source.process, &from->of_process, fresh, PHC_MAX_BLOCK);
-        from->first = 0;
-        from->end = left + PHC_MAX_BLOCK;
-    }
-    return from->drawn + from->first;
-}
-
-/* Uses up the durations of the jobs that are being fed, which are still in their first order. */
-static const double *take_durations(const run *r, feed *from, size_t count) {
-    if (from->source.trace)
-        return from->source.trace + r->fed;
-    const double *drawn = next_durations(from, NULL, count);
-    from->first += count;
-    return drawn;
-}
-
-static const double *all_on_clock(const run *r, const double *durations, size_t count,
-                                  double *ticks) {
-    double tick = r->tandem.tick;
-    if (tick == 0)
-        return durations;
-    for (size_t i = 0; i < count; i++) {
-        /* Adding 2^52 rounds to a whole number, and vectorises where rint does not. */
-        double exact = durations[i] / tick, shift = exact < 0x1p52 ? 0x1p52 : 0;
-        ticks[i] = (exact + shift) - shift;
-    }
-    return ticks;
-}
-
-static void draw_patience(run *r, station *s, size_t count) {
-    if (s->given->patience_count == 1) {
-        const double *drawn = next_durations(s->patience, r->jobs, count);
-        memcpy(r->patience_ticks, drawn, count * sizeof *drawn);
-        s->patience->first += count;
-    } else {
-        for (size_t i = 0; i < count; i++) {
-            feed *own = &s->patience[r->jobs[i].label];
-            r->patience_ticks[i] = own->source.plan ? *next_durations(own, r->jobs, 1) : INFINITY;
-            own->first += own->source.plan != NULL;
-        }
-    }
-    all_on_clock(r, r->patience_ticks, count, r->patience_ticks);
-}
-
-static void set_sizes(run *r, const station *s, const double *sizes, size_t count) {
-    double speed = s->given->speed;
-    for (size_t i = 0; speed != 1 && i < count; i++)
-        r->scratch[1][i] = sizes[i] / speed;
-    r->sizes = sizes;
-    r->service = speed == 1 ? sizes : r->scratch[1];
-    r->service_ticks = all_on_clock(r, r->service, count, r->scratch[2]);
-}
-
-/* Finds what the jobs of the block need at this station. Every arrival gets a patience, and a
- * service time unless that is a process, so changing the station leaves each job the same ones. */
-static void prepare_block(run *r, station *s, size_t count) {
-    for (size_t i = 0; !s->service && i < count; i++)
-        r->scratch[0][i] = r->jobs[i].size;
-    set_sizes(r, s, s->service ? next_durations(s->service, r->jobs, count) : r->scratch[0], count);
-    if (s->patience)
-        draw_patience(r, s, count);
-}
-
-/* ---- Periods ---- */
-
-/* The period that holds a time of the clock. `place` receives the time since its cycle began. */
-static inline uint32_t period_at(run *r, double time, double *place) {
-    const double *ends = r->period_ends;
-    uint32_t last = (uint32_t)r->tandem.periods.count - 1, p = r->last_period;
-    double at = time + r->period_offset;
-    if (at >= ends[last])
-        at = later(at - ends[last] * floor(at / ends[last]), 0);
-    if (at >= ends[p] || (p > 0 && at < ends[p - 1])) {
-        p = 0;
-        for (uint32_t high = last; p < high;) {
-            uint32_t middle = p + (high - p) / 2;
-            if (at < ends[middle])
-                high = middle;
-            else
-                p = middle + 1;
-        }
-    }
-    *place = at;
-    return r->last_period = p;
-}
-
-void phc_tandem_integrate(run *r, const station *s, size_t part, double from, double to,
-                          double waiting, double busy) {
-    const double *ends = r->period_ends;
-    size_t count = r->tandem.periods.count;
-    double left = to - from, at, cycle = ends[count - 1];
-    if (!(left > 0))
-        return;
-    /* Each period is visited once, and the first twice, however many cycles the time spans. */
-    double cycles = left < cycle ? 0 : floor(left / cycle);
-    size_t p = period_at(r, from, &at);
-    left -= cycles * cycle;
-    for (size_t k = 0; k <= count && (left > 0 || cycles > 0); k++) {
-        double piece = later(earlier(left, ends[p] - at), 0);
-        double whole = k < count ? cycles * (ends[p] - (p ? ends[p - 1] : 0)) : 0;
-        double *tally = tally_of(r, part, r->tandem.class_count + p, s->view);
-        tally[PHC_WAITING_INTEGRAL] += (piece + whole) * r->unit * waiting;
-        tally[PHC_BUSY_INTEGRAL] += (piece + whole) * r->unit * busy;
-        left -= piece;
-        at = p + 1 < count ? ends[p] : 0;
-        p = p + 1 < count ? p + 1 : 0;
-    }
-}
 
 /* ---- Departures in order of time ---- */
 
@@ -168,150 +40,6 @@ static size_t release(run *r, station *s, double before) {
     return count;
 }
 
-/* ---- The FIFO kernel ---- */
-
-/* Brings more of the station's servers into use, all of them free. */
-static PHC_OUT_OF_LINE bool add_servers(station *s) {
-    uint32_t first = s->free_times.leaves;
-    if (!timers_grow(&s->free_times))
-        return false;
-    for (uint32_t k = first; k < s->free_times.leaves && k < s->given->servers; k++)
-        timers_set(&s->free_times, k, -INFINITY);
-    return true;
-}
-
-/* Jobs start in the order of arrival, so the room is full if the job `room` places ahead has
- * not started. */
-static inline bool admits(station *s, double arrival, double start) {
-    if (s->room == 0)
-        return start == arrival;
-    if (s->starts[s->oldest] > arrival)
-        return false;
-    s->starts[s->oldest] = start;
-    s->oldest = s->oldest + 1 == s->room ? 0 : s->oldest + 1;
-    return true;
-}
-
-/* Serves the block, whose length is `*count`. A single server leaves its departures in the block.
- * Returns false if memory runs out. */
-PHC_INLINE bool serve(run *r, station *s, bool several, size_t *count, size_t *admitted) {
-    const double *service = r->service, *service_ticks = r->service_ticks;
-    const double unit = r->unit, servers = s->given->servers;
-    const bool bounded = s->room != SIZE_MAX, impatient = s->patience;
-    const bool in_turn = bounded && s->given->service.process;
-    const bool has_periods = r->tandem.periods.count;
-    const size_t arrivals = *count;
-    double free_at = s->free_at;
-    size_t passed = 0, blocked = 0;
-    for (size_t i = 0; i < arrivals; i++) {
-        customer *job = &r->jobs[i];
-        double arrival = job->time;
-        size_t own = in_turn ? i - blocked : i;
-        if (several) {
-            if (s->free_times.leaves < servers && timers_first(&s->free_times) > arrival &&
-                !add_servers(s))
-                return false;
-            free_at = timers_first(&s->free_times);
-        }
-        double start = later(free_at, arrival), wait = (start - arrival) * unit;
-        if (bounded && !admits(s, arrival, start)) {
-            end_visit(r, s, job, (visit){PHC_BLOCKED, 0, 0, service[own]});
-            blocked++;
-            continue;
-        }
-        if (impatient && start > arrival + r->patience_ticks[i]) {
-            double patience = r->patience_ticks[i];
-            if (has_periods)
-                phc_tandem_integrate(r, s, job->part, arrival, arrival + patience, 1, 0);
-            end_visit(r, s, job, (visit){PHC_ABANDONED, patience * unit, 0, service[own]});
-            continue;
-        }
-        job->time = free_at = start + service_ticks[own];
-        if (several)
-            timers_set(&s->free_times, s->free_times.nodes[1].leaf, free_at);
-        if (has_periods) {
-            phc_tandem_integrate(r, s, job->part, arrival, start, 1, 0);
-            phc_tandem_integrate(r, s, job->part, start, free_at, 0, 1);
-        }
-        end_visit(r, s, job, (visit){PHC_SERVED, wait, wait, service[own]});
-        if (several && s->reorders)
-            phc_tandem_hold(s, job);
-        else if (!several && r->views > 1)
-            r->jobs[passed++] = *job;
-    }
-    s->free_at = free_at;
-    *count = passed;
-    *admitted = arrivals - blocked;
-    return true;
-}
-
-static bool serve_in_order(run *r, station *s, size_t *count, size_t *admitted) {
-    return s->given->servers == 1 ? serve(r, s, false, count, admitted)
-                                  : serve(r, s, true, count, admitted);
-}
-
-/* ---- Bare stations ----
- *
- * The commonest station has one server and loses no job. If the tandem begins with such stations,
- * and there is only one group, the jobs pass them in plain arrays, and the sums stay in registers.
- */
-
-typedef struct served_sums {
-    size_t delayed;
-    double waiting, service;
-} served_sums;
-
-static inline void add_to_sums(served_sums *sums, double waiting, double service) {
-    sums->delayed += waiting > 0;
-    sums->waiting += waiting;
-    sums->service += service;
-}
-
-static void add_served(run *r, uint32_t part, size_t view, served_sums sums, const double *waiting,
-                       const double *service, size_t count) {
-    double *tally = tally_of(r, part, 0, view);
-    tally[PHC_SERVED] += (double)count;
-    tally[PHC_DELAYED] += (double)sums.delayed;
-    tally[PHC_WAITING] += sums.waiting;
-    tally[PHC_SERVICE] += sums.service;
-    for (size_t i = 0; r->has_details && i < count; i++)
-        add_details(r, &r->jobs[i], view, (visit){PHC_SERVED, waiting[i], waiting[i], service[i]});
-}
-
-/* Takes the jobs that arrive at these times through the bare stations. */
-static void serve_bare(run *r, double *times, const double *sizes, size_t count, uint32_t part) {
-    double waits[BLOCK], waiting[BLOCK] = {0}, service[BLOCK] = {0};
-    const double unit = r->unit;
-    for (station *s = r->stations; s < r->stations + r->bare_count; s++) {
-        set_sizes(r, s, s->service ? take_durations(r, s->service, count) : sizes, count);
-        const double *own = r->service, *ticks = r->service_ticks;
-        double free_at = s->free_at;
-        served_sums sums = {0};
-        for (size_t i = 0; i < count; i++) {
-            double start = later(free_at, times[i]), wait = (start - times[i]) * unit,
-                   work = own[i];
-            times[i] = free_at = start + ticks[i];
-            add_to_sums(&sums, wait, work);
-            waits[i] = wait;
-            waiting[i] += wait;
-            service[i] += work;
-        }
-        s->free_at = free_at;
-        add_served(r, part, s->view, sums, waits, own, count);
-    }
-    if (r->bare_count < r->tandem.station_count) {
-        for (size_t i = 0; i < count; i++) {
-            add_to_job(&r->jobs[i], (visit){PHC_SERVED, waiting[i], waiting[i], service[i]});
-            r->jobs[i].time = times[i];
-        }
-    } else if (r->views > 1) {
-        served_sums sums = {0};
-        for (size_t i = 0; i < count; i++)
-            add_to_sums(&sums, waiting[i], service[i]);
-        add_served(r, part, r->views - 1, sums, waiting, service, count);
-    }
-}
-
 /* ---- The tandem ---- */
 
 static bool reserve_departures(station *s, size_t arrivals) {
@@ -331,7 +59,7 @@ static phc_status send_block(run *r, size_t first, size_t count, phc_job *job) {
         prepare_block(r, s, count);
         if (s->events)
             PHC_TRY(phc_events_arrive(r, s, count, &admitted, job));
-        else if (!serve_in_order(r, s, &count, &admitted))
+        else if (!phc_fifo_serve(r, s, &count, &admitted))
             return phc_out_of_memory(job->error);
         if (s->service)
             s->service->first += s->given->service.process ? admitted : arrivals;
@@ -384,7 +112,7 @@ static void rewind_clock(run *r) {
             phc_events_rewind(s->events, r->clock);
     }
     if (r->tandem.periods.count)
-        period_at(r, r->clock, &r->period_offset);
+        phc_tandem_period_at(r, r->clock, &r->period_offset);
     r->clock = 0;
     r->rewound = r->fed;
 }
@@ -429,7 +157,7 @@ static void fill_block(run *r, const double *times, const double *sizes, const u
                                 .row = NONE};
     double place;
     for (size_t i = 0; r->tandem.periods.count && i < count; i++)
-        r->jobs[i].period = period_at(r, times[i], &place);
+        r->jobs[i].period = phc_tandem_period_at(r, times[i], &place);
     if (part > 0)
         choose_recorded(r, count);
 }
@@ -444,7 +172,7 @@ static phc_status feed_block(run *r, const double *gaps, const double *sizes,
     if (r->has_details || r->bare_count < r->tandem.station_count)
         fill_block(r, times, sizes, classes, count, part);
     if (r->bare_count)
-        serve_bare(r, times, sizes, count, part);
+        phc_fifo_serve_bare(r, times, sizes, count, part);
     r->fed += count;
     PHC_TRY(send_block(r, r->bare_count, count, job));
     PHC_TRY(catch_up(r, clock, job));
@@ -478,6 +206,8 @@ phc_status phc_tandem_drain(run *r, double *elapsed, phc_job *job) {
 }
 
 size_t phc_tandem_recorded(const run *r) { return r->recorded; }
+
+static bool has_source(const phc_durations *d) { return d->plan || d->process || d->trace; }
 
 /* Makes a feed for each source. Returns NULL if memory runs out. */
 static feed *new_feeds(run *r, const phc_durations *sources, size_t count) {
@@ -520,7 +250,7 @@ static bool start_station(run *r, size_t k) {
         r->bare_count++;
         r->cost += WORK_A_JOB;
     }
-    return given->servers == 1 || add_servers(s);
+    return given->servers == 1 || phc_fifo_add_servers(s);
 }
 
 static bool start_periods(run *r) {

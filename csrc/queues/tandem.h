@@ -3,7 +3,7 @@
  * The caller feeds arrivals, and they pass in blocks through one station after another. Each
  * station turns its arrivals into departures, in order of time, by one of two engines:
  *
- *   tandem.c  Under FIFO a job's start is known when it arrives, so no list of events is needed.
+ *   fifo.c    Under FIFO a job's start is known when it arrives, so no list of events is needed.
  *   events.c  Priorities, sharing, shifts, a buffer, and patience together with a capacity.
  *
  * Events at the same instant happen in this order: a change of shift, the ends of services, the

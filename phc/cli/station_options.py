@@ -39,12 +39,14 @@ def server_count(text: str) -> float:
     return math.inf if number_or_nan(text) == math.inf else options.whole_number(1)(text)
 
 
-def shifts(text: str) -> Profile:
-    """Read "8:2,17:10,24:3": each shift's end, and its number of servers."""
+def shifts(text: str) -> Profile | str:
+    """Read "8:2,17:10,24:3": each shift's end, and its servers. A file's name is passed on."""
+    if os.path.exists(text):
+        return text
     pairs = [shift.split(":") for shift in text.split(",")]
     if any(len(pair) != 2 for pair in pairs):
         raise argparse.ArgumentTypeError(
-            f"{text!r} is not a list of END:SERVERS, such as 8:2,17:10,24:3"
+            f"{text!r} is no file, and no list of END:SERVERS such as 8:2,17:10,24:3"
         )
     ends = [positive(end) for end, _ in pairs]
     try:
@@ -61,7 +63,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--shifts",
         type=shifts,
         metavar="END:N,...",
-        help="the servers until each time, repeated after the last, as in 8:2,17:10,24:3",
+        help="the servers until each time, repeated after the last, as in 8:2,17:10,24:3; "
+        "or the file of a Profile",
     )
     group.add_argument(
         "--speed",
@@ -166,6 +169,16 @@ def patience_from(values: list[str], files: ModelFiles) -> Any:
     return by_class.get(None, by_class)
 
 
+def servers_from(arguments: argparse.Namespace, files: ModelFiles) -> float | Profile:
+    if not isinstance(path := arguments.shifts, str):
+        return arguments.shifts or arguments.servers or 1
+    profile, notes = options.open_model(path, profiles=True)
+    if not isinstance(profile, Profile):
+        raise InputError(f"--shifts {path}: the file holds a model; it must hold a phc.Profile")
+    files.opened(path, "shifts", notes)
+    return profile
+
+
 def station_from(arguments: argparse.Namespace, files: ModelFiles) -> "Station":
     from phc.queues import Station
 
@@ -173,7 +186,7 @@ def station_from(arguments: argparse.Namespace, files: ModelFiles) -> "Station":
     if priorities is not None:
         priorities = [name.strip() for name in priorities.split(",")]
     return Station(
-        arguments.shifts if arguments.shifts is not None else arguments.servers or 1,
+        servers_from(arguments, files),
         arguments.capacity,
         speed=arguments.speed or 1,
         service=files.model_or_rate(arguments, "service"),

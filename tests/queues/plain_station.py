@@ -1,4 +1,4 @@
-"""A slow simulator in exact fractions, which shares no code and no data structure with phc's."""
+"""A slow and plain simulator, which shares no code and no data structure with phc's."""
 
 import math
 from dataclasses import dataclass
@@ -10,34 +10,29 @@ import phc
 @dataclass(eq=False)
 class Job:
     number: int
-    arrival: Fraction
-    size: Fraction
+    arrival: float
+    size: float
     name: str
-    left: Fraction = 0
-    start: Fraction | None = None
-    end: Fraction | None = None
+    left: float = 0
+    start: float | None = None
+    end: float | None = None
     outcome: str = "blocked"
 
 
-def servers_at(station, t):
-    servers = station.servers
-    return int(servers(float(t))) if isinstance(servers, phc.Profile) else servers
-
-
-def next_edge(station, t):
+def shift_at(station, t):
+    """The number of servers, and the time until which it holds."""
     if not isinstance(station.servers, phc.Profile):
-        return math.inf
-    edges = [Fraction(edge) for edge in station.servers.edges]
-    base = t // edges[-1] * edges[-1]
-    return min(base + edge for edge in edges if base + edge > t)
+        return station.servers, math.inf
+    _, *ends = map(int, station.servers.edges)
+    base = t // ends[-1] * ends[-1]
+    shifts = zip(station.servers.values, ends, strict=True)
+    return next((int(servers), base + end) for servers, end in shifts if base + end > t)
 
 
 def deadline(station, job):
     patience = station.patience
     patience = patience.get(job.name) if isinstance(patience, dict) else patience
-    return (
-        math.inf if patience is None or job.start is not None else job.arrival + Fraction(patience)
-    )
+    return math.inf if patience is None or job.start is not None else job.arrival + patience
 
 
 def run_station(station, jobs):
@@ -47,9 +42,10 @@ def run_station(station, jobs):
     coming, waiting, serving = list(jobs), [], []
     now, sharing = jobs[0].arrival, station.discipline == "sharing"
     while coming or waiting or serving:
-        servers, best = servers_at(station, now), min(waiting, key=place.get, default=None)
+        servers, shift_end = shift_at(station, now)
+        best = min(waiting, key=place.get, default=None)
         worst = max(serving, key=place.get, default=None)
-        if done := [job for job in serving if job.left == 0]:
+        if done := [job for job in serving if job.left < 1e-11]:
             for job in done:
                 serving.remove(job)
                 job.end, job.outcome = now, "served"
@@ -73,13 +69,13 @@ def run_station(station, jobs):
             gone[0].end, gone[0].outcome = now, "abandoned"
         elif coming and coming[0].arrival == now:
             job, present = coming.pop(0), waiting + serving
-            job.left = job.size / Fraction(station.speed)
+            job.left = job.size / type(job.size)(station.speed)
             held = sum(each.size for each in present) + job.size
             if len(present) < (station.capacity or math.inf) and held <= (station.buffer or held):
                 waiting.append(job)
         else:
             rate = Fraction(min(servers, len(serving)), len(serving)) if sharing and serving else 1
-            events = [next_edge(station, now), *(deadline(station, job) for job in waiting)]
+            events = [shift_end, *(deadline(station, job) for job in waiting)]
             events += [now + job.left / rate for job in serving if rate]
             then = min(events + [job.arrival for job in coming[:1]])
             for job in serving:
@@ -87,10 +83,10 @@ def run_station(station, jobs):
             now = then
 
 
-def plain_times(log, stations):
+def plain_times(log, stations, number=float):
     """Each job's waiting and response time from end to end. It is NaN if the job has none."""
     names = [""] * len(log) if log.classes is None else log.classes
-    rows = zip(map(Fraction, log.times), map(Fraction, log.sizes), names, strict=True)
+    rows = zip(map(number, log.times), map(number, log.sizes), names, strict=True)
     jobs = [Job(k, *row) for k, row in enumerate(rows)]
     waiting, response = [0] * len(log), [0] * len(log)
     for station in stations:
@@ -103,7 +99,9 @@ def plain_times(log, stations):
                 waiting[job.number] += job.end - job.arrival
                 response[job.number] = math.nan
             else:
-                waiting[job.number] += job.end - job.arrival - job.size / Fraction(station.speed)
+                waiting[job.number] += (
+                    job.end - job.arrival - job.size / type(job.size)(station.speed)
+                )
                 response[job.number] += job.end - job.arrival
         served = [Job(j.number, j.end, j.size, j.name) for j in jobs if j.outcome == "served"]
         jobs = sorted(served, key=lambda job: (job.arrival, job.number))

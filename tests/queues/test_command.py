@@ -179,6 +179,8 @@ def test_a_workload_with_shifts_and_a_patience_for_each_class(queue, tmp_path):
     out = queue(*arguments, "--seed", 1)[1]
     assert re.search(r"\n5 to 8 .* from [\d.]+ to [\d.]+\n", out)
     assert "only simulation noise" in out
+    phc.save(station.servers, tmp_path / "shifts.txt")
+    assert queue(*arguments, "--seed", 1, "--shifts", tmp_path / "shifts.txt")[1] == out
 
 
 def test_a_time_after_empty_under_a_profile_with_patience(queue, tmp_path):

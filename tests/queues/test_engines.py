@@ -1,6 +1,7 @@
 """The two engines, job for job: against a plain simulator, each other, and conservation laws."""
 
 import dataclasses
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -59,10 +60,11 @@ def test_every_combination_agrees_with_a_plain_simulator(log, tandem):
         assert result.throughput == pytest.approx(served / (end - log.times[0]))
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(logs, stations(["sharing"]))
 def test_sharing_agrees_with_a_plain_simulator(log, station):
-    assert_allclose(job_times(replay(log, station)), plain_times(log, [station]), atol=1e-6)
+    exact = plain_times(log, [station], Fraction)
+    assert_allclose(job_times(replay(log, station)), exact, atol=1e-6)
 
 
 @pytest.mark.parametrize(

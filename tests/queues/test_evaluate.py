@@ -253,8 +253,20 @@ def test_intervals_under_a_profile_come_from_whole_cycles():
     assert_holds(estimate, 200, width=2 * 2 * 2.1 / math.sqrt(96_000))
 
 
+def test_intervals_by_period_cover_as_often_as_they_claim():
+    load, station = phc.Workload(E(3), E(1), profile=DAY), Station(5, patience=1)
+    truths = simulated(load, station, 10**6).by_period
+    covered = [
+        getattr(truth, name) in part.intervals[name]
+        for seed in range(2, 42)
+        for part, truth in zip(simulated(load, station, 5000, seed).by_period, truths, strict=True)
+        for name in ("utilization", "mean_jobs", "mean_response_time")
+    ]
+    assert 0.92 < np.mean(covered) < 0.99
+
+
 def test_a_fitted_workload_is_simulated_in_whole_cycles():
-    log = phc.Workload(E(0.4), E(1), profile=phc.Profile([0, 2000, 3000], [0.5, 2])).sample(1200, 1)
+    log = phc.Workload(E(0.4), E(1), profile=phc.Profile([0, 500, 750], [0.5, 2])).sample(300, 1)
     fit = phc.fit_workload(log, rng=1)
     r = evaluate(fit, Station(), jobs=100_000, rng=1)
     assert (r.method, r.by_period) == ("simulation", ())

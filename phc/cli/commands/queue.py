@@ -97,7 +97,7 @@ def from_empty(arguments: argparse.Namespace, load: Any, station: "Station") -> 
         )
     (source,) = sources
     service: Any = station.service or source.size
-    queue: Any = source.arrival, service if station.speed == 1 else service / station.speed
+    queue = source.arrival, service if station.speed == 1 else service / station.speed
     changes: Any = {"profile": source.profile, "patience": station._patience_of(source.name)}
     given: dict[str, Any] = {"servers": station.servers}
     if arguments.reach is not None:
