@@ -81,7 +81,15 @@ def queue_rows() -> Rows:
 def queues() -> None:
     print_table(
         "Method \"auto\": the model's wait over the trace's, at one server, by load.",
-        ["Trace", "Wait", *map(str, LOADS), "Order", "Log-likelihood", "Fit, s", "`solve`, s"],
+        [
+            "Trace",
+            "Wait",
+            *map(str, LOADS),
+            "Phases",
+            "Log-likelihood a gap",
+            "Fit, s",
+            "`solve`, s",
+        ],
         queue_rows(),
     )
 

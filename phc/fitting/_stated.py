@@ -87,7 +87,7 @@ def with_split_buckets(seen: Observations, dist: Any, mean: float, std: float) -
     is_split = (changes >= MIN_SHARE_OF_CHANGE * changes.sum(axis=1, keepdims=True)).any(axis=0)
     is_split[len(closed) :] = True
     parts = [(lower[~is_split], upper[~is_split], weights[~is_split])]
-    for i in np.flatnonzero(is_split):
+    for i in np.flatnonzero(is_split).tolist():
         cuts = np.interp(SPLIT_LEVELS, np.append(0, np.cumsum(cells[i])), edges[i])
         cuts[0] = lower[i]
         parts.append((cuts[:-1], cuts[1:], weights[i] * np.diff(SPLIT_LEVELS) / SPLIT_LEVELS[-1]))

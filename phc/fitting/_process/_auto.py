@@ -92,7 +92,8 @@ def target_loads(replay: Replay) -> Indices:
     """The indices of some loads in the range, and of one on either side of it."""
     loads, inner = replay.loads, np.flatnonzero(replay.in_range)
     low, others = inner[loads[inner] < MODERATE_LOAD], inner[loads[inner] >= MODERATE_LOAD]
-    chosen = [np.searchsorted(loads, replay.lowest / 2), min(inner[-1] + 2, len(loads) - 1)]
+    below, above = np.searchsorted(loads, replay.lowest / 2), min(inner[-1] + 2, len(loads) - 1)
+    chosen = [int(below), int(above)]
     if len(others):
         places = np.log(replay.mean[others]) + LOAD_WEIGHT * loads[others]
         chosen += others[spread_evenly(places, TARGET_LOADS)].tolist()
