@@ -67,7 +67,7 @@ typedef struct phc_model phc_model;
 typedef enum phc_kind {
     PHC_PHASE_TYPE = 0,
     PHC_MATRIX_EXPONENTIAL = 1, /* signs are free */
-    PHC_COMPOSITE = 2,          /* sums, mixtures, minima and maxima of models and fixed times */
+    PHC_COMPOSITE = 2,          /* a tree of models and fixed times, such as a sum */
     PHC_DISCRETE = 3,           /* steps to absorption: its variates are whole numbers */
     PHC_ARRIVAL_PROCESS = 4,    /* correlated gaps: it makes a phc_process, not a plan */
     PHC_WORKLOAD = 5,           /* arrivals with sizes and classes: it makes a phc_workload */
@@ -136,8 +136,9 @@ PHC_API phc_method phc_plan_method(const phc_plan *plan);
  */
 PHC_API const char *phc_plan_kernel(const phc_plan *plan);
 
-/* For a composite it is worked out at each call, which takes milliseconds under a minimum or a
- * maximum. It is NaN if such an extreme holds a sum of random parts. */
+/* For a composite it is worked out at each call, which takes milliseconds under a minimum, a
+ * maximum or a truncation. It is NaN if such a node holds a sum of random parts, or if a truncation
+ * keeps under 1e-6 of the smaller tail at its bounds. */
 PHC_API double phc_plan_mean(const phc_plan *plan);
 
 /* out[i] = P(X <= x[i]). Each call allocates and prepares afresh: pass many points at once.

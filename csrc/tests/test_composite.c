@@ -34,6 +34,35 @@ static phc_status check_plan(const phc_model *model, phc_method method, double x
     return status;
 }
 
+static void check_conditions(const phc_model *chain, const phc_model *late) {
+    phc_model *body, *tail, *left, *empty;
+    phc_plan *plan;
+    CHECK_OK(phc_truncation_new(late, -INFINITY, 3, &body, NULL));
+    CHECK_OK(phc_truncation_new(chain, 30, INFINITY, &tail, NULL));
+    CHECK_OK(phc_residual_new(late, 3, &left, NULL));
+    CHECK_OK(phc_truncation_new(late, 0, 1, &empty, NULL));
+    CHECK_OK(check_plan(body, PHC_AUTO, 2.5, (1 - branches_sf(0.5)) / (1 - branches_sf(1))));
+    CHECK_OK(check_plan(tail, PHC_AUTO, 31, 1 - branches_sf(31) / branches_sf(30)));
+    CHECK_OK(check_plan(left, PHC_AUTO, 1, 1 - branches_sf(2) / branches_sf(1)));
+    CHECK(phc_plan_from_model(empty, PHC_AUTO, &plan, NULL) == PHC_BAD_MODEL);
+    phc_model *all[] = {body, tail, left, empty};
+    for (size_t k = 0; k < COUNT_OF(all); k++)
+        phc_model_free(all[k]);
+}
+
+static void check_random_sums(const phc_model *late, const phc_model *two) {
+    const double alpha[] = {1}, T[] = {0.5};
+    phc_model *count, *geometric, *poisson;
+    CHECK_OK(phc_discrete_new(1, alpha, T, NULL, 0, &count, NULL));
+    CHECK_OK(phc_random_sum_new(late, count, 0, &geometric, NULL));
+    CHECK_OK(phc_random_sum_new(two, NULL, 3, &poisson, NULL));
+    CHECK(check_plan(geometric, PHC_AUTO, 3, (1 - branches_sf(1)) / 2) == PHC_BAD_STRUCTURE);
+    CHECK(check_plan(poisson, PHC_AUTO, 2, 4 * exp(-3)) == PHC_BAD_STRUCTURE);
+    phc_model_free(count);
+    phc_model_free(geometric);
+    phc_model_free(poisson);
+}
+
 int main(void) {
     phc_model *chain, *two;
     CHECK_OK(phc_model_new(PHC_PHASE_TYPE, 5, BRANCHES_ALPHA, BRANCHES_A, 0, &chain, NULL));
@@ -53,6 +82,8 @@ int main(void) {
         CHECK_OK(check_plan(last, method, 3, pow(1 - sf, 3)));
         CHECK(check_plan(twice, method, 6, 0.25 * 0.25) == PHC_BAD_STRUCTURE);
     }
+    check_conditions(chain, late);
+    check_random_sums(late, two);
     phc_plan *plan;
     CHECK(phc_plan_from_model(late, PHC_INVERSION, &plan, NULL) == PHC_BAD_STRUCTURE);
     phc_model *all[] = {chain, two, late, mixed, first, last, twice};

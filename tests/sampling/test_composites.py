@@ -39,6 +39,11 @@ MODELS = {
     "sum": ROUTES.sum_of(3) + E(1),
     "dear branch": phc.mixture([0.9, 0.1], [3.0, (E(1) + 0.5).sum_of(700)]),
     "deep": deep(),
+    "truncation": ROUTES.truncate(23.5, 40),
+    "far residual": (IDLE + 1).residual(100),
+    "restart": phc.restart(ROUTES, 24.5, 0.25),
+    "three tries": phc.restart(ROUTES, 24.5, 0.25, 3),
+    "poisson sum": (E(1) + 0.5).sum_of(stats.poisson(2)),
 }
 
 
@@ -76,7 +81,10 @@ def test_other_methods_go_to_the_parts(method):
     assert p_value(c, sampler.sample(50_000)) > 1e-3
 
 
-@pytest.mark.parametrize("name", ["routes", "sum", "maximum", "dear branch"])
+@pytest.mark.parametrize(
+    "name",
+    ["routes", "sum", "maximum", "dear branch", "far residual", "three tries", "poisson sum"],
+)
 def test_a_stream_does_not_depend_on_how_it_is_read(name, monkeypatch):
     c = MODELS[name]
     whole, sampler = c.rvs(9000, rng=5), c.sampler(rng=5)
@@ -91,7 +99,9 @@ def test_a_stream_does_not_depend_on_how_it_is_read(name, monkeypatch):
         assert_array_equal(c.rvs(9000, rng=5), whole)
 
 
-@pytest.mark.parametrize("name", ["routes", "sum", "signed"])
+@pytest.mark.parametrize(
+    "name", ["routes", "sum", "signed", "three tries", "far residual", "poisson sum"]
+)
 def test_a_stuck_or_broken_source_ends(name):
     for u in 0.0, 0.9999999, 1.0:
         assert np.isfinite(MODELS[name].sampler(source=lambda u=u: u)())
@@ -115,7 +125,7 @@ def test_libphc_gives_the_mean_and_the_cdf(name):
     x = np.append(c.ppf([1e-6, 0.1, 0.5, 0.99]) + 1e-9, [-1, np.nan, np.inf])
     out = np.empty_like(x)
     status = library.phc_plan_cdf(plan, x.ctypes, ctypes.c_size_t(len(x)), out.ctypes)
-    if name in ("sum", "dear branch"):
+    if name in ("sum", "dear branch", "restart", "three tries", "poisson sum"):
         assert status == 3  # PHC_BAD_STRUCTURE
     else:
         assert_allclose(out, c.cdf(x), rtol=1e-11)
