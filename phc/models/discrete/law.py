@@ -94,6 +94,10 @@ class DiscreteLaw:
         (alpha, T, exits, zero), keep = self.arrays, self.model.reachable()
         return Representation(alpha[keep], T[np.ix_(keep, keep)], exits[keep], zero)
 
+    @property
+    def is_geometric(self) -> bool:
+        return len(self.reachable.alpha) == 1
+
     @cached_property
     def equilibrium(self) -> "DiscreteLaw":
         """The count whose "sf" at k is the sum of this one's from k on, over the mean."""

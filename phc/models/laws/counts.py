@@ -17,6 +17,10 @@ class CountLaw(Protocol):
     def variance(self) -> float: ...
     @property
     def support(self) -> tuple[float, float]: ...
+    @property
+    def is_geometric(self) -> bool:
+        """Whether it is geometric, apart from its mass at zero."""
+
     def values(self, query: str, x: Array) -> Array: ...
     def quantiles(self, p: Array, *, upper: bool) -> Array: ...
     def stop_loss(self, k: Array) -> Array: ...
@@ -28,7 +32,7 @@ class CountLaw(Protocol):
 
 
 class PoissonLaw:
-    support = 0.0, math.inf
+    support, is_geometric = (0.0, math.inf), False
 
     def __init__(self, mean: float) -> None:
         self.mean = self.variance = mean

@@ -13,7 +13,7 @@ from phc.models.laws.law import Complex, NodeLaw
 from phc.models.laws.sums import LEAST_TRUSTED, Arithmetic, Convolved, T, copies_of
 
 # A Poisson count is split into equal Poisson counts of at most this mean.
-MAX_BASE_MEAN = 1.0
+MAX_BASE_MEAN = 1 / 32
 # The most values of any other count. Its sum takes twice the square root of this many tables.
 MAX_COUNT = 10**5
 
@@ -59,6 +59,7 @@ class RandomSum(Compound, Convolved):
     """Its distribution is the count's generating function of the summand, under convolution."""
 
     has_atoms = True
+    tolerance = 1e-9  # The many tables have many peaks. The error is still near 1e-11.
 
     def __init__(self, summand: NodeLaw, count: CountLaw, ties: Ties) -> None:
         super().__init__(summand, count, ties)
@@ -71,7 +72,7 @@ class RandomSum(Compound, Convolved):
             parts = 2 ** max(math.ceil(math.log2(count.mean / MAX_BASE_MEAN)), 0)
             base = probabilities_of(PoissonLaw(count.mean / parts), negligible)
             return copies_of(arithmetic, polynomial(arithmetic, one, base), parts)
-        if len(getattr(count, "arrays").alpha) == 1:  # noqa: B009
+        if count.is_geometric:
             return geometric_sum(arithmetic, one, count, negligible)
         return polynomial(arithmetic, one, probabilities_of(count, negligible))
 

@@ -25,9 +25,9 @@ from phc.models.laws.tabulation import Accuracy
 ACCURACY = Accuracy(relative=1e-10, absolute=1e-30)
 LEAST_TRUSTED = 1e-20
 FINEST = 1e-12  # A model's own density is hardly more accurate than this.
-# A table costs some 30 convolved points a piece, which takes seconds if the two terms have more
-# pieces than this. A call for few points is then answered without the table.
-DEAR_PIECES, FEW_POINTS = 1000, 1000
+# A table costs some 30 convolved points a piece, which is slow if the two terms have more pieces
+# than this. A call for few points is then answered without the table.
+DEAR_PIECES, FEW_POINTS = 300, 1000
 
 T = TypeVar("T")
 
@@ -57,6 +57,7 @@ class Convolved(NodeLaw):
     ties: Ties
     term_count: float
     has_atoms: bool
+    tolerance = ACCURACY.relative
 
     def recipe(self, arithmetic: Arithmetic[T]) -> T:
         raise NotImplementedError
@@ -64,7 +65,7 @@ class Convolved(NodeLaw):
     @property
     def accuracy(self) -> Accuracy:
         """n terms move the sum by n times the error in their mean, but spread it by sqrt(n)."""
-        relative = max(ACCURACY.relative / math.sqrt(self.term_count), FINEST)
+        relative = max(self.tolerance / math.sqrt(self.term_count), FINEST)
         return Accuracy(relative, ACCURACY.absolute / self.term_count)
 
     @cached_property
