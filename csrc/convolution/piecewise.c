@@ -1,5 +1,7 @@
 #include "convolution/piecewise.h"
 
+#include "base/compiler.h"
+
 /* The last piece that starts at x or before; the first, if none does. */
 static size_t piece_at(const phc_piecewise *f, double x) {
     size_t low = 0;
@@ -8,14 +10,14 @@ static size_t piece_at(const phc_piecewise *f, double x) {
     return low;
 }
 
-/* Two interleaved Horner chains, which the processor overlaps. */
-static inline double polynomial(const double *c, double s) {
-    double square = s * s, even = c[PHC_PIECE_TERMS - 1], odd = 0;
-    for (int k = PHC_PIECE_TERMS - 2; k > 0; k -= 2) {
-        odd = odd * square + c[k];
-        even = even * square + c[k - 1];
-    }
-    return even + s * odd;
+/* Four interleaved Horner chains, which the processor overlaps. */
+PHC_INLINE double polynomial(const double *c, double s) {
+    double s2 = s * s, s4 = s2 * s2;
+    double p1 = c[1] + s4 * (c[5] + s4 * (c[9] + s4 * c[13]));
+    double p2 = c[2] + s4 * (c[6] + s4 * (c[10] + s4 * c[14]));
+    double p3 = c[3] + s4 * (c[7] + s4 * (c[11] + s4 * c[15]));
+    double p4 = c[4] + s4 * (c[8] + s4 * (c[12] + s4 * c[16]));
+    return c[0] + s * ((p1 + s * p2) + s2 * (p3 + s * p4));
 }
 
 void phc_piecewise_values(const phc_piecewise *f, const double *x, size_t count, double *out) {
@@ -29,8 +31,8 @@ void phc_piecewise_values(const phc_piecewise *f, const double *x, size_t count,
 
 /* The integral over y <= x / 2. There y is exact, and so is x less an edge of g (Sterbenz's
  * lemma), so that a piece far narrower than x is still resolved. */
-static double lower_half(const phc_piecewise *f, const phc_piecewise *g, const phc_gauss_rule *rule,
-                         double x) {
+PHC_INLINE double lower_half(const phc_piecewise *f, const phc_piecewise *g,
+                             const phc_gauss_rule *rule, double x) {
     double from = f->edges[0], beyond_g = x - g->edges[g->count], total = 0;
     from = from > beyond_g ? from : beyond_g;
     size_t i = piece_at(f, from), j = piece_at(g, x - from);
@@ -62,13 +64,33 @@ static double lower_half(const phc_piecewise *f, const phc_piecewise *g, const p
     return total;
 }
 
+typedef double half_integral(const phc_piecewise *, const phc_piecewise *, const phc_gauss_rule *,
+                             double);
+
+static double portable_half(const phc_piecewise *f, const phc_piecewise *g,
+                            const phc_gauss_rule *rule, double x) {
+    return lower_half(f, g, rule, x);
+}
+
+/* The same source with wider vectors is twice as fast, and gives the same bits. */
+#if defined(__x86_64__) && defined(__GNUC__) && !defined(_WIN32)
+__attribute__((target("avx2"))) static double
+avx2_half(const phc_piecewise *f, const phc_piecewise *g, const phc_gauss_rule *rule, double x) {
+    return lower_half(f, g, rule, x);
+}
+#define FASTEST_HALF (__builtin_cpu_supports("avx2") ? avx2_half : portable_half)
+#else
+#define FASTEST_HALF portable_half
+#endif
+
 phc_status phc_piecewise_convolve(const phc_piecewise *f, const phc_piecewise *g,
                                   const phc_gauss_rule *rule, const double *x, size_t count,
                                   phc_job *job, double *out) {
     double work = 4.0 * PHC_PIECE_TERMS * PHC_PIECE_NODES * (double)(f->count + g->count);
+    half_integral *integral = FASTEST_HALF;
     for (size_t k = 0; k < count; k++) {
-        double half = lower_half(f, g, rule, x[k]);
-        out[k] = half + (f->c == g->c ? half : lower_half(g, f, rule, x[k]));
+        double half = integral(f, g, rule, x[k]);
+        out[k] = half + (f->c == g->c ? half : integral(g, f, rule, x[k]));
         PHC_TRY(phc_job_tick(job, work));
     }
     return PHC_OK;

@@ -79,20 +79,22 @@ static void fill_fold(const phc_plan *plan, const uint64_t key[2], uint64_t bloc
     phc_operation operation = f->model->operation;
     phc_rng keys = phc_rng_for(key, block, 0);
     double x[PHC_MAX_BLOCK], errors[PHC_MAX_BLOCK];
-    for (size_t i = 0; i < count; i++)
-        out[i] = neutral_of(operation);
+    bool is_first = true;
     if (f->ties.active)
         memset(errors, 0, count * sizeof *errors);
     for (size_t k = 0; k < f->model->part_count; k++)
         for (double n = f->plans[k] ? f->model->weights[k] : 0; n > 0; n--) {
             phc_stream stream = phc_part_stream(&keys);
-            phc_fill(f->plans[k], &stream, x, count);
-            if (f->adds_exactly)
+            phc_fill(f->plans[k], &stream, is_first ? out : x, count);
+            if (!is_first && f->adds_exactly)
                 for (size_t i = 0; i < count; i++)
                     phc_add_exactly(&out[i], &errors[i], x[i]);
-            else
+            else if (!is_first)
                 fold_block(operation, x, count, out);
+            is_first = false;
         }
+    for (size_t i = 0; is_first && i < count; i++)
+        out[i] = neutral_of(operation);
     if (f->ties.active) {
         for (size_t i = 0; i < count; i++)
             out[i] = finish_fold(f, out[i], errors[i]);

@@ -7,22 +7,30 @@
 /* A Poisson table reaches this many deviations, plus this many values, to each side of the mean.
  * The probability beyond is under 1e-40. */
 enum { POISSON_DEVIATIONS = 14, POISSON_MARGIN = 40 };
+/* So many multiples of a fixed time are rounded in advance. */
+enum { MULTIPLES = 256 };
 
 typedef struct random_sum {
     phc_plan *summand; /* NULL for a fixed time, which is multiplied by the count */
-    double time;
+    double time, multiples[MULTIPLES];
     phc_plan *count; /* NULL for a Poisson count, which the alias table gives */
     phc_alias *poisson;
     uint32_t poisson_size;
     phc_ties ties;
 } random_sum;
 
+static double multiple_of(const random_sum *r, double n) {
+    return phc_round_sum(&r->ties, n * r->time, n * r->time);
+}
+
 static double draw_random_sum(const void *data, phc_source *source) {
     const random_sum *r = (const random_sum *)data;
     double n = r->count ? r->count->draw(r->count->data, source)
                         : phc_alias_draw(r->poisson, r->poisson_size, source);
-    double sum = n * r->time, error = 0;
-    for (; r->summand && n > 0 && !source->broken; n--)
+    if (!r->summand)
+        return multiple_of(r, n);
+    double sum = 0, error = 0;
+    for (; n > 0 && !source->broken; n--)
         phc_add_exactly(&sum, &error, r->summand->draw(r->summand->data, source));
     return phc_round_sum(&r->ties, sum + error, sum + error);
 }
@@ -74,10 +82,8 @@ static void fill_random_sums(const phc_plan *plan, const uint64_t key[2], uint64
         add_terms(r, &terms, count, out);
         return;
     }
-    const phc_ties ties = r->ties;
-    const double time = r->time;
     for (size_t i = 0; i < count; i++)
-        out[i] = phc_round_sum(&ties, out[i] * time, out[i] * time);
+        out[i] = out[i] < MULTIPLES ? r->multiples[(int32_t)out[i]] : multiple_of(r, out[i]);
 }
 
 /* The probabilities follow from the ratio of neighbours, outwards from the mode. */
@@ -119,6 +125,8 @@ phc_status phc_build_random_sum(phc_plan *plan, phc_job *job) {
     plan->cost = 1 + (r->count ? r->count->cost : 1);
     if (phc_is_operation(summand, PHC_FIXED)) {
         r->time = summand->time;
+        for (int n = 0; n < MULTIPLES; n++)
+            r->multiples[n] = multiple_of(r, n);
         return phc_finish_node(plan, plan->kernel, job, fill_random_sums);
     }
     PHC_TRY(phc_build_part(summand, plan->method, job, &r->summand));
