@@ -39,7 +39,7 @@ MODELS = {
     "sum": ROUTES.sum_of(3) + E(1),
     "dear branch": phc.mixture([0.9, 0.1], [3.0, (E(1) + 0.5).sum_of(700)]),
     "deep": deep(),
-    "truncation": ROUTES.truncate(23.5, 40),
+    "truncation": ROUTES.truncate(high=39),
     "far residual": (IDLE + 1).residual(100),
     "restart": phc.restart(ROUTES, 24.5, 0.25),
     "three tries": phc.restart(ROUTES, 24.5, 0.25, 3),
