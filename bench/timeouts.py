@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -73,9 +74,8 @@ def speed_rows() -> Iterator[list[object]]:
     generator, out = np.random.default_rng(1), np.empty(COUNT)
     for name, c in models.items():
         sampler = c.sampler(rng=1)
-        own, peer = race(
-            lambda s=sampler: s.fill(out), lambda: generator.standard_exponential(out=out), rounds=5
-        )  # type: ignore[misc]
+        fills = partial(sampler.fill, out), partial(generator.standard_exponential, out=out)
+        own, peer = race(*fills, rounds=5)
         yield [name, own / COUNT * 1e9, own / peer]
 
 

@@ -1,12 +1,15 @@
 """Random times and processes: what users build, fit, save and draw from."""
 
 from phc.models import families as families
-from phc.models.base import ContinuousTime as ContinuousTime, RandomTime as RandomTime
+from phc.models.base import (
+    ContinuousTime as ContinuousTime,
+    RandomTime as RandomTime,
+    law_of as law_of,
+)
 from phc.models.composite import (
     Composite as Composite,
     constant as constant,
     fixed as fixed,
-    law_of as law_of,
 )
 from phc.models.continuous.distribution import (
     Distribution as Distribution,

@@ -10,16 +10,12 @@ from typing import Any
 import numpy as np
 
 from phc._native.curve import total_time
-from phc._native.model import OPERATIONS, Model, require_tree_fits
+from phc._native.model import Model, require_tree_fits
 from phc._native.plan import Plan
 from phc.core import (
     as_count,
     as_number,
-    as_probabilities,
     as_time,
-    as_vector,
-    require_choice,
-    require_same_length,
     type_phrase,
     unwrapped,
 )
@@ -32,14 +28,7 @@ from phc.models.operators import declined
 
 MOST_COPIES, LONGEST_TIME = 10**9, 1e100  # as in csrc/model/model.h
 MAX_JOINED_ORDER = 500  # Up to this order, a matrix of any rates is quick to evaluate.
-# The fields that each operation has in a file, beside its parts.
-FIELDS = {
-    "fixed": ["time"],
-    "mixture": ["weights"],
-    "truncation": ["low", "high"],
-    "residual": ["time"],
-    "random_sum": ["poisson_mean"],
-}
+NODES_WITH_SETTINGS = "truncation", "residual", "random_sum"
 ADDING = "only a continuous model or a fixed time can be added to a model"
 
 
@@ -236,13 +225,13 @@ class Composite(Combinable):
         if self._operation == "fixed":
             return {"operation": "fixed", "time": self._time}
         own: dict[str, Any] = dict(self._settings)
-        if self._operation == "mixture" or self._operation not in FIELDS:
+        if self._operation not in NODES_WITH_SETTINGS:
             own = {"weights" if self._operation == "mixture" else "copies": list(self._weights)}
         return {"operation": self._operation, **own, "parts": list(self._parts)}
 
     def _model_for(self, method: str) -> Model:
         parts = [part._model_for(method) for part in self._parts]
-        if self._operation in ("truncation", "residual", "random_sum"):
+        if self._operation in NODES_WITH_SETTINGS:
             return getattr(Model, self._operation)(*parts, **dict(self._settings))
         return Model.composite(self._operation, parts, self._weights, self._time)
 
@@ -442,50 +431,6 @@ def with_chains_joined(d: Any) -> Any:
     parts, weights = zip(*pairs, strict=True)
     is_same = len(parts) == len(d._parts) and all(map(operator.is_, parts, d._parts))
     return d if is_same else Composite._from_tree(d._operation, parts, weights)
-
-
-def from_fields(
-    operation: Any,
-    time: Any = None,
-    weights: Any = None,
-    copies: Any = None,
-    parts: Any = (),
-    low: Any = None,
-    high: Any = None,
-    poisson_mean: Any = None,
-) -> Composite:
-    """The tree that a file holds, as it stands there."""
-    require_choice(operation, "the operation", OPERATIONS)
-    given = {"time": time, "weights": weights, "copies": copies, "parts": parts or None}
-    given |= {"low": low, "high": high, "poisson_mean": poisson_mean}
-    keys = [*FIELDS.get(operation, ["copies"]), *["parts"] * (operation != "fixed")]
-    for key, value in given.items():
-        if value is not None and key not in keys:
-            raise ModelError(f"the operation {operation!r} has no {key!r}")
-        if value is None and key in keys and key in ("time", "weights", "parts"):
-            raise ModelError(f"the operation {operation!r} needs {key!r}")
-    if operation == "fixed":
-        return fixed(time, "the fixed time")
-    if operation == "random_sum":
-        if len(parts) != (2 if poisson_mean is None else 1) or not all(map(is_count, parts[1:])):
-            raise ModelError(
-                "a random_sum has a part to add up, and either 'poisson_mean' or a second part of "
-                "the kind discrete_phase_type as its count"
-            )
-        return random_sum(as_part(parts[0], "parts[0]"), *parts[1:], poisson_mean=poisson_mean)
-    parts = [as_part(part, f"parts[{i}]") for i, part in enumerate(parts)]
-    if operation in ("truncation", "residual"):
-        if len(parts) != 1:
-            raise ModelError(f"a {operation} has one part, but this one has {len(parts)}")
-        times = {key: given[key] for key in FIELDS[operation] if given[key] is not None}
-        return conditioned(operation, parts[0], **times)
-    if operation == "mixture":
-        shares = as_probabilities(weights, "weights").tolist()
-    else:
-        counts = as_vector([1] * len(parts) if copies is None else copies, "copies")
-        shares = [as_count(n, f"copies[{i}]", error=ModelError) for i, n in enumerate(counts)]
-    require_same_length(**{keys[0]: shares, "parts": parts})
-    return Composite._from_tree(operation, parts, shares)
 
 
 def is_count(value: object) -> bool:

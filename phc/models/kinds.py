@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 from phc.core import type_phrase
 from phc.errors import InputError
-from phc.models.composite import Composite, from_fields
+from phc.models.composite import Composite
+from phc.models.composite_fields import from_fields
 from phc.models.continuous.matrix_exponential import MatrixExponential
 from phc.models.continuous.phase_type import PhaseType
 from phc.models.discrete.distribution import DiscretePhaseType

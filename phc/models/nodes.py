@@ -30,7 +30,7 @@ def atom_times_of(node: Any) -> frozenset[float] | None:
 
     This must agree with `phc_ties_of`, in csrc/sampling/composite_ties.c.
     """
-    with_atoms = [
+    with_atoms: list[frozenset[float]] = [
         getattr(part, "_atom_times", frozenset()) for part in node._parts if has_atom(part)
     ]
     needed = {"fixed": 0, "random_sum": 0, "sum": len(node._parts)}.get(node._operation, 1)

@@ -124,3 +124,11 @@ def test_a_count_stays_a_count():
         expected = n.pmf(k) * (k > low) * (k <= high) / (n.sf(low) - n.sf(high))
         assert_allclose(n.truncate(low, high).pmf(k), expected, rtol=1e-12)
     assert_allclose(n.residual(5000).logsf(k), n.logsf(k + 5000) - n.logsf(5000), atol=1e-10)
+
+
+def test_a_restart_is_conditioned_in_any_tail():
+    """After a whole number of periods it starts afresh."""
+    r, x = phc.restart(phc.erlang(2, 1), 1, pause=3), np.array([0.5, 4.5, 80.5])
+    for t in 8, 880, 4000:
+        assert_allclose(r.residual(t).sf(x), r.sf(x), rtol=1e-9)
+        assert r.truncate(t).ppf(1) == np.inf

@@ -5,6 +5,7 @@ csrc/sampling/composite_ties.h explains the rule.
 
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -29,10 +30,15 @@ def pair_sums(a: Array, b: Array) -> Array:
 def rounded_total(ties: Ties, terms: Iterable[tuple[float, float]]) -> float:
     """The sum of times with their numbers of copies, such as an end of a sum's support."""
     terms = [(time, copies) for time, copies in terms if time and copies]
-    if not ties.active or (total := sum(t * n for t, n in terms)) == np.inf:
-        return float(sum(t * n for t, n in terms))
+    total = float(sum(time * copies for time, copies in terms))
+    if not ties.active or total == np.inf:
+        return total
     total = float(sum(Fraction(time) * Fraction(copies) for time, copies in terms))
     return float(ties.round(total))
+
+
+def exact(times: Any, masses: Array) -> Atoms:
+    return Atoms(times + 0j, masses)
 
 
 class AtomArithmetic:
@@ -41,14 +47,14 @@ class AtomArithmetic:
     If the fixed times have a common step, the times are whole numbers of it and have no error.
     """
 
-    zero = Atoms(np.zeros(1, complex), np.ones(1))
+    zero = exact(np.zeros(1), np.ones(1))
 
     def __init__(self, ties: Ties, negligible: float) -> None:
         self.ties, self.negligible = ties, negligible
 
     def of(self, law: NodeLaw) -> Atoms:
         times, masses = law.atoms
-        return Atoms((np.rint(times * self.ties.scale) if self.ties.scale else times) + 0j, masses)
+        return exact(np.rint(times * self.ties.scale) if self.ties.scale else times, masses)
 
     def add(self, a: Atoms, b: Atoms, weight: float = 1.0) -> Atoms:
         if len(a.times) * len(b.times) > MAX_PAIRS:
@@ -69,7 +75,7 @@ class AtomArithmetic:
         """The atoms that are dropped have together a negligible mass."""
         times, masses = Atoms.of(times if times.imag.any() else times.real, masses)
         kept = masses * len(masses) > self.negligible
-        return Atoms(times[kept] + 0j, masses[kept])
+        return exact(times[kept], masses[kept])
 
     def rounded(self, atoms: Atoms) -> Atoms:
         return Atoms.of(self.ties.round(atoms.times.real / (self.ties.scale or 1)), atoms.masses)
@@ -78,4 +84,4 @@ class AtomArithmetic:
 def without_near_repeats(atoms: Atoms) -> Atoms:
     """Where only some fixed times share a step, many sums differ by rounding alone."""
     times, index = merged(atoms.times.real)
-    return Atoms(times + 0j, np.bincount(index, atoms.masses).astype(np.float64))
+    return exact(times, np.bincount(index, atoms.masses).astype(np.float64))

@@ -14,7 +14,7 @@ from phc.errors import AccuracyError
 from phc.models.laws.counts import CountLaw
 from phc.models.laws.exact_atoms import pair_sums, rounded_total
 from phc.models.laws.formulas import Fixed, Terms
-from phc.models.laws.law import Atoms, NodeLaw, log
+from phc.models.laws.law import Atoms, NodeLaw
 from phc.models.laws.random_sums import Compound
 
 # Atoms and breaks are listed for all but this much of the probability in each tail of the count.
@@ -81,10 +81,9 @@ class Periodic(NodeLaw):
         result = self.count.values("logpmf", periods) + self.last.small_log(function, rest)
         if function != "pdf":
             result = np.logaddexp(result, self._beyond(f"log{function}", periods)).clip(max=0)
-        return np.where(x == np.inf, log(np.float64(function == "cdf")), result)
+        return np.where(x == np.inf, 0.0 if function == "cdf" else -np.inf, result)
 
     def stop_loss(self, k: Array) -> Array:
-        k = np.asarray(k)
         periods, count = self._split(k)[0], self.count
         rest = k - periods * self.period
         later = self.period * count.stop_loss(periods + 1)
@@ -93,7 +92,9 @@ class Periodic(NodeLaw):
 
     @cached_property
     def _likely_counts(self) -> Array:
-        first, last = (self.count.quantiles(np.array([NEGLIGIBLE]), upper=u)[0] for u in (0, 1))
+        first, last = (
+            self.count.quantiles(np.array([NEGLIGIBLE]), upper=u)[0] for u in (False, True)
+        )
         if last - first > MAX_PERIODS:
             raise AccuracyError(
                 f"this needs each likely number of timeouts or copies, and there are over "

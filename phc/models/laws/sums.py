@@ -109,7 +109,7 @@ class Sum(Terms, Convolved):
         self.least_trusted = max(self.least_trusted, LEAST_TRUSTED)
 
     @cached_property
-    def has_atoms(self) -> bool:  # type: ignore[override]
+    def has_atoms(self) -> bool:
         return all(term.atoms.times.size for term, _ in self.terms)
 
     def recipe(self, arithmetic: Arithmetic[T]) -> T:

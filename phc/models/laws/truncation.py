@@ -56,6 +56,7 @@ class Truncation(Integrated):
         inner = edges[:-1] + np.outer([1e-6, 0.5], np.where(widths < np.inf, widths, part.spread))
         with np.errstate(all="ignore"):
             filled = (part.small_log("pdf", inner.ravel()) > -np.inf).reshape(2, -1).any(axis=0)
+        filled |= edges[:-1] >= part.breaks[-1]  # Breaks in a negligible tail are not listed.
         times = np.concatenate([edges[:-1][filled], edges[1:][filled], self.atoms.times])
         return (float(times.min()), float(times.max())) if times.size else (start, stop)
 
