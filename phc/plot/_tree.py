@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 MOST_ROWS, MOST_LEVELS = 20, 5
 ROW_HEIGHT = 0.34  # inches
 LEVELS_ACROSS = 9.5  # the width of the axes; the rest is for the leaves' text
+CHARACTER_WIDTH = 0.058  # in levels
 FIXED_FILL = "#fbe9e2"
 
 
@@ -97,16 +98,17 @@ def tree_height(d: Composite) -> float:
     return 0.8 + ROW_HEIGHT * boxes_of(d).rows
 
 
-def draw_box(ax: "Axes", box: Box, level: int, first_row: int) -> float:
+def draw_box(ax: "Axes", box: Box, level: float, first_row: int) -> float:
     """Draws the box and all below it, and returns its height on the axes."""
     heights, row = [], first_row
+    start = level + max(0, CHARACTER_WIDTH * (len(box.text) - len("maximum")))
     for child in box.children:
-        heights.append(draw_box(ax, child, level + 1, row))
+        heights.append(draw_box(ax, child, start + 1, row))
         row += child.rows
     y = (heights[0] + heights[-1]) / 2 if heights else first_row
     for child, to in zip(box.children, heights, strict=True):
-        fork = level + 0.54
-        ax.plot([level + 0.1, fork, fork, level + 1], [y, y, to, to], color=INK, linewidth=0.9)
+        fork = start + 0.54
+        ax.plot([level + 0.1, fork, fork, start + 1], [y, y, to, to], color=INK, linewidth=0.9)
         ax.text(fork + 0.03, to - 0.06, child.weight, color=START, size=7.5, va="bottom")
     frame = {"boxstyle": "round", "facecolor": box.fill, "edgecolor": INK, "linewidth": 0.8}
     ax.text(level, y, box.text, color=INK, size=8.5, va="center", bbox=frame, in_layout=False)
