@@ -29,6 +29,8 @@ enum { PHC_MAX_DEFERRED_GAPS = 32 };
 typedef struct phc_gap_run {
     const phc_process *process;
     phc_process_stream *stream;
+    const uint16_t *second_rows;
+    phc_rng state_rng; /* the stream's generator for next states */
     size_t row, deferred;
     const phc_scaled_table *pairs[PHC_MAX_DEFERRED_GAPS];
     double *gaps[PHC_MAX_DEFERRED_GAPS];
@@ -49,8 +51,13 @@ static inline phc_rng phc_gap_block_rng(const phc_gap_run *run, uint64_t positio
 
 /* `column` is a word's cell in the first row. */
 PHC_INLINE size_t phc_next_row(phc_gap_run *run, const uint16_t *column, size_t row) {
-    size_t next = column[row * (PHC_ROW_CELLS / PHC_ROW_STEP)];
-    return PHC_RARELY(next == PHC_LEFT_OVER) ? phc_left_over_row(run, row) : next;
+    size_t offset = row * (PHC_ROW_CELLS / PHC_ROW_STEP), next = column[offset];
+    if (PHC_RARELY(next == PHC_LEFT_OVER)) {
+        next = run->second_rows[offset + phc_rng_word(&run->state_rng) % PHC_ROW_CELLS];
+        if (PHC_RARELY(next == PHC_LEFT_OVER))
+            next = phc_left_over_row(run, row);
+    }
+    return next;
 }
 
 /* Where a pair of states lies in `pairs`, in units of half a record, which a load can scale. */

@@ -1,8 +1,9 @@
 /* An arrival process prepared for drawing.
  *
  * With tables, a gap takes constant time. The next state of kernel.h comes from a row of equal
- * cells, each of which names a state or leads to a choice among what whole cells leave over. The
- * gap then comes from the table of that pair's law. Past the kernel's budget the chain is played.
+ * cells, each of which names a state or is left over. What whole cells leave over is cut into a
+ * second row, and what that leaves goes to an alias table. The gap then comes from the table of
+ * that pair's law. Past the kernel's budget the chain is played.
  *
  * process_build.c prepares, process_draw.c draws, and gaps.h describes drawing in bulk.
  */
@@ -42,7 +43,7 @@ struct phc_process {
 
     phc_kernel *kernel; /* NULL if the chain is played */
     uint32_t *state;    /* of each phase, or PHC_NO_PHASE */
-    uint16_t *cells;
+    uint16_t *cells;    /* the first rows of all states, and then their second rows */
     phc_scaled_table *pairs;
     phc_plan *plans[PHC_MOST_LAWS];
 };

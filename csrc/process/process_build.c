@@ -86,26 +86,38 @@ static phc_status prepare_play(phc_process *process, phc_job *job) {
     return PHC_OK;
 }
 
-/* The last cell is always left over if there is a choice: the likeliest state could else take
- * all by rounding, and leave a rare one none. */
-static phc_status cut_cells(phc_process *process, size_t i, phc_error *error) {
-    const phc_kernel *kernel = process->kernel;
-    size_t m = kernel->states, used = 0, outcomes = 0;
-    const double *row = kernel->probability + i * m;
-    uint16_t *cells = process->cells + i * PHC_ROW_CELLS;
-    for (size_t j = 0; j < m; j++)
-        outcomes += row[j] > 0;
-    for (size_t j = 0; j < m; j++) {
-        double share = outcomes == 1 && row[j] > 0 ? PHC_ROW_CELLS : row[j] * PHC_ROW_CELLS;
+/* Gives each state whole cells for its weight, and replaces the weight by what they leave over.
+ *
+ * The last cell is always left over if there is a choice. Otherwise the likeliest state could take
+ * all cells by rounding, and leave none for a rare one. */
+static void cut_row(double *weights, size_t states, uint16_t *cells) {
+    size_t used = 0, outcomes = 0;
+    double total = phc_accurate_sum(weights, states, 1);
+    for (size_t j = 0; j < states; j++)
+        outcomes += weights[j] > 0;
+    for (size_t j = 0; j < states && outcomes; j++) {
+        double share = weights[j] / total * PHC_ROW_CELLS;
         for (; share >= 1 && used + (outcomes > 1) < PHC_ROW_CELLS; share--)
             cells[used++] = (uint16_t)(j * PHC_ROW_STEP);
-        phc_choices_add(&process->next, j, share);
+        weights[j] = share;
+    }
+    while (used < PHC_ROW_CELLS)
+        cells[used++] = PHC_LEFT_OVER;
+}
+
+static phc_status prepare_state(phc_process *process, size_t i, phc_error *error) {
+    const phc_kernel *kernel = process->kernel;
+    size_t m = kernel->states;
+    double weights[PHC_MOST_STATES];
+    memcpy(weights, kernel->probability + i * m, m * sizeof *weights);
+    cut_row(weights, m, process->cells + i * PHC_ROW_CELLS);
+    cut_row(weights, m, process->cells + (m + i) * PHC_ROW_CELLS);
+    for (size_t j = 0; j < m; j++) {
+        phc_choices_add(&process->next, j, weights[j]);
         process->pairs[i * m + j].table =
             (const phc_table *)process->plans[kernel->law[i * m + j]]->data;
         process->pairs[i * m + j].scale = kernel->scale[i * m + j];
     }
-    while (used < PHC_ROW_CELLS)
-        cells[used++] = PHC_LEFT_OVER;
     return phc_choices_close(&process->next, error);
 }
 
@@ -114,7 +126,7 @@ static phc_status prepare_tables(phc_process *process, phc_job *job) {
     size_t m = kernel->states, n = process->gap->order;
     process->cost = 2;
     process->state = (uint32_t *)malloc(n * sizeof *process->state);
-    process->cells = (uint16_t *)malloc(m * PHC_ROW_CELLS * sizeof *process->cells);
+    process->cells = (uint16_t *)malloc(2 * m * PHC_ROW_CELLS * sizeof *process->cells);
     process->pairs = (phc_scaled_table *)malloc(m * m * sizeof *process->pairs);
     if (!process->state || !process->cells || !process->pairs)
         return phc_out_of_memory(job->error);
@@ -123,7 +135,7 @@ static phc_status prepare_tables(phc_process *process, phc_job *job) {
         process->state[phase] = PHC_NO_PHASE;
     for (size_t i = 0; i < m; i++) {
         process->state[kernel->phase[i]] = (uint32_t)i;
-        PHC_TRY(cut_cells(process, i, job->error));
+        PHC_TRY(prepare_state(process, i, job->error));
     }
     return PHC_OK;
 }

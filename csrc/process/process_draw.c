@@ -24,6 +24,17 @@ uint32_t phc_process_start(const phc_process *process, phc_uniform_fn uniform, v
     return source.broken ? PHC_NO_PHASE : phase;
 }
 
+static size_t next_state(const phc_process *process, size_t state, phc_source *source) {
+    size_t states = process->kernel->states;
+    for (size_t row = state; row < 2 * states; row += states) {
+        int32_t cell = (int32_t)(phc_uniform(source) * PHC_ROW_CELLS);
+        size_t next = process->cells[row * PHC_ROW_CELLS + (size_t)cell];
+        if (next != PHC_LEFT_OVER)
+            return next / PHC_ROW_STEP;
+    }
+    return phc_choose(&process->next, state, source);
+}
+
 double phc_process_next(const phc_process *process, uint32_t *phase, phc_uniform_fn uniform,
                         void *state) {
     if (!process || !phase || !uniform || !is_phase_of(process, *phase))
@@ -33,12 +44,8 @@ double phc_process_next(const phc_process *process, uint32_t *phase, phc_uniform
     uint32_t after = *phase;
     double gap;
     if (kernel) {
-        size_t i = process->state[after], row = 0;
-        if (kernel->states > 1)
-            row = process->cells[i * PHC_ROW_CELLS +
-                                 (size_t)(int32_t)(phc_uniform(&source) * PHC_ROW_CELLS)];
-        size_t j =
-            row == PHC_LEFT_OVER ? phc_choose(&process->next, i, &source) : row / PHC_ROW_STEP;
+        size_t i = process->state[after],
+               j = kernel->states > 1 ? next_state(process, i, &source) : 0;
         size_t pair = i * kernel->states + j;
         const phc_plan *plan = process->plans[kernel->law[pair]];
         gap = source.broken ? NAN : kernel->scale[pair] * plan->draw_host(plan, uniform, state);
@@ -65,9 +72,9 @@ phc_process_stream phc_process_stream_start(const phc_process *process, const ph
 }
 
 PHC_OUT_OF_LINE size_t phc_left_over_row(phc_gap_run *run, size_t row) {
-    phc_source source = {.rng = run->stream->rng[PHC_FOR_NEXT_STATES]};
+    phc_source source = {.rng = run->state_rng};
     size_t next = phc_choose(&run->process->next, row / PHC_ROW_STEP, &source);
-    run->stream->rng[PHC_FOR_NEXT_STATES] = source.rng;
+    run->state_rng = source.rng;
     return next * PHC_ROW_STEP;
 }
 
@@ -132,6 +139,8 @@ static void fill_from_tables(const phc_process *process, phc_process_stream *str
     phc_gap_run run;
     run.process = process;
     run.stream = stream;
+    run.second_rows = process->cells + process->kernel->states * PHC_ROW_CELLS;
+    run.state_rng = stream->rng[PHC_FOR_NEXT_STATES];
     run.row = (size_t)process->state[stream->phase] * PHC_ROW_STEP;
     run.deferred = 0;
     uint64_t position = stream->rng[PHC_FOR_GAPS].counter;
@@ -143,6 +152,7 @@ static void fill_from_tables(const phc_process *process, phc_process_stream *str
     phc_fill_gaps(&run, position + head + body, tail, out + head + body);
     draw_deferred_gaps(&run);
     stream->rng[PHC_FOR_GAPS].counter += count;
+    stream->rng[PHC_FOR_NEXT_STATES] = run.state_rng;
     stream->phase = process->kernel->phase[run.row / PHC_ROW_STEP];
 }
 

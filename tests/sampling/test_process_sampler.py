@@ -177,3 +177,14 @@ def test_a_single_gap_obeys_dtype():
         BURSTY.rvs(dtype=np.int64)
     with pytest.raises(phc.LimitError, match="range of float32"):
         (1e40 * BURSTY).rvs(dtype=np.float32)
+
+
+@pytest.mark.parametrize("way", ["table", "host"])
+def test_moves_too_rare_for_a_cell_have_their_probabilities(way):
+    """The moves need a first row of cells, a second row, and the alias table after it."""
+    rare = np.array([3e-3, 1e-3, 2e-4, 3e-5, 1e-5])
+    P = np.tile([1 - rare.sum(), *rare], (6, 1))
+    p = hidden_erlang(P, [12] * 6, 100.0 ** np.arange(6))
+    s = p.sampler(1) if way == "table" else p.sampler(source=np.random.SFC64(1))
+    states = np.rint(np.log10(s.sample(4_000_000)) / 2).astype(int)
+    assert stats.chisquare(np.bincount(states), len(states) * P[0]).pvalue > 1e-3
