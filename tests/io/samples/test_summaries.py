@@ -151,6 +151,13 @@ def test_falls_within_the_rounding_are_levelled(saved):
     assert trace.values[-2:].tolist() == [515362, 515362]
 
 
+@pytest.mark.parametrize(("edge", "count"), [("1e308", "4"), ("2", "1e308")])
+def test_numbers_that_overflow_in_the_pooling(saved, edge, count):
+    rows = [("a", "1", "1"), ("a", "+Inf", "3"), ("b", edge, "1"), ("b", "+Inf", count)]
+    text = "".join('x_bucket{{pod="{}",le="{}"}} {}\n'.format(*row) for row in rows)
+    assert "too large" in message(saved(text))
+
+
 def test_different_buckets_are_pooled_as_intervals(saved):
     law, text = stats.gamma(2, scale=0.05), ""
     for pod, edges in ("a", [0.025, 0.05, 0.1, 0.25]), ("b", [0.02, 0.04, 0.08, 0.16, 0.32, 0.64]):

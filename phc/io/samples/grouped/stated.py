@@ -13,6 +13,7 @@ import numpy as np
 
 from phc.io.samples.cells import durations, syntax
 from phc.io.samples.cells.numbers import converted
+from phc.io.samples.grouped import buckets
 from phc.io.samples.request import Log
 from phc.io.samples.table import meanings
 
@@ -137,8 +138,9 @@ def add_censored(fields: dict[str, Any], numbers: dict[str, float], log: Log) ->
         fields["probabilities"] = levels * (1 - number / total)
     else:
         edges = fields.get("edges")
-        if edges is None:  # The buckets hold whole numbers, and the last one ends before the next.
-            edges = np.append((values - 0.5).clip(min=0), limit := limit + 1)
+        if edges is None:  # The values are rounded, and the last bucket ends at the next step.
+            lowers, _ = buckets.bounds_of(values, "centre")
+            edges = np.append(lowers, limit := limit + float(np.median(np.diff(values))))
         fields["edges"] = np.append(edges, np.inf)
         fields["values"], fields["weights"] = fields["edges"][1:], np.append(weights, number)
     log.notes.append(

@@ -28,6 +28,11 @@ def require_distinct(edges: Array) -> None:
         raise RepeatedRowsError(f"several buckets end at {edges[1:][repeated][0]:g}")
 
 
+def require_sound(edges: Array, counts: Array) -> None:
+    if not ((edges[1:] > edges[:-1]).all() and np.isfinite(counts.sum())):
+        raise InputError("the histogram's edges or counts are too large, or its edges too close")
+
+
 def monotone(values: Array, tolerance: float, noun: str, log: Log) -> Array:
     """Lowers each value to the least later one, if none exceeds that by more than `tolerance`.
 

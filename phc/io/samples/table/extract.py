@@ -155,16 +155,20 @@ def extract(table: Table, request: Request, log: Log, *keys: str) -> Trace:
     described = table.describe(labels) if table.describe else {}
     facts = described.pop("facts", {})
     unit = described.pop("unit", None) or values.unit or table.unit(roles["values"])
+    position = table.position or position_by_title(table, roles["values"])
     try:
-        if "histogram" in arrays and "lower" not in arrays and not values.starts:
-            position = table.position or position_by_title(table, roles["values"])
-            arrays = with_edges(arrays, position, stated.numbers_of(facts, unit).get("mean"), log)
-        fields = fields_of(arrays, values.starts, request, log)
+        with np.errstate(all="ignore"):  # `require_sound` reports an overflow.
+            if "histogram" in arrays and "lower" not in arrays and not values.starts:
+                mean = stated.numbers_of(facts, unit).get("mean")
+                arrays = with_edges(arrays, position, mean, log)
+            fields = fields_of(arrays, values.starts, request, log)
+            fields |= {"name": name, "unit": unit, "gaps": request.timestamps, **described}
+            if facts and (request.histogram is not None or "quantiles" in arrays):
+                stated.with_facts(fields, facts, log)
+            if "edges" in fields:
+                summaries.require_sound(fields["edges"], fields["weights"])
     except summaries.RepeatedRowsError as error:
         raise InputError(f"{error}{watch.distinguishing()}") from None
-    fields |= {"name": name, "unit": unit, "gaps": request.timestamps, **described}
-    if facts and (request.histogram is not None or "quantiles" in arrays):
-        stated.with_facts(fields, facts, log)
     fields |= {key: printable(fields[key]) for key in ("name", "unit")}
     return finished(Trace(**fields, missing=missing, notes=(), warnings=()), log)
 
@@ -193,14 +197,14 @@ def with_edges(arrays: Arrays, position: str, mean: float | None, log: Log) -> A
     order = np.argsort(arrays["values"], kind="stable")
     marks, counts = arrays["values"][order], arrays["histogram"][order]
     summaries.require_distinct(marks)
-    with np.errstate(all="ignore"):
-        if position == "unknown":
-            position = buckets.guessed_position(marks, counts, mean, log)
-        if position == "value" and np.isfinite(marks[-1]):
-            return {"values": marks, "weights": counts}
-        if position in ("upper", "value"):
-            return arrays
-        lowers, uppers = buckets.bounds_of(marks, position)
+    if position == "unknown":
+        position = buckets.guessed_position(marks, counts, mean, log)
+    if position == "value" and np.isfinite(marks[-1]):
+        return {"values": marks, "weights": counts}
+    if position in ("upper", "value"):
+        return arrays
+    lowers, uppers = buckets.bounds_of(marks, position)
+    summaries.require_sound(np.append(lowers[0], uppers), counts)
     log.notes.append(f"the buckets are marked by their {buckets.POSITIONS[position]}")
     return {"values": uppers, "lower": lowers, "histogram": counts}
 

@@ -31,6 +31,7 @@ class Watch:
 
     def __init__(self, table: Table, taken: list[int], wanted: list[int]) -> None:
         self.table = table
+        self.may_be_counts = buckets.are_counts(meanings.sizes(table.head[taken[0]][:FEW]))
         free = [] if table.known else [i for i in range(table.width) if i not in taken]
         named = [i for i in free if any(says(words, table.name(i)) for words in TELLING_NAMES)]
         others = [i for i in free[: 10 * MOST_WATCHED] if self.is_telling(i)]
@@ -43,8 +44,8 @@ class Watch:
     def is_telling(self, index: int) -> bool:
         table = self.table
         levels = any(syntax.level_of(cell) is not None for cell in table.head[index][:FEW])
-        first = table.head[index][:FEW]
-        marks = index < 2 and table.kinds[index] != "time" and buckets.are_buckets(first)
+        marks = self.may_be_counts and index < 2 and table.kinds[index] != "time"
+        marks = marks and buckets.are_buckets(table.head[index][:FEW])
         return table.width == 2 or levels or marks or groups.may_be_labels(table, index)
 
     def add(self, columns: list[Cells], count: int) -> None:
