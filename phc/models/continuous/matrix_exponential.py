@@ -34,6 +34,7 @@ class MatrixExponential(Distribution, signed=True):
     """
 
     __slots__ = ()
+    sum_of = Distribution.sum_of  # The released interface lists it under this class.
 
     def __init__(self, alpha: ArrayLike, A: ArrayLike, mass_at_zero: float = 0.0) -> None:
         self._adopt(Form.checked(alpha, A, mass_at_zero, signed=True))

@@ -70,6 +70,7 @@ class PhaseType(Distribution, signed=False):
     """
 
     __slots__ = ()
+    sum_of = Distribution.sum_of  # The released interface lists it under this class.
 
     def __init__(
         self,
