@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from phc.core import Array
 from phc.models import RandomTime
@@ -67,8 +67,9 @@ def seconds_for_plain_fifo(model: QueueModel) -> float:
 
 def solve_plain_fifo(model: QueueModel) -> Performance:
     (stream,) = model.streams
-    solution = solve(stream.arrival, stream.service, int(model.servers), model.capacity)
-    measures = {name: getattr(solution, name, 0.0) for name in MEASURES}
+    models: tuple[Any, Any] = stream.arrival, stream.service  # `solve` refuses unsuitable ones.
+    solution = solve(*models, int(model.servers), model.capacity)
+    measures: dict[str, Any] = {name: getattr(solution, name, 0.0) for name in MEASURES}
     return Performance(
         method="exact", load=solution.load, _times=SolutionTimes(solution), **measures
     )

@@ -299,3 +299,19 @@ def test_the_times_pickle_and_say_what_they_cannot_do():
         d.isf(1e-12)
     with pytest.raises(phc.AccuracyError, match="real part"):
         d.laplace(-1e-3)
+
+
+@pytest.mark.parametrize(
+    ("service", "servers", "method"),
+    [
+        (phc.hyper_erlang([0.5, 0.5], [4, 4], [1, 2]), 3, "exact"),
+        (phc.hyper_erlang([0.5, 0.5], [4, 4], [1, 2]), 6, "simulation"),
+        (H2, 10_000, "simulation"),
+        (E(1), 10_000, "exact"),
+        (phc.mixture(np.full(10, 0.1), list(np.sqrt(np.arange(10)))), 1, "exact"),
+        (phc.mixture(np.full(1000, 0.001), list(np.sqrt(np.arange(1000)))), 1, "simulation"),
+    ],
+)
+def test_only_what_takes_seconds_is_solved(service, servers, method):
+    load = phc.Workload(E(0.8 * servers / service.mean()), service)
+    assert evaluate(load, Station(servers), jobs=1000, rng=1).method == method

@@ -90,7 +90,7 @@ class Traffic:
     def __init__(self, rates: Array, laws: Sequence[NodeLaw]) -> None:
         self.rate = float(rates.sum())
         used = np.flatnonzero(rates)
-        parts = [laws[k] for k in used] or [law_of(constant(0.0))]
+        parts = [laws[k] for k in used.tolist()] or [law_of(constant(0.0))]
         self.service = Service(Mixture(parts, (rates[used] / self.rate).tolist() or [1.0]))
         self.load = self.rate * self.service.law.mean
 

@@ -66,9 +66,6 @@ class ClassSolver:
         self.rates = np.array([each.rate for each in model.streams])
         self.mean_services = np.array([mean_of(each.service) for each in model.streams])
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.model,)
-
     def means(self, stream: int) -> StreamMeans:
         raise NotImplementedError
 
@@ -124,7 +121,7 @@ class ClassSolver:
 class MixedLaw(Mixture):
     """The time of a job from any of several streams."""
 
-    _require_trusted = TabulatedLaw._require_trusted  # type: ignore[assignment]
+    _require_trusted = TabulatedLaw._require_trusted
 
     @cached_property
     def atoms(self) -> Atoms:
@@ -188,9 +185,6 @@ class ClassTimes:
     solver: ClassSolver
     streams: list[int]
     served: Array  # the share of each stream's jobs
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return ClassTimes, (self.solver, self.streams, self.served)
 
     @cached_property
     def waiting_time(self) -> TimeDistribution:

@@ -26,13 +26,11 @@ from phc.queues._kendall._classes import (
     has_poisson_classes,
 )
 from phc.queues._queue import MAX_LOAD
+from phc.queues._stationary._cost import general_service_seconds
 from phc.queues._system._model import QueueModel
 from phc.queues._times._density import ResponseLaw
 from phc.queues._times._inversion import InvertedLaw
 from phc.queues._times._pollaczek_khinchine import WaitingLaw
-
-# The quantiles of the times take about this long, for each stream.
-SECONDS_PER_STREAM = 0.5
 
 
 class Priority:
@@ -106,7 +104,7 @@ class MG1Priority(ClassSolver):
 
     @staticmethod
     def seconds(model: QueueModel) -> float:
-        return SECONDS_PER_STREAM * len(model.streams)
+        return sum(general_service_seconds(each.service) for each in model.streams)
 
     def __init__(self, model: QueueModel) -> None:
         super().__init__(model)

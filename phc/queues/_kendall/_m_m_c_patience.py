@@ -91,7 +91,7 @@ class TabulatedWait(DensityLaw):
 class ImpatientWait(Extreme):
     """The smaller of V and a patience. Its tail is the product of their tails."""
 
-    _require_trusted = TabulatedLaw._require_trusted  # type: ignore[assignment]
+    _require_trusted = TabulatedLaw._require_trusted
 
     def __init__(self, offered: TabulatedWait, patience: Patience) -> None:
         assert patience.law is not None

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from phc._native.model import MAX_ORDER
-from phc.errors import LimitError, StructureError
+from phc.errors import AccuracyError, LimitError, StructureError
+from phc.models import law_of
 from phc.queues._queue import Queue
 from phc.queues._stationary._embedded import EmbeddedChain
 from phc.queues._stationary._solve import (
@@ -29,14 +30,22 @@ SECONDS_PER_LEVEL, SECONDS_PER_GROUP, SECONDS_PER_SWEEP = 3e-4, 1e-4, 5e-5
 SECONDS_PER_PLACE = 5e-6
 # Copying, checking or scaling takes this long for each entry of a large matrix.
 SECONDS_PER_ENTRY = 4e-8
-# The M/G/1 queue takes about this long, whatever the order of the service time's parts.
-GENERAL_SERVICE_SECONDS = 1.0
+# The M/G/1 queue takes the first time whatever the order of the service time's parts, and the
+# second for each point at which the service time's density is not smooth.
+GENERAL_SERVICE_SECONDS, SECONDS_PER_BREAK = 0.5, 0.01
+
+
+def general_service_seconds(service: Any) -> float:
+    try:
+        return GENERAL_SERVICE_SECONDS + SECONDS_PER_BREAK * len(law_of(service).breaks)
+    except AccuracyError:
+        return math.inf
 
 
 def seconds_to_solve(arrival: Any, service: Any, servers: int, capacity: int | None) -> float:
     """Estimate the seconds of the solution and its quantiles; inf if either is not available."""
     if has_general_service(arrival, service, servers, capacity):
-        return GENERAL_SERVICE_SECONDS
+        return general_service_seconds(service)
     if capacity is not None and capacity > MAX_CAPACITY:
         return math.inf
     try:

@@ -95,10 +95,10 @@ def birth_and_death(queue: Queue) -> SteadyState:
     p = np.concatenate([np.cumprod(1 / ratios[:mode][::-1])[::-1], [1], np.cumprod(ratios[mode:])])
     if queue.capacity is not None:
         p /= p.sum()
-        prompt, delayed = float(p[:c].sum()), p[c:-1]
-        waiting = "bounded_waiting", delayed[:MAX_PHASES, None], delayed, prompt
+        prompt, found = float(p[:c].sum()), p[c:-1]
+        waiting = "bounded_waiting", found[:MAX_PHASES, None], found, prompt
         lost = float(p[-1])
-        return SteadyState(LevelDistribution(p), prompt, float(delayed.sum()), lost, waiting)
+        return SteadyState(LevelDistribution(p), prompt, float(found.sum()), lost, waiting)
     R = np.array([[queue.load]])
     p /= p[:c].sum() + p[c] / (1 - queue.load)
     tail = Tail(rate * p[c - 1 : c], R, 1 / (1 - R), R[0] / rate)

@@ -51,7 +51,7 @@ def laplace_transform(f: Panels, z: Any) -> Any:
 
 def similar_points(f: Panels, z: Any, scale: float) -> Any:
     """The transform at points whose moduli are all near `scale`."""
-    count = max(np.count_nonzero(f.edges[:-1] * z.real.min() < MAX_DAMPING), 1)
+    count = int(np.count_nonzero(f.edges[:-1] * z.real.min() < MAX_DAMPING)) or 1
     edges, powers = f.edges[: count + 1], f.powers[:count]
     half = np.diff(edges) / 2
     is_small = abs(z)[:, None] * half < SWITCH
