@@ -32,7 +32,7 @@ SECONDS_PER_PLACE = 5e-6
 SECONDS_PER_ENTRY = 4e-8
 # The M/G/1 queue takes the first time whatever the order of the service time's parts, and the
 # second for each point at which the service time's density is not smooth.
-GENERAL_SERVICE_SECONDS, SECONDS_PER_BREAK = 0.5, 0.01
+GENERAL_SERVICE_SECONDS, SECONDS_PER_BREAK = 0.5, 0.03
 
 
 def general_service_seconds(service: Any) -> float:

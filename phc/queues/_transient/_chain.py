@@ -25,24 +25,39 @@ class Chain(NamedTuple):
     firsts: Indices  # This holds each level's first state, and then the absorbing one.
 
 
+class Block(NamedTuple):
+    """The non-zero entries of a matrix. SciPy's own classes are too slow for many small blocks."""
+
+    rows: Indices
+    columns: Indices
+    values: Array
+
+
 class Entries:
     """Collects the blocks of a sparse matrix."""
 
     def __init__(self) -> None:
-        self.parts: list[tuple[Any, Any, Array]] = []
+        self.parts: list[Block] = []
 
-    def add(self, block: Any, row: int = 0, column: int = 0, factor: float = 1.0) -> None:
+    def add(self, block: Block, row: int, column: int, factor: float = 1.0) -> None:
         if factor:
-            rows, columns = block.row.astype(np.intp), block.col.astype(np.intp)
-            self.parts.append((rows + row, columns + column, block.data * factor))
+            self.parts.append(
+                Block(block.rows + row, block.columns + column, block.values * factor)
+            )
+
+    def add_sparse(self, matrix: Any) -> None:
+        entries = matrix.tocoo()
+        self.parts.append(Block(entries.row, entries.col, entries.data))
 
     def matrix(self, shape: tuple[int, int]) -> Any:
         rows, columns, values = map(np.concatenate, zip(*self.parts, strict=True))
         return sparse.csr_matrix((values, (rows, columns)), shape=shape)
 
 
-def kron(A: Any, B: Any) -> Any:
-    return sparse.kron(sparse.coo_matrix(A), sparse.coo_matrix(B), format="coo")
+def kron(A: Array, B: Array) -> Block:
+    (i, j), (k, m) = np.nonzero(A), np.nonzero(B)
+    rows, columns = np.add.outer(i * len(B), k), np.add.outer(j * B.shape[1], m)
+    return Block(rows.ravel(), columns.ravel(), np.outer(A[i, j], B[k, m]).ravel())
 
 
 class Blocks:
@@ -65,20 +80,20 @@ class Blocks:
 
     def __init__(self, queue: Queue, busy: int, top: bool) -> None:
         arrival, servers = queue.arrival, queue.servers.rates(busy)
-        phases, renewals = sparse.identity(arrival.order), sparse.identity(arrival.rank)
-        same = sparse.identity(len(servers.moves))
+        phases, renewals = np.eye(arrival.order), np.eye(arrival.rank)
+        same = np.eye(len(servers.moves))
         self.in_gap, self.in_service = kron(arrival.moves, same), kron(phases, servers.moves)
-        self.leave = sparse.identity(self.in_gap.shape[0], format="coo")
         self.next_gap, self.arrival = kron(arrival.restart, same), kron(arrival.exits, same)
         self.finish, self.start = kron(phases, servers.finish), kron(phases, servers.start)
-        self.skip = sparse.identity(self.start.shape[0], format="coo")
+        self.leave, self.skip = kron(phases, same), kron(phases, np.eye(len(servers.start)))
         free = busy < queue.servers.count
         if top:
-            share = queue.service.positive_mass if free else 1.0
-            self.joins = sparse.coo_matrix(np.full((self.next_gap.shape[0], 1), share))
+            renewals = np.ones((arrival.rank, 1))
+            joining = np.full((len(same), 1), queue.service.positive_mass if free else 1.0)
         else:
-            self.joins = kron(renewals, queue.servers.rates(busy + 1).start if free else same)
-        self.arrives_and_joins = (self.arrival @ self.joins).tocoo()
+            joining = queue.servers.rates(busy + 1).start if free else same
+        self.joins = kron(renewals, joining)
+        self.arrives_and_joins = kron(arrival.exits @ renewals, joining)
 
 
 def require_levels(top: float) -> None:
@@ -99,7 +114,7 @@ def require_chain_fits(queue: Queue, top: int, negligible: float) -> None:
         restarts = np.count_nonzero(d.exits, axis=0) @ np.count_nonzero(d.restart, axis=1)
         rates += copies * (1 + (np.count_nonzero(d.moves) + restarts * (1 + run)) / d.order)
     what = f"up to {format_count(top)} jobs, the queue has {format_count(states)} states"
-    require_feasible(what, BYTES_PER_RATE * states * int(rates + 8) + 24 * size**2)
+    require_feasible(what, BYTES_PER_RATE * states * int(rates + 8) + 32 * size**2)
 
 
 def build_chain(
@@ -144,7 +159,7 @@ def build_chain(
         if c <= k < top:
             entries.add(b.start, departed[k - c], firsts[k])
             entries.add(b.skip, departed[k - c], below, no_service)
-    first = sparse.coo_matrix(start.probabilities[None])
+    first = kron(np.ones((1, 1)), start.probabilities[None])
     entries.add(first, total + timed, arrived[0] if start.is_new_gap else 0)
     moves = entries.matrix((total + timed + 1, total))
 
@@ -153,10 +168,10 @@ def build_chain(
     pending, instant = rows[:, timed:], moves[timed:total]
     least = negligible * np.asarray(pending.sum(axis=1)).ravel()
     result = Entries()
-    result.add(rows[:, :timed].tocoo())
+    result.add_sparse(rows[:, :timed])
     while pending.nnz:  # This ends, since instant moves always lead one level onward.
         rows = pending @ instant
-        result.add(rows[:, :timed].tocoo())
+        result.add_sparse(rows[:, :timed])
         pending = rows[:, timed:]
         pending.data[pending.data <= np.repeat(least, np.diff(pending.indptr))] = 0
         pending.eliminate_zeros()

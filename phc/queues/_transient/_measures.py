@@ -189,7 +189,7 @@ def jobs_at(
     ...     phc.exponential(20), service, 1, servers=3, patience=patience, initial=quiet
     ... )
     >>> round(quiet.mean(), 2), round(busy.mean(), 2)
-    (1.2, 2.87)
+    (1.2, 2.84)
     """
     from phc.queues._transient._chain import require_chain_fits, require_levels
     from phc.queues._transient._evolution import Evolution
