@@ -29,7 +29,7 @@ def function_of(value):
         value = None if "Attributes\n" in value.__doc__ else vars(value).get("__init__")
     value = getattr(value, "__func__", value)
     is_ours = inspect.isfunction(value) and value.__code__.co_filename.endswith(".py")
-    return value if is_ours and set(inspect.signature(value).parameters) - {"self"} else None
+    return value if is_ours and set(inspect.signature(value).parameters) - {"self", "cls"} else None
 
 
 def admits(annotation, value):
@@ -86,7 +86,7 @@ def test_wrong_types_are_refused_in_our_words(name, tmp_path, monkeypatch):
         pytest.skip("its examples need a window, or make no such object")
     signature, faults = inspect.signature(function), []
     for key, parameter in signature.parameters.items():
-        if key == "self" or parameter.kind is parameter.VAR_KEYWORD:
+        if key in ("self", "cls") or parameter.kind is parameter.VAR_KEYWORD:
             continue
         for wrong in WRONG:
             given = {
