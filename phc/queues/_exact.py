@@ -90,7 +90,7 @@ class SolvedTimes:
             return exact
         if exact is not None:
             try:
-                _ = exact.waiting_time, exact.response_time
+                _ = exact.waiting_time.sf(0.0), exact.response_time  # Tables are built on use.
                 return exact
             except (AccuracyError, LimitError) as error:
                 message = f"the distributions of the times are simulated, because {error}"

@@ -77,6 +77,13 @@ def test_clock_times_are_noticed():
         simulate(np.floor(np.cumsum(gaps) / 5), ONE)
 
 
+def test_the_differences_of_a_logs_times_get_advice_that_names_jobs():
+    times, sizes = np.array([0.0, 1, 5]), np.array([3.0, 1, 1])
+    with pytest.raises(phc.InputError, match=r"evaluate\(phc.Jobs\(times, sizes\)") as caught:
+        simulate(np.diff(times), sizes)
+    assert "with jobs" not in str(caught.value)
+
+
 def test_timedeltas_are_seconds():
     gaps, work = np.full(400, np.timedelta64(2, "s")), [datetime.timedelta(milliseconds=500)] * 400
     assert simulate(gaps, work).utilization.value == pytest.approx(0.25)

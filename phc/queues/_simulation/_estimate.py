@@ -177,9 +177,12 @@ def quantile(
     memory = ((sums / scale - served) ** 2).sum() / (len(ordered) * (ordered / scale).var())
     shortage = MIN_EXCURSIONS * max(memory, 1) / (min(q, 1 - q) * len(ordered))
     # As in `ratio`, a run that just passes gets a quarter more, on the side where calm runs miss.
-    allowance = 1 + min(shortage, 1) ** 2 / 4
-    low = at((1 - q) * share.value / share.low) if share.low else 0.0
-    high = at((1 - q) * (share.value / share.high) ** allowance)
+    # With few parts `memory` is itself uncertain, and the runs that pass are those that found too
+    # little variance. They get the excess of its relative error on both sides.
+    uncertainty = math.sqrt(2 / min(len(lengths), BATCHES * PARTS)) - math.sqrt(2 / BATCHES / PARTS)
+    below, above = (1 + min(shortage, 1) ** 2 * (uncertainty + side) for side in (0, 1 / 4))
+    low = at((1 - q) * (share.value / share.low) ** below) if share.low else 0.0
+    high = at((1 - q) * (share.value / share.high) ** above)
     return Estimate(value, low, high, bool(share.reliable and shortage <= 1))
 
 
