@@ -90,10 +90,12 @@ static double draw_host(const phc_plan *plan, phc_uniform_fn uniform, void *stat
     return place_in_slot(&table->edges[slot], scaled - slot);
 }
 
+/* The first lane touches every cache line of the output, so the next block's are prefetched. */
 void phc_table_fill(const phc_plan *plan, const uint64_t key[2], uint64_t block, size_t count,
                     double *restrict out) {
     const phc_table *table = (const phc_table *)plan->data;
     uint64_t marks[PHC_MAX_BLOCK / 64] = {0};
+    uintptr_t ahead = (uintptr_t)(out + count);
     phc_rng parent = phc_rng_for(key, block, PHC_DOUBLE_SLOTS);
     for (size_t lane = 0; lane < PHC_LANES && lane < count; lane++) {
         phc_rng rng = phc_rng_split(&parent);
@@ -101,6 +103,7 @@ void phc_table_fill(const phc_plan *plan, const uint64_t key[2], uint64_t block,
             uint64_t word = phc_rng_word(&rng);
             const double *edge = &table->edges[word % PHC_SLOTS];
             out[i] = place_in_slot(edge, phc_word_to_1_2(word) - 1);
+            PHC_PREFETCH((const void *)(ahead += sizeof *out));
             if (PHC_RARELY(signbit(edge[0])))
                 marks[i / 64] |= UINT64_C(1) << (i % 64);
         }
@@ -123,6 +126,7 @@ void phc_table_fill_floats(const phc_plan *plan, const uint64_t key[2], uint64_t
                            size_t count, float *out) {
     const phc_table *table = (const phc_table *)plan->data;
     uint64_t marks[PHC_MAX_BLOCK / 64] = {0};
+    uintptr_t ahead = (uintptr_t)(out + count);
     phc_rng parent = phc_rng_for(key, block, PHC_FLOAT_SLOTS);
     for (size_t lane = 0; lane < PHC_LANES && 2 * lane < count; lane++) {
         phc_rng rng = phc_rng_split(&parent);
@@ -130,6 +134,7 @@ void phc_table_fill_floats(const phc_plan *plan, const uint64_t key[2], uint64_t
             uint64_t word = phc_rng_word(&rng);
             put_float(table, (uint32_t)word, i, marks, out);
             put_float(table, (uint32_t)(word >> 32), i + 1, marks, out);
+            PHC_PREFETCH((const void *)(ahead += 2 * sizeof *out));
         }
     }
     phc_table_finish_floats(table, key, block, count, marks, out);
