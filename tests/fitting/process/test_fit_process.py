@@ -164,7 +164,8 @@ def test_likelihood_finds_the_source(order):
 
 @pytest.mark.parametrize(("kind", "order"), [("mmpp", 2), ("alternating", 4), ("long memory", 16)])
 def test_moments_are_matched(kind, order):
-    gaps = synthetic(kind)
+    # At order 2 the first lag fixes all later ones, so only a long trace lets them agree.
+    gaps = synthetic(kind, 100_000) if order == 2 else synthetic(kind)
     r, x = phc.fit_process(gaps, order, "moments"), gaps - gaps.mean()
     assert r.gap.moment([1, 2, 3]) == pytest.approx([np.mean(gaps**k) for k in (1, 2, 3)], rel=1e-3)
     assert r.acf(1) == pytest.approx(x[1:] @ x[:-1] / (x @ x), abs=1e-3)
