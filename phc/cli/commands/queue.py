@@ -98,7 +98,10 @@ def from_empty(arguments: argparse.Namespace, load: Any, station: "Station") -> 
     (source,) = sources
     service: Any = station.service or source.size
     queue = source.arrival, service if station.speed == 1 else service / station.speed
-    changes: Any = {"profile": source.profile, "patience": station._patience_of(source.name)}
+    changes: dict[str, Any] = {
+        "profile": source.profile,
+        "patience": station._patience_of(source.name),
+    }
     given: dict[str, Any] = {"servers": station.servers}
     if arguments.reach is not None:
         if any(each is not None for each in changes.values()):
@@ -106,7 +109,7 @@ def from_empty(arguments: argparse.Namespace, load: Any, station: "Station") -> 
         time = queues.time_to_reach(*queue, arguments.reach, **given)
         return {**given, "jobs": arguments.reach, **queue_report.transient("time", time, float)}
     given["capacity"] = station.capacity
-    jobs = queues.jobs_at(*queue, arguments.at, **given, **changes)
+    jobs = queues.jobs_at(queue[0], queue[1], float(arguments.at), **given | changes)
     return {**given, "time": arguments.at, **queue_report.transient("jobs", jobs, int)}
 
 
