@@ -46,3 +46,10 @@ def total_time(pairs: Iterable[tuple[float, float]]) -> float:
 
 def phases_at(model: Model, time: float) -> NDArray[np.float64]:
     """The distribution of the phase at this time, given that the chain is not yet absorbed."""
+
+TERMS: int
+
+class Piecewise:
+    def __init__(self, edges: NDArray[np.float64], rows: NDArray[np.float64]) -> None: ...
+    def values(self, x: NDArray[np.float64]) -> NDArray[np.float64]: ...
+    def convolve(self, other: Piecewise, x: NDArray[np.float64]) -> NDArray[np.float64]: ...

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 from numpy.typing import NDArray
 
-from phc._native.piecewise import TERMS, Piecewise
+from phc._native.curve import TERMS, Piecewise
 from phc.core import Array, Indices, progress_bar
 from phc.errors import AccuracyError
 from phc.models.laws.law import Atoms

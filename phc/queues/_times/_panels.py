@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
-from phc._native.piecewise import TERMS, Piecewise
+from phc._native.curve import TERMS, Piecewise
 from phc.core import Array, cached_property
 from phc.errors import AccuracyError
 from phc.models import TO_POWERS, NodeLaw

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from phc._native.piecewise import TERMS
+from phc._native.curve import TERMS
 from phc.core import Array
 from phc.queues._times._panels import Panels
 

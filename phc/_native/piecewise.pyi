@@ -1,9 +1,0 @@
-import numpy as np
-from numpy.typing import NDArray
-
-TERMS: int
-
-class Piecewise:
-    def __init__(self, edges: NDArray[np.float64], rows: NDArray[np.float64]) -> None: ...
-    def values(self, x: NDArray[np.float64]) -> NDArray[np.float64]: ...
-    def convolve(self, other: Piecewise, x: NDArray[np.float64]) -> NDArray[np.float64]: ...
