@@ -30,7 +30,9 @@ def class_lines(name, kind):
         yield f"{name}: {', '.join(bases) or 'Exception'}"
         return
     members = {key for base in ours for key in (*vars(base), *inspect.get_annotations(base))}
-    yield name + (arguments_of(kind) if inspect.isfunction(kind.__init__) else "")
+    # A result that is built from keywords, some of them private, is only for reading.
+    arguments = arguments_of(kind) if inspect.isfunction(kind.__init__) else ""
+    yield name + ("" if re.match(r"\(\*,.* _", arguments) else arguments)
     for key in sorted(key for key in members if key[0] != "_"):
         member = getattr(kind, key, None)
         is_method = inspect.isfunction(member) or inspect.ismethod(member)

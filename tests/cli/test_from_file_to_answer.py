@@ -38,6 +38,53 @@ FILES = {
     "scave.csv": ("", 0.026275),
     "tcpdump.txt": ("--column 1 --timestamps", 0.001792),
 }
+# Files that are easy to misread, with the options and the mean of the fitted model. The mean is
+# not known where the file is censored, or holds only a few buckets.
+MISLEADING = {
+    "bpftrace_hist.txt": ("", 1597),
+    "centres.csv": ("--histogram count", None),
+    "comma_note.xlsx": ("--column took", 5.2347),
+    "csv_s.csv": ("--column 2", 0.0019716),
+    "cyclictest.txt": ("--column 2", 8.48),
+    "cyclictest_overflow.txt": ("--column 2", None),
+    "day1904.xlsx": ("", 122_400),
+    "excel_more.csv": ("--histogram Frequency", None),
+    "filtered.xlsx": ("--where state=ok", 2),
+    "fio_avg_lat.log": ("--column 2", None),
+    "fio_bucket_above_max.json": ("--column jobs.read.clat_ns", 120_254),
+    "fio_padding.json": ("--column jobs.read.clat_ns", 120_254),
+    "gatling.log": ("--where 1=REQUEST --column '5 - 4'", 38.275),
+    "gpu_lists.csv": ("--column latency", 20.04),
+    "hyperfine_two.json": ("--column results.times --where 'parent record=1'", 1.003),
+    "interval.hlog": ("--column Interval_Max", None),
+    "micrometer.prom": ("", None),
+    "om_upperE.prom": ("", None),
+    "omnet_hist.sca": ("", 10.2),
+    "otlp_histogram.json": ("", 0.1185),
+    "ping_DO.txt": ("", 400.8),
+    "ping_badsum.txt": ("", 1.2),
+    "prom_rate_dip.csv": ("--column le --histogram rate --cumulative", 0.1185),
+    "prom_sum_ignored.prom": ("", 0.597),
+    "prom_two_layouts.prom": ("", 0.1185),
+    "python_logging.log": ("--timestamps", 1.4218),
+    "short_cumulative.csv": ("--histogram count --cumulative", None),
+    "submilli.xlsx": ("", 0.0041864),
+    "summary_window.prom": ("", None),
+    "sysbench_hist.txt": ("", 9.05),
+    "units.vec": ("--where module=Net.a", 0.0025),
+    "utf8_client.prom": ("", None),
+    "wireshark.csv": ("--column Time --timestamps", 0.0178),
+    "wrk2_12M.txt": ("", None),
+    "wrk_timeouts.txt": ("", None),
+}
+# Read rightly, these files have only one value, which the refusal to fit them names.
+CONSTANT = {
+    "date_zone.txt": ("--timestamps", "equal, to 120;"),
+    "formula_xlsxwriter.xlsx": ("--column took", "never have been computed"),
+    "ipv6_ext.pcap": ("--where protocol=udp", "equal, to 1;"),
+    "ping_multicast.txt": ("", "equal, to 0.05;"),
+    "sll_vlan.pcap": ("--where protocol=udp", "equal, to 1;"),
+}
 PICTURED = {"ping_fr.txt", "prom.txt", "percentiles.csv", "inspection_ties.csv"}  # one of a kind
 PROGRAM = r"""
 #include <stdio.h>
@@ -66,7 +113,21 @@ def program(tmp_path_factory):
 
 
 def test_no_file_is_left_out():
-    assert set(FILES) == {path.name for path in INPUTS.iterdir()}
+    assert set(FILES | MISLEADING | CONSTANT) == {path.name for path in INPUTS.iterdir()}
+
+
+@pytest.mark.parametrize("name", MISLEADING)
+def test_a_misleading_file_leads_to_the_right_model(name, tmp_path):
+    (options, mean), saved = MISLEADING[name], tmp_path / "model.txt"
+    assert main(["fit", str(INPUTS / name), *shlex.split(options), "-o", str(saved)]) == 0
+    assert mean is None or phc.load(saved).mean() == pytest.approx(mean, rel=0.01)
+
+
+@pytest.mark.parametrize("name", CONSTANT)
+def test_a_constant_file_is_refused(name, capsys):
+    options, message = CONSTANT[name]
+    assert main(["fit", str(INPUTS / name), *shlex.split(options)]) == 1
+    assert message in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("name", FILES)
