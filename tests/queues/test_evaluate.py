@@ -83,6 +83,12 @@ def test_sharing_has_exact_means_and_simulated_times():
         evaluate(M_M, Station(discipline="sharing"), "exact").response_time.ppf(0.5)
 
 
+def test_a_matrix_exponential_service_is_solved_on_request():
+    service = phc.MatrixExponential([2, -1], [[-3, 0], [0, -6]])
+    r = evaluate(phc.Workload(E(1), service), Station(), "exact")
+    assert r.mean_waiting_time == pytest.approx(service.moment(2) / 2 / (1 - service.mean()))
+
+
 def test_all_methods_give_the_same_names_and_plain_floats():
     station, exact = Station(2, 5, speed=0.4), solve(E(0.5), E(0.4), 2, 5)
     results = [evaluate(M_M, station), simulated(M_M, station)]

@@ -12,12 +12,13 @@ one. That includes all classes under FIFO, where they share one priority.
 """
 
 import math
+import sys
 from typing import Any
 
 import numpy as np
 
 from phc.core import Array, cached_property
-from phc.models import Atoms, Composite, NodeLaw, PhaseType, law_of
+from phc.models import Atoms, Composite, MatrixExponential, NodeLaw, PhaseType, law_of
 from phc.queues._kendall._busy_period import Service, Traffic
 from phc.queues._kendall._classes import (
     ClassSolver,
@@ -104,6 +105,10 @@ class MG1Priority(ClassSolver):
 
     @staticmethod
     def seconds(model: QueueModel) -> float:
+        # The releases simulate this queue, and programs may read its intervals from the command's
+        # JSON. So it is solved only on request: the cost exceeds every budget, but is finite.
+        if len(model.streams) == 1 and isinstance(model.streams[0].service, MatrixExponential):
+            return sys.float_info.max
         return sum(general_service_seconds(each.service) for each in model.streams)
 
     def __init__(self, model: QueueModel) -> None:
