@@ -111,12 +111,12 @@ def band_around(need: float, needs: Array) -> tuple[float, float]:
 
     s squared is the mean square of the logarithms of the parts' needs over the whole's. A variance
     about the parts' own mean would be too small where the load drifts, since the whole's need then
-    follows the busiest parts. A trend adds half the square of its change over the log, less what
-    noise explains. bench/provision.py measures how often the band holds.
+    follows the busiest parts. A trend adds half the square of its change over the log, less that
+    of two standard errors. bench/provision.py measures how often the band holds.
     """
     ratios, known = np.maximum(needs / need, QUIET_PART), needs > 0
     slope, error = trend_of(ratios)
-    variance = np.mean(np.log(ratios[known]) ** 2) + max(slope**2 - error**2, 0) * PARTS**2 / 2
+    variance = np.mean(np.log(ratios[known]) ** 2) + max(slope**2 - 4 * error**2, 0) * PARTS**2 / 2
     factor = math.exp(student_quantile(int(known.sum())) * math.sqrt(variance))
     return min(need / factor, float(np.median(needs[known]))), need * factor
 

@@ -6,7 +6,6 @@ periods at once. It comes near the answer with steps that halve when they oversh
 periods that miss the goal, and then lowers periods until none can spare a server.
 """
 
-import dataclasses
 import math
 from dataclasses import dataclass, field
 from typing import Any
@@ -36,6 +35,8 @@ SHORTER_RUN = 8
 MAX_APPROACHES, MAX_RAISES = 16, 100
 # Near the answer, a period first moves by this many times the square root of its busy servers.
 FINE_STEP = 0.25
+# With simulation noise, a period is not lowered by less than this share of its servers.
+NOISY_RESOLUTION = 0.01
 # A period that still misses the goal after this many raises gets help from those before it.
 RAISES_ALONE = 8
 # Periods that are lowered together are this far apart, so that a miss points to one of them.
@@ -165,6 +166,7 @@ class Staffing:
     def lowered(self, counts: Counts) -> Counts:
         """Take servers away from a plan that meets the goal, for as long as it still does."""
         places, steps = np.arange(len(counts)), self.fine_steps.copy()
+        is_random = self.trials.experiment.is_random([self.trials.question.station])
         while (steps := np.minimum(steps, counts - self.least)).any():
             for offset in range(STRIDE):
                 cuts = steps * (places % STRIDE == offset)
@@ -174,6 +176,8 @@ class Staffing:
                     causes = cut[((after[:, None] - cut) % len(counts)).argmin(axis=1)]
                     steps[causes], cuts[causes] = steps[causes] // 2, 0
                 counts = counts - cuts
+            if is_random:
+                steps[steps < np.floor(NOISY_RESOLUTION * counts)] = 0
         return counts
 
 
@@ -202,7 +206,7 @@ def staffing_notes(trials: Trials, plan: Profile) -> list[Note]:
             f"goal holds for each period over all of the log's {cycles:,.0f} cycles together"
         )
         found.append(Note(text, "folded", period=plan.period, cycles=int(cycles)))
-    if trials.experiment.is_random([dataclasses.replace(question.station, servers=plan)]):
+    if trials.experiment.is_random([question.station]):
         text = (
             "where simulation noise cannot tell two numbers of servers apart, a period has the "
             "larger"
