@@ -31,7 +31,7 @@ phc_status phc_check_steps(const phc_plan *plan, phc_error *error) {
 
 static void step_from(phc_pool *pool, size_t first, const phc_machine *machine, const double *stays,
                       double *out) {
-    _Alignas(64) double uniforms[PHC_MAX_ITEMS];
+    _Alignas(64) double uniforms[PHC_MAX_ITEMS + PHC_MAX_WIDTH];
     size_t count = pool->live - first;
     phc_step step = {pool->walkers + first, pool->clocks + first, count, stays, uniforms, out};
     if (machine->choices)

@@ -99,8 +99,9 @@ SIMD_INLINE size_t remove_absorbed(uint32_t order, const phc_step step,
 SIMD static size_t step_walkers(const phc_machine *machine, const phc_step *given) {
     const phc_step step = *given;
     _Alignas(vdouble) walkers_in_step moving;
-    /* The items that fill up the last vector must lead to records that exist. */
-    for (size_t j = step.count; j % WIDTH; j++) {
+    /* The items that fill up the last vector must lead to records that exist. The step's arrays
+     * have room for a whole vector more, which saves a branch here. */
+    for (size_t j = step.count; j < step.count + WIDTH - 1; j++) {
         step.walkers[j] = step.walkers[0];
         step.clocks[j] = step.uniforms[j] = 0;
     }
