@@ -32,10 +32,19 @@ KERNEL_LAYERS = [
     {"density", "convolution", "matrices"},
     {"sampling", "discrete"},
     {"process"},
-    {"workload"},
+    {"simd", "workload"},
     APPLICATIONS,
 ]
-C_LIBRARY = {"float", "immintrin", "errno", "limits", "locale", "math", "string"}
+C_LIBRARY = {
+    "float",
+    "immintrin",
+    "errno",
+    "limits",
+    "locale",
+    "math",
+    "string",
+    "simde/x86/avx512",
+}
 
 FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

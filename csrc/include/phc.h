@@ -30,7 +30,7 @@ extern "C" {
 
 /* The release that this header belongs to. Within a major version, later ones only add. */
 #define PHC_VERSION_MAJOR 1
-#define PHC_VERSION_MINOR 1
+#define PHC_VERSION_MINOR 2
 #define PHC_VERSION_PATCH 0
 
 /* The most phases that a model may have. */

@@ -5,7 +5,7 @@
 
 #include "model/solve.h"
 #include "random/source.h"
-#include "simd/kernels.h"
+#include "sampling/kernels.h"
 
 /* The most variates in a block. */
 enum { PHC_MAX_BLOCK = 2048 };

@@ -1,5 +1,5 @@
 /* The kernels for AVX2: its operations, and then the kernels that are written over them. */
-#include "simd/kernels.h"
+#include "sampling/kernels.h"
 
 #if PHC_HAS_AVX2
 #include <immintrin.h>

@@ -3,7 +3,7 @@
  * With PHC_EMULATE_AVX512, which only the tests define, SIMDe's portable code stands in for the
  * instructions, so that the bits can be checked on any processor that has AVX2.
  */
-#include "simd/kernels.h"
+#include "sampling/kernels.h"
 
 #if PHC_HAS_AVX512
 #include "process/gaps.h"

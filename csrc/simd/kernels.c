@@ -1,4 +1,4 @@
-#include "simd/kernels.h"
+#include "sampling/kernels.h"
 
 #include <stdlib.h>
 

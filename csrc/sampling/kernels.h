@@ -2,7 +2,7 @@
  * chooses its row when it is built. All rows give the same bits.
  *
  * The portable kernels stand beside their methods, in sampling/ and process/. The vector kernels
- * are written once, in the headers of this folder that have no include guard. avx2.c and avx512.c
+ * are written once, in the headers of simd/ that have no include guard. avx2.c and avx512.c
  * each define the few operations that differ between instruction sets, and then include them.
  */
 #ifndef PHC_KERNELS_H
