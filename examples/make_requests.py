@@ -1,6 +1,6 @@
 """Writes the tutorial's log: two hours of requests to a service, with the seconds that each took.
 
-Interactive requests are short and come at a slowly changing rate. Now and then a batch client sends
+Interactive requests are short and come at a slowly changing rate. Once a minute a batch client sends
 a burst of long ones. The source is not of the kind that phc fits, as with real traffic.
 
     python examples/make_requests.py requests.csv
@@ -10,7 +10,7 @@ import sys
 
 import numpy as np
 
-SECONDS, INTERACTIVE, BURSTS = 7200, 30_000, 120
+SECONDS, INTERACTIVE = 7200, 30_000
 
 if __name__ == "__main__":
     rng = np.random.default_rng(1)
@@ -19,7 +19,7 @@ if __name__ == "__main__":
     bursts = np.concatenate(
         [
             start + np.cumsum(rng.exponential(0.15, rng.integers(20, 70)))
-            for start in rng.uniform(0, SECONDS - 20, BURSTS)
+            for start in np.arange(0, SECONDS, 60) + rng.uniform(0, 45, SECONDS // 60)
         ]
     )
     rows = [(time, rng.lognormal(0, 0.7), "interactive") for time in steady]

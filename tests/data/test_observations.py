@@ -32,7 +32,7 @@ def test_zeros_become_a_mass_at_zero(method):
 )
 def test_rounded_values_grow_no_spikes(method, order):
     truth = phc.erlang(9, 2)
-    r = phc.fit(np.rint(truth.rvs(3000, rng=1)), order, method)
+    r = phc.fit(np.rint(random().gamma(9, 0.5, 3000)), order, method)
     x = np.linspace(2, 8, 61)
     assert r.pdf(x) == pytest.approx(truth.pdf(x), abs=0.05)
     assert "rounded, to about 1," in said(r)

@@ -102,7 +102,7 @@ def test_timedeltas_are_seconds():
     ],
 )
 def test_processes_and_composites_agree_with_solve(queue):
-    q, run = solve(*queue), simulate(*queue, rng=1, confidence=0.9999, record=True)
+    q, run = solve(*queue), simulate(*queue, jobs=2e6, rng=1, confidence=0.9999, record=True)
     truths = [getattr(q, name) for name in MEASURES]
     truths += [q.waiting_time.ppf(0.9), q.response_time.ppf(0.9)]
     found = [getattr(run, name) for name in MEASURES]

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy import fft
 
 from phc.core import Array
 from phc.data import dependence
@@ -67,8 +66,8 @@ def find_cycle(times: Array) -> tuple[float, str | None] | None:
     bins = int(np.clip(len(times) // JOBS_PER_BIN, MIN_BINS, MAX_BINS))
     width = (times[-1] - times[0]) / bins
     counts = np.sqrt(np.diff(np.searchsorted(times, times[0] + width * np.arange(bins + 1))))
-    power = np.abs(fft.rfft(counts - counts.mean(), 2 * bins)) ** 2
-    covariance = fft.irfft(power)[:bins] / np.arange(bins, 0, -1)
+    power = np.abs(np.fft.rfft(counts - counts.mean(), 2 * bins)) ** 2
+    covariance = np.fft.irfft(power)[:bins] / np.arange(bins, 0, -1)
     if not covariance[0] > 0:
         return None
     acf = covariance / covariance[0]

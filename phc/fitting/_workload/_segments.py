@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import xlogy
 
 from phc.core import Array, Indices
 
@@ -54,7 +53,7 @@ class Costs:
         cost = count * sum(map(np.log, means))
         for sums in self.classes:
             members = sums[stops] - sums[starts]
-            cost -= xlogy(members, members / count)
+            cost -= members * np.log(np.maximum(members, 1) / count)
         return cost
 
     def gains(self, cuts: Indices) -> Array:
