@@ -1,7 +1,7 @@
 """Writes the tutorial's log: two hours of requests to a service, with the seconds that each took.
 
-Interactive requests are short and come at a slowly changing rate. Once a minute a batch client sends
-a burst of long ones. The source is not of the kind that phc fits, as with real traffic.
+Interactive requests are short and come at a slowly changing rate. Once a minute a batch client
+sends a burst of long ones. The source is not of the kind that phc fits, as with real traffic.
 
     python examples/make_requests.py requests.csv
 """
