@@ -8,6 +8,9 @@
 enum { MAX_WORKLOAD_PLANS = 10000 };
 /* A part is compared with so many earlier plans, which keeps the set-up linear in the parts. */
 enum { MAX_PLANS_COMPARED = 64 };
+/* More tables than this do not fit the cache. A chain of few steps is then played, which is faster
+ * than a miss, and takes almost no memory. */
+enum { MAX_CACHED_PLANS = 64, MAX_PLAYED_STEPS = 6 };
 
 static bool are_proportional(const double *a, const double *b, size_t count, double ratio) {
     for (size_t k = 0; k < count; k++)
@@ -32,7 +35,8 @@ static bool differ_in_scale(const phc_model *a, const phc_model *b) {
 
 /* Many sources often have one shape at different rates. Sharing their table saves its memory, and
  * keeps it in the cache. */
-static phc_status share_plans(const phc_model *model, phc_workload_part *parts, phc_error *error) {
+static phc_status share_plans(const phc_model *model, phc_workload_part *parts, size_t *plan_count,
+                              phc_error *error) {
     size_t owners[MAX_PLANS_COMPARED], owner_count = 0, plans = 0;
     for (size_t k = 0; k < model->part_count; k++) {
         const phc_model *part = model->parts[k];
@@ -46,6 +50,7 @@ static phc_status share_plans(const phc_model *model, phc_workload_part *parts, 
             owners[owner_count++] = k;
         plans += !shares && part->kind != PHC_PROFILE;
     }
+    *plan_count = plans;
     if (plans > MAX_WORKLOAD_PLANS)
         return phc_fail(error, PHC_TOO_LARGE,
                         "the sources have %zu different models, and the limit is %d; make them "
@@ -82,7 +87,8 @@ static phc_status make_timetable(const phc_model *model, phc_workload_part *part
     return PHC_OK;
 }
 
-static phc_status prepare_part(const phc_model *model, phc_workload_part *part, phc_job *job) {
+static phc_status prepare_part(const phc_model *model, size_t plan_count, phc_workload_part *part,
+                               phc_job *job) {
     if (model->kind == PHC_PROFILE)
         return make_timetable(model, part, job->error);
     if (model->kind == PHC_SEGMENTED_CHAIN) {
@@ -96,7 +102,11 @@ static phc_status prepare_part(const phc_model *model, phc_workload_part *part, 
         PHC_TRY(phc_process_build(model, true, job, &part->process));
         part->mean = 1 / phc_process_rate(part->process);
     } else {
-        PHC_TRY(phc_plan_build(model, PHC_AUTO, job, &part->plan));
+        phc_means means = {0, INFINITY, INFINITY};
+        if (plan_count > MAX_CACHED_PLANS && model->kind == PHC_PHASE_TYPE)
+            PHC_TRY(phc_model_means(model, job, &means));
+        phc_method method = means.worst_steps <= MAX_PLAYED_STEPS ? PHC_PLAY : PHC_AUTO;
+        PHC_TRY(phc_plan_build(model, method, job, &part->plan));
         part->mean = phc_plan_mean(part->plan);
     }
     return phc_job_tick(job, 1e6);
@@ -161,10 +171,11 @@ static phc_status prepare_workload(const phc_model *model, phc_workload *workloa
     const char *name = (char *)memcpy(workload->name_bytes, model->names, model->name_bytes);
     for (size_t k = 0; k < model->name_count; k++, name += strlen(name) + 1)
         workload->names[k] = name;
-    PHC_TRY(share_plans(model, workload->parts, job->error));
+    size_t plan_count;
+    PHC_TRY(share_plans(model, workload->parts, &plan_count, job->error));
     for (size_t k = 0; k < model->part_count; k++)
         if (workload->parts[k].owner == k)
-            PHC_TRY(prepare_part(model->parts[k], &workload->parts[k], job));
+            PHC_TRY(prepare_part(model->parts[k], plan_count, &workload->parts[k], job));
     for (size_t k = 0; k < rows->rows; k++)
         PHC_TRY(add_source(workload, phc_array_row(rows, k), job->error));
     return PHC_OK;

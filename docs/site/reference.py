@@ -13,7 +13,7 @@ from phc.cli.main import build_parser
 from phc.core import libphc
 
 # What a class inherits from these is Python's, not ours.
-FOREIGN_BASES = "object, tuple, BaseException"
+FOREIGN_BASES = "object, str, tuple, BaseException"
 
 
 def heading(text: str, rule: str = "=") -> str:

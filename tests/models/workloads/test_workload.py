@@ -114,6 +114,19 @@ def test_merged_poisson_sources_are_one_poisson_source():
     assert stats.kstest(jobs.sizes / rate_of_job, stats.gamma(2).cdf).pvalue > 0.001
 
 
+def test_many_different_sizes_keep_their_laws():
+    """So many different models are played, and not drawn from tables."""
+    sizes = [phc.hyperexponential([0.5, 0.5], [1, 2 + k]) for k in range(100)]
+    jobs = phc.merge(*(phc.Workload(E(1), d, name=str(k)) for k, d in enumerate(sizes))).sample(
+        50_000, 1
+    )
+    fast = 2 + jobs.classes.astype(float)
+    assert (
+        stats.kstest((np.exp(-jobs.sizes) + np.exp(-fast * jobs.sizes)) / 2, "uniform").pvalue
+        > 0.001
+    )
+
+
 def test_periodic_sources_are_not_in_step():
     times = phc.merge(*[phc.Workload(1.0)] * 1000).sample(20_000, 1).times
     assert stats.kstest(times[:1000], "uniform").pvalue > 0.001
