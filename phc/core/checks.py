@@ -36,6 +36,8 @@ def as_array(value: Any, name: str, error: type[InputError] = InputError) -> Arr
         raise error(f"{name} has masked entries; fill or remove them")
     try:
         array = np.asarray(value)
+    except InputError:  # The value is one of ours, and has said why it is no array.
+        raise
     except ValueError:
         raise error(f"{name} is ragged; every row must have the same length") from None
     if array.dtype.kind in "biuf":

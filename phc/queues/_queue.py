@@ -64,7 +64,8 @@ def as_model(value: Any, name: str) -> RandomTime | ArrivalProcess:
     if not isinstance(model, RandomTime | ArrivalProcess):
         raise InputError(
             f"{name} is of the type {type(model).__name__}; it must be one of phc's models, such "
-            "as phc.load(path) or phc.fit(data). phc.queues.simulate takes recorded times too"
+            "as phc.load(path) or phc.fit(data). phc.queues.simulate takes recorded times too, "
+            "and phc.queues.evaluate a Jobs or a Workload"
         )
     require_positive_mean(mean_of(model), name)
     return model

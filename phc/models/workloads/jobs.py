@@ -3,7 +3,7 @@
 import importlib
 import reprlib
 from collections.abc import Iterable
-from typing import Any, Self, TypeVar
+from typing import Any, NoReturn, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,6 +14,11 @@ from phc.models.operators import Immutable
 from phc.models.workloads.columns import Labels, as_arrival_times, as_labels, as_sizes
 
 _Column = TypeVar("_Column", bound=NDArray[Any])
+
+NOT_ONE_COLUMN = (
+    "a Jobs is a whole log, which fit_workload, queues.evaluate and queues.provision take; for one "
+    "column of values, use jobs.sizes, jobs.times or np.diff(jobs.times)"
+)
 
 
 def read_only(array: _Column) -> _Column:
@@ -154,8 +159,11 @@ class Jobs(Immutable):
     def __len__(self) -> int:
         return len(self._times)
 
-    def __iter__(self) -> Any:
-        raise InputError("a Jobs has no rows to loop over; use zip(jobs.times, jobs.sizes)")
+    def __iter__(self) -> NoReturn:
+        raise InputError(NOT_ONE_COLUMN)
+
+    def __array__(self, *arguments: Any, **options: Any) -> NoReturn:
+        raise InputError(NOT_ONE_COLUMN)
 
     def __getitem__(self, index: Any) -> Self:
         try:
