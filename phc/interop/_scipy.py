@@ -19,8 +19,6 @@ MAX_JUMPS = 60
 MAX_TERMS = 2**20
 # If the mean is more standard deviations than this, raw moments cancel too many digits.
 MAX_MEAN_FOR_RAW_MOMENTS = 5
-# The quadrature is not split at kinks further out in a tail. A restart has hundreds there.
-MIN_KINK_SHARE = 1e-9
 
 
 def support_of(d: RandomTime) -> tuple[float, float]:
@@ -51,9 +49,7 @@ def over_quantiles(
         first, last = max(first, last * NEGLECTED_SHARE, least), min(last, 0.5)
         if 0 < first < last:
             mass += last - first
-            kinks = [
-                math.log(p) for p in tail(jumps) if max(first, MIN_KINK_SHARE * last) < p < last
-            ]
+            kinks = [math.log(p) for p in tail(jumps) if first < p < last]
             total += integrate.quad(
                 lambda t, q=quantile: math.exp(t) * f(q(math.exp(t))),
                 math.log(first),
